@@ -1,0 +1,95 @@
+"""What the five kinds of plugin share: a name, a summary, typed options and a tuning grid."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+import pydantic
+from numpy.typing import NDArray
+
+from dosebench.errors import InputError, suggest
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+class Options(pydantic.BaseModel):
+    """Base of a plugin's nested `Options` class: a pydantic model in which every field has a default."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        validate_default=True,
+        protected_namespaces=(),
+        defer_build=True,
+    )
+
+
+def option(default: Any = ..., help: str = "", **limits: Any) -> Any:
+    """An option with a help text and pydantic's limits: `option(0.1, "Step size", gt=0)`."""
+    return pydantic.Field(default, description=help or None, **limits)
+
+
+class Component:
+    """A plugin class. The first line of its docstring is its summary."""
+
+    name: ClassVar[str]
+    kind: ClassVar[str]
+    citation: ClassVar[str] = ""
+    grid: ClassVar[Mapping[str, Sequence[Any]]] = {}
+
+    options: Any
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        self.options = validate_options(type(self), options)
+
+
+def summary(component: type[Component]) -> str:
+    return inspect.cleandoc(component.__doc__ or "").partition("\n")[0]
+
+
+@cache
+def options_model(component: type[Component]) -> type[Options]:
+    """The component's options together with those of its base classes, whatever `Options` inherits from."""
+    declared = [vars(base)["Options"] for base in component.__mro__ if "Options" in vars(base)]
+    models = [cls if issubclass(cls, pydantic.BaseModel) else _as_model(cls) for cls in declared] + [Options]
+    bases = [cls for cls in models if not any(other is not cls and issubclass(other, cls) for other in models)]
+    if len(bases) == 1:
+        return bases[0]
+    return type("Options", tuple(dict.fromkeys(bases)), {"__module__": component.__module__})
+
+
+def _as_model(plain: type) -> type[Options]:
+    namespace = {key: value for key, value in vars(plain).items() if key not in ("__dict__", "__weakref__")}
+    return type("Options", (Options,), namespace)
+
+
+def validate_options(component: type[Component], given: Mapping[str, Any]) -> Options:
+    model = options_model(component)
+    name = getattr(component, "name", component.__name__)
+    fields = {field.lower(): field for field in model.model_fields}
+    values = {}
+    for key, value in given.items():
+        if key.lower() not in fields:
+            raise InputError(f"{name} has no option '{key}'. {suggest(key, model.model_fields)}")
+        values[fields[key.lower()]] = value
+    try:
+        options = model(**values)
+    except pydantic.ValidationError as error:
+        problem = error.errors()[0]
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if not problem["loc"]:
+            raise InputError(f"{name}: {reason}.") from None
+        key = str(problem["loc"][0])
+        if problem["type"] == "missing":
+            raise InputError(f"{name} needs the option '{key}', as in '{name}[{key}=...]'.") from None
+        raise InputError(f"Option {key}={problem['input']!r} of {name} is not valid: {reason}.") from None
+    for key, value in values.items():
+        if isinstance(value, bool) and not isinstance(getattr(options, key), bool):
+            raise InputError(f"Option {key}={value!r} of {name} is not valid: it should be a number.")
+    return options

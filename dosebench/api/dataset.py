@@ -1,0 +1,50 @@
+"""The Dataset kind: a generator whose true response is known."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from dosebench.api import component
+from dosebench.api.component import Component, Floats, Integers, option
+
+
+class Dataset(Component):
+    """Covariates, a way to assign treatments and doses, and the noise-free response μ(x, w, s).
+
+    Each replicate gets a new instance, on which the harness calls `covariates`, `prepare`, `assign` and
+    `response` in that order. Subsampling, assignment modes, outcome noise and the split are the harness's.
+    """
+
+    kind = "dataset"
+    treatments: int = 1
+    """The number of treatment types."""
+    columns: Sequence[str] = ()
+    """Names of the covariates, for `export`. They default to x1, x2, ..."""
+
+    class Options(component.Options):
+        n: int | None = option(None, "Number of units: a subsample, where covariates are fixed", ge=20, le=10**7)
+        noise: float = option(0.5, "Standard deviation of the outcome noise", ge=0, le=1e6)
+        assignment: Literal["confounded", "shuffled", "uniform"] = option(
+            "confounded", "The generator's own doses, those doses permuted across units, or uniform ones"
+        )
+
+    def covariates(self, rng: np.random.Generator) -> Floats:
+        """Units × covariates. If there are more rows than the option `n`, the harness subsamples them."""
+        raise NotImplementedError(f"{type(self).__name__} must define covariates(self, rng)")
+
+    def prepare(self, x: Floats, rng: np.random.Generator) -> None:
+        """Optional: keep on `self` what this replicate's generator needs. `x` is not yet subsampled."""
+
+    def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Integers | int, Floats]:
+        """Each unit's treatment type (or one type for all) and its dose in [0, 1]."""
+        raise NotImplementedError(f"{type(self).__name__} must define assign(self, x, rng)")
+
+    def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        """μ of each row of `x` at its own entry of `dose`. Not random, and no row depends on another."""
+        raise NotImplementedError(f"{type(self).__name__} must define response(self, x, treatment, dose)")
+
+    def files(self) -> Sequence[Path]:
+        """Optional: files that the generator reads, so that stored fits lapse when one changes."""
+        return ()

@@ -1,0 +1,73 @@
+"""The Estimator kind: NumPy in, NumPy out, any library inside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dosebench.api.component import Component, Floats, Integers
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Observed rows: all that an estimator is ever given."""
+
+    x: Floats
+    """Units × covariates."""
+    treatment: Integers
+    """Each unit's treatment type, in 0..treatments-1."""
+    dose: Floats
+    """Each unit's dose, in [0, 1]."""
+    y: Floats
+    """Each unit's noisy outcome."""
+    treatments: int = 1
+    """The number of treatment types, whether or not all occur in these rows."""
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: NDArray[Any]) -> "Observations":
+        """A copy of the rows that an array of indices or a mask selects."""
+        return Observations(self.x[rows], self.treatment[rows], self.dose[rows], self.y[rows], self.treatments)
+
+
+class Estimator(Component):
+    """Learns individual dose-response curves from observed rows."""
+
+    kind = "model"
+    takes_regularizers: ClassVar[bool] = False
+    multi_treatment: ClassVar[bool] = True
+    """False has the harness skip data with several treatment types."""
+
+    seed: int = 0
+    """Set before `fit`. Take all randomness from it."""
+    device: str = "cpu"
+    """Set before `fit`: the torch device that this fit may use."""
+    epochs: int | None = None
+    """Set it in `fit` to have it recorded."""
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        """Learn from `train`. `validation` is for early stopping and other choices."""
+        raise NotImplementedError(f"{type(self).__name__} must define fit(self, train, validation)")
+
+    def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        """Units × doses: the expected outcome of every row of `x` at every dose."""
+        raise NotImplementedError(f"{type(self).__name__} must define predict(self, x, treatment, doses)")
+
+    def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        """The expected outcome of each row at its own dose. Override it if that can be done faster."""
+        blocks = [slice(start, start + 16) for start in range(0, len(x), 16)]
+        return np.concatenate([np.diagonal(self.predict(x[rows], treatment, dose[rows])) for rows in blocks])
+
+    def represent(self, x: Floats) -> Floats | None:
+        """Optional: the dose-free representation φ(x), for metrics of balance."""
+        return None
+
+    def uses(self) -> Sequence[str]:
+        """Optional: methods that this one builds with `dosebench.make_estimator`.
+
+        They are checked before any training, and stored fits lapse when their code changes.
+        """
+        return ()

@@ -1,0 +1,31 @@
+"""The exceptions that users and plugins meet, and help with wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Bad usage or input. The command line prints the message as one line and exits with 2."""
+
+
+class Skip(Exception):
+    """Raised by a model or a metric that does not apply. The message is recorded as the reason."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or else lists them."""
+    choices = {choice.casefold(): choice for choice in known}
+    if close := difflib.get_close_matches(name[:100].casefold(), choices, n=1, cutoff=0.5):
+        return f"Did you mean '{choices[close[0]]}'?"
+    if not choices:
+        return "There are none to choose from."
+    listed = sorted(choices.values())
+    return f"Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else '.'}"
+
+
+def describe(error: BaseException) -> str:
+    """An exception as one line of bounded length."""
+    text = " ".join(str(error).split())[:500]
+    if isinstance(error, InputError | Skip):
+        return text
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__

@@ -1,0 +1,1 @@
+"""The one torch loop that trains any Network with any Regularizers."""

@@ -1,0 +1,85 @@
+"""What the paper's networks share."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import elu
+
+from dosebench import Network, option
+
+PAPER = "Bellot, Dhir and Prando (2022)"
+
+
+def initial(*shape: int, fan_in: int) -> nn.Parameter:
+    """Weights drawn as `nn.Linear` draws them."""
+    bound = 1 / math.sqrt(fan_in)
+    return nn.Parameter(torch.empty(shape).uniform_(-bound, bound))
+
+
+class PaperNetwork(Network):
+    grid = {"lr": [0.01, 0.005, 0.001, 0.0005, 0.0001, 0.00005]}
+
+    class Options(Network.Options):
+        width: int = option(50, "Units in each hidden layer", ge=1, le=4096)
+
+
+class Encoder(nn.Module):
+    """φ(x): two ELU layers."""
+
+    def __init__(self, covariates: int, width: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(covariates, width)
+        self.second = nn.Linear(width, width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return elu(self.second(elu(self.first(x), inplace=True)), inplace=True)
+
+
+class VaryingHead(nn.Module):
+    """A hidden layer and a linear output whose weights and biases are linear in features of the dose.
+
+    The features have `terms` columns that mix the weights, and `terms + offsets` that mix the biases.
+    """
+
+    def __init__(self, width: int, terms: int, offsets: int = 0) -> None:
+        super().__init__()
+        self.terms = terms
+        self.hidden = initial(terms * width, width, fan_in=width)
+        self.hidden_bias = initial(terms + offsets, width, fan_in=width)
+        self.output = initial(terms, width, fan_in=width)
+        self.output_bias = initial(terms + offsets, fan_in=width)
+
+    def forward(self, representation: Tensor, features: Tensor) -> Tensor:
+        basis = features[:, : self.terms]  # (n, terms)
+        expanded = (basis[:, :, None] * representation[:, None, :]).flatten(1)  # (n, terms · width)
+        hidden = elu((features @ self.hidden_bias).addmm_(expanded, self.hidden), inplace=True)
+        return (hidden * (basis @ self.output)).sum(1) + features @ self.output_bias
+
+    def sweep(self, representation: Tensor, features: Tensor) -> Tensor:
+        """(n, m). Each unit meets each term's weights once; the doses only mix the results."""
+        n, width = representation.shape
+        basis = features[:, : self.terms]  # (m, terms)
+        by_term = representation @ self.hidden.view(self.terms, width, width)  # (terms, n, width)
+        hidden = (basis @ by_term.flatten(1)).view(-1, n, width).add_((features @ self.hidden_bias)[:, None])
+        output = elu(hidden, inplace=True).mul_((basis @ self.output)[:, None]).sum(2)  # (m, n)
+        return output.T + features @ self.output_bias
+
+
+class VaryingNetwork(PaperNetwork):
+    """φ(x) and one varying head per treatment type. A subclass says how doses become features."""
+
+    def build_layers(self, covariates: int, treatments: int, terms: int, offsets: int = 0) -> None:
+        self.encoder = Encoder(covariates, self.options.width)
+        self.heads = [VaryingHead(self.options.width, terms, offsets) for _ in range(treatments)]
+        for treatment, head in enumerate(self.heads):
+            self.add_module(f"head{treatment}", head)
+
+    def represent(self, x: Tensor) -> Tensor:
+        return self.encoder(x)
+
+    def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
+        return self.heads[treatment](representation, dose)
+
+    def sweep(self, representation: Tensor, treatment: int, doses: Tensor) -> Tensor:
+        return self.heads[treatment].sweep(representation, self.encode_dose(doses))

@@ -1,0 +1,59 @@
+import torch
+from torch import Tensor
+
+from dosebench import Batch, Options, Regularizer, option
+from dosebench_builtin.models.layers import PAPER
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, distance_factors
+
+# Rows of the kernel matrix handled at once. A strip stays in cache, and only its part from the diagonal on is
+# computed, because the matrix is symmetric.
+STRIP = 128
+
+
+def dose_kernel(batch: Batch) -> list[Tensor]:
+    """H L H as strips, with L = exp(-d²/mean d²) on doses, times 1[w = w']."""
+    squared = (batch.dose[:, None] - batch.dose).square()
+    kernel = torch.exp(-squared / (squared.mean() + TINY)) * (batch.treatment[:, None] == batch.treatment)
+    means = kernel.mean(0)
+    centred = kernel - means - means[:, None] + means.mean()
+    return [centred[start:, start : start + STRIP].contiguous() for start in range(0, len(centred), STRIP)]
+
+
+def hsic(representation: Tensor, strips: list[Tensor]) -> Tensor:
+    """tr(K H L H)/n², with K = exp(-d²/m) on the representation r and m = mean d² held constant.
+
+    With W = K ∘ HLH the value is ΣW/n², and its gradient is 4 (W r - rowsum(W) r)/(m n²).
+    """
+    n, width = representation.shape
+    points = representation.detach()
+    points = points - points.mean(0)
+    bandwidth = 2 * points.square().sum() / n + TINY
+    left, right = distance_factors(points, points)
+    left *= -LOG2_E / bandwidth
+    sums = torch.zeros_like(right)  # W [r, 1, ·]
+    for start, strip in zip(range(0, n, STRIP), strips, strict=True):
+        stop = start + STRIP
+        weights = (left[start:] @ right[start:stop].T).exp2_().mul_(strip)  # (n - start, STRIP)
+        sums[start:].addmm_(weights, right[start:stop])
+        if stop < n:
+            sums[start:stop].addmm_(weights[STRIP:].T, right[stop:])
+    row_sums = sums[:, width : width + 1]
+    gradient = torch.addcmul(sums[:, :width], row_sums, points, value=-1).mul_(4 / n**2 / bandwidth)
+    return KnownGradient.apply(representation, row_sums.sum() / n**2, gradient)
+
+
+class HSIC(Regularizer):
+    """Hilbert-Schmidt independence criterion between the representation and the dose.
+
+    γ · tr(K H L H)/n², with Gaussian kernels K on φ(x) and L on (w, s).
+    """
+
+    name = "hsic"
+    citation = PAPER
+    grid = {"gamma": GAMMA_GRID}
+
+    class Options(Options):
+        gamma: float = option(1.0, "Weight of the penalty", ge=0)
+
+    def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
+        return self.options.gamma * hsic(representation, batch.cached(dose_kernel))
