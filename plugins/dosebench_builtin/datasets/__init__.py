@@ -1,1 +1,1 @@
-"""The built-in datasets."""
+"""The built-in data sets."""

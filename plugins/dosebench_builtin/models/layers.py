@@ -8,8 +8,6 @@ from torch.nn.functional import elu
 
 from dosebench import Network, option
 
-PAPER = "Bellot, Dhir and Prando (2022)"
-
 
 def initial(*shape: int, fan_in: int) -> nn.Parameter:
     """Weights drawn as `nn.Linear` draws them."""

@@ -1,7 +1,8 @@
 from torch import Tensor, nn
 
 from dosebench import Sizes
-from dosebench_builtin.models.layers import PAPER, PaperNetwork, initial
+from dosebench_builtin.citations import PAPER
+from dosebench_builtin.models.layers import PaperNetwork, initial
 
 
 class MLP(PaperNetwork):

@@ -1,7 +1,7 @@
 from torch import Tensor, nn
 
 from dosebench import Batch, Options, Regularizer, Sizes, option
-from dosebench_builtin.models.layers import PAPER
+from dosebench_builtin.citations import PAPER
 
 
 class Reconstruction(Regularizer):

@@ -2,7 +2,7 @@ import torch
 from torch import Tensor
 
 from dosebench import Batch, Options, Regularizer, option
-from dosebench_builtin.models.layers import PAPER
+from dosebench_builtin.citations import PAPER
 from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, distance_factors
 
 # The kernel is floored at 2^-58, about exp(-40): an outlier's row would otherwise underflow to zeros.

@@ -1,0 +1,1 @@
+"""One fit becomes one record, in a worker process."""

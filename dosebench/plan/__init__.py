@@ -1,0 +1,1 @@
+"""Selectors and suite files become a list of fits."""

@@ -1,0 +1,3 @@
+"""Citations that several components share."""
+
+PAPER = "Bellot, Dhir and Prando (2022)"

@@ -1,0 +1,51 @@
+"""The covariates of the news data sets: word counts from one of three kinds of corpus."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from dosebench import Dataset, Floats, InputError, option
+from dosebench_builtin.datasets.counts import read_counts
+from dosebench_builtin.datasets.nyt import fetch_nyt
+
+ARTICLES = Path(__file__).parent / "data" / "articles.npz"
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Rows scaled to length 1. A row of zeros stays so."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+@lru_cache(maxsize=1)
+def _scaled(path: Path, version: tuple[int, ...]) -> tuple[list[str], Floats]:
+    """Column names, and counts over their column's maximum. `version` only keeps the cache fresh."""
+    if path == ARTICLES:
+        with np.load(path) as archive:
+            words, counts = archive["words"].tolist(), archive["counts"]
+    else:
+        words, counts = read_counts(path)
+    largest = counts.max(0)
+    return [f"word_{word}" for word in words], np.ascontiguousarray(counts / np.where(largest > 0, largest, 1.0))
+
+
+class CorpusDataset(Dataset):
+    class Options(Dataset.Options):
+        corpus: str = option("articles", "articles, nyt, or the path of a .npy or UCI docword file", min_length=1)
+
+    def files(self) -> Sequence[Path]:
+        corpus = self.options.corpus
+        if corpus.lower() in ("articles", "nyt"):
+            return [ARTICLES if corpus.lower() == "articles" else fetch_nyt()]
+        path = Path(corpus).expanduser()
+        if not path.is_file():
+            raise InputError(f"The corpus '{corpus}' is not a file. Give articles, nyt or the path of a count file.")
+        return [path.absolute()]
+
+    def covariates(self, rng: np.random.Generator) -> Floats:
+        [path] = self.files()
+        status = path.stat()
+        self.columns, x = _scaled(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size))
+        return x.copy()

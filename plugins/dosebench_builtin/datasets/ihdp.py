@@ -1,0 +1,64 @@
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from dosebench import Floats, option
+from dosebench_builtin.datasets.confounding import Confounded
+
+TABLE = Path(__file__).parent / "data" / "ihdp.csv"
+# The paper's sets J = {4, 7..15} and I = {16..25}, counted from 0.
+J = [3, *range(6, 15)]
+I = list(range(15, 25))  # noqa: E741
+
+
+@cache
+def read_ihdp() -> tuple[list[str], Floats]:
+    """The names and the raw values of Hill's 747 × 25 covariates."""
+    header, *rows = TABLE.read_text(encoding="utf-8").splitlines()
+    return header.split(","), np.loadtxt(rows, delimiter=",")
+
+
+class IHDP(Confounded):
+    """The 747 infants of the Infant Health and Development Program, with a simulated dose and response.
+
+    With a and b the means of two groups of binary covariates, centred:
+    μ = sin(3π s)/(1.2 - s) · (tanh(5a) + exp(0.2 (x1 - x6)/(0.5 + min(x2, x3, x5)))).
+    """
+
+    name = "ihdp"
+    citation = "Hill (2011); Nie, Ye, Liu and Nicolae (2021)"
+
+    class Options(Confounded.Options):
+        form: Literal["paper", "vcnet"] = option("paper", "The paper's generator, or that in Nie et al.'s code")
+
+    def covariates(self, rng: np.random.Generator) -> Floats:
+        self.columns, x = read_ihdp()
+        if self.options.form == "paper":
+            return (x - x.min(0)) / np.ptp(x, axis=0)
+        x = x + (np.array(self.columns) == "first")  # coded 1/2 there
+        return (x - x.min(0)) / x.max(0)
+
+    def prepare(self, x: Floats, rng: np.random.Generator) -> None:
+        self.c1 = x[:, J].mean()
+        self.c2 = self.c1 if self.options.form == "vcnet" else x[:, I].mean()
+
+    def logit_mean(self, x: Floats) -> Floats:
+        trio = x[:, [2, 4, 5]]
+        binary = np.tanh(5 * (x[:, I].mean(1) - self.c2))
+        return 2 * x[:, 0] / (1 + x[:, 1]) + 2 * trio.max(1) / (0.2 + trio.min(1)) + 2 * binary - 4
+
+    def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
+        sd = 1.0 if self.options.form == "vcnet" else 0.5
+        return 0, expit(self.weaken(self.logit_mean(x), rng) + rng.normal(0, sd, len(x)))
+
+    def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        binary = np.tanh(5 * (x[:, J].mean(1) - self.c1))
+        contrast, least = 0.2 * (x[:, 0] - x[:, 5]), x[:, [1, 2, 4]].min(1)
+        if self.options.form == "vcnet":
+            level = 1.5 * binary + 0.5 * np.exp(contrast) / (0.1 + least)
+        else:
+            level = binary + np.exp(contrast / (0.5 + least))
+        return np.sin(3 * np.pi * dose) / (1.2 - dose) * level

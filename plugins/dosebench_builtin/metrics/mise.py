@@ -1,0 +1,39 @@
+"""Errors of whole curves. e is the estimate minus μ on test units; treatment types count equally."""
+
+import numpy as np
+
+from dosebench import Curves, Metric
+
+
+class MISE(Metric):
+    """Root mean integrated squared error of individual curves, over the observed doses.
+
+    √ mean e², over units and s ~ p(s).
+    """
+
+    name = "sqrt_mise"
+
+    def score(self, curves: Curves) -> float:
+        return float(np.sqrt(np.mean(curves.errors(curves.marginal_doses) ** 2)))
+
+
+class AMSE(Metric):
+    """Root mean squared error of the population's average curve.
+
+    √ mean over s ~ p(s) of (mean of e over units)².
+    """
+
+    name = "sqrt_amse"
+
+    def score(self, curves: Curves) -> float:
+        return float(np.sqrt(np.mean(curves.errors(curves.marginal_doses).mean(axis=1) ** 2)))
+
+
+class UniformMISE(Metric):
+    """Root mean integrated squared error, with every dose in [0, 1] counting equally."""
+
+    name = "sqrt_mise_uniform"
+    citation = "Schwab, Linhardt, Bauer, Buhmann and Karlen (2020)"
+
+    def score(self, curves: Curves) -> float:
+        return float(np.sqrt(np.mean(curves.errors(curves.uniform_doses) ** 2)))
