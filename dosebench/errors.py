@@ -1,7 +1,9 @@
 """The exceptions that users and plugins meet, and help with wording them."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Integral
 
 
 class InputError(Exception):
@@ -29,3 +31,29 @@ def describe(error: BaseException) -> str:
     if isinstance(error, InputError | Skip):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a place, such as a file and line, in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        if not where:
+            raise
+        raise InputError(f"{where}: {error}") from error
+
+
+def one_of(value: str, known: Iterable[str], what: str) -> str:
+    """`value` in lower case, if it is one of `known`."""
+    choices = list(known)
+    if value.lower() not in choices:
+        raise InputError(f"Unknown {what} '{value}'. {suggest(value, choices)}")
+    return value.lower()
+
+
+def whole_number(value: object, what: str, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of {least} or more" if most == 2**63 - 1 else f"from {least} to {most:,}"
+        raise InputError(f"{what} should be a whole number {span}, not {value!r}.")
+    return int(value)

@@ -1,4 +1,7 @@
-"""What the paper's networks share."""
+"""What the paper's networks share.
+
+Activations are held as (width, n), with units last: products and broadcasts along the long axis are the fastest.
+"""
 
 import math
 
@@ -9,9 +12,9 @@ from torch.nn.functional import elu
 from dosebench import Network, option
 
 
-def initial(*shape: int, fan_in: int) -> nn.Parameter:
-    """Weights drawn as `nn.Linear` draws them."""
-    bound = 1 / math.sqrt(fan_in)
+def initial(*shape: int, fan_in: int | None = None) -> nn.Parameter:
+    """Weights drawn as `nn.Linear` draws them. The fan-in defaults to the last dimension."""
+    bound = 1 / math.sqrt(fan_in or shape[-1])
     return nn.Parameter(torch.empty(shape).uniform_(-bound, bound))
 
 
@@ -27,11 +30,12 @@ class Encoder(nn.Module):
 
     def __init__(self, covariates: int, width: int) -> None:
         super().__init__()
-        self.first = nn.Linear(covariates, width)
-        self.second = nn.Linear(width, width)
+        self.first, self.first_bias = initial(width, covariates), initial(width, 1, fan_in=covariates)
+        self.second, self.second_bias = initial(width, width), initial(width, 1, fan_in=width)
 
     def forward(self, x: Tensor) -> Tensor:
-        return elu(self.second(elu(self.first(x), inplace=True)), inplace=True)
+        hidden = elu(torch.addmm(self.first_bias, self.first, x.T), inplace=True)  # (width, n)
+        return elu(torch.addmm(self.second_bias, self.second, hidden), inplace=True).T
 
 
 class VaryingHead(nn.Module):
@@ -43,23 +47,24 @@ class VaryingHead(nn.Module):
     def __init__(self, width: int, terms: int, offsets: int = 0) -> None:
         super().__init__()
         self.terms = terms
-        self.hidden = initial(terms * width, width, fan_in=width)
-        self.hidden_bias = initial(terms + offsets, width, fan_in=width)
-        self.output = initial(terms, width, fan_in=width)
+        self.hidden = initial(width, terms * width, fan_in=width)
+        self.hidden_bias = initial(width, terms + offsets, fan_in=width)
+        self.output = initial(terms, width)
         self.output_bias = initial(terms + offsets, fan_in=width)
 
     def forward(self, representation: Tensor, features: Tensor) -> Tensor:
-        basis = features[:, : self.terms]  # (n, terms)
-        expanded = (basis[:, :, None] * representation[:, None, :]).flatten(1)  # (n, terms · width)
-        hidden = elu((features @ self.hidden_bias).addmm_(expanded, self.hidden), inplace=True)
-        return (hidden * (basis @ self.output)).sum(1) + features @ self.output_bias
+        mixers = features.T.contiguous()  # (terms + offsets, n)
+        basis = mixers[: self.terms]
+        expanded = (basis[:, None] * representation.T).flatten(0, 1)  # (terms · width, n)
+        hidden = elu((self.hidden_bias @ mixers).addmm_(self.hidden, expanded), inplace=True)  # (width, n)
+        return torch.addmv((basis * (self.output @ hidden)).sum(0), features, self.output_bias)
 
     def sweep(self, representation: Tensor, features: Tensor) -> Tensor:
         """(n, m). Each unit meets each term's weights once; the doses only mix the results."""
         n, width = representation.shape
         basis = features[:, : self.terms]  # (m, terms)
-        by_term = representation @ self.hidden.view(self.terms, width, width)  # (terms, n, width)
-        hidden = (basis @ by_term.flatten(1)).view(-1, n, width).add_((features @ self.hidden_bias)[:, None])
+        by_term = representation @ self.hidden.view(width, self.terms, width).permute(1, 2, 0)  # (terms, n, width)
+        hidden = (basis @ by_term.flatten(1)).view(-1, n, width).add_((features @ self.hidden_bias.T)[:, None])
         output = elu(hidden, inplace=True).mul_((basis @ self.output)[:, None]).sum(2)  # (m, n)
         return output.T + features @ self.output_bias
 

@@ -3,11 +3,11 @@ from torch import Tensor
 
 from dosebench import Batch, Options, Regularizer, option
 from dosebench_builtin.citations import PAPER
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, distance_factors
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
 
 # Rows of the kernel matrix handled at once. A strip stays in cache, and only its part from the diagonal on is
 # computed, because the matrix is symmetric.
-STRIP = 128
+STRIP = 208
 
 
 def dose_kernel(batch: Batch) -> list[Tensor]:
@@ -16,7 +16,7 @@ def dose_kernel(batch: Batch) -> list[Tensor]:
     kernel = torch.exp(-squared / (squared.mean() + TINY)) * (batch.treatment[:, None] == batch.treatment)
     means = kernel.mean(0)
     centred = kernel - means - means[:, None] + means.mean()
-    return [centred[start:, start : start + STRIP].contiguous() for start in range(0, len(centred), STRIP)]
+    return [centred[start : start + STRIP, start:].contiguous() for start in range(0, len(centred), STRIP)]
 
 
 def hsic(representation: Tensor, strips: list[Tensor]) -> Tensor:
@@ -25,21 +25,22 @@ def hsic(representation: Tensor, strips: list[Tensor]) -> Tensor:
     With W = K ∘ HLH the value is ΣW/n², and its gradient is 4 (W r - rowsum(W) r)/(m n²).
     """
     n, width = representation.shape
-    points = representation.detach()
-    points = points - points.mean(0)
-    bandwidth = 2 * points.square().sum() / n + TINY
-    left, right = distance_factors(points, points)
-    left *= -LOG2_E / bandwidth
-    sums = torch.zeros_like(right)  # W [r, 1, ·]
+    points = centred_columns(representation)  # (width, n)
+    squares = (points * points).sum(0, keepdim=True)
+    precision = 1 / (2 * squares.mean() + TINY)
+    ones = torch.ones_like(squares)
+    left = torch.cat([points, squares * -0.5, ones * -0.5]).mul_(2 * LOG2_E * precision).T
+    right = torch.cat([points, ones, squares])
+    sums = torch.zeros_like(right)  # [r, 1, ·] W
     for start, strip in zip(range(0, n, STRIP), strips, strict=True):
         stop = start + STRIP
-        weights = (left[start:] @ right[start:stop].T).exp2_().mul_(strip)  # (n - start, STRIP)
-        sums[start:].addmm_(weights, right[start:stop])
+        weights = (left[start:stop] @ right[:, start:]).exp2_().mul_(strip)  # (STRIP, n - start)
+        sums[:, start:].addmm_(right[:, start:stop], weights)
         if stop < n:
-            sums[start:stop].addmm_(weights[STRIP:].T, right[stop:])
-    row_sums = sums[:, width : width + 1]
-    gradient = torch.addcmul(sums[:, :width], row_sums, points, value=-1).mul_(4 / n**2 / bandwidth)
-    return KnownGradient.apply(representation, row_sums.sum() / n**2, gradient)
+            sums[:, start:stop].addmm_(right[:, stop:], weights[:, STRIP:].T)
+    row_sums = sums[width]
+    gradient = sums[:width].addcmul_(row_sums, points, value=-1).mul_(4 / n**2 * precision)
+    return KnownGradient.apply(representation, row_sums.sum() / n**2, gradient.T)
 
 
 class HSIC(Regularizer):

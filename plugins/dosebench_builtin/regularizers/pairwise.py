@@ -1,4 +1,7 @@
-"""What the two pairwise penalties share."""
+"""What the two pairwise penalties share.
+
+Both get all squared distances from one product: |a - b|² = [-2a, |a|², 1] · [b, 1, |b|²].
+"""
 
 import math
 from typing import Any
@@ -11,15 +14,10 @@ LOG2_E = math.log2(math.e)  # exp2 is the faster kernel
 TINY = 1e-12
 
 
-def distance_factors(left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
-    """A and B with (A Bᵀ)_ij = |left_i - right_j|², so that one product gives all distances.
-
-    A is [-2 left, |left|², 1] and B is [right, 1, |right|²]. Centre the points first, or the sum cancels badly.
-    """
-    ones = left.new_ones(len(left), 1)
-    squares = left.square().sum(1, keepdim=True)
-    others = squares if right is left else right.square().sum(1, keepdim=True)
-    return torch.cat([-2 * left, squares, ones], dim=1), torch.cat([right, ones, others], dim=1)
+def centred_columns(representation: Tensor) -> Tensor:
+    """(n, width) -> (width, n), detached. Distances from products cancel badly unless the points are centred."""
+    columns = representation.detach().T.contiguous()
+    return columns - columns.mean(1, keepdim=True)
 
 
 class KnownGradient(torch.autograd.Function):
@@ -28,7 +26,7 @@ class KnownGradient(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, points: Tensor, value: Tensor, gradient: Tensor) -> Tensor:
         ctx.gradient = gradient
-        return value.clone()
+        return value.detach()
 
     @staticmethod
     def backward(ctx: Any, outer: Tensor) -> tuple[Tensor, None, None]:

@@ -3,7 +3,7 @@ from torch import Tensor
 
 from dosebench import Batch, Options, Regularizer, option
 from dosebench_builtin.citations import PAPER
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, distance_factors
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
 
 # The kernel is floored at 2^-58, about exp(-40): an outlier's row would otherwise underflow to zeros.
 LOG2_FLOOR = -58.0
@@ -22,24 +22,25 @@ def transport_cost(representation: Tensor, t: Tensor, permuted: Tensor, iteratio
     C is Euclidean distance and ε = mean C/10. With G = P/C and S = G + Gᵀ, the gradient is rowsum(S) r - S r.
     """
     n, width = representation.shape
-    points = representation.detach()
-    points = points - points.mean(0)
-    source, target = torch.cat([points, t], dim=1), torch.cat([points, permuted], dim=1)
-    left, right = distance_factors(source, target)
-    # Distances below the rounding error of the product count as that error, which keeps P/C finite.
-    floor = 4 * torch.finfo(points.dtype).eps * left[:, -2].mean() + TINY
-    cost = (left @ right.T).clamp_(min=floor).sqrt_()  # (n, n)
+    points = centred_columns(representation)  # (width, n)
+    squares = (points * points).sum(0)
+    # Lengths are raised by the product's worst rounding error, so that no distance comes out zero or negative.
+    slack = 1 + (width + t.shape[1] + 4) * torch.finfo(points.dtype).eps
+    source, target = (((own * own).sum(1) + squares).mul_(slack).add_(TINY)[None] for own in (t, permuted))
+    ones = torch.ones_like(source)
+    left, right = torch.cat([-2 * points, -2 * t.T, source, ones]), torch.cat([points, permuted.T, ones, target])
+    cost = (left.T @ right).sqrt_()  # (n, n)
     kernel = (cost * (-10 * LOG2_E / cost.mean())).clamp_(min=LOG2_FLOOR).exp2_()
-    u = points.new_ones(1, n)
+    u, transposed = ones[0], kernel.T
     for _ in range(iterations):
-        v = (u @ kernel).reciprocal_()
-        u = (v @ kernel.T).reciprocal_()
-    u, v = u.T / n, v.T  # P = diag(u) kernel diag(v)
+        v = transposed.mv(u).reciprocal_()
+        u = kernel.mv(v).reciprocal_()
+    u = u / n  # P = diag(u) kernel diag(v)
     kernel /= cost
-    forward = (kernel @ (v * right)).mul_(u)  # G [r, permuted, 1, ·]
-    both = torch.addcmul(forward, kernel.T @ (u * right), v)
-    gradient = both[:, -2:-1] * points - both[:, :width]
-    return KnownGradient.apply(representation, (left * forward).sum().clamp(min=0), gradient)  # Σ G ∘ C²
+    forward = ((v * right) @ transposed).mul_(u)  # [r, permuted, 1, ·] Gᵀ
+    value = (left * forward).sum().clamp(min=0)  # Σ G ∘ C²
+    both = forward.addcmul_((u * right) @ kernel, v)
+    return KnownGradient.apply(representation, value, (both[-2] * points).sub_(both[:width]).T)
 
 
 class Wasserstein(Regularizer):

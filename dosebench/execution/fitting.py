@@ -1,0 +1,122 @@
+"""The job that trains and scores one fit."""
+
+import math
+import random
+import time
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from dosebench.api.component import Floats
+from dosebench.api.estimator import Estimator, Observations
+from dosebench.errors import InputError, Skip, describe
+from dosebench.execution.curves import MIDPOINTS, FitCurves, Truth
+from dosebench.execution.worker import Worker
+from dosebench.plan.fits import Fit, Labelled
+from dosebench.plan.replicate import Replicate, draw
+from dosebench.seeds import derive_seed
+from dosebench.training.checks import predict_observed
+
+SHOWN_UNITS = 3
+
+
+@dataclass
+class Outcome:
+    """A finished fit, as the store keeps it."""
+
+    seconds: float
+    epochs: int | None
+    validation_error: float
+    data: list[float]
+    device: str
+    scores: dict[str, float | None] = field(default_factory=dict)
+    """By the metric's key. None where the metric does not apply."""
+    curves: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class FitJob:
+    fit: Fit
+    metrics: Sequence[Labelled]
+    extra_metrics: Sequence[Labelled] = ()
+    shipped: bytes | None = None
+    """The replicate itself, for a worker that cannot read the data set's files."""
+
+    def __call__(self, worker: Worker) -> Outcome:
+        fit, truth = self.fit, self._truth(worker)
+        replicate = truth.replicate
+        names = (fit.dataset.part.name, fit.method.parts[0].name)
+        seed = derive_seed(fit.seed, *names, fit.replicate, fit.stream, fit.training_seed)
+        estimator = worker.estimator(fit.method, replicate.rows.treatments, seed)
+        seconds = timed_fit(estimator, replicate.part("train"), replicate.part("validation"))
+        held_out = replicate.part("validation")
+        residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
+        epochs = None if estimator.epochs is None else int(estimator.epochs)
+        error = _finite("the validation error", np.sqrt(np.mean(residuals**2)))
+        outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, worker.device)
+        curves = FitCurves(truth, estimator)
+        if fit.replicate == 0 and fit.stream == "evaluation":
+            outcome.curves = _picture(curves, replicate)
+        for metric in (*self.metrics, *self.extra_metrics):
+            try:
+                outcome.scores[metric.part.key] = _finite(metric.label, worker.build(metric.part).score(curves))
+            except Skip:
+                outcome.scores[metric.part.key] = None
+            except Exception as failure:
+                if metric in self.metrics:
+                    raise InputError(f"scoring {metric.label}: {describe(failure)}") from failure
+        return outcome
+
+    def _truth(self, worker: Worker) -> Truth:
+        fit = self.fit
+        if worker.kept.get("data") != fit.data_key:
+            worker.kept.clear()
+            if self.shipped is not None:
+                replicate = cloudpickle.loads(zlib.decompress(self.shipped))
+            else:
+                replicate = draw(worker.build(fit.dataset.part), fit.seed, fit.replicate, fit.stream)
+            worker.kept.update(truth=Truth(replicate), data=fit.data_key)
+        return worker.kept["truth"]
+
+
+def ship(replicate: Replicate) -> bytes:
+    return zlib.compress(cloudpickle.dumps(replicate), 1)
+
+
+def timed_fit(estimator: Estimator, train: Observations, validation: Observations) -> float:
+    """Seconds spent training. Global generators are seeded too, for plugins that forget `self.seed`."""
+    import torch
+
+    random.seed(estimator.seed)
+    np.random.seed(estimator.seed)  # noqa: NPY002
+    torch.manual_seed(estimator.seed)
+    start = time.perf_counter()
+    estimator.fit(train, validation)
+    return time.perf_counter() - start
+
+
+def _finite(what: str, value: Any) -> float:
+    if not math.isfinite(value := float(value)):
+        raise ValueError(f"{what} is {value}")
+    return value
+
+
+def _picture(curves: FitCurves, replicate: Replicate) -> dict[str, Any]:
+    """For the report: per treatment type, the population's curve and then a few units', true and estimated."""
+    shown = [*range(0, 128, 4), 127]
+
+    def rows(values: Floats) -> list[list[float]]:
+        picked = np.vstack([values.mean(0), values[:SHOWN_UNITS]])[:, shown]
+        return [[float(f"{value:.4g}") for value in row] for row in picked]
+
+    types, observed = range(curves.treatments), replicate.rows
+    return {
+        "doses": MIDPOINTS[shown].round(4).tolist(),
+        "true": [rows(curves.true(w, MIDPOINTS)) for w in types],
+        "estimated": [rows(curves.predicted(w, MIDPOINTS)) for w in types],
+        "histogram": [np.histogram(observed.dose[observed.treatment == w], 20, (0, 1))[0].tolist() for w in types],
+    }

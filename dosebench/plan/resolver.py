@@ -1,0 +1,127 @@
+"""From a typed name to a checked `Part`."""
+
+import hashlib
+import itertools
+import math
+import types
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dosebench.api.component import Component, options_model, validate_options
+from dosebench.api.dataset import Dataset
+from dosebench.api.estimator import Estimator
+from dosebench.discovery.fingerprint import Fingerprints, digest
+from dosebench.discovery.registry import Entry, Registry
+from dosebench.errors import InputError, describe, located
+from dosebench.plan.fits import Labelled, Part
+from dosebench.plan.replicate import draw
+from dosebench.plan.selectors import Chain, Choice, label, parse
+
+MAX_VARIANTS = 10_000
+
+
+def takes_list(cls: type[Component], option: str) -> bool:
+    """Whether a flat list is the option's value, and not a sweep."""
+    fields = {name.lower(): field for name, field in options_model(cls).model_fields.items()}
+    annotation = fields[option].annotation if option in fields else None
+    union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    members = typing.get_args(annotation) if union else (annotation,)
+    return any((typing.get_origin(member) or member) in (list, tuple, Sequence) for member in members)
+
+
+class Resolver:
+    def __init__(self, registry: Registry) -> None:
+        self.registry = registry
+        self.fingerprints = Fingerprints()
+        self.inputs: list[Path] = list(registry.files)
+        """Every file that the resolved parts read."""
+        self._parts: dict[str, Part] = {}
+
+    def entries(self, kind: str, chain: Chain) -> list[Entry]:
+        """The first choice is of `kind`. Only a model may be followed, by distinct regularizers."""
+        if kind != "model" and len(chain) > 1:
+            with located(chain[0].where):
+                raise InputError(f"'{label(chain)}' joins {kind}s with '+'. Separate them with commas.")
+        entries = []
+        for index, choice in enumerate(chain):
+            with located(choice.where):
+                entries.append(self.registry.find("regularizer" if index else kind, choice.name))
+                if entries[-1] in entries[:-1]:
+                    raise InputError(f"'{label(chain)}' has the regularizer {choice.name} twice.")
+        return entries
+
+    def expand(self, kind: str, chain: Chain) -> list[Chain]:
+        """One chain for each point of the sweeps in `chain`, with names in their shortest form."""
+        entries = self.entries(kind, chain)
+        axes = {
+            (index, key): _sweep(entry, choice, key)
+            for index, (entry, choice) in enumerate(zip(entries, chain, strict=True))
+            for key in choice.options
+        }
+        if (size := math.prod(map(len, axes.values()))) > MAX_VARIANTS:
+            with located(chain[-1].where):
+                raise InputError(f"The sweep of {chain[0].name} has {size:,} points; the limit is {MAX_VARIANTS:,}.")
+        names = [self.registry.label(entry) for entry in entries]
+        points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+        return [
+            tuple(Choice(names[i], {key: point[i, key] for key in c.options}, c.where) for i, c in enumerate(chain))
+            for point in points
+        ]
+
+    def labelled(self, kind: str, chains: Sequence[Chain]) -> list[Labelled]:
+        choices = {str(choice): choice for chain in chains for (choice,) in self.expand(kind, chain)}
+        found = []
+        for text, choice in choices.items():
+            with located(choice.where):
+                found.append(Labelled(text, self.part(self.registry.find(kind, choice.name), choice.options)))
+        return found
+
+    def part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
+        memo = repr((entry.cls.kind, entry.qualified, sorted(given.items())))
+        if memo not in self._parts:
+            options = validate_options(entry.cls, given).model_dump(mode="json")
+            try:
+                reads = self._reads(entry, given, options)
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"The {entry.cls.kind} {entry.name} cannot be set up: {describe(error)}.") from error
+            key = digest(entry.name, options, self.fingerprints.full(entry), reads)
+            code = self.fingerprints.own(entry)
+            self._parts[memo] = Part(entry.cls.kind, entry.qualified, dict(given), options, key, code)
+        return self._parts[memo]
+
+    def _reads(self, entry: Entry, given: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
+        """Digests of what the part depends on besides its code. A data set is drawn once, which also checks it."""
+        files = [Path(value).expanduser() for value in options.values() if isinstance(value, str) and _is_file(value)]
+        digests = []
+        if issubclass(entry.cls, Dataset):
+            files += map(Path, entry.cls(**given).files())
+            rows = draw(entry.cls(**given), 0, 0, "probe").rows
+            digests += [hashlib.sha256(array.data).hexdigest() for array in (rows.x, rows.dose, rows.y)]
+        elif issubclass(entry.cls, Estimator) and entry.cls.uses is not Estimator.uses:
+            for chain in (chain for text in entry.cls(**given).uses() for chain in parse(text)):
+                used = self.entries("model", chain)
+                digests += [self.part(one, choice.options).key for one, choice in zip(used, chain, strict=True)]
+        self.inputs += files
+        return digests + [self.fingerprints.file(path) for path in files]
+
+
+def _sweep(entry: Entry, choice: Choice, key: str) -> list[Any]:
+    value = choice.options[key]
+    if takes_list(entry.cls, key):
+        nested = isinstance(value, list) and value and all(isinstance(item, list) for item in value)
+        return value if nested else [value if isinstance(value, list) or value is None else [value]]
+    if value == []:
+        with located(choice.where):
+            raise InputError(f"The sweep of {key} in '{choice}' is empty.")
+    return value if isinstance(value, list) else [value]
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).expanduser().is_file()
+    except (OSError, ValueError, RuntimeError):
+        return False

@@ -1,0 +1,1 @@
+"""Views of results: terminal, Markdown, LaTeX, CSV, HTML and plots."""

@@ -1,0 +1,169 @@
+"""A set of records, and the results file that holds it."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pydantic
+
+from dosebench.errors import InputError, suggest
+from dosebench.files import PathLike, read_text, write_atomically
+from dosebench.plan.selectors import in_order, label, parse_label
+from dosebench.results.record import Direction, Record, Strict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+MAX_MB = 500
+
+
+@cache
+def canonical(method: str) -> str:
+    """`vcnet+recon+hsic` and `vcnet+hsic+recon` are one method."""
+    return label(in_order(parse_label(method)))
+
+
+@cache
+def natural(text: str) -> tuple[Any, ...]:
+    """A sort key under which gamma=2 comes before gamma=10."""
+    pieces = re.split(r"(?<==)(-?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?)", text)
+    return tuple(float(piece) if index % 2 else piece for index, piece in enumerate(pieces))
+
+
+class _Metric(Strict):
+    name: str
+    better: Direction = "lower"
+    shown: bool = True
+
+
+class _File(Strict):
+    format: int
+    environment: dict[str, Any] = pydantic.Field(default_factory=dict)
+    metrics: list[_Metric] = pydantic.Field(default_factory=list)
+    fits: list[Record]
+
+
+@dataclass
+class Results:
+    """The records of a run, or of several merged."""
+
+    fits: list[Record]
+    metrics: list[str] = field(default_factory=list)
+    """The metrics that leaderboards show. The first one ranks."""
+    better: dict[str, Direction] = field(default_factory=dict)
+    environment: dict[str, Any] = field(default_factory=dict)
+    reused: int = field(default=0, compare=False)
+    """How many of the fits came from the store."""
+    other: dict[str, Any] = field(default_factory=dict, repr=False)
+    """Keys of the file that this release does not know."""
+
+    def __post_init__(self) -> None:
+        self.fits = sorted(self.fits, key=lambda fit: (natural(fit.dataset), natural(fit.method), fit.draw))
+        if not self.metrics:
+            self.metrics = list(dict.fromkeys(name for fit in self.fits for name in fit.metrics))
+
+    def __repr__(self) -> str:
+        return f"<Results: {len(self.fits)} fits, {len(self.failed)} failed>"
+
+    @property
+    def failed(self) -> list[Record]:
+        return [fit for fit in self.fits if fit.status == "failed"]
+
+    def scored(self) -> list[str]:
+        """Every metric that some fit has, the shown ones first."""
+        names = (name for fit in self.fits for name in (*fit.metrics, *(fit.extra_metrics or ())))
+        return list(dict.fromkeys([*self.metrics, *names]))
+
+    def select_metrics(self, names: list[str]) -> list[str]:
+        known = {name.lower(): name for name in self.scored()}
+        for name in names:
+            if name.lower() not in known:
+                raise InputError(f"The results have no metric '{name}'. {suggest(name, known)}")
+        return list(dict.fromkeys(known[name.lower()] for name in names))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per fit, and one column per metric."""
+        import pandas as pd
+
+        first, last = ["dataset", "method", "replicate", "seed", "status"], ["seconds", "epochs", "error", "reason"]
+        metrics = self.scored()
+        rows = [
+            [*(getattr(fit, key) for key in first), *map(fit.score, metrics), *(getattr(fit, key) for key in last)]
+            for fit in self.fits
+        ]
+        frame = pd.DataFrame(rows, columns=[*first, *metrics, *last])
+        return frame.astype(dict.fromkeys([*metrics, "seconds"], float) | {"epochs": "Int64"})
+
+    def to_json(self) -> str:
+        """Strict JSON with one fit a line, so that a change to a fit is a change to a line."""
+
+        def dump(value: Any) -> str:
+            return json.dumps(value, allow_nan=False, sort_keys=True)
+
+        def line(fit: Record) -> str:
+            values = fit.model_dump()
+            kept = {k: v for k, v in values.items() if v is not None or k in _ALWAYS or k not in Record.model_fields}
+            return "  " + json.dumps(kept, allow_nan=False)
+
+        metrics = [
+            {"name": name, "better": self.better.get(name, "lower"), "shown": name in self.metrics}
+            for name in [*self.metrics, *sorted(set(self.scored()) - set(self.metrics))]
+        ]
+        head = {"format": FORMAT, "environment": self.environment, "metrics": metrics, **self.other}
+        top = ",\n ".join(f"{dump(key)}: {dump(value)}" for key, value in head.items())
+        return "{" + top + ',\n "fits": [\n' + ",\n".join(map(line, self.fits)) + "\n ]}\n"
+
+    def save(self, path: PathLike) -> None:
+        refuse_newer(Path(path).expanduser())
+        write_atomically(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Results":
+        text = read_text(Path(path).expanduser(), MAX_MB, "results file")
+        try:
+            content = json.loads(text, parse_constant=_no_constants, parse_float=_finite)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is damaged or is not a results file: it is not valid JSON ({error}).") from None
+        version = content.get("format") if isinstance(content, dict) else None
+        if type(version) is not int or version < 1:
+            raise InputError(f"{path} is not a results file: it has no format number. Write one with `run --out`.")
+        if version > FORMAT:
+            raise InputError(f"{path} has format {version}, from a newer dosebench. Upgrade dosebench to read it.")
+        try:
+            file = _File.model_validate(content)
+        except pydantic.ValidationError as error:
+            problem = error.errors()[0]
+            raise InputError(f"{path} is damaged: at {'.'.join(map(str, problem['loc']))}: {problem['msg']}.") from None
+        shown = [metric.name for metric in file.metrics if metric.shown]
+        better = {metric.name: metric.better for metric in file.metrics}
+        return cls(file.fits, shown, better, file.environment, other=file.model_extra or {})
+
+
+_ALWAYS = ("seconds", "epochs")
+
+
+def refuse_newer(path: Path) -> None:
+    """A results file of a later format is not ours to overwrite."""
+    try:
+        if not path.is_file():
+            return
+        with path.open("rb") as file:
+            match = re.match(rb'[^{]{0,8}\{\s*"format"\s*:\s*([0-9]{1,9})', file.read(200))
+    except OSError:
+        return
+    if match and int(match[1]) > FORMAT:
+        raise InputError(f"{path} is from a newer dosebench, and will not be overwritten. Choose another name.")
+
+
+def _no_constants(name: str) -> None:
+    raise ValueError(f"{name} is not a number")
+
+
+def _finite(text: str) -> float:
+    if abs(value := float(text)) == float("inf"):
+        raise ValueError(f"{text[:20]} is too large")
+    return value

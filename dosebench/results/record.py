@@ -1,0 +1,68 @@
+"""One fit in a results file."""
+
+from typing import Any, Literal, Self
+
+import pydantic
+from pydantic import Field
+
+Direction = Literal["lower", "higher", "neither"]
+
+
+class Strict(pydantic.BaseModel):
+    """Keys that this release does not know are kept."""
+
+    model_config = pydantic.ConfigDict(extra="allow", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Picture(Strict):
+    """Curves are treatment types × (the population, then a few units) × doses."""
+
+    doses: list[float]
+    true: list[list[list[float]]]
+    estimated: list[list[list[float]]]
+    histogram: list[list[int]]
+
+    @pydantic.model_validator(mode="after")
+    def _shapes_agree(self) -> Self:
+        arms = [*self.true, *self.estimated]
+        if not (
+            0 < len(self.true) == len(self.estimated) == len(self.histogram)
+            and all(self.histogram)
+            and all(0 < len(arm) == len(arms[0]) and all(len(c) == len(self.doses) for c in arm) for arm in arms)
+        ):
+            raise ValueError("the shapes of its curves disagree")
+        return self
+
+
+class Record(Strict):
+    dataset: str
+    method: str
+    replicate: int = Field(ge=0)
+    seed: int = 0
+    status: Literal["ok", "failed", "skipped"]
+    error: str | None = None
+    reason: str | None = None
+    metrics: dict[str, float] = Field(default_factory=dict)
+    extra_metrics: dict[str, float] | None = None
+    """Scored without being asked for."""
+    validation_error: float | None = None
+    """Root mean squared error against the noisy outcomes of the validation rows."""
+    seconds: float | None = None
+    epochs: int | None = None
+    device: str | None = None
+    training_seed: int | None = None
+    tuned: dict[str, Any] | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    data: list[float] | None = None
+    """Weighted sums of the replicate, which show whether two fits met the same data."""
+    curves: Picture | None = None
+
+    def score(self, metric: str) -> float | None:
+        if self.status != "ok":
+            return None
+        return self.metrics.get(metric, (self.extra_metrics or {}).get(metric))
+
+    @property
+    def draw(self) -> tuple[int, int]:
+        """Fits with the same draw on the same data set are a pair."""
+        return self.seed, self.replicate

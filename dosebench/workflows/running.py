@@ -1,0 +1,155 @@
+"""`dosebench.run`."""
+
+import logging
+import platform
+from collections.abc import Iterable
+from importlib import metadata
+from typing import Any
+
+from dosebench.discovery.registry import Registry
+from dosebench.errors import InputError, whole_number
+from dosebench.execution.fitting import Outcome
+from dosebench.execution.worker import Failure
+from dosebench.files import PathLike, check_writable
+from dosebench.plan.fits import Fit, Plan
+from dosebench.plan.overrides import Names, override
+from dosebench.plan.planner import make_plan
+from dosebench.plan.resolver import Resolver
+from dosebench.plan.suite import Suite, load_suite
+from dosebench.results.collection import Results, refuse_newer
+from dosebench.results.record import Picture, Record
+from dosebench.version import __version__
+from dosebench.workflows.runner import DEFAULT_STORE, Runner
+
+log = logging.getLogger("dosebench")
+
+
+def run(
+    *,
+    suite: PathLike | None = None,
+    models: Names = None,
+    regs: Names = None,
+    datasets: Names = None,
+    metrics: Names = None,
+    add: Names = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    training_seed: int = 0,
+    plugins: Iterable[PathLike | type] = (),
+    jobs: int | None = None,
+    devices: str | Iterable[str] = "auto",
+    workers_per_device: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+    store: PathLike | None = DEFAULT_STORE,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Results:
+    """Train and score every method on every data set. The arguments are the flags of `dosebench run`.
+
+    Names are comma lists, plugin classes, or lists of either. `store=None` neither reads nor keeps fits. Bad input
+    raises InputError before any training; a fit that fails is recorded, and is in `Results.failed`.
+    """
+    names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
+    chosen, resolver = choose(suite, plugins, **names, replicates=replicates, seed=seed)
+    plan = make_plan(chosen, resolver, whole_number(training_seed, "--training-seed", 0))
+    with Runner(
+        resolver.registry,
+        store=store,
+        jobs=jobs,
+        devices=devices,
+        workers_per_device=workers_per_device,
+        scheduler=scheduler,
+        timeout=timeout,
+        progress=progress,
+    ) as runner:
+        if out is not None:
+            _check_results_path(out, [*resolver.inputs, *([runner.store.path] if runner.store else [])])
+        outcomes = runner.outcomes(plan)
+    results = collect(plan, outcomes, resolver.registry)
+    results.reused = runner.reused
+    log.info("%d fits: %d computed, %d reused.", len(plan.fits), len(plan.fits) - runner.reused, runner.reused)
+    if out is not None:
+        try:
+            results.save(out)
+        except InputError as error:
+            raise Unsaved(str(error), results) from error
+    return results
+
+
+class Unsaved(InputError):
+    """The run finished but its file could not be written. `results` has what would have been lost."""
+
+    def __init__(self, message: str, results: Results) -> None:
+        super().__init__(message)
+        self.results = results
+
+
+def choose(suite: PathLike | None, plugins: Iterable[PathLike | type], **flags: Any) -> tuple[Suite, Resolver]:
+    loaded = load_suite(suite)  # first, so that a bad file is refused before any plugin is imported
+    resolver = Resolver(Registry(plugins))
+    resolver.inputs += [loaded.path] if loaded.path else []
+    return override(loaded, resolver.registry, **flags), resolver
+
+
+def _check_results_path(out: PathLike, inputs: list[Any]) -> None:
+    path = check_writable(out, inputs)
+    if path.suffix.lower() in (".csv", ".md", ".tex", ".html", ".yaml", ".yml"):
+        raise InputError(
+            f"--out is the JSON results file, so {path.name} would mislead. "
+            f"Write results.json, and make other formats from it with `dosebench report`."
+        )
+    refuse_newer(path)
+
+
+def collect(plan: Plan, outcomes: dict[str, Outcome | Failure], registry: Registry) -> Results:
+    environment = {
+        "dosebench": __version__,
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in ("torch", "numpy")},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "plugins": registry.versions(),
+    }
+    classes: dict[str, Any] = {
+        metric.label: registry.find("metric", metric.part.qualified).cls for metric in plan.metrics + plan.extra_metrics
+    }
+    records = [_record(fit, outcomes[fit.key], plan) for fit in plan.fits]
+    better = {name: cls.better for name, cls in classes.items()}
+    return Results(records, [metric.label for metric in plan.metrics], better, environment)
+
+
+def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan) -> Record:
+    model, *regularizers = fit.method.parts
+    common: dict[str, Any] = {
+        "dataset": fit.dataset.label,
+        "method": fit.method.label,
+        "replicate": fit.replicate,
+        "seed": fit.seed,
+        "training_seed": fit.training_seed or None,
+        "tuned": fit.method.tuned,
+        "options": {
+            "dataset": fit.dataset.part.options,
+            "model": model.options,
+            "regularizers": {part.name: part.options for part in regularizers},
+        },
+    }
+    if isinstance(outcome, Failure):
+        if outcome.skipped:
+            return Record(**common, status="skipped", reason=outcome.message)
+        return Record(**common, status="failed", error=outcome.message)
+    shown, extra = (
+        {metric.label: value for metric in metrics if (value := outcome.scores.get(metric.part.key)) is not None}
+        for metrics in (plan.metrics, plan.extra_metrics)
+    )
+    return Record(
+        **common,
+        status="ok",
+        metrics=shown,
+        extra_metrics=extra or None,
+        validation_error=outcome.validation_error,
+        seconds=outcome.seconds,
+        epochs=outcome.epochs,
+        device=outcome.device,
+        data=outcome.data,
+        curves=Picture(**outcome.curves) if outcome.curves else None,
+    )
