@@ -92,3 +92,14 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             partial.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Whatever was there is unchanged.") from None
+
+
+def make_directory(path: PathLike) -> Path:
+    directory = Path(path).expanduser()
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise InputError(f"Cannot write into {path}: it is a file. Name a directory.") from None
+    except OSError as error:
+        raise InputError(f"Cannot create the directory {path}: {error.strerror}.") from None
+    return directory

@@ -1,0 +1,70 @@
+"""The command line: one thin module per command. Nothing heavy is imported until a command runs."""
+
+import contextlib
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from dosebench.cli import compare, estimate, export, listing, plugin, report, run, tune
+from dosebench.cli.output import Interrupted, Notes, say
+from dosebench.errors import InputError, describe
+from dosebench.version import __version__
+
+app = typer.Typer(
+    name="dosebench",
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(run.command)
+app.command("list")(listing.command)
+app.command("export")(export.command)
+app.command("report")(report.command)
+app.command("compare")(compare.command)
+app.command("tune")(tune.command)
+app.command("estimate")(estimate.command)
+app.add_typer(plugin.app, name="plugin")
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. It may stand anywhere.")] = False,
+) -> None:
+    """Benchmark estimators of individual dose-response curves.
+
+    Start with: dosebench run --models vcnet --regs hsic,wass
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"dosebench {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Exit 0: fine. 1: a fit failed, or a regression. 2: bad usage or input. 130: interrupted."""
+    given = sys.argv[1:] if arguments is None else arguments
+    debug = "--debug" in given
+    log = logging.getLogger("dosebench")
+    log.handlers, log.propagate = [Notes()], False
+    log.setLevel(logging.DEBUG if debug else logging.INFO)
+    try:
+        return app([word for word in given if word != "--debug"], "dosebench", standalone_mode=False) or 0
+    except typer.TyperException as error:
+        say(f"Error: {error.format_message()} See --help.")
+        return 2
+    except (Interrupted, KeyboardInterrupt, typer.Abort) as interruption:
+        say(f"Interrupted. {interruption}".strip())
+        return 130
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 1
+    except Exception as error:
+        log.debug("Traceback:", exc_info=True)
+        known = isinstance(error, InputError)
+        say(f"Error: {error}" if known else f"Unexpected error: {describe(error)}. --debug shows where.")
+        return 2 if known else 1

@@ -1,0 +1,74 @@
+"""`dosebench estimate`."""
+
+from typing import Annotated
+
+import typer
+
+from dosebench.cli import flags
+from dosebench.cli.output import colour, emit, say, working
+
+Text = str | None
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="A CSV, TSV, xlsx or Parquet table, one row per unit.")],
+    dose: Annotated[str, typer.Option(metavar="COLUMN", help="The amount that each unit got.")],
+    outcome: Annotated[str, typer.Option(metavar="COLUMN", help="What followed.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="Where to write curve.csv, units.csv and report.html.")],
+    treatment: Annotated[Text, typer.Option(metavar="COLUMN", help="The type of treatment, if there are several.")] = None,
+    covariates: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Adjust for these. [default: all others]")] = None,
+    ignore: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Leave these out.")] = None,
+    categorical: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Read these as categories.")] = None,
+    method: Annotated[
+        Text,
+        typer.Option(metavar="NAME", help="A model with any regularizers.", autocompletion=flags.completer("models", "regs")),
+    ] = None,
+    units: Annotated[Text, typer.Option(metavar="FILE", help="Write units.csv for these rows instead.")] = None,
+    best: Annotated[str, typer.Option(metavar="highest|lowest", help="Which outcome the best dose aims at.")] = "highest",
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="Refits for the band. 0 for no band.")] = 20,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the training.")] = 0,
+    jobs: flags.Jobs = None,
+    plugins: flags.Plugins = None,
+    encoding: Annotated[Text, typer.Option(metavar="NAME", help="The text encoding, as in cp1252.")] = None,
+    delimiter: Annotated[Text, typer.Option(metavar="CHARACTER", help="What separates cells; 'tab' for a tab.")] = None,
+    decimal: Annotated[Text, typer.Option(metavar="point|comma", help="The decimal mark.")] = None,
+    header_row: Annotated[int | None, typer.Option(metavar="N", help="The row of the column names, from 1.")] = None,
+    sheet: Annotated[Text, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    missing: Annotated[flags.List, typer.Option(metavar="WORDS", help="More spellings of a missing value.")] = None,
+) -> None:
+    """Estimate dose-response curves from your own table.
+
+    Doses and outcomes stay in your units. The result is causal only if the table holds everything that drives both
+    the dose and the outcome.
+    """
+    coloured = colour()
+    with working():
+        from dosebench.reports.terminal import to_terminal
+        from dosebench.workflows.estimating import estimate
+
+        result = estimate(
+            file,
+            dose=dose,
+            outcome=outcome,
+            treatment=treatment,
+            covariates=covariates,
+            ignore=ignore or (),
+            categorical=categorical or (),
+            method=method,
+            units=units,
+            best=best,
+            bootstrap=bootstrap,
+            seed=seed,
+            jobs=jobs,
+            plugins=plugins or (),
+            out=out,
+            progress=True,
+            encoding=encoding,
+            delimiter=delimiter,
+            decimal=decimal,
+            header_row=header_row,
+            sheet=sheet,
+            missing=missing or (),
+        )
+    emit(to_terminal(result.summary(), coloured))
+    say(f"Wrote curve.csv, units.csv and report.html in {out}.")

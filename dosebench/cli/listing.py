@@ -1,0 +1,33 @@
+"""`dosebench list`."""
+
+from typing import Annotated
+
+import typer
+
+from dosebench.cli import flags
+from dosebench.cli.output import colour, emit, working
+
+_TOPICS = ["models", "regs", "datasets", "metrics", "suites", "plugins"]
+
+
+def _complete_name(context: typer.Context, incomplete: str) -> list[str]:
+    topic = context.params.get("topic") or next(iter(context.args), None)
+    return flags.completer(topic)(incomplete) if topic in _TOPICS else []
+
+
+def command(
+    topic: Annotated[str | None, typer.Argument(help=", ".join(_TOPICS), autocompletion=lambda: _TOPICS)] = None,
+    name: Annotated[str | None, typer.Argument(help="One to describe in full.", autocompletion=_complete_name)] = None,
+    plugins: flags.Plugins = None,
+    format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="table, json or markdown.")] = "table",
+) -> None:
+    """Show what can be named, or one name's options."""
+    coloured = colour()
+    with working():
+        from dosebench.errors import one_of
+        from dosebench.reports.catalog import render_catalog
+        from dosebench.workflows.catalog import catalog, topic_of
+
+        format = one_of(format, ("table", "json", "markdown"), "format")
+        found = {one: catalog(one, name, plugins=plugins or ()) for one in ([topic_of(topic)] if topic else _TOPICS)}
+    emit(render_catalog(found, name is not None, format, coloured))

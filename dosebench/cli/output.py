@@ -1,0 +1,80 @@
+"""Results go to standard output. Everything else, plugins' prints included, goes to standard error."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+
+from dosebench.errors import InputError
+from dosebench.reports.table import printable
+
+
+class Interrupted(Exception):
+    """Ctrl-C, with a word on how to resume."""
+
+
+class Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.DEBUG:
+            print(self.format(record), file=sys.stderr)
+        else:
+            say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def say(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def colour() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def emit(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    if not "±".encode(encoding, "ignore"):
+        text = text.replace(" ± ", "+/-")
+    try:
+        sys.stdout.write(text.encode(encoding, "replace").decode(encoding))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python fails again when it flushes at exit
+        raise InputError(f"Cannot write to standard output: {error.strerror}.") from error
+
+
+@contextlib.contextmanager
+def working(resume: str = "") -> Iterator[None]:
+    """While plugins run: whatever they print, even from C, goes to standard error, and SIGTERM acts as Ctrl-C."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    handlers = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except BaseException:
+        if interrupted:  # a library that is hit while it loads may turn the interrupt into another error
+            raise Interrupted(resume) from None
+        raise
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def how_to_resume(store: str | None) -> str:
+    if store is None:
+        return "With --no-cache nothing was stored; without it, the same command would resume."
+    return f"Finished fits are stored in {store}: run the same command again to resume."

@@ -1,0 +1,50 @@
+"""`dosebench plugin new` and `dosebench plugin check`."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from dosebench.cli import flags
+from dosebench.cli.output import emit, working
+from dosebench.reports.table import printable
+
+app = typer.Typer(help="Start a plugin package, or check a plugin.", rich_markup_mode=None)
+
+_KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
+
+
+@app.command()
+def new(
+    directory: Annotated[str, typer.Argument(help="Where to write it. The plugin is named after it.")],
+    kind: Annotated[str, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS), autocompletion=lambda: _KINDS)] = "estimator",
+) -> None:
+    """Write a small installable package with a working plugin and its test."""
+    from dosebench.workflows.scaffold import new_plugin
+
+    made = new_plugin(directory, kind)
+    steps = [f"pip install -e {shlex.quote(str(made.directory))}", f"dosebench plugin check {made.name}", made.command]
+    emit("".join(f"Wrote {path}\n" for path in made.files) + "\nNext:\n" + "".join(f"  {step}\n" for step in steps))
+
+
+@app.command()
+def check(
+    name: Annotated[
+        str,
+        typer.Argument(
+            help="A plugin, with any options in brackets.",
+            autocompletion=flags.completer("models", "regs", "datasets", "metrics"),
+        ),
+    ],
+    plugins: flags.Plugins = None,
+) -> int:
+    """Run the conformance kit on a plugin. Each failure says how to mend it."""
+    with working():
+        from dosebench.workflows.checking import run_checks
+
+        findings = run_checks(name, plugins or ())
+    failed = sum(finding.status == "FAIL" for finding in findings)
+    lines = [printable(line) for finding in findings for line in finding.lines()]
+    verdict = f"{failed} of {len(findings)} checks failed." if failed else "It conforms."
+    emit("\n".join([*lines, verdict, ""]))
+    return 1 if failed else 0

@@ -1,0 +1,66 @@
+"""`dosebench run`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from dosebench.cli import flags
+from dosebench.cli.output import colour, emit, how_to_resume, say, working
+
+
+def command(
+    suite: flags.Suite = None,
+    models: flags.Models = None,
+    regs: flags.Regs = None,
+    datasets: flags.Datasets = None,
+    metrics: flags.Metrics = None,
+    add: flags.Add = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Draws of each data set. [default: 5]")] = None,
+    seed: flags.Seed = None,
+    training_seed: Annotated[int, typer.Option(metavar="N", help="Change the training's seeds, not the data.")] = 0,
+    plugins: flags.Plugins = None,
+    jobs: flags.Jobs = None,
+    devices: flags.Devices = None,
+    workers_per_device: flags.PerDevice = None,
+    scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = None,
+    store: flags.Store = ".dosebench",
+    no_cache: flags.NoCache = False,
+    dry_run: flags.DryRun = False,
+    out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write the results file.")] = None,
+    format: flags.Format = "table",
+) -> int:
+    """Train and score methods, and print the leaderboard.
+
+    NAMES is a comma list, or the flag repeated. Options go in brackets, and a list of values sweeps. By default the
+    paper's four models run on its three data sets. Flags override the suite.
+    """
+    names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
+    names |= {"replicates": replicates, "seed": seed}
+    where: dict[str, Any] = {"jobs": jobs, "devices": devices or "auto", "workers_per_device": workers_per_device}
+    where |= {"scheduler": scheduler, "timeout": timeout, "store": None if no_cache else store}
+    coloured, unsaved = colour(), None
+    with working(how_to_resume(where["store"])):
+        from dosebench.reports.formats import choose_format
+        from dosebench.reports.leaderboard import render_results
+        from dosebench.workflows.preview import preview_run
+        from dosebench.workflows.running import Unsaved, run
+
+        format = choose_format(format)
+        failed = 0
+        if dry_run:
+            text = preview_run(suite, plugins or (), names, where, training_seed, format, coloured)
+        else:
+            try:
+                results = run(
+                    suite=suite, plugins=plugins or (), training_seed=training_seed, out=out, progress=True, **names, **where
+                )
+            except Unsaved as error:
+                results, unsaved = error.results, error
+            text, failed = render_results(results, format, coloured), len(results.failed)
+    emit(text)
+    if unsaved:
+        raise unsaved
+    if failed:
+        say(f"{failed} of {len(results.fits)} fits failed, the first with: {results.failed[0].error}")
+    return 1 if failed else 0

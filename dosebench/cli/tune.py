@@ -1,0 +1,67 @@
+"""`dosebench tune`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from dosebench.cli import flags
+from dosebench.cli.output import colour, emit, how_to_resume, say, working
+from dosebench.errors import InputError
+
+
+def command(
+    out: Annotated[str | None, typer.Option(metavar="SUITE.yaml", help="The suite to write. [required]")] = None,
+    select: Annotated[
+        str, typer.Option(metavar="factual|oracle", help="Choose by validation error, or by the true MISE.")
+    ] = "factual",
+    budget: Annotated[int | None, typer.Option(metavar="N", help="Most settings per method. [default: all]")] = None,
+    finalists: Annotated[
+        int | None, typer.Option(metavar="N", help="Take only the N best of the first replicate to the others.")
+    ] = None,
+    suite: flags.Suite = None,
+    models: flags.Models = None,
+    regs: flags.Regs = None,
+    datasets: flags.Datasets = None,
+    metrics: flags.Metrics = None,
+    add: flags.Add = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Tuning replicates. [default: 3]")] = None,
+    seed: flags.Seed = None,
+    plugins: flags.Plugins = None,
+    jobs: flags.Jobs = None,
+    devices: flags.Devices = None,
+    workers_per_device: flags.PerDevice = None,
+    scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = None,
+    store: flags.Store = ".dosebench",
+    no_cache: flags.NoCache = False,
+    dry_run: flags.DryRun = False,
+    format: flags.Format = "table",
+) -> int:
+    """Search each method's grid, and write a suite for `run`.
+
+    The search uses replicates that evaluation never sees. An option typed in brackets is fixed, not searched.
+    """
+    names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add, "seed": seed}
+    search: dict[str, Any] = {"select": select, "budget": budget, "finalists": finalists, "replicates": replicates}
+    where: dict[str, Any] = {"jobs": jobs, "devices": devices or "auto", "workers_per_device": workers_per_device}
+    where |= {"scheduler": scheduler, "timeout": timeout, "store": None if no_cache else store}
+    coloured, stuck = colour(), 0
+    with working(how_to_resume(where["store"])):
+        from dosebench.reports.formats import choose_format
+        from dosebench.workflows.preview import preview_search, render_tuned
+        from dosebench.workflows.tuning import tune
+
+        format = choose_format(format)
+        if dry_run:
+            text = preview_search(suite, plugins or (), names, where, search, format, coloured)
+        elif out is None:
+            raise InputError("tune needs --out SUITE.yaml, the suite to write.")
+        else:
+            tuned = tune(out=out, suite=suite, plugins=plugins or (), progress=True, **names, **search, **where)
+            text = render_tuned(tuned, select.lower(), format, coloured)
+            stuck = sum(row.score is None and row.failed > 0 for row in tuned)
+            say(f"Wrote {out}. Evaluate it with: dosebench run --suite {out}")
+    emit(text)
+    if stuck:
+        say(f"For {stuck} of the methods no setting ran, so they keep their options.")
+    return 1 if stuck else 0

@@ -1,0 +1,88 @@
+"""What all plots share: a style, a grid of panels and saving."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from dosebench.reports.table import printable
+
+FILE_FORMATS = ("png", "svg", "pdf")
+_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c510a", "#777777", "#a6b700")
+_STYLE: Any = {
+    "text.parse_math": False,  # a name with dollar signs is text
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "legend.frameon": False,
+    "svg.hashsalt": "dosebench",
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        yield
+
+
+@dataclass
+class Plot:
+    name: str
+    """The stem of its files."""
+    section: str
+    caption: str
+    figure: Figure
+
+    def save(self, format: str) -> bytes:
+        file = io.BytesIO()
+        dateless: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
+        with style():
+            self.figure.savefig(file, format=format, dpi=130, metadata=dateless)
+        return file.getvalue()
+
+    @property
+    def uri(self) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(self.save("svg")).decode()
+
+
+def colour(index: int) -> str:
+    return _PALETTE[index % len(_PALETTE)]
+
+
+def short(text: str, width: int = 40) -> str:
+    text = printable(text)
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+
+
+def panels(titles: Sequence[str], height: float = 3.0, columns: int = 3) -> tuple[Figure, list[Any]]:
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = Figure(figsize=(max(6.0, 3.6 * columns), height * rows + 0.4), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
+    for axis, title in zip(axes, titles, strict=True):
+        axis.set_title(short(title))
+    return figure, axes
+
+
+def legend(figure: Figure, handles: dict[str, Any]) -> None:
+    if handles:
+        names = [" " + short(name) for name in handles]  # matplotlib hides a label that starts with an underscore
+        figure.legend(list(handles.values()), names, loc="outside lower center", ncols=min(5, len(handles)))
+
+
+def log_axis(axis: Any) -> None:
+    """Plain numbers on a logarithmic axis, whose default labels are mathematical text."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

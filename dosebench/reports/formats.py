@@ -1,0 +1,25 @@
+"""Choosing a format, and rendering tables in one."""
+
+from pathlib import Path
+
+from dosebench.errors import one_of
+from dosebench.files import PathLike
+from dosebench.reports.markup import to_latex, to_markdown
+from dosebench.reports.table import Document
+
+TEXT_FORMATS = ("table", "json", "csv", "markdown", "latex")
+_BY_SUFFIX = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex", ".html": "html", ".htm": "html"}
+
+
+def choose_format(format: str | None, out: PathLike | None = None, html: bool = False) -> str:
+    """The format that was asked for, or else the one that the output's name suggests."""
+    guess = _BY_SUFFIX.get(Path(out or "").suffix.lower(), "table")
+    return one_of(format or guess, (*TEXT_FORMATS, "html") if html else TEXT_FORMATS, "format")
+
+
+def render(document: Document, format: str, colour: bool = False) -> str:
+    if format == "table":
+        from dosebench.reports.terminal import to_terminal
+
+        return to_terminal(document, colour)
+    return to_markdown(document) if format == "markdown" else to_latex(document)

@@ -1,0 +1,120 @@
+"""The plots of a benchmark's report."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
+from dosebench.reports.sweep_plots import sweep_plots
+from dosebench.results.collection import Results
+from dosebench.results.decomposition import METRIC, PARTS, decompose
+from dosebench.results.leaderboard import Board, Cells, cells, leaderboards, ranking_metric, scores
+
+MAX_DATASETS = 9
+MAX_METHODS = 20
+MAX_CURVES = 5
+
+
+def make_plots(results: Results) -> list[Plot]:
+    grouped, metric = cells(results), ranking_metric(results) or next(iter(results.metrics), "")
+    boards = [
+        Board(board.dataset, board.replicates, rows[:MAX_METHODS])
+        for board in leaderboards(results)
+        if (rows := [row for row in board.rows if metric in row.samples])
+    ]
+    # Where there are many, the data sets without typed options come first.
+    boards = sorted(boards, key=lambda board: board.dataset.count("="))[:MAX_DATASETS]
+    with style():
+        plots = [_spread(boards, grouped, metric), _cost(boards, metric)] if boards else []
+        plots[1:1] = [plot for board in boards for plot in _curves(board, grouped)]
+        plots += [*sweep_plots(results, metric), *_decomposition(results)]
+    used: set[str] = set()
+    for plot in plots:
+        plot.name = re.sub(r"[^\w.]+", "-", plot.name, flags=re.ASCII).strip("-")[:80]
+        while plot.name in used:
+            plot.name += "_"
+        used.add(plot.name)
+    return plots
+
+
+def _spread(boards: list[Board], grouped: Cells, metric: str) -> Plot:
+    figure, axes = panels([board.dataset for board in boards], 1 + 0.22 * max(len(board.rows) for board in boards))
+    for axis, board in zip(axes, boards, strict=True):
+        for place, row in enumerate(board.rows):
+            values = list(scores(grouped[board.dataset][row.method], metric).values())
+            jitter = 0.25 * np.sin(2.4 * np.arange(len(values)))
+            axis.plot(values, place + jitter, ".", color=colour(0), alpha=0.45, markersize=4)
+            axis.plot([row.samples[metric].mean] * 2, [place - 0.4, place + 0.4], color="black")
+        axis.set_yticks(range(len(board.rows)), [short(row.method, 28) for row in board.rows])
+        axis.set(ylim=(len(board.rows) - 0.4, -0.6), xlabel=short(metric))
+    return Plot("spread", "Spread over replicates", "Each dot is a replicate, and the bar is the mean.", figure)
+
+
+def _cost(boards: list[Board], metric: str) -> Plot:
+    figure, axes = panels([board.dataset for board in boards])
+    methods = list(dict.fromkeys(row.method for board in boards for row in board.rows))[:MAX_METHODS]
+    handles = {}
+    for axis, board in zip(axes, boards, strict=True):
+        for row in (row for row in board.rows if row.method in methods):
+            index, seconds = methods.index(row.method), max(row.seconds or 0, 1e-3)
+            [handles[row.method]] = axis.plot(seconds, row.samples[metric].mean, "os^D"[index % 4], color=colour(index))
+        axis.set(xscale="log", xlabel="seconds of training per fit", ylabel=short(metric))
+        low, high = axis.get_xlim()
+        axis.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+        log_axis(axis.xaxis)
+    legend(figure, handles)
+    return Plot("accuracy-time", "Accuracy against time", "Means over replicates.", figure)
+
+
+def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
+    """The best method of each model first, so that the curves shown differ."""
+    pictured = [fit for row in board.rows for fit in grouped[board.dataset][row.method] if fit.curves]
+    pictured = [fit for fit in pictured if fit.draw == pictured[0].draw]
+    leaders = {re.split(r"[+\[]", fit.method)[0]: fit.method for fit in reversed(pictured)}.values()
+    chosen = sorted(pictured, key=lambda fit: fit.method not in leaders)[:MAX_CURVES]
+    pictures = {fit.method: fit.curves for fit in chosen if fit.curves}
+    if not pictures:
+        return
+    first = next(iter(pictures.values()))
+    types, units = min(len(first.true), 4), len(first.true[0])
+    figure = Figure(figsize=(10.8, 2.9 * types + 0.6), layout="constrained")
+    grid = figure.subplots(2 * types, units, sharex=True, height_ratios=[4, 1] * types, squeeze=False)
+    handles: dict[str, Any] = {}
+    for w, unit in np.ndindex(types, units):
+        top, bottom = grid[2 * w, unit], grid[2 * w + 1, unit]
+        [handles["true μ"]] = top.plot(first.doses, first.true[w][unit], color="black", linewidth=2.4)
+        for index, (method, picture) in enumerate(pictures.items()):
+            if np.shape(picture.estimated)[:2] == np.shape(first.true)[:2]:
+                [handles[method]] = top.plot(picture.doses, picture.estimated[w][unit], color=colour(index), lw=1.2)
+        top.set_title((f"test unit {unit}" if unit else "population") + (f", treatment {w}" if types > 1 else ""))
+        bottom.stairs(first.histogram[w], np.linspace(0, 1, len(first.histogram[w]) + 1), fill=True, color="#bbbbbb")
+        bottom.set(yticks=[], xlabel="dose" if w == types - 1 else "")
+    legend(figure, handles)
+    caption = f"{board.dataset}, replicate {chosen[0].replicate}. The grey histogram shows where doses were observed."
+    yield Plot(f"curves-{board.dataset}", "True and estimated curves", caption, figure)
+
+
+def _decomposition(results: Results) -> Iterator[Plot]:
+    families = dict(list(decompose(results).items())[:MAX_DATASETS])
+    if not families:
+        return
+    figure, axes = panels(list(families), 1 + 0.36 * min(MAX_METHODS, max(map(len, families.values()))))
+    handles = {}
+    for axis, splits in zip(axes, families.values(), strict=True):
+        splits = splits[:MAX_METHODS]
+        places, left = np.arange(len(splits)), np.zeros(len(splits))
+        for index, part in enumerate(PARTS):  # a waterfall, since a part may be negative
+            widths = np.array([split.parts[index].mean for split in splits])
+            handles[part] = axis.barh(places + 0.27 * (index - 1), widths, 0.27, left, color=colour((8, 0, 1)[index]))
+            left += widths
+        axis.set_yticks(places, [short(split.method, 28) for split in splits])
+        axis.use_sticky_edges = False
+        axis.set(xlabel=METRIC, xlim=(0, None))
+        axis.invert_yaxis()
+    legend(figure, handles)
+    caption = "Each bar starts where the one above it ends. One that runs to the left lowers the error."
+    yield Plot("decomposition", "Where the error comes from", caption, figure)

@@ -1,0 +1,74 @@
+"""Plots of a metric along a swept option."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dosebench.plan.selectors import spell
+from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short
+from dosebench.results.collection import Results
+from dosebench.results.sweeps import Sweep, find_sweeps, is_number
+
+MAX_PANELS = 6
+MAX_LINES = 10
+
+
+def sweep_plots(results: Results, metric: str) -> Iterator[Plot]:
+    """For each option, the ranking metric, and then any diagnostics, such as Theorem 1's gap and IPM."""
+    by_option: dict[str, list[Sweep]] = {}
+    for sweep in find_sweeps(results):
+        by_option.setdefault(sweep.option, []).append(sweep)
+    diagnostics = [name for name in results.scored() if results.better.get(name) == "neither" and name != metric]
+    for option, sweeps in by_option.items():
+        relative = all(sweep.reference for sweep in sweeps) and results.better.get(metric) != "neither"
+        reference = " or ".join(dict.fromkeys(sweep.reference_name for sweep in sweeps))
+        # The square of a root error is what the literature plots: MISE, not √MISE.
+        power = 2 if relative and metric.startswith("sqrt_") else 1
+        name = metric.removeprefix("sqrt_").upper() if power == 2 else metric
+        name += f" relative to {reference}" if relative else ""
+        caption = f"{name} along {option}, with {'paired ' * relative}95% intervals."
+        yield Plot(f"sweep-{option}", "Sweeps", caption, _figure(sweeps, {metric: name}, relative, power))
+        if diagnostics:
+            caption = f"Diagnostics along {option}: means with 95% intervals."
+            figure = _figure(sweeps, {name: name for name in diagnostics[:4]}, False, 1)
+            yield Plot(f"sweep-{option}-diagnostics", "Sweeps", caption, figure)
+
+
+def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power: int) -> Any:
+    datasets = list(dict.fromkeys(sweep.dataset for sweep in sweeps))[:MAX_PANELS]
+    methods = list(dict.fromkeys(sweep.method for sweep in sweeps))[:MAX_LINES]
+    grid = [(dataset, metric) for dataset in datasets for metric in metrics]
+    figure, axes = panels([dataset for dataset, _ in grid], columns=len(metrics) if len(metrics) > 1 else 3)
+    values = [value for sweep in sweeps for value, _ in sweep.fits]
+    categories = [] if all(map(is_number, values)) else list(dict.fromkeys(map(spell, values)))
+    handles = {}
+    for axis, (dataset, metric) in zip(axes, grid, strict=True):
+        for sweep in (s for s in sweeps if s.dataset == dataset and s.method in methods):
+            points, shade = sweep.points(metric, relative), colour(methods.index(sweep.method))
+            x = [categories.index(spell(point.value)) if categories else point.value for point in points]
+            [handles[sweep.method]] = axis.plot(x, [p.mean**power for p in points], "o-", color=shade, markersize=3)
+            ends = [point.interval or (point.mean, point.mean) for point in points]
+            low, high = ([(max(0, end[side]) if power > 1 else end[side]) ** power for end in ends] for side in (0, 1))
+            axis.fill_between(x, low, high, color=shade, alpha=0.18, linewidth=0)
+        if relative:
+            axis.axhline(1, color="black", linewidth=0.7, linestyle=":")
+            if axis.get_ylim()[1] > 3:  # a setting that ruins the fit must not flatten the rest
+                axis.set_ylim(0.9 * min(min(line.get_ydata(), default=1) for line in axis.lines), 2)
+        if categories:
+            axis.set_xticks(range(len(categories)), [short(name, 14) for name in categories])
+        else:
+            _scale(axis, values)
+        axis.set(xlabel=short(sweeps[0].option), ylabel=short(metrics[metric], 44))
+    legend(figure, handles)
+    return figure
+
+
+def _scale(axis: Any, values: list[float]) -> None:
+    positive = [value for value in values if value > 0]
+    if min(values) < 0 or not positive or max(positive) < 15 * min(positive):
+        return
+    if min(values) == 0:
+        axis.set_xscale("symlog", linthresh=min(positive), linscale=0.6)
+        axis.set_xlim(-0.2 * min(positive), 1.3 * max(positive))
+    else:
+        axis.set_xscale("log")
+    log_axis(axis.xaxis)

@@ -1,0 +1,62 @@
+"""A table of plain text, before any format has had its say. Each renderer escapes it in its own way."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    number: float | None = None
+    """What the cell sorts by."""
+    strong: bool = False
+    alarm: bool = False
+
+
+@dataclass
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell | str]]
+    align: str = ""
+    """`l` or `r` for each column. The default is `l`."""
+    notes: list[str] = field(default_factory=list)
+    divisible: range = range(0)
+    """Columns that a narrow terminal may spread over several tables, repeating the others."""
+
+    def __post_init__(self) -> None:
+        self.align = self.align.ljust(len(self.header), "l")
+
+    @property
+    def cells(self) -> list[list[Cell]]:
+        return [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows]
+
+
+Document = Sequence[Table | str]
+"""Tables and paragraphs."""
+
+
+def printable(text: str) -> str:
+    """Line breaks become spaces, and characters that steer a terminal become visible."""
+    return _CONTROL.sub(lambda match: " " if match[0].isspace() else ascii(match[0])[1:-1], text)
+
+
+def figure(value: float, like: float | None = None) -> str:
+    """Three decimals for the usual sizes of an error. `like` has the value written as that one is."""
+    size = abs(value if like is None else like)
+    if size and not 1e-4 <= size < 1e6:
+        return f"{value:.2e}"
+    decimals = 3 if not size or 0.01 <= size < 10 else max(0, 2 - math.floor(math.log10(size)))
+    return f"{value:.{decimals}f}"
+
+
+def percent(fraction: float) -> str:
+    return f"{fraction:+.1%}" if abs(fraction) < 10 else f"{fraction:+.0%}" if abs(fraction) < 1e4 else "huge"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

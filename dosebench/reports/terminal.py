@@ -1,0 +1,57 @@
+"""Tables for a terminal, or as plain text."""
+
+import io
+import shutil
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from dosebench.reports.table import Document, Table, printable
+
+_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+GAP = 2
+
+
+def to_terminal(document: Document, colour: bool = False) -> str:
+    width = max(40, shutil.get_terminal_size().columns)
+    file = io.StringIO()
+    console = Console(file=file, width=width, force_terminal=colour, color_system="standard" if colour else None)
+    for index, block in enumerate(document):
+        if index and not (isinstance(block, str) and isinstance(document[index - 1], str)):
+            console.print()
+        if isinstance(block, str):
+            console.print(Text(printable(block)))
+            continue
+        console.print(Text(printable(block.title), style="bold"))
+        for part, columns in enumerate(_column_groups(block, width)):
+            console.print(*([""] if part else []), _rich(block, columns))
+        for note in block.notes:
+            console.print(Text(printable(note), style="dim"))
+    return "".join(f"{line.rstrip()}\n" for line in file.getvalue().splitlines())
+
+
+def _column_groups(table: Table, width: int) -> list[list[int]]:
+    lines = [table.header, *([cell.text for cell in row] for row in table.cells)]
+    widths = [GAP + max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    fixed = [index for index in range(len(widths)) if index not in table.divisible]
+    groups: list[list[int]] = [[]]
+    for index in table.divisible:
+        if groups[-1] and sum(widths[i] for i in (*fixed, *groups[-1], index)) > width + GAP:
+            groups.append([])
+        groups[-1].append(index)
+    return [sorted(fixed + group) for group in groups]
+
+
+def _rich(table: Table, columns: list[int]) -> RichTable:
+    rich = RichTable(box=_RULE, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0), header_style="")
+    for index in columns:
+        right = table.align[index] == "r"
+        heading = Text(printable(table.header[index]))
+        rich.add_column(heading, justify="right" if right else "left", overflow="fold", no_wrap=right)
+    for row in table.cells:
+        styles = ["red" if cell.alarm else "bold green" if cell.strong else "" for cell in row]
+        rich.add_row(*(Text(printable(row[index].text), style=styles[index]) for index in columns))
+    return rich

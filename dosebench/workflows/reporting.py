@@ -1,0 +1,85 @@
+"""`dosebench.report` and `dosebench.compare`. Neither loads a plugin, or torch."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from dosebench.errors import InputError
+from dosebench.files import PathLike, check_writable, make_directory, write_atomically
+from dosebench.plan.selectors import label, parse
+from dosebench.reports.formats import choose_format
+from dosebench.reports.leaderboard import render_results
+from dosebench.results.collection import Results, refuse_newer
+from dosebench.results.comparison import Comparison, compare_results
+from dosebench.results.merging import Source, merge
+
+log = logging.getLogger("dosebench")
+
+
+def report(
+    *results: Source,
+    format: str | None = None,
+    metrics: str | Iterable[str] | None = None,
+    out: PathLike | None = None,
+    plots: PathLike | None = None,
+    colour: bool = False,
+) -> str:
+    """Merge results, or results files, and render them as table, json, csv, markdown, latex or html.
+
+    The text is returned, and written to `out` if that is given. `plots` is a directory in which to save every plot
+    as PNG, SVG and PDF.
+    """
+    format = choose_format(format, out, html=True)
+    merged = merge(results)
+    if metrics is not None:
+        merged = replace(merged, metrics=_metrics(merged, metrics))
+    if out is not None:
+        # Merging into one of the inputs loses nothing; replacing it with a view would.
+        inputs = [source for source in results if not isinstance(source, Results) and format != "json"]
+        refuse_newer(check_writable(out, inputs))
+    figures = []
+    if format == "html" or plots is not None:
+        from dosebench.reports.figures import FILE_FORMATS
+        from dosebench.reports.plots import make_plots
+
+        figures = make_plots(merged)
+        if plots is not None:
+            directory = make_directory(plots)
+            for plot in figures:
+                for suffix in FILE_FORMATS:
+                    write_atomically(Path(directory, f"{plot.name}.{suffix}"), plot.save(suffix))
+            log.info("Saved %d plots in %s.", len(figures), plots)
+    if format == "html":
+        from dosebench.reports.html import results_page
+
+        text = results_page(merged, figures)
+    else:
+        text = render_results(merged, format, colour and out is None)
+    if out is not None:
+        write_atomically(out, text)
+    return text
+
+
+def compare(
+    baseline: Source,
+    current: Source,
+    *,
+    tolerance: float = 0.05,
+    strict: bool = False,
+    metrics: str | Iterable[str] | None = None,
+) -> Comparison:
+    """Pair the fits of two runs by replicate, and judge each change. `Comparison.passed` is the gate.
+
+    Raises InputError if nothing is comparable, or if the two were scored on different data.
+    """
+    before, after = merge([baseline]), merge([current])
+    chosen = before.metrics if metrics is None else _metrics(before, metrics)
+    return compare_results(before, after, tolerance, strict, chosen)
+
+
+def _metrics(results: Results, names: str | Iterable[str]) -> list[str]:
+    labels = [label(chain) for text in ([names] if isinstance(names, str) else names) for chain in parse(text)]
+    if not labels:
+        raise InputError("--metrics is empty. Give at least one name.")
+    return results.select_metrics(labels)
