@@ -48,9 +48,7 @@ class Regularizer(Component, nn.Module):
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         """A scalar, already weighted, from φ(x), (n, width), and the factual predictions, (n,)."""
-        raise NotImplementedError(
-            f"{type(self).__name__} must define penalty(self, batch, representation, prediction)"
-        )
+        raise NotImplementedError(f"{type(self).__name__} must define penalty(self, batch, representation, prediction)")
 
     def learning_rates(self) -> dict[str, float]:
         """Optional: parameters, by name, that do not train at the network's learning rate."""

@@ -15,16 +15,24 @@ def command(
     dose: Annotated[str, typer.Option(metavar="COLUMN", help="The amount that each unit got.")],
     outcome: Annotated[str, typer.Option(metavar="COLUMN", help="What followed.")],
     out: Annotated[str, typer.Option(metavar="DIR", help="Where to write curve.csv, units.csv and report.html.")],
-    treatment: Annotated[Text, typer.Option(metavar="COLUMN", help="The type of treatment, if there are several.")] = None,
-    covariates: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Adjust for these. [default: all others]")] = None,
+    treatment: Annotated[
+        Text, typer.Option(metavar="COLUMN", help="The type of treatment, if there are several.")
+    ] = None,
+    covariates: Annotated[
+        flags.List, typer.Option(metavar="COLUMNS", help="Adjust for these. [default: all others]")
+    ] = None,
     ignore: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Leave these out.")] = None,
     categorical: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Read these as categories.")] = None,
     method: Annotated[
         Text,
-        typer.Option(metavar="NAME", help="A model with any regularizers.", autocompletion=flags.completer("models", "regs")),
+        typer.Option(
+            metavar="NAME", help="A model with any regularizers.", autocompletion=flags.completer("models", "regs")
+        ),
     ] = None,
     units: Annotated[Text, typer.Option(metavar="FILE", help="Write units.csv for these rows instead.")] = None,
-    best: Annotated[str, typer.Option(metavar="highest|lowest", help="Which outcome the best dose aims at.")] = "highest",
+    best: Annotated[
+        str, typer.Option(metavar="highest|lowest", help="Which outcome the best dose aims at.")
+    ] = "highest",
     bootstrap: Annotated[int, typer.Option(metavar="N", help="Refits for the band. 0 for no band.")] = 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the training.")] = 0,
     jobs: flags.Jobs = None,

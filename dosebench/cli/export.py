@@ -9,7 +9,9 @@ from dosebench.cli.output import say, working
 
 
 def command(
-    dataset: Annotated[str, typer.Argument(help="As in 'ihdp[form=vcnet]'.", autocompletion=flags.completer("datasets"))],
+    dataset: Annotated[
+        str, typer.Argument(help="As in 'ihdp[form=vcnet]'.", autocompletion=flags.completer("datasets"))
+    ],
     out: Annotated[str, typer.Option(metavar="FILE.csv", help="The table to write.")],
     replicate: Annotated[int, typer.Option(metavar="N", help="Which draw, counted from 0.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="As for run.")] = 0,

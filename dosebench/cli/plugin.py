@@ -17,7 +17,9 @@ _KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
 @app.command()
 def new(
     directory: Annotated[str, typer.Argument(help="Where to write it. The plugin is named after it.")],
-    kind: Annotated[str, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS), autocompletion=lambda: _KINDS)] = "estimator",
+    kind: Annotated[
+        str, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS), autocompletion=lambda: _KINDS)
+    ] = "estimator",
 ) -> None:
     """Write a small installable package with a working plugin and its test."""
     from dosebench.workflows.scaffold import new_plugin

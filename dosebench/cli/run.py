@@ -53,7 +53,13 @@ def command(
         else:
             try:
                 results = run(
-                    suite=suite, plugins=plugins or (), training_seed=training_seed, out=out, progress=True, **names, **where
+                    suite=suite,
+                    plugins=plugins or (),
+                    training_seed=training_seed,
+                    out=out,
+                    progress=True,
+                    **names,
+                    **where,
                 )
             except Unsaved as error:
                 results, unsaved = error.results, error

@@ -41,7 +41,14 @@ def command(
 
     The search uses replicates that evaluation never sees. An option typed in brackets is fixed, not searched.
     """
-    names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add, "seed": seed}
+    names: dict[str, Any] = {
+        "models": models,
+        "regs": regs,
+        "datasets": datasets,
+        "metrics": metrics,
+        "add": add,
+        "seed": seed,
+    }
     search: dict[str, Any] = {"select": select, "budget": budget, "finalists": finalists, "replicates": replicates}
     where: dict[str, Any] = {"jobs": jobs, "devices": devices or "auto", "workers_per_device": workers_per_device}
     where |= {"scheduler": scheduler, "timeout": timeout, "store": None if no_cache else store}

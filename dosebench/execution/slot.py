@@ -61,7 +61,9 @@ class Slot:
                 raise RuntimeError("the run has ended")
             if self._executor is None:
                 arguments = (self.bundle, self.device, os.getpid())
-                self._executor = loky.ProcessPoolExecutor(1, initializer=worker.start, initargs=arguments, env=ENVIRONMENT)
+                self._executor = loky.ProcessPoolExecutor(
+                    1, initializer=worker.start, initargs=arguments, env=ENVIRONMENT
+                )
             if not hasattr(signal, "pthread_sigmask"):
                 return self._executor.submit(*call)
             # A new process inherits the mask, so Ctrl-C cannot hit it before it has set its own handler.

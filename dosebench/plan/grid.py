@@ -32,7 +32,9 @@ def candidates(cell: Cell, resolver: Resolver, budget: int | None, seed: int) ->
     size = math.prod(map(len, axes.values()))
     count = min(size, budget or size)
     if count > MAX_VARIANTS:
-        raise InputError(f"The grid of {cell.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less.")
+        raise InputError(
+            f"The grid of {cell.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less."
+        )
     defaults = [{name.lower(): value for name, value in part.options.items()} for part in cell.method.parts]
     points: dict[tuple[int, ...], None] = {}
     if all(defaults[index].get(name) in axes[index, name] for index, name in keys):

@@ -113,7 +113,9 @@ def owner(key: str, entries: list[Entry]) -> tuple[int, str]:
     if len(owners) > 1:
         raise InputError(f"it is ambiguous. Write {' or '.join(f'{entries[i].name}.{option}' for i in owners)}.")
     if not owners:
-        known = [f"{e.name}.{name}" if part else name for e, names in zip(entries, options, strict=True) for name in names]
+        known = [
+            f"{e.name}.{name}" if part else name for e, names in zip(entries, options, strict=True) for name in names
+        ]
         raise InputError(f"{'+'.join(entry.name for entry in entries)} has no option '{key}'. {suggest(key, known)}")
     return owners[0], option
 
@@ -122,6 +124,8 @@ def with_settings(cell: Cell, resolver: Resolver, settings: Mapping[tuple[int, s
     """The cell's method with some options, keyed by part index and name, replaced."""
     parts = [
         resolver.part(entry, {**part.given, **{key: value for (i, key), value in settings.items() if i == index}})
-        for index, (entry, part) in enumerate(zip(resolver.entries("model", cell.chain), cell.method.parts, strict=True))
+        for index, (entry, part) in enumerate(
+            zip(resolver.entries("model", cell.chain), cell.method.parts, strict=True)
+        )
     ]
     return replace(cell.method, parts=tuple(parts), tuned=None)

@@ -121,7 +121,9 @@ def option_keys(chain: Chain) -> tuple[str, str]:
 
 def _options(node: Node, suite: Suite) -> dict[tuple[str, str], dict[str, Node]]:
     methods = [*suite.methods, *suite.models, *(with_regs(m, regs) for m in suite.models for regs in suite.regs)]
-    known_datasets, known_methods = ({k for c in chains for k in option_keys(c)} for chains in (suite.datasets, methods))
+    known_datasets, known_methods = (
+        {k for c in chains for k in option_keys(c)} for chains in (suite.datasets, methods)
+    )
     options: dict[tuple[str, str], dict[str, Node]] = {}
     for dataset, by_method in node.mapping("data sets").items():
         dataset = _listed(dataset, by_method, known_datasets, "data sets")

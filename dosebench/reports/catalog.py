@@ -26,7 +26,12 @@ def render_catalog(topics: dict[str, list[Item]], detailed: bool, format: str, c
 
 def _packages(items: list[Item]) -> list[Table | str]:
     rows = [
-        [item["name"], item["version"], Cell(item["status"].partition(":")[0], alarm=":" in item["status"]), ", ".join(item["provides"])]
+        [
+            item["name"],
+            item["version"],
+            Cell(item["status"].partition(":")[0], alarm=":" in item["status"]),
+            ", ".join(item["provides"]),
+        ]
         for item in items
     ]
     causes = [f"{item['name']} {item['status']}" for item in items if ":" in item["status"]]
@@ -51,7 +56,9 @@ def _component(item: Item) -> list[Table | str]:
         return [*blocks, "It has no options."]
     rows = [[o["name"], "(required)" if o["required"] else spell(o["default"]), o["help"]] for o in options]
     blocks.append(Table("Options", ["option", "default", "meaning"], rows))
-    grid = [[o["name"], ", ".join(f"{v:.3g}" if isinstance(v, float) else spell(v) for v in o["grid"])] for o in options]
+    grid = [
+        [o["name"], ", ".join(f"{v:.3g}" if isinstance(v, float) else spell(v) for v in o["grid"])] for o in options
+    ]
     if tuned := [row for row in grid if row[1]]:
         blocks.append(Table("Tuning grid", ["option", "values"], tuned))
     return blocks

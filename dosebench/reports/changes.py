@@ -49,7 +49,9 @@ def _document(comparison: Comparison) -> list[Table | str]:
         blocks.append(Table(title, header, [_row(d) for d in differences], "llrrrrl"))
     if comparison.losses:
         lost = [[loss.dataset, loss.method, Cell(str(loss.fits), alarm=True), loss.how] for loss in comparison.losses]
-        blocks.append(Table("Fits of the baseline without a score now", ["dataset", "method", "fits", "now"], lost, "llrl"))
+        blocks.append(
+            Table("Fits of the baseline without a score now", ["dataset", "method", "fits", "now"], lost, "llrl")
+        )
     if comparison.added:
         names = [f"{method} on {dataset}" for dataset, method in comparison.added]
         blocks.append(f"Not in the baseline: {', '.join(names[:10])}{', ...' if names[10:] else '.'}")

@@ -15,7 +15,18 @@ from matplotlib.figure import Figure
 from dosebench.reports.table import printable
 
 FILE_FORMATS = ("png", "svg", "pdf")
-_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c510a", "#777777", "#a6b700")
+_PALETTE = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#7b3294",
+    "#8c510a",
+    "#777777",
+    "#a6b700",
+)
 _STYLE: Any = {
     "text.parse_math": False,  # a name with dollar signs is text
     "text.usetex": False,

@@ -89,7 +89,8 @@ def _overall(boards: list[Board], results: Results) -> list[Table]:
     if len(standings) < 2:
         return []
     rows = [
-        [s.method, Cell(f"{s.mean_rank:.2f}", s.mean_rank), Cell(f"{s.wins} of {len(boards)}", s.wins)] for s in standings
+        [s.method, Cell(f"{s.mean_rank:.2f}", s.mean_rank), Cell(f"{s.wins} of {len(boards)}", s.wins)]
+        for s in standings
     ]
     return [Table(f"Across data sets, by {metric}", ["method", "mean rank", "best or tied"], rows, "lrr")]
 

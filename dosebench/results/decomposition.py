@@ -27,7 +27,9 @@ def decompose(results: Results) -> dict[str, list[Split]]:
     grouped = cells(results)
     families: dict[str, dict[str, str]] = {}
     for dataset in grouped:
-        modes = [(label(rest), str(value)) for rest, _, key, value in without_each_option(dataset) if key == "assignment"]
+        modes = [
+            (label(rest), str(value)) for rest, _, key, value in without_each_option(dataset) if key == "assignment"
+        ]
         family, mode = modes[0] if modes else (dataset, "confounded")
         families.setdefault(family, {})[mode] = dataset
     found: dict[str, list[Split]] = {}
@@ -37,5 +39,7 @@ def decompose(results: Results) -> dict[str, list[Split]]:
             if columns[0]:
                 rows = [(u, s - u, c - s) for u, s, c in zip(*columns, strict=True)]
                 surface, uneven, confounding = map(Sample.of, zip(*rows, strict=True))
-                found.setdefault(family, []).append(Split(method, (surface, uneven, confounding), Sample.of(columns[2])))
+                found.setdefault(family, []).append(
+                    Split(method, (surface, uneven, confounding), Sample.of(columns[2]))
+                )
     return {family: sorted(splits, key=lambda split: split.total.mean) for family, splits in found.items()}

@@ -71,7 +71,9 @@ def _board(dataset: str, methods: dict[str, list[Record]], results: Results) -> 
             continue
         best, *rest = order = sorted(full, key=lambda row: sign * row.samples[metric].mean)
         best.marks[metric] = "best"
-        differences = ([b - a for a, b in zip(*paired(values[best.method], values[r.method]), strict=True)] for r in rest)
+        differences = (
+            [b - a for a, b in zip(*paired(values[best.method], values[r.method]), strict=True)] for r in rest
+        )
         p_values = holm([Sample.of(sample).p_different() for sample in differences])
         for row, p in zip(rest, p_values, strict=True):
             if p >= ALPHA and replicates > 1:

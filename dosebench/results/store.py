@@ -51,7 +51,9 @@ class Store:
         if header() == (0, 0, 0):
             with self._transaction():
                 if header() == (0, 0, 0):
-                    self._execute("CREATE TABLE fits (key TEXT PRIMARY KEY, outcome TEXT NOT NULL, crc INTEGER NOT NULL)")
+                    self._execute(
+                        "CREATE TABLE fits (key TEXT PRIMARY KEY, outcome TEXT NOT NULL, crc INTEGER NOT NULL)"
+                    )
                     self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
                     self._execute(f"PRAGMA user_version = {FORMAT}")
         application, version, _ = header()

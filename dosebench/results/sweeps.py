@@ -69,7 +69,9 @@ def find_sweeps(results: Results) -> list[Sweep]:
                 new = Sweep(option, label(rest), method, [])
                 sweeps.setdefault((new.dataset, method, -1, option), new).fits.append((value, fits))
             for rest, index, option, value in without_each_option(method):
-                sweep = sweeps.setdefault((dataset, label(rest), index, option), Sweep(option, dataset, label(rest), []))
+                sweep = sweeps.setdefault(
+                    (dataset, label(rest), index, option), Sweep(option, dataset, label(rest), [])
+                )
                 sweep.fits.append((value, fits))
                 plain = label(rest[:index] + rest[index + 1 :])
                 if is_number(value) and value == 0:

@@ -69,6 +69,15 @@ def _package(package: Package) -> dict[str, Any]:
 
 def _suite(name: str) -> dict[str, Any]:
     suite = load_suite(name)
-    lists = {key: [label(chain) for chain in getattr(suite, key)] for key in ("datasets", "methods", "models", "metrics")}
+    lists = {
+        key: [label(chain) for chain in getattr(suite, key)] for key in ("datasets", "methods", "models", "metrics")
+    }
     regs = {"regs": [label(chain) for chain in suite.regs]} if suite.models else {}
-    return {"name": name, "summary": suite.description, **lists, **regs, "replicates": suite.replicates, "seed": suite.seed}
+    return {
+        "name": name,
+        "summary": suite.description,
+        **lists,
+        **regs,
+        "replicates": suite.replicates,
+        "seed": suite.seed,
+    }

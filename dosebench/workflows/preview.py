@@ -43,7 +43,9 @@ def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> 
         return json.dumps({"select": select, "tuned": [asdict(row) for row in tuned]}, indent=1) + "\n"
 
     def setting(row: Tuned) -> str:
-        values = {key: f"{value:.3g}" if isinstance(value, float) else spell(value) for key, value in row.options.items()}
+        values = {
+            key: f"{value:.3g}" if isinstance(value, float) else spell(value) for key, value in row.options.items()
+        }
         return " ".join(f"{key}={value}" for key, value in values.items()) or row.problem
 
     header = ["dataset", "method", "setting", "error", "tried", "failed"]
