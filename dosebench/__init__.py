@@ -16,8 +16,21 @@ if TYPE_CHECKING:
     from dosebench.api.hooks import hookimpl
     from dosebench.api.metric import Curves, Metric
     from dosebench.api.network import Network, Sizes
+    from dosebench.api.regressor import RegressorEstimator, from_sklearn
     from dosebench.api.regularizer import Batch, Regularizer
-    from dosebench.errors import InputError, Skip
+    from dosebench.errors import FitFailed, InputError, Skip
+    from dosebench.results.collection import Results
+    from dosebench.results.comparison import Comparison
+    from dosebench.tables.covariates import read_covariates
+    from dosebench.training.building import make_estimator
+    from dosebench.workflows.catalog import catalog
+    from dosebench.workflows.checking import check_plugin
+    from dosebench.workflows.estimating import Estimate, estimate
+    from dosebench.workflows.exporting import export
+    from dosebench.workflows.reporting import compare, report
+    from dosebench.workflows.running import run
+    from dosebench.workflows.scaffold import new_plugin
+    from dosebench.workflows.tuning import tune
 
 _MODULES = {
     "api.component": ("Floats", "Integers", "Options", "option"),
@@ -26,11 +39,59 @@ _MODULES = {
     "api.hooks": ("hookimpl",),
     "api.metric": ("Curves", "Metric"),
     "api.network": ("Network", "Sizes"),
+    "api.regressor": ("RegressorEstimator", "from_sklearn"),
     "api.regularizer": ("Batch", "Regularizer"),
-    "errors": ("InputError", "Skip"),
+    "errors": ("FitFailed", "InputError", "Skip"),
+    "results.collection": ("Results",),
+    "results.comparison": ("Comparison",),
+    "tables.covariates": ("read_covariates",),
+    "training.building": ("make_estimator",),
+    "workflows.catalog": ("catalog",),
+    "workflows.checking": ("check_plugin",),
+    "workflows.estimating": ("Estimate", "estimate"),
+    "workflows.exporting": ("export",),
+    "workflows.reporting": ("compare", "report"),
+    "workflows.running": ("run",),
+    "workflows.scaffold": ("new_plugin",),
+    "workflows.tuning": ("tune",),
 }
 
-__all__ = ["__version__"]
+__all__ = [
+    "Batch",
+    "Comparison",
+    "Curves",
+    "Dataset",
+    "Estimate",
+    "Estimator",
+    "FitFailed",
+    "Floats",
+    "InputError",
+    "Integers",
+    "Metric",
+    "Network",
+    "Observations",
+    "Options",
+    "RegressorEstimator",
+    "Regularizer",
+    "Results",
+    "Sizes",
+    "Skip",
+    "__version__",
+    "catalog",
+    "check_plugin",
+    "compare",
+    "estimate",
+    "export",
+    "from_sklearn",
+    "hookimpl",
+    "make_estimator",
+    "new_plugin",
+    "option",
+    "read_covariates",
+    "report",
+    "run",
+    "tune",
+]
 
 
 def __getattr__(name: str) -> Any:

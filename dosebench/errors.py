@@ -10,6 +10,10 @@ class InputError(Exception):
     """Bad usage or input. The command line prints the message as one line and exits with 2."""
 
 
+class FitFailed(Exception):
+    """A fit that a result cannot do without has failed. The command line exits with 1."""
+
+
 class Skip(Exception):
     """Raised by a model or a metric that does not apply. The message is recorded as the reason."""
 

@@ -54,7 +54,7 @@ def summary(component: type[Component]) -> str:
 
 
 @cache
-def options_model(component: type[Component]) -> type[Options]:
+def options_model(component: type) -> type[Options]:
     """The component's options together with those of its base classes, whatever `Options` inherits from."""
     declared = [vars(base)["Options"] for base in component.__mro__ if "Options" in vars(base)]
     models = [cls if issubclass(cls, pydantic.BaseModel) else _as_model(cls) for cls in declared] + [Options]

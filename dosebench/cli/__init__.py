@@ -10,7 +10,7 @@ import typer
 
 from dosebench.cli import compare, estimate, export, listing, plugin, report, run, tune
 from dosebench.cli.output import Interrupted, Notes, say
-from dosebench.errors import InputError, describe
+from dosebench.errors import FitFailed, InputError, describe
 from dosebench.version import __version__
 
 app = typer.Typer(
@@ -65,6 +65,6 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
     except Exception as error:
         log.debug("Traceback:", exc_info=True)
-        known = isinstance(error, InputError)
+        known = isinstance(error, InputError | FitFailed)
         say(f"Error: {error}" if known else f"Unexpected error: {describe(error)}. --debug shows where.")
-        return 2 if known else 1
+        return 2 if isinstance(error, InputError) else 1

@@ -51,7 +51,6 @@ def command(
     """
     coloured = colour()
     with working():
-        from dosebench.reports.terminal import to_terminal
         from dosebench.workflows.estimating import estimate
 
         result = estimate(
@@ -78,5 +77,5 @@ def command(
             sheet=sheet,
             missing=missing or (),
         )
-    emit(to_terminal(result.summary(), coloured))
+    emit(result.summary(coloured))
     say(f"Wrote curve.csv, units.csv and report.html in {out}.")

@@ -90,7 +90,7 @@ def _roots(top: str) -> list[Path]:
         return []
     if spec is None:
         return []
-    return [Path(place) for place in spec.submodule_search_locations or [spec.origin] if place]
+    return [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""] if place]
 
 
 def _imports(path: Path) -> list[str]:

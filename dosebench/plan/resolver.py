@@ -70,6 +70,15 @@ class Resolver:
             for point in points
         ]
 
+    def one_method(self, written: Sequence[Chain]) -> tuple[Chain, list[Entry]]:
+        chains = [chain for one in written for chain in self.expand("model", one)]
+        if len(chains) != 1:
+            raise InputError(f"Name one method, not {len(chains)}.")
+        entries = self.entries("model", chains[0])
+        if entries[1:] and not getattr(entries[0].cls, "takes_regularizers", False):
+            raise InputError(f"{entries[0].name} takes no regularizer.")
+        return chains[0], entries
+
     def labelled(self, kind: str, chains: Sequence[Chain]) -> list[Labelled]:
         choices = {str(choice): choice for chain in chains for (choice,) in self.expand(kind, chain)}
         found = []

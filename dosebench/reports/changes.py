@@ -7,7 +7,7 @@ from typing import Any
 
 from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
-from dosebench.reports.table import Cell, Table, count, figure, percent
+from dosebench.reports.table import Cell, Line, Table, count, figure, percent
 from dosebench.results.comparison import Comparison, Difference
 
 _ORDER = ("regressed", "inconclusive", "improved", "unchanged")
@@ -48,7 +48,9 @@ def _document(comparison: Comparison) -> list[Table | str]:
         header = ["method", "metric", "before", "after", "change", "95% interval", "verdict"]
         blocks.append(Table(title, header, [_row(d) for d in differences], "llrrrrl"))
     if comparison.losses:
-        lost = [[loss.dataset, loss.method, Cell(str(loss.fits), alarm=True), loss.how] for loss in comparison.losses]
+        lost: list[Line] = [
+            [loss.dataset, loss.method, Cell(str(loss.fits), alarm=True), loss.how] for loss in comparison.losses
+        ]
         blocks.append(
             Table("Fits of the baseline without a score now", ["dataset", "method", "fits", "now"], lost, "llrl")
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
-from dosebench.reports.table import Cell, Table, count, figure
+from dosebench.reports.table import Cell, Line, Table, count, figure
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
 from dosebench.results.leaderboard import Board, Row, leaderboards, overall, ranking_metric
@@ -29,7 +29,7 @@ def document(results: Results) -> list[Table | str]:
         return ["There are no fits in these results."]
     blocks: list[Table | str] = [_table(board, results.metrics) for board in boards]
     if any(board.replicates > 1 for board in boards):
-        blocks.append("Mean ± sd over replicates. * best; = not told from the best (paired t, Holm, 5%).")
+        blocks.append("Mean ± sd over replicates. * best; = tied with it (paired t-test, Holm, 5%).")
     else:
         blocks.append("* best. With one replicate there is no spread and no test.")
     if any(row.ok < board.replicates for board in boards for row in board.rows):
@@ -39,7 +39,7 @@ def document(results: Results) -> list[Table | str]:
 
 def _table(board: Board, metrics: list[str]) -> Table:
     tuned = any(row.tuned for row in board.rows)
-    rows = [
+    rows: list[Line] = [
         [
             Cell(str(row.rank or "-"), row.rank),
             row.method,
@@ -88,7 +88,7 @@ def _overall(boards: list[Board], results: Results) -> list[Table]:
     standings = overall(boards, metric) if metric and len(boards) > 1 else []
     if len(standings) < 2:
         return []
-    rows = [
+    rows: list[Line] = [
         [s.method, Cell(f"{s.mean_rank:.2f}", s.mean_rank), Cell(f"{s.wins} of {len(boards)}", s.wins)]
         for s in standings
     ]
@@ -122,7 +122,7 @@ def problems(results: Results, limit: int | None = None) -> list[Table]:
     causes = sorted(Counter((f.status, f.dataset, f.method, f.error or f.reason or "") for f in lost).items())
     if not causes:
         return []
-    rows = [
+    rows: list[Line] = [
         [dataset, method, Cell(f"{number} {status}", number, alarm=status == "failed"), reason]
         for (status, dataset, method, reason), number in causes[:limit]
     ]

@@ -17,11 +17,14 @@ class Cell:
     alarm: bool = False
 
 
+Line = Sequence[Cell | str]
+
+
 @dataclass
 class Table:
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Cell | str]]
+    rows: Sequence[Line]
     align: str = ""
     """`l` or `r` for each column. The default is `l`."""
     notes: list[str] = field(default_factory=list)

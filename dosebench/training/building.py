@@ -6,7 +6,6 @@ from typing import Any, cast
 from dosebench.api.component import Component
 from dosebench.api.estimator import Estimator
 from dosebench.discovery.registry import Registry
-from dosebench.errors import InputError
 from dosebench.plan.overrides import Names, read_names
 from dosebench.plan.resolver import Resolver
 
@@ -28,12 +27,6 @@ def assemble(parts: Sequence[Component], seed: int, device: str) -> Estimator:
 def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu") -> Estimator:
     """An unfitted estimator for a method such as "vcnet[lr=0.01]+hsic", or for a model class."""
     resolver = Resolver(active_registry or Registry())
-    written = read_names(method, resolver.registry, "The method") or []
-    chains = [chain for one in written for chain in resolver.expand("model", one)]
-    if len(chains) != 1:
-        raise InputError(f"Name one method, not {len(chains)}.")
-    entries = resolver.entries("model", chains[0])
-    if entries[1:] and not getattr(entries[0].cls, "takes_regularizers", False):
-        raise InputError(f"{entries[0].name} takes no regularizer.")
-    parts = [entry.cls(**choice.options) for entry, choice in zip(entries, chains[0], strict=True)]
+    chain, entries = resolver.one_method(read_names(method, resolver.registry, "The method") or [])
+    parts = [entry.cls(**choice.options) for entry, choice in zip(entries, chain, strict=True)]
     return assemble(parts, seed, device)

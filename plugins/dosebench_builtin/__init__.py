@@ -5,14 +5,15 @@ from dosebench import hookimpl
 
 @hookimpl
 def dosebench_plugins() -> list[type]:
-    from dosebench_builtin.datasets import ihdp, ihdp3, news, news_multi, synthetic
+    from dosebench_builtin.datasets import ihdp, ihdp3, news, news_multi, synthetic, table
     from dosebench_builtin.metrics import mise, pehe, policy, theorem
-    from dosebench_builtin.models import drnet, gps, mlp, vcnet
+    from dosebench_builtin.models import boosting, drnet, ensemble, gp, gps, mean, mlp, vcnet
     from dosebench_builtin.regularizers import hsic, ps, recon, tr, wass
 
     return [
-        *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3),
+        *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3, table.Table),
         *(mlp.MLP, drnet.DRNet, vcnet.VCNet, gps.GPS),
+        *(mean.Mean, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble),
         *(hsic.HSIC, wass.Wasserstein, ps.PS, tr.TR, recon.Reconstruction),
         *(mise.MISE, mise.AMSE, mise.UniformMISE, pehe.PEHE, policy.DosePolicyError, policy.PolicyError),
         *(theorem.FactualError, theorem.CounterfactualError, theorem.ErrorGap),

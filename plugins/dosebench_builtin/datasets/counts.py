@@ -102,4 +102,4 @@ def _parse(lines: list[str], before: int, documents: int, words: int) -> Integer
 
 
 def _out_of_range(rows: Integers, documents: int, words: int) -> np.ndarray:
-    return ((rows < [1, 1, 0]) | (rows > [documents, words, np.inf])).any(1)
+    return np.asarray(((rows < [1, 1, 0]) | (rows > [documents, words, np.inf])).any(1))

@@ -16,6 +16,9 @@ class News(CorpusDataset, Confounded):
     name = "news"
     citation = "Nie, Ye, Liu and Nicolae (2021); the default corpus is from Dai (2017)"
 
+    class Options(CorpusDataset.Options, Confounded.Options):
+        pass
+
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
         self.directions = unit_rows(rng.normal(size=(3, x.shape[1]))).T  # (words, 3)
 

@@ -1,6 +1,7 @@
 import numpy as np
 
-from dosebench import Curves, Floats, Metric, Options, Skip, option
+import dosebench
+from dosebench import Curves, Floats, Metric, Skip, option
 from dosebench_builtin.citations import PAPER
 
 
@@ -13,7 +14,7 @@ class PEHE(Metric):
     name = "sqrt_pehe"
     citation = PAPER
 
-    class Options(Options):
+    class Options(dosebench.Options):
         dose1: float | None = option(None, "First dose; by default the lower quartile", ge=0, le=1)
         dose2: float | None = option(None, "Second dose; by default the upper quartile", ge=0, le=1)
         treatment1: int | None = option(None, "First treatment type; by default each in turn", ge=0)

@@ -46,7 +46,7 @@ class GPS(Estimator):
         if sd < 1e-6:  # as many covariates as rows: the residuals say nothing about the spread
             sd = float(rows.dose.std()) or 1.0
         arm = _Arm(slope, sd, np.zeros(6))
-        arm.coefficients = np.linalg.lstsq(np.hstack(arm.terms(rows.x, rows.dose[:, None])), rows.y)[0]
+        arm.coefficients[:] = np.linalg.lstsq(np.hstack(arm.terms(rows.x, rows.dose[:, None])), rows.y)[0]
         return arm
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:

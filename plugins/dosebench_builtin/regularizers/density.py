@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from dosebench import Batch, Options, Regularizer, Sizes, option
+import dosebench
+from dosebench import Batch, Regularizer, Sizes, option
 from dosebench_builtin.splines import bspline_basis
 
 POINTS = 11
@@ -62,7 +63,7 @@ class PropensityRegularizer(Regularizer):
 
     epsilon: Tensor
 
-    class Options(Options):
+    class Options(dosebench.Options):
         alpha: float = option(0.5, "Weight of the propensity's negative log-likelihood", ge=0)
 
     def build(self, sizes: Sizes) -> None:

@@ -1,7 +1,8 @@
 import torch
 from torch import Tensor
 
-from dosebench import Batch, Options, Regularizer, option
+import dosebench
+from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import PAPER
 from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
 
@@ -53,7 +54,7 @@ class HSIC(Regularizer):
     citation = PAPER
     grid = {"gamma": GAMMA_GRID}
 
-    class Options(Options):
+    class Options(dosebench.Options):
         gamma: float = option(1.0, "Weight of the penalty", ge=0)
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 from torch import Tensor, nn
 
-from dosebench import Batch, Options, Regularizer, Sizes, option
+import dosebench
+from dosebench import Batch, Regularizer, Sizes, option
 from dosebench_builtin.citations import PAPER
 
 
@@ -14,7 +15,7 @@ class Reconstruction(Regularizer):
     citation = PAPER
     grid = {"gamma": [0.01, 0.1, 1.0, 10.0]}
 
-    class Options(Options):
+    class Options(dosebench.Options):
         gamma: float = option(1.0, "Weight of the penalty", ge=0)
 
     def build(self, sizes: Sizes) -> None:

@@ -1,0 +1,1 @@
+"""The conformance kit: checks that a plugin keeps the contract of its kind."""

@@ -1,0 +1,60 @@
+"""What a column holds: numbers, categories, or nothing that a model should see."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from dosebench.tables.numbers import Column
+from dosebench.tables.reading import UNNAMED
+
+Kind = Literal["number", "category", "identifier", "date", "constant", "empty", "unnamed"]
+
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_TIME = r"[0-9]{1,2}:[0-9]{2}[0-9:.,]*(?: ?[ap]m)?(?: ?z| utc| ?[-+][0-9:]+)?"
+_DAY = (
+    r"[0-9]{4}([-/.])[0-9]{1,2}\1[0-9]{1,2}|[0-9]{1,2}([-/.]) ?[0-9]{1,2}\2 ?(?:[0-9]{2}|[0-9]{4})"
+    rf"|(?:[0-9]{{1,2}}[-./ ]*)?{_MONTH}[-/ ]*[0-9]{{2,4}}|{_MONTH} [0-9]{{1,2}}(?:st|nd|rd|th)?,? [0-9]{{4}}"
+    r"|(?:19|20)[0-9]{2}-(?:0[1-9]|1[0-2])|(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])[0-3][0-9]"
+)
+_DATE = re.compile(rf"(?:[a-z]+day, )?(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
+_ID_WORDS = {"id", "uuid", "guid", "identifier", "mrn"}
+# These name an identifier only if no two rows share a value.
+_SERIAL_WORDS = {"no", "nr", "number", "num", "code", "key", "row", "patient", "subject", "customer", "record", "case"}
+_DATE_WORDS = {"date", "datum", "timestamp", "dob"}
+
+
+def kind_of(column: Column, chosen: bool = False) -> Kind:
+    """A column of numbers that the user has `chosen` is taken as numbers, whatever it looks like."""
+    present, distinct = int(column.counts.sum()), len(column.counts)
+    spellings = len({text.casefold() for text in column.texts}) if 0 < len(column.texts) < 10 else distinct
+    if spellings < 2:
+        # One value and blanks, as in a column of ticks, is a category.
+        return (
+            "empty"
+            if not present
+            else "constant"
+            if present == len(column.codes) or column.numeric.all()
+            else "category"
+        )
+    if chosen and column.numeric.all():
+        return "number"
+    if column.name.startswith(UNNAMED) and not chosen:
+        return "unnamed"
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower()) or [""]
+    sample = [column.text(code) for code in range(min(distinct, 200))]
+    if sum(bool(_DATE.fullmatch(text)) for text in sample) >= 0.8 * len(sample):
+        return "date"
+    if words[-1] in _DATE_WORDS and words[-2:-1] != ["to"] and (column.readings["."] > 10_000).all():
+        return "date"  # a spreadsheet's serial numbers
+    varied = distinct > max(20, present / 2) or distinct == present > 10
+    if _ID_WORDS & {words[0], words[-1]}:
+        return "identifier" if varied or distinct > 50 else "category"
+    if not column.mostly_numbers or any(re.fullmatch("0[0-9]{3,}", text) for text in sample):
+        return "identifier" if varied else "category"
+    values = column.readings["."]
+    if distinct == present > 10 and np.array_equal(values, values.round()):
+        in_order = bool((np.diff(values) > 0).all()) and np.median(np.diff(values)) == 1
+        if np.ptp(values) == distinct - 1 or in_order or words[-1] in _SERIAL_WORDS:
+            return "identifier"
+    return "number"

@@ -1,0 +1,162 @@
+"""Numbers as people write them: either decimal mark, thousands separators, and a unit that a column shares."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from dosebench.api.component import Floats
+from dosebench.errors import InputError
+from dosebench.tables.sheet import Sheet, tidy
+
+LARGEST = 1e100
+
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_PLAIN = re.compile(rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}")
+_TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GRAMMARS = {
+    ".": re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:,[0-9]{{2}})*(?:[, '][0-9]{{3}})+)(?:\.[0-9]*)?{_EXPONENT}"),
+    ",": re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[. '][0-9]{{3}})+)(?:,[0-9]*)?{_EXPONENT}"),
+}
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<before>[$€£¥₹]|[A-Z]{{3}} |R\$)? ?(?P<inner>-?)(?P<digits>[.,]?[0-9][0-9., ']*?{_EXPONENT})"
+    r"(?P<after> ?(?:[%$€£¥₹]|[mkµμ]?g|[mc]m|m[lL])| [^\W\d][^\s\d]*)?(?P<last>-?)"
+)
+_LOOKALIKES = str.maketrans("−–’", "--'")
+
+
+@dataclass
+class Column:
+    """A column's distinct cells, and what each would be under either decimal mark."""
+
+    name: str
+    codes: np.ndarray
+    """For each row, its index into `texts`, or -1 where it is missing."""
+    texts: list[str]
+    readings: dict[str, Floats]
+    """By decimal mark. NaN where the cell is no number."""
+    units: list[str] = field(default_factory=list)
+    evidence: set[str] = field(default_factory=set)
+    """The decimal marks that some cell can only be read with."""
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.readings["."]))
+
+    @cached_property
+    def numeric(self) -> np.ndarray:
+        return ~(np.isnan(self.readings["."]) & np.isnan(self.readings[","]))
+
+    @property
+    def mostly_numbers(self) -> bool:
+        words = int((~self.numeric).sum())
+        return 2 * self.counts[self.numeric].sum() >= self.counts.sum() or (words <= 3 and self.numeric.sum() >= 5)
+
+    def text(self, code: int) -> str:
+        return self.texts[code] if self.texts else tidy(self.readings["."][code])
+
+    def first_row(self, cells: np.ndarray) -> tuple[int, str]:
+        """The first row that holds one of the marked cells, and its text."""
+        row = int(np.append(cells, False)[self.codes].argmax())
+        return row, self.text(self.codes[row])[:60]
+
+
+def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
+    if cells.dtype.kind == "f":
+        sentinels = [float(word) for word in missing if _PLAIN.fullmatch(word)]
+        codes, values = pd.factorize(np.where(np.isin(cells, sentinels), np.nan, cells))
+        return Column(name, codes, [], {".": values, ",": values})
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # lists and the like
+        codes, distinct = pd.factorize(np.array([None if cell is None else str(cell) for cell in cells], dtype=object))
+    texts = [cell if type(cell) is str and _PLAIN.fullmatch(cell) else tidy(cell) for cell in distinct]
+    present = np.array([text.casefold() not in missing for text in texts], dtype=bool)
+    codes = np.append(np.where(present, present.cumsum() - 1, -1), -1)[codes]
+    texts = [text for text, kept in zip(texts, present, strict=True) if kept]
+    read = [_read(text, cell) for text, cell in zip(texts, distinct[present], strict=True)]
+    point, comma = (np.array([row[side] for row in read], dtype=float) for side in (0, 1))
+    only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
+    evidence = {mark for mark, cells in only.items() if cells.any()}
+    return Column(name, codes, texts, {".": point, ",": comma}, [row[2] for row in read], evidence)
+
+
+def _read(text: str, cell: Any) -> tuple[float, float, str]:
+    """The value with a decimal point, the value with a decimal comma, and the unit."""
+    if _PLAIN.fullmatch(text):
+        value = float(text)
+        if "." not in text or not isinstance(cell, str):
+            return value, value, ""
+        return value, float(text.replace(".", "")) if _TWO_WAYS.fullmatch(text) else np.nan, ""
+    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text[:100].translate(_LOOKALIKES))  # a spreadsheet's marks for text
+    bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
+    if not (match := _DRESSED.fullmatch(text[1:-1] if bracketed else text)):
+        return np.nan, np.nan, ""
+    sign = -1 if bracketed or "-" in (match["sign"], match["inner"], match["last"]) else 1
+    point, comma = (
+        sign * float(re.sub(f"[ '{other}]", "", match["digits"]).replace(",", "."))
+        if _GRAMMARS[mark].fullmatch(match["digits"])
+        else np.nan
+        for mark, other in (".,", ",.")
+    )
+    return point, comma, ((match["before"] or "") + (match["after"] or "")).strip()
+
+
+class Reader:
+    """Reads the columns of one sheet. A column that leaves its decimal mark open takes that of the others."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet = sheet
+        self._columns: dict[str, Column] = {}
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            self._columns[name] = scan(name, self.sheet.columns[name], self.sheet.missing)
+        return self._columns[name]
+
+    def numbers(self, name: str, may_be_category: bool = False) -> Floats:
+        """NaN where a cell is missing. Any other cell that is no number is an error."""
+        column, flag = self.column(name), self.sheet.dialect.flag
+        if not column.numeric.all():
+            word = column.first_row(~column.numeric)[1]
+            category = f", or {flag('categorical', name)} if the column holds categories" if may_be_category else ""
+            problem = f"is not a number. Mend it, or give {flag('missing', word)} if it means missing{category}"
+            self._refuse(column, ~column.numeric, problem)
+        values = column.readings[mark := self._mark(column)]
+        if np.isnan(values).any():
+            expected = "point" if mark == "." else "comma"
+            self._refuse(
+                column, np.isnan(values), f"is not a number with a decimal {expected}. Use one mark throughout"
+            )
+        if (np.abs(values) > LARGEST).any():
+            self._refuse(column, np.abs(values) > LARGEST, "is infinite or too large. Mend it, or empty the cell")
+        if len(units := Counter(column.units)) > 1:
+            usual = units.most_common(1)[0][0]
+            odd = np.array([unit != usual for unit in column.units]) & (values != 0)
+            if odd.any():
+                self._refuse(column, odd, f"differs in its unit from the others ({usual or 'none'}). Use one unit")
+        return np.append(values, np.nan)[column.codes]
+
+    def _mark(self, column: Column) -> str:
+        point, comma = column.readings["."], column.readings[","]
+        if self.sheet.dialect.decimal or np.array_equal(point, comma):
+            return self.sheet.dialect.decimal or "."
+        if column.evidence:
+            return "." if np.isnan(point).sum() <= np.isnan(comma).sum() else ","
+        others = [self.column(name) for name in self.sheet.columns]
+        marks = {mark for other in others if other.numeric.all() for mark in other.evidence}
+        if len(marks) == 1:
+            return marks.pop()
+        if not marks and self.sheet.delimiter == "," and not any("," in text for text in column.texts):
+            return "."
+        flag, first = self.sheet.dialect.flag, int((point != comma).argmax())
+        choice = f"Give {flag('decimal', 'point')} or {flag('decimal', 'comma')}"
+        self._refuse(column, point != comma, f"may mean {point[first]:g} or {comma[first]:g}. {choice}")
+
+    def _refuse(self, column: Column, cells: np.ndarray, problem: str) -> NoReturn:
+        row, text = column.first_row(cells)
+        raise InputError(f"{self.sheet.at(row, column.name)}: '{text}' {problem}.")

@@ -1,0 +1,176 @@
+"""From a file or a DataFrame to a Sheet: finding the header, and dropping what is not data."""
+
+import io
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosebench.errors import InputError, describe
+from dosebench.files import PathLike, read_bytes
+from dosebench.tables import delimited
+from dosebench.tables.dialect import MAX_MB, Dialect, check_size
+from dosebench.tables.sheet import Sheet, key, loose, tidy
+from dosebench.tables.workbook import Row, workbook_rows
+
+HEADER_WITHIN = 50
+UNNAMED = "unnamed column"
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?|summe:?|gesamt:?")
+_FIGURE = re.compile(r"[-+]?[0-9.,]+")
+
+
+def read_sheet(table: "PathLike | pd.DataFrame", dialect: Dialect, wanted: Sequence[str] = ()) -> Sheet:
+    """A file's first bytes decide its kind, not its name. `wanted` column names help to find the header."""
+    if isinstance(table, pd.DataFrame):
+        return _from_frame(table, "The DataFrame", table.index.to_numpy(), dialect)
+    source, notes, delimiter = str(table), list[str](), None
+    content = read_bytes(Path(table).expanduser(), MAX_MB, "table")
+    if content.startswith(b"PAR1") and b"\0" in content[:4096] + content[-8:]:
+        frame = _parquet(content, source)
+        return _from_frame(frame, source, np.arange(1, len(frame) + 1), dialect)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source} is an old xls workbook, or has a password. Save it as plain xlsx or CSV.")
+
+    def has_wanted(row: Row) -> bool:
+        return bool(wanted) and set(map(loose, wanted)) <= set(map(loose, row))
+
+    rows: Iterable[Row]
+    if content.startswith(b"PK\x03\x04"):
+        rows = workbook_rows(content, source, dialect, has_wanted)
+    else:
+        delimiter, rows = delimited.split(delimited.decode(content, source, dialect, notes), source, dialect)
+    numbers, filled = _filled(rows, source)
+    header = _header(
+        numbers, filled, source, dialect, next((i for i, r in enumerate(filled[:HEADER_WITHIN]) if has_wanted(r)), None)
+    )
+    if header and dialect.header_row is None:
+        notes.append(f"The column names of {source} are in row {numbers[header]}. What is above them was skipped.")
+    names, numbers, body = list(filled[header]), numbers[header + 1 :], filled[header + 1 :]
+    _trim_footer(numbers, body, names, notes)
+    cells = _grid(numbers, body, names, source, dialect if delimiter else None, notes)
+    return _named(Sheet(source, {}, np.array(numbers), dialect, delimiter, notes), names, list(cells.T))
+
+
+def _blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _count(row: Row) -> int:
+    return sum(not _blank(cell) for cell in row)
+
+
+def _filled(rows: Iterable[Row], source: str) -> tuple[list[int], list[Row]]:
+    numbers, filled, width = [], [], 0
+    for number, row in enumerate(rows, 1):
+        if not all(map(_blank, row)):
+            if len(row) > width:  # spreadsheets save thousands of empty columns that were once formatted
+                used = 1 + max(index for index, cell in enumerate(row) if not _blank(cell))
+                row = row[: max(used, width, 100)]
+                width = max(width, used)
+            numbers.append(number)
+            filled.append(row)
+            check_size(source, len(filled) - 1, width)
+    if len(filled) < 2:
+        raise InputError(f"{source} has no rows of data.")
+    return numbers, filled
+
+
+def _header(numbers: list[int], rows: list[Row], source: str, dialect: Dialect, by_names: int | None) -> int:
+    """The row that was named, or that has the wanted names, or else the first one that is about as full as any."""
+    if dialect.header_row is not None:
+        if dialect.header_row not in numbers:
+            raise InputError(f"Row {dialect.header_row} of {source} is empty, so it cannot hold the column names.")
+        return numbers.index(dialect.header_row)
+    if by_names is not None:
+        return by_names
+    counts = [_count(row) for row in rows[:HEADER_WITHIN]]
+    full = sorted(counts)[len(counts) * 3 // 4]
+    first = next(
+        i for i, count in enumerate(counts) if count + _blank(rows[i][0]) > 0.7 * full and count >= min(2, full)
+    )
+    if sum(bool(_FIGURE.fullmatch(tidy(cell))) for cell in rows[first]) > counts[first] / 2:
+        raise InputError(
+            f"{source}, row {numbers[first]}: this looks like data, not column names. Add a row of names, or say "
+            f"where they are with {dialect.flag('header_row')}."
+        )
+    return first
+
+
+def _trim_footer(numbers: list[int], body: list[Row], names: list[Any], notes: list[str]) -> None:
+    """Totals, and lines of text that stand alone under the table."""
+    for _ in range(min(10, len(body) - 1)):
+        place, label = next((i, key(cell)) for i, cell in enumerate(body[-1]) if not _blank(cell))
+        remark = _count(body[-1]) == 1 and _count(names) > 2 and not _FIGURE.fullmatch(label) and " " in label
+        if not (remark or _SUMMARY.fullmatch(label)) or any(key(r[place]) == label for r in body[:-1] if r[place:]):
+            return
+        notes.append(f"Row {numbers.pop()}, '{tidy(body.pop()[place])[:40]}', is no unit and was skipped.")
+
+
+def _grid(
+    numbers: list[int], body: list[Row], names: list[Any], source: str, text: Dialect | None, notes: list[str]
+) -> np.ndarray:
+    """Rows × columns. In a text file, a row of another length has probably slipped."""
+    named = 1 + max(index for index, name in enumerate(names) if not _blank(name))
+    width = len(names) if text else max(len(names), *map(len, body), 0)
+    cells = np.full((len(body), width), None, dtype=object)
+    short = []
+    for index, row in enumerate(body):
+        if text and len(row) > named and _count(row[named:]) and len(row) != len(names):
+            raise InputError(
+                f"{source}, row {numbers[index]}: it has {len(row)} cells, and the header has {len(names)}. Quote any "
+                f"cell that holds the delimiter, or give {text.flag('delimiter')} or {text.flag('header_row')}."
+            )
+        if text and len(row) < named:
+            short.append(numbers[index])
+        cells[index, : min(width, len(row))] = row[:width]
+    if short:
+        notes.append(f"Rows that end early, read as missing from there on: {len(short):,}, first row {short[0]}.")
+    names += [None] * (width - len(names))
+    return cells
+
+
+def _named(sheet: Sheet, names: Sequence[Any], columns: Sequence[np.ndarray]) -> Sheet:
+    seen: dict[str, int] = {}
+    for place, (name, cells) in enumerate(zip(map(tidy, names), columns, strict=True), 1):
+        if not name and all(map(_blank, cells)):
+            continue
+        name = f"{UNNAMED} {place}" if not name or re.fullmatch(r"Unnamed: \d+", name) else name
+        if (first := seen.setdefault(key(name), place)) != place:
+            raise InputError(
+                f"{sheet.source} has the column '{name}' twice, as columns {first} and {place}. Rename one."
+            )
+        sheet.columns[name] = cells
+    if not len(sheet):
+        raise InputError(f"{sheet.source} has no rows of data.")
+    return sheet
+
+
+def _from_frame(frame: pd.DataFrame, source: str, rows: np.ndarray, dialect: Dialect) -> Sheet:
+    check_size(source, *frame.shape)
+    columns = []
+    for _, series in frame.items():
+        if series.dtype.kind in "iuf" and not (series.dtype.kind != "f" and (series.abs() > 2**53).any()):
+            columns.append(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
+        else:
+            columns.append(np.where(series.isna(), None, series.to_numpy(dtype=object)))
+    sheet = _named(Sheet(source, {}, rows, dialect), list(frame.columns), columns)
+    return sheet.take(frame.notna().any(axis=1).to_numpy())
+
+
+def _parquet(content: bytes, source: str) -> pd.DataFrame:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(f"{source} is a Parquet file. Install dosebench with its [parquet] extra.") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        check_size(source, file.metadata.num_rows, file.metadata.num_columns)
+        frame = file.read().to_pandas(ignore_metadata=True)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{source} is a damaged Parquet file: {describe(error)}.") from error
+    return frame.drop(columns="__index_level_0__", errors="ignore")

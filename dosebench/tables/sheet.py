@@ -1,0 +1,89 @@
+"""A table's named columns of cells, before any is given a meaning."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dosebench.errors import InputError, suggest
+from dosebench.tables.dialect import Dialect
+
+MISSING = ("", "na", "n/a", "n.a.", "n.a", ".", "nan", "null", "#n/a", "#na", "<na>", "nat")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+
+Names = str | Iterable[str]
+
+
+def tidy(cell: Any) -> str:
+    """A cell as text, with single spaces. 3.0 and 3 read alike."""
+    if isinstance(cell, float | np.floating):
+        return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def key(cell: Any) -> str:
+    """What names and categories are matched by."""
+    return tidy(cell).casefold()
+
+
+def loose(name: Any) -> str:
+    """`Dose (mg)` and `dose_mg` alike."""
+    return re.sub(r"[\W_]+", "", key(name)) or key(name)
+
+
+@dataclass
+class Sheet:
+    source: str
+    columns: dict[str, NDArray[Any]]
+    """Arrays of floats, or of objects: text, numbers, dates and None."""
+    rows: NDArray[Any]
+    """Each row's number in the file, or its label in the DataFrame."""
+    dialect: Dialect
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: NDArray[Any]) -> "Sheet":
+        return replace(self, columns={name: cells[rows] for name, cells in self.columns.items()}, rows=self.rows[rows])
+
+    @property
+    def missing(self) -> set[str]:
+        return {*MISSING, *map(key, self.dialect.missing)}
+
+    def lookup(self, name: Any) -> str | None:
+        for spelling in (key, loose):
+            found = [column for column in self.columns if spelling(column) == spelling(name)]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def find(self, name: Any) -> str:
+        if (found := self.lookup(name)) is not None:
+            return found
+        hint = suggest(str(name), self.columns)
+        if len(self.columns) == 1:
+            hint = f"It reads as one column. Name what separates its cells with {self.dialect.flag('delimiter')}."
+        elif not hint.startswith("Did"):
+            hint += f" If those are not its names, give {self.dialect.flag('header_row')}."
+        raise InputError(f"{self.source} has no column '{name}'. {hint}")
+
+    def find_all(self, names: Names) -> list[str]:
+        """Each text is a name, or else a comma list of names."""
+        found: list[str] = []
+        for text in [names] if isinstance(names, str) else names:
+            whole = any(key(text) == key(column) for column in self.columns) or not isinstance(text, str)
+            parts: Sequence[str] = [text] if whole else [part for part in text.split(",") if part.strip()]
+            found += map(self.find, parts)
+        return list(dict.fromkeys(found))
+
+    def at(self, index: int, column: str) -> str:
+        return f"{self.source}, row {self.rows[index]}, column '{column}'"

@@ -1,0 +1,84 @@
+"""`dosebench.check_plugin`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from dosebench.api.component import validate_options
+from dosebench.api.estimator import Estimator
+from dosebench.conformance import datasets, metrics, models
+from dosebench.conformance.declaration import declaration
+from dosebench.conformance.kit import Check, Finding, Subject, require
+from dosebench.discovery.bundle import Bundle
+from dosebench.discovery.registry import Registry
+from dosebench.errors import InputError
+from dosebench.execution.pool import LocalPool
+from dosebench.execution.worker import Failure, Worker
+from dosebench.files import PathLike
+from dosebench.plan.overrides import read_names
+from dosebench.plan.resolver import Resolver
+
+TRAVEL_SECONDS = 600
+_TRAVEL = (
+    "A worker imports the plugin afresh, in another process. Create locks, open files and connections inside its "
+    "methods, and rely on nothing that was set up after the import."
+)
+
+
+def check_plugin(plugin: str | type, *, plugins: Iterable[PathLike | type] = ()) -> None:
+    """Run the conformance kit on a class or a name. Raises AssertionError, which says how to mend each failure."""
+    __tracebackhide__ = True  # pytest then points at the caller
+    if failed := [finding for finding in run_checks(plugin, plugins) if finding.status == "FAIL"]:
+        raise AssertionError("\n".join(["The plugin does not conform:", *(line for f in failed for line in f.lines())]))
+
+
+def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> list[Finding]:
+    registry = Registry(plugins)
+    chains = read_names(plugin, registry, "The plugin's name") or []
+    if len(chains) > 1 or len(chains[0]) > 1:
+        raise InputError("Check one plugin at a time.")
+    entry = registry.find(None, chains[0][0].name)
+    variants = Resolver(registry).expand(entry.cls.kind, chains[0])
+    if len(variants) > 1:
+        raise InputError("Check one setting at a time.")
+    subject = Subject(entry.cls, dict(variants[0][0].options))
+    validate_options(subject.cls, subject.given)
+
+    def travel(_: Subject) -> None:
+        pool = LocalPool(Bundle.pack(registry), ["cpu"], TRAVEL_SECONDS)
+        try:
+            [(_index, answer)] = pool.map([_Abroad(entry.cls.kind, entry.qualified, subject.given)])
+        finally:
+            pool.close()
+        problem = answer.message if isinstance(answer, Failure) else answer.seen
+        require(isinstance(answer, Finding) and answer.status != "FAIL", f"In a worker: {problem}")
+
+    first, *rest = _checks(subject.cls)
+    findings = [declaration(subject), first(subject)]
+    later = [*rest, Check("travel to a worker", _TRAVEL, travel)]
+    if findings[-1].status == "FAIL":  # the others would all fail for the same cause
+        return [*findings, *(Finding(check.name, "skip") for check in later)]
+    return [*findings, *(check(subject) for check in later)]
+
+
+def _checks(cls: Any) -> tuple[Check, ...]:
+    if cls.kind in ("dataset", "metric"):
+        return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
+    if issubclass(cls, Estimator):
+        return models.CHECKS
+    from dosebench.conformance import networks
+
+    return (*models.CHECKS, *networks.CHECKS)
+
+
+@dataclass(frozen=True)
+class _Abroad:
+    """The first check, as a worker's job."""
+
+    kind: str
+    qualified: str
+    given: dict[str, Any]
+
+    def __call__(self, worker: Worker) -> Finding:
+        cls = worker.registry.find(self.kind, self.qualified).cls
+        return _checks(cls)[0](Subject(cls, self.given))

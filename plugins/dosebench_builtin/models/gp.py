@@ -1,0 +1,113 @@
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+import dosebench
+from dosebench import Estimator, Floats, Observations, option
+from dosebench_builtin.models.kernel import ProductKernel
+
+CHUNK = 1024
+
+
+def likelihood_slope(covariance: Tensor, y: Tensor) -> Tensor:
+    """The derivative of -2 log N(y | 0, K) by K, which is K⁻¹ - K⁻¹ y yᵀ K⁻¹."""
+    root, failed = torch.linalg.cholesky_ex(covariance)
+    if failed:  # rounding in single precision, on outcomes with almost no noise
+        root = torch.linalg.cholesky(covariance + (1e-4 * covariance.diagonal()).diag())
+    inverse = torch.cholesky_inverse(root)
+    alpha = inverse @ y
+    return inverse.addr_(alpha, alpha, alpha=-1)
+
+
+class GaussianProcess(Estimator):
+    """Gaussian process with a product kernel over covariates, treatment and dose.
+
+    The kernel has a length scale per covariate, and a few learnt shapes of curve. Its parameters maximise the
+    marginal likelihood of random batches of rows. Past `exact_rows`, the posterior mean is restricted to the span of
+    `inducing` random rows (subset of regressors), so that time and memory grow linearly.
+    """
+
+    name = "gp"
+    citation = "Rasmussen and Williams (2006)"
+    grid = {"rank": [0, 1, 2, 4]}
+
+    class Options(dosebench.Options):
+        rank: int = option(2, "Learnt shapes of curve per treatment type; 0 for none", ge=0, le=20)
+        steps: int = option(150, "Steps of Adam on the kernel's parameters", ge=0, le=100_000)
+        lr: float = option(0.15, "Adam's learning rate, which falls to 0 over the second half", gt=0, le=1)
+        batch_size: int = option(250, "Rows in each step", ge=2, le=5000)
+        exact_rows: int = option(3000, "Most rows for which the posterior is exact", ge=1, le=10_000)
+        inducing: int = option(1000, "Rows that carry the posterior past exact_rows", ge=1, le=10_000)
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        self.centre, span = train.x.mean(0), np.ptp(train.x, axis=0)
+        self.span = np.where(span > 0, span, 1.0)
+        self.mean, self.sd = float(train.y.mean()), float(train.y.std()) or 1.0
+        x, y = self._scaled(train.x), torch.tensor((train.y - self.mean) / self.sd)
+        generator = torch.Generator().manual_seed(self.seed)
+        self.kernel = ProductKernel(x, torch.tensor(self.span), train.treatments, self.options.rank, generator).float()
+        t = self.kernel.describe(torch.tensor(train.treatment), torch.tensor(train.dose))
+        torch.set_flush_denormal(True)
+        try:
+            self._learn_kernel(x.float(), t.float(), y.float(), generator)
+            self.kernel.double().requires_grad_(False)
+            self._condition(x, t, y, generator)
+        finally:
+            torch.set_flush_denormal(False)
+
+    def _learn_kernel(self, x: Tensor, t: Tensor, y: Tensor, generator: torch.Generator) -> None:
+        """Adam is written out, because importing `torch.optim` takes longer than a fit."""
+        kernel, steps, parameters = self.kernel, self.options.steps, list(self.kernel.parameters())
+        values = nn.utils.parameters_to_vector(parameters).detach()
+        nn.utils.vector_to_parameters(values, parameters)  # they are now views of `values`
+        mean, square = torch.zeros_like(values), torch.zeros_like(values)
+        for step in range(1, steps + 1):
+            rows = torch.randperm(len(x), generator=generator)[: self.options.batch_size]
+            some_x, some_t = x[rows], t[rows]
+            covariance = kernel.over_units(some_x, some_x) * kernel.over_treatments(some_t, some_t)
+            noise = kernel.noise(some_t)
+            slope = likelihood_slope(covariance.detach() + noise.detach().diag(), y[rows])
+            loss = (slope * covariance).sum() + slope.diagonal() @ noise + kernel.penalty(len(x)) * len(rows) / len(x)
+            gradient = torch.cat([part.flatten() for part in torch.autograd.grad(loss, parameters)])
+            mean.lerp_(gradient, 0.2)
+            square.lerp_(gradient.square(), 0.05)
+            rate = self.options.lr * min(1, 2 * (1 - (step - 1) / steps))
+            values -= rate * mean / (1 - 0.8**step) / ((square / (1 - 0.95**step)).sqrt() + 1e-6)
+
+    def _condition(self, x: Tensor, t: Tensor, y: Tensor, generator: torch.Generator) -> None:
+        exact = len(x) <= self.options.exact_rows
+        rows = slice(None) if exact else torch.randperm(len(x), generator=generator)[: self.options.inducing]
+        self.x, self.t = x[rows], t[rows]
+        own = self._against(self.x, self.t)
+        own.diagonal().add_(self.kernel.noise(t) if exact else 1e-8 * own.diagonal().mean())
+        root = torch.linalg.cholesky(own)
+        if exact:
+            self.alpha = torch.cholesky_solve(y[:, None], root)[:, 0]
+            return
+        # A weighted ridge regression on the features root⁻¹ k(inducing, ·).
+        gram, moments = torch.eye(len(root), dtype=x.dtype), torch.zeros_like(root[0])
+        for some_x, some_t, some_y in zip(x.split(CHUNK), t.split(CHUNK), y.split(CHUNK), strict=True):
+            features = torch.linalg.solve_triangular(root, self._against(some_x, some_t).T, upper=False)
+            weighted = features / self.kernel.noise(some_t)
+            gram.addmm_(weighted, features.T)
+            moments.addmv_(weighted, some_y)
+        weights = torch.linalg.solve(gram, moments)
+        self.alpha = torch.linalg.solve_triangular(root.T, weights[:, None], upper=True)[:, 0]
+
+    def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        weights = self.kernel.over_treatments(self.t, self._described(treatment, doses)) * self.alpha[:, None]
+        parts = [self.kernel.over_units(rows, self.x) @ weights for rows in self._scaled(x).split(CHUNK)]
+        return torch.cat(parts).numpy() * self.sd + self.mean
+
+    def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        pairs = zip(self._scaled(x).split(CHUNK), self._described(treatment, dose).split(CHUNK), strict=True)
+        return torch.cat([self._against(*pair) @ self.alpha for pair in pairs]).numpy() * self.sd + self.mean
+
+    def _against(self, x: Tensor, t: Tensor) -> Tensor:
+        return self.kernel.over_units(x, self.x) * self.kernel.over_treatments(t, self.t)
+
+    def _scaled(self, x: Floats) -> Tensor:
+        return torch.tensor((x - self.centre) / self.span)
+
+    def _described(self, treatment: int, doses: Floats) -> Tensor:
+        return self.kernel.describe(torch.full((len(doses),), treatment), torch.tensor(np.array(doses, dtype=float)))

@@ -1,0 +1,77 @@
+"""The covariance function of `gp`."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import one_hot
+
+from dosebench_builtin.splines import bspline_basis
+
+KNOTS, DEGREE = 6, 3
+SPLINES = KNOTS + DEGREE + 1
+SMOOTHNESS = 30.0
+
+
+class ProductKernel(nn.Module):
+    """k = k_x(x, x') · k_t((w, s), (w', s')).
+
+    With u_j = x_j/l_j, a length scale per covariate: k_x = exp(-|u - u'|²) + a u·u' + b.
+    k_t = c + (d + e 1[w = w']) exp(-(s - s')²/(2 l²)) + Σ_r g_r(w, s) g_r(w', s'). The g_r are learnt splines: shapes
+    of curve that units have more or less of.
+    """
+
+    traits: Tensor
+
+    def __init__(self, x: Tensor, span: Tensor, treatments: int, rank: int, generator: torch.Generator) -> None:
+        """`x` is centred, and divided by `span`."""
+        super().__init__()
+        self.treatments = treatments
+        # Many covariates cannot each have their length scale told from the data. So the log scales are drawn
+        # towards a learnt linear function of two traits: a covariate's range, and its spread within that range.
+        traits = torch.stack([span, x.square().mean(0).sqrt().clamp(min=1e-3)]).log()
+        traits = traits - traits.mean(1, keepdim=True)
+        self.register_buffer("traits", traits / (2 * traits.square().mean(1, keepdim=True).sqrt()).clamp(min=1))
+        self.trend = nn.Parameter(torch.zeros(2))
+        self.deviations = nn.Parameter(torch.zeros(x.shape[1]))
+        self.log_length = nn.Parameter(torch.tensor(math.log(2.1 * (float(x.square().sum(1).mean().sqrt()) or 1.0))))
+        self.log_dose_length = nn.Parameter(torch.tensor(math.log(0.25)))
+        self.log_unit_weights = nn.Parameter(torch.tensor([1.0, 0.5]).log())  # a, b
+        self.log_dose_weights = nn.Parameter(torch.tensor([0.1, 0.2, 0.2]).log())  # c, d, e
+        self.log_noises = nn.Parameter(torch.tensor([0.2, 0.02]).log())
+        self.shapes = nn.Parameter(0.1 * torch.randn(treatments * SPLINES, rank, generator=generator))
+
+    def over_units(self, first: Tensor, second: Tensor) -> Tensor:
+        linear, constant = self.log_unit_weights.exp()
+        scale = (self.trend @ self.traits + self.deviations - self.log_length).exp()
+        first, second = first * scale, second * scale
+        products = first @ second.T
+        nearness = (2 * products - first.square().sum(1)[:, None] - second.square().sum(1)).clamp(max=0).exp()
+        return nearness + linear * products + constant
+
+    def describe(self, treatment: Tensor, dose: Tensor) -> Tensor:
+        """(n, 1 + treatments + treatments · SPLINES): all that `over_treatments` needs to know of (w, s)."""
+        own = one_hot(treatment, self.treatments).to(dose.dtype)
+        splines = (own[:, :, None] * bspline_basis(dose, KNOTS, DEGREE)[:, None]).flatten(1)
+        return torch.cat([dose[:, None], own, splines], dim=1)
+
+    def over_treatments(self, first: Tensor, second: Tensor) -> Tensor:
+        constant, shared, separate = self.log_dose_weights.exp()
+        types = slice(1, 1 + self.treatments)
+        nearness = ((first[:, :1] - second[:, 0]).square() * (-0.5 * (-2 * self.log_dose_length).exp())).exp()
+        weight = shared + separate * (1 if self.treatments == 1 else first[:, types] @ second[:, types].T)
+        return torch.addmm(constant + weight * nearness, self._shapes_at(first), self._shapes_at(second).T)
+
+    def noise(self, t: Tensor) -> Tensor:
+        """(n,): the outcome's noise, plus what is a unit's own and so grows with k_t."""
+        outcome, own = self.log_noises.exp()
+        return 1e-3 + outcome + own * (self._shapes_at(t).square().sum(1) + self.log_dose_weights.exp().sum())
+
+    def penalty(self, rows: int) -> Tensor:
+        """-2 log prior. The more covariates there are to a row, the closer their scales stay to the trend."""
+        bends = self.shapes.unflatten(0, (self.treatments, SPLINES)).diff(n=2, dim=1)
+        tightness = max(0.125, 10 * len(self.deviations) / rows)
+        return tightness * self.deviations.square().sum() + SMOOTHNESS * bends.square().sum()
+
+    def _shapes_at(self, t: Tensor) -> Tensor:
+        return t[:, 1 + self.treatments :] @ self.shapes
