@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pydantic
@@ -53,9 +53,13 @@ def summary(component: type[Component]) -> str:
     return inspect.cleandoc(component.__doc__ or "").partition("\n")[0]
 
 
-@cache
-def options_model(component: type) -> type[Options]:
+def options_model(component: type[Component]) -> type[Options]:
     """The component's options together with those of its base classes, whatever `Options` inherits from."""
+    return _merged_options(cast(type, component))
+
+
+@cache
+def _merged_options(component: type) -> type[Options]:
     declared = [vars(base)["Options"] for base in component.__mro__ if "Options" in vars(base)]
     models = [cls if issubclass(cls, pydantic.BaseModel) else _as_model(cls) for cls in declared] + [Options]
     bases = [cls for cls in models if not any(other is not cls and issubclass(other, cls) for other in models)]

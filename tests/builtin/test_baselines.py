@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+from sklearn.kernel_ridge import KernelRidge
+
+from dosebench import Observations, make_estimator
+from dosebench.conformance.probe import probe
+from dosebench_builtin.models.ensemble import simplex_weights
+from dosebench_builtin.models.gp import likelihood_slope
+from support import drawn, fitted, score
+
+DOSES = np.linspace(0, 1, 11)
+
+
+def test_gps_agrees_with_statsmodels():
+    data = probe(2)
+    rows = data.part("train").take(data.part("train").treatment == 1)
+    design = sm.add_constant(rows.x[:, :3])
+    first = sm.OLS(rows.dose, design).fit()
+
+    def terms(s):
+        r = stats.norm.pdf(s, first.fittedvalues, np.sqrt(first.ssr / len(rows)))
+        return np.column_stack([np.ones(len(s)), s, s**2, r, r**2, s * r])
+
+    second = sm.OLS(rows.y, terms(rows.dose)).fit()
+    expected = np.column_stack([second.predict(terms(np.full(len(rows), s))) for s in DOSES])
+    np.testing.assert_allclose(fitted("gps", data).predict(rows.x, 1, DOSES), expected, atol=1e-7)
+
+
+def test_gps_survives_more_covariates_than_rows():
+    data = drawn("news", n=200)
+    assert score("sqrt_mise", fitted("gps", data), data) < 5
+
+
+def test_mean_recovers_a_curve_and_ignores_the_covariates():
+    rng = np.random.default_rng(0)
+    dose, x = rng.uniform(size=2000), rng.normal(size=(2000, 2))
+    rows, mean = Observations(x, np.zeros(2000, int), dose, np.sin(6 * dose) + 0.3 * x[:, 0]), make_estimator("mean")
+    mean.fit(rows, rows)
+    np.testing.assert_allclose(mean.predict(x[:3], 0, DOSES), [np.sin(6 * DOSES)] * 3, atol=0.1)
+
+
+def test_the_likelihoods_slope_agrees_with_autograd():
+    torch.manual_seed(0)
+    root, y = torch.randn(8, 8).double(), torch.randn(8).double()
+    covariance = (root @ root.T + torch.eye(8)).requires_grad_()
+    (-2 * torch.distributions.MultivariateNormal(0 * y, covariance).log_prob(y)).backward()
+    torch.testing.assert_close(likelihood_slope(covariance.detach(), y), covariance.grad)
+
+
+def test_the_gps_posterior_mean_agrees_with_kernel_ridge_regression():
+    data = probe(2)
+    gp, train, x = fitted("gp[steps=20]", data), data.part("train"), data.part("test").x
+    reference = KernelRidge(kernel="precomputed")
+    own = gp._against(gp.x, gp.t).numpy()
+    assert np.linalg.eigvalsh(own).min() > -1e-9
+    reference.fit(own, train.y - train.y.mean(), sample_weight=1 / gp.kernel.noise(gp.t).numpy())
+    expected = reference.predict(gp._against(gp._scaled(x), gp._described(1, np.full(len(x), 0.4))).numpy())
+    np.testing.assert_allclose(gp.predict(x, 1, np.array([0.4]))[:, 0], expected + train.y.mean(), atol=1e-8)
+
+
+def test_the_approximation_is_near_the_exact_posterior():
+    data = drawn("synthetic")
+    exact, approximate = (fitted(f"gp[exact_rows={rows},inducing=300]", data) for rows in (3000, 100))
+    assert len(approximate.x) == 300
+    difference = exact.predict(data.rows.x, 0, DOSES) - approximate.predict(data.rows.x, 0, DOSES)
+    assert np.sqrt(np.mean(difference**2)) < 0.03
+
+
+def test_the_gp_finds_the_relevant_covariate_even_without_noise():
+    rng = np.random.default_rng(0)
+    x, dose = rng.uniform(size=(400, 5)), rng.uniform(size=400)
+    rows, gp = Observations(x, np.zeros(400, int), dose, np.sin(8 * x[:, 2]) * dose), make_estimator("gp")
+    gp.fit(rows, rows)
+    assert gp.kernel.deviations.argmax() == 2
+    np.testing.assert_allclose(gp.predict(x[:20], 0, DOSES), np.sin(8 * x[:20, 2:3]) * DOSES, atol=0.1)
+
+
+@given(st.integers(0, 999))
+def test_stacking_weights_agree_with_a_constrained_optimiser(seed):
+    rng = np.random.default_rng(seed)
+    residuals = rng.normal(size=(50, 1)) + rng.normal(size=(50, 3)) * rng.uniform(0.05, 2, 3)
+    limits = {"bounds": [(0, 1)] * 3, "constraints": {"type": "eq", "fun": lambda w: w.sum() - 1}, "tol": 1e-13}
+    expected = optimize.minimize(lambda w: np.mean((residuals @ w) ** 2), np.full(3, 1 / 3), **limits).x
+    np.testing.assert_allclose(simplex_weights(residuals), expected, atol=1e-3)
+
+
+def test_the_ensemble_weighs_members_by_held_out_error_and_not_by_training_error():
+    memoriser = '"boosting[lr=1,leaves=200,min_leaf=1]"'
+    ensemble = fitted(f'ensemble[folds=3,members=[{memoriser},"gp[steps=60]",mean]]', probe())
+    assert ensemble.weights.sum() == pytest.approx(1) and ensemble.weights[1] > 0.8
+
+
+SHORT = {"vcnet": "[max_epochs=3]", "drnet": "[max_epochs=3]", "mlp": "[max_epochs=3]", "gp": "[steps=3]"}
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        *(name + SHORT.get(name, "") for name in ("mlp", "drnet", "gps", "gp", "mean")),
+        *("boosting[max_trees=3]", "vcnet[max_epochs=3]+hsic+wass+ps+tr+recon"),
+        'ensemble[folds=2,members=["gp[steps=3]","vcnet[max_epochs=3]"]]',
+    ],
+)
+def test_every_built_in_runs_on_news_multi(method):
+    data = drawn("news-multi", n=300)
+    assert 0 < score("sqrt_mise", fitted(method, data), data) < 1000

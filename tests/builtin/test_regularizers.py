@@ -1,0 +1,155 @@
+import numpy as np
+import ot
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import trapezoid
+
+from dosebench import Batch, Sizes
+from dosebench.conformance.probe import probe
+from dosebench_builtin.regularizers.density import Propensity
+from dosebench_builtin.regularizers.hsic import dose_kernel, hsic
+from dosebench_builtin.regularizers.ps import PS
+from dosebench_builtin.regularizers.tr import TR
+from dosebench_builtin.regularizers.wass import transport_cost, treatment_points
+from dosebench_builtin.splines import bspline_basis
+from support import drawn, fitted, score
+
+DOSES = np.linspace(0, 1, 9)
+
+
+def case(n, treatments, seed=0):
+    torch.manual_seed(seed)
+    r = torch.randn(n, 4, dtype=torch.float64, requires_grad=True)
+    dose = torch.sigmoid(r[:, 0].detach() + torch.randn(n))
+    return r, Batch(r.detach(), torch.randint(treatments, (n,)), dose, torch.randn(n).double(), treatments)
+
+
+def gaussian(points):
+    squared = (points[:, None] - points).square().sum(2)
+    return torch.exp(-squared / squared.mean().detach())
+
+
+@given(st.sampled_from([5, 60, 208, 209, 450]), st.integers(1, 3), st.integers(0, 99))
+def test_hsic_agrees_with_autograd_on_the_trace_formula(n, treatments, seed):
+    r, batch = case(n, treatments, seed)
+    centring = torch.eye(n).double() - 1 / n
+    doses = gaussian(batch.dose[:, None]) * (batch.treatment[:, None] == batch.treatment)
+    expected, ours = torch.trace(gaussian(r) @ centring @ doses @ centring) / n**2, hsic(r, dose_kernel(batch))
+    torch.testing.assert_close(ours, expected, rtol=1e-7, atol=1e-12)
+    torch.testing.assert_close(
+        *(torch.autograd.grad(3 * value, r) for value in (ours, expected)), rtol=1e-6, atol=1e-12
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Sinkhorn did not converge")
+@given(st.integers(10, 80), st.integers(1, 3), st.integers(0, 99))
+def test_the_transport_cost_agrees_with_pot_and_its_gradient_with_autograd(n, treatments, seed):
+    r, batch = case(n, treatments, seed)
+    t = treatment_points(batch)
+    permuted = t[torch.randperm(n)]
+    cost = torch.linalg.norm(torch.cat([r, t], 1)[:, None] - torch.cat([r, permuted], 1), dim=2)
+    fixed, mass = cost.detach().numpy(), np.full(n, 1 / n)
+    plan = ot.sinkhorn(mass, mass, fixed, fixed.mean() / 10, numItermax=10, stopThr=0)
+    expected, ours = (torch.tensor(plan) * cost).sum(), transport_cost(r, t, permuted)
+    torch.testing.assert_close(ours, expected, rtol=1e-4, atol=1e-6)
+    torch.testing.assert_close(*(torch.autograd.grad(value, r) for value in (ours, expected)), rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize("trouble", ["outlier", "coincident", "all one point", "far from zero"])
+def test_both_penalties_stay_finite_in_single_precision(trouble):
+    torch.manual_seed(0)
+    r, dose = torch.randn(300, 50), torch.rand(300)
+    if trouble == "outlier":
+        r[0] = 1e6
+    elif trouble == "far from zero":
+        r += 1e4
+    else:
+        r[: 150 if trouble == "coincident" else 300], dose[: 150 if trouble == "coincident" else 300] = 1.0, 0.5
+    batch = Batch(r, torch.zeros(300, dtype=torch.long), dose, dose)
+    t, r = treatment_points(batch), r.clone().requires_grad_()
+    for value in (transport_cost(r, t, t.flip(0)), hsic(r, dose_kernel(batch))):
+        assert value.isfinite() and torch.autograd.grad(value, r)[0].isfinite().all()
+
+
+@pytest.mark.parametrize("treatments", [1, 3])
+def test_the_density_integrates_to_one(treatments):
+    r, batch = case(6, treatments)
+    density, doses = Propensity(4, treatments).double(), torch.linspace(0, 1, 1001).double()
+    with torch.no_grad():
+        total = sum(trapezoid(density(5 * r, w, doses[None]).numpy(), doses.numpy()) for w in range(treatments))
+        each = torch.stack([density(r, w, batch.dose[:, None])[:, 0] for w in range(treatments)])
+        torch.testing.assert_close(density.observed(batch, r), each[batch.treatment, range(6)])
+    np.testing.assert_allclose(total, 1, atol=1e-6)
+
+
+@torch.no_grad()
+def test_ps_adds_the_weighted_least_squares_spline_of_the_residuals():
+    (r, batch), ps = case(500, 1), PS()
+    ps.build(Sizes(4, 1, 500, 4))
+    ps.double().finish(batch, r, torch.zeros(500))
+    root, basis = ps.propensity.observed(batch, r).clamp(min=0.05).rsqrt().numpy(), bspline_basis(batch.dose, 2).numpy()
+    expected = basis @ np.linalg.lstsq(root[:, None] * basis, root * batch.y.numpy())[0]
+    np.testing.assert_allclose(ps.adjust(r, 0, batch.dose[:, None], torch.zeros(500, 1))[:, 0], expected, atol=2e-3)
+
+
+@torch.no_grad()
+def test_tr_penalises_the_error_of_the_predictions_that_it_makes():
+    (r, batch), tr = case(100, 1), TR()
+    tr.build(Sizes(4, 1, 100, 4))
+    tr.double().epsilon.normal_()
+    h, density = torch.randn(100).double(), tr.propensity.observed(batch, r)
+    targeted = h + bspline_basis(batch.dose, 5) @ tr.epsilon[0] / density.clamp(min=0.05)
+    torch.testing.assert_close(tr.adjust(r, 0, batch.dose[:, None], h[:, None])[:, 0], targeted)
+    expected = -0.5 * density.log().mean() + 10 / 100**0.5 * (batch.y - targeted).square().mean()
+    torch.testing.assert_close(tr.penalty(batch, r, h), expected)
+
+
+@pytest.mark.parametrize("model", ["vcnet", "drnet"])
+@pytest.mark.parametrize(
+    "off", ["hsic[gamma=0]", "wass[gamma=0]", "recon[gamma=0]", "ps[alpha=0]", "tr[alpha=0,beta=0]"]
+)
+def test_a_weight_of_zero_equals_no_regularizer(model, off):
+    data, plain = drawn("synthetic", n=150), f"{model}[max_epochs=40,batch_size=50]"
+    first, second = (fitted(method, data).predict(data.rows.x, 0, DOSES) for method in (plain, f"{plain}+{off}"))
+    assert np.array_equal(first, second)
+
+
+def distance_correlation(points, dose):
+    """A measure of dependence that neither penalty optimises, and that shrinking φ cannot lower."""
+    distances = [torch.cdist(side, side) for side in (torch.tensor(points), torch.tensor(dose)[:, None])]
+    a, b = (d - d.mean(0) - d.mean(1, keepdim=True) + d.mean() for d in distances)
+    return float(((a * b).sum() / (a.norm() * b.norm())).sqrt())
+
+
+@pytest.mark.parametrize(("name", "gammas"), [("hsic", (0, 1, 10)), ("wass", (0, 0.1, 1))])
+def test_a_larger_gamma_lowers_the_dependence_on_held_out_rows(name, gammas):
+    data = drawn("ihdp3")  # where the same covariates drive dose and outcome, so that φ starts out dependent
+    test, fits = data.part("test"), [fitted(f"vcnet+{name}[gamma={gamma}]", data) for gamma in gammas]
+    own = [score(f"ipm_{name}", fit, data) for fit in fits]
+    assert own[0] > own[1] > own[2]
+    none, _, most = (distance_correlation(fit.represent(test.x), test.dose) for fit in fits)
+    assert most < none
+
+
+@pytest.mark.parametrize(("regularizer", "target"), [("ps", "dose"), ("tr", "dose"), ("recon[gamma=10]", "x")])
+def test_the_others_keep_their_target_in_the_representation(regularizer, target):
+    data = drawn("ihdp")
+    train, test = data.part("train"), data.part("test")
+
+    def error(method):
+        fit = fitted(method, data)
+        centre = fit.represent(train.x).mean(0)
+        known, mean = fit.represent(train.x) - centre, getattr(train, target).mean(0)
+        weights = np.linalg.solve(known.T @ known + np.eye(50), known.T @ (getattr(train, target) - mean))
+        return np.mean(((fit.represent(test.x) - centre) @ weights + mean - getattr(test, target)) ** 2)
+
+    assert error(f"vcnet+{regularizer}") < 0.8 * error("vcnet")
+
+
+@pytest.mark.parametrize("model", ["vcnet", "drnet"])
+@pytest.mark.parametrize("regularizers", ["hsic", "wass", "ps", "tr", "recon", "hsic+wass+ps+tr+recon"])
+def test_each_combination_learns_two_treatment_types(model, regularizers):
+    data = probe(2)
+    assert score("sqrt_mise", fitted(f"{model}[max_epochs=120]+{regularizers}", data), data) < 0.75  # types differ by 3

@@ -1,0 +1,71 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dosebench
+from support import COMMAND, SMALL, estimator_file, execute, results
+
+
+def imported_by(*arguments):
+    done = execute(sys.executable, "-X", "importtime", "-m", "dosebench", *arguments)
+    assert done.code == 0
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in done.err.splitlines()}
+
+
+def test_help_and_report_import_neither_torch_nor_plugins():
+    results({"m": [1, 2]}).save("r.json")
+    light = imported_by("--help")
+    assert "typer" in light and not light & {"torch", "dosebench_builtin", "numpy", "pandas"}
+    assert not imported_by("report", "r.json") & {"torch", "dosebench_builtin", "matplotlib"}
+
+
+def test_version(cli):
+    assert cli("--version").out == f"dosebench {dosebench.__version__}\n"
+
+
+def test_list_describes_a_name(cli):
+    text = cli("list", "models", "VCNet").out
+    for words in ("basis", "bspline", "0.005", "Tuning grid", "Nie, Ye, Liu", "Package: dosebench"):
+        assert words in text
+    assert {"models", "regs", "datasets", "metrics", "suites", "plugins"} == json.loads(
+        cli("list", "--format", "json").out
+    ).keys()
+    cli("list", "regs", "hisc").refused("Did you mean 'hsic'")
+
+
+def test_the_shell_completes_names():
+    variables = {
+        "_DOSEBENCH_COMPLETE": "complete_bash",
+        "COMP_WORDS": "dosebench run --regs hsic,wa",
+        "COMP_CWORD": "3",
+    }
+    assert execute(*COMMAND, env=variables).out.split() == ["hsic,wass"]
+
+
+def test_tracebacks_only_with_debug(cli):
+    estimator_file("m.py", top="1 / 0")
+    cli("list", "--plugin", "m.py").refused("ZeroDivisionError")
+    assert "Traceback" in cli("list", "--plugin", "m.py", "--debug").err
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain):
+    ours, theirs = pty.openpty()
+    variables = os.environ | {"TERM": "xterm", "NO_COLOR": "1" * plain}
+    command = [*COMMAND, "run", "--models", "gps", "--datasets", SMALL, "--jobs", "1"]
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=variables):
+        shown = b""
+        while b"Holm" not in shown and b"rror" not in shown:
+            shown += os.read(ours, 4096)
+    os.close(ours), os.close(theirs)
+    assert b"gps" in shown and (b"\x1b[" in shown, b"left" in shown) == (not plain, not plain)
+
+
+def test_the_public_api_is_what_the_docs_list():
+    reference = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+    assert all(getattr(dosebench, name) and f"`{name}" in reference for name in dosebench.__all__)

@@ -1,0 +1,51 @@
+import io
+import logging
+import os
+import sys
+
+for library in ("OMP", "MKL", "OPENBLAS"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+from dosebench.cli import main  # noqa: E402
+from support import Done, Site  # noqa: E402
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    """Each test has its own directory and cache, and leaves no plugin file's helpers imported."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DOSEBENCH_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("DOSEBENCH_PLUGINS", raising=False)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    log = logging.getLogger("dosebench")
+    for name, value in {"handlers": [], "propagate": True, "disabled": False}.items():
+        monkeypatch.setattr(log, name, value)
+    log.setLevel(logging.INFO)
+    yield
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    """The command line in this process, which saves importing torch again. Workers are real all the same."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "stdin", io.StringIO())
+        code = main([str(argument) for argument in arguments])
+        return Done(code, *capfd.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path / "site-packages")

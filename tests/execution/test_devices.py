@@ -1,0 +1,52 @@
+import os
+import time
+from collections import Counter
+from pathlib import Path
+
+import pytest
+import torch
+
+import dosebench
+from dosebench.discovery.bundle import Bundle
+from dosebench.discovery.registry import Registry
+from dosebench.execution.devices import seats
+from dosebench.execution.pool import LocalPool
+from support import SMALL
+
+GPUS = ["cuda:0", "cuda:1"]
+
+
+def test_workers_are_dealt_evenly():
+    assert seats(GPUS, None, None) == GPUS
+    assert seats(GPUS, None, 2) == seats(GPUS, 4, None) == GPUS * 2
+    assert Counter(seats(GPUS, 5, None)) == {"cuda:0": 3, "cuda:1": 2}
+
+
+def test_real_workers_keep_their_device_and_a_slow_device_gets_less():
+    """The devices are only names here. No job ends until four run at once, and cuda:1's first two end last."""
+
+    def job(worker):
+        Path(f"started{os.getpid()}").touch()
+        deadline = time.monotonic() + 100
+        pattern, needed = ("started*", 4) if worker.device == "cuda:0" else ("done*", 8)
+        while len(list(Path().glob(pattern))) < needed and time.monotonic() < deadline:
+            time.sleep(0.02)
+        Path(f"done{os.getpid()}-{time.time_ns()}").touch()
+        return os.getpid(), worker.device, torch.get_num_threads()
+
+    pool = LocalPool(Bundle.pack(Registry()), seats(GPUS, None, 2))
+    try:
+        answers = [answer for _, answer in pool.map([job] * 10)]
+    finally:
+        pool.close()
+    assert Counter(device for _, device, _ in set(answers)) == {"cuda:0": 2, "cuda:1": 2}
+    assert Counter(device for _, device, _ in answers) == {"cuda:0": 8, "cuda:1": 2}
+    assert len({pid for pid, _, _ in answers}) == 4 and {threads for _, _, threads in answers} == {1}
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+def test_cuda_agrees_with_the_cpu():
+    flags = {"models": "vcnet[max_epochs=20],drnet[max_epochs=20]", "regs": "hsic,wass,ps,tr,recon", "datasets": SMALL}
+    cpu, gpu = (dosebench.run(**flags, replicates=1, store=None, devices=device) for device in ("cpu", "cuda"))
+    assert all(fit.device.startswith("cuda") for fit in gpu.fits)
+    assert list(gpu.to_frame().sqrt_mise) == pytest.approx(list(cpu.to_frame().sqrt_mise), rel=0.02)

@@ -1,0 +1,94 @@
+"""Real processes, interrupted, killed and crashing."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+
+from support import COMMAND, SMALL, estimator_file, execute, figures, wait_for
+
+RUN = ["run", "--plugin", "m.py", "--datasets", SMALL, "--replicates", "2", "--jobs", "2", "--format", "json"]
+# With k=1, a fit hangs for as long as the file `hold` exists.
+HELD = "[pathlib.Path(f'busy{os.getpid()}').touch() or time.sleep(600) for _ in range(self.options.k == 1 and os.path.exists('hold'))]"
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.fixture
+def stuck():
+    """A run that has stored some fits, and whose two workers are both in the middle of one."""
+    estimator_file("m.py", HELD, "self.seed % 7 + self.options.k")
+    Path("hold").touch()
+    command = [*COMMAND, *RUN, "--models", "mine[k=[0,1]]"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        try:
+            wait_for(lambda: len(list(Path().glob("busy*"))) == 2)
+            yield run, psutil.Process(run.pid).children(recursive=True)
+        finally:
+            run.kill()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_stops_the_workers_and_says_how_to_resume(stuck, number):
+    run, children = stuck
+    os.killpg(run.pid, number) if number == signal.SIGINT else run.send_signal(number)
+    out, err = run.communicate(timeout=60)
+    assert (run.returncode, out) == (130, "") and "same command again" in err and len(err.splitlines()) == 1
+    wait_for(lambda: not any(map(alive, children)), 20)
+
+
+@pytest.mark.parametrize("whole", [True, False], ids=["the whole run", "the parent alone"])
+def test_after_kill_9_the_same_command_ends_with_the_same_figures(stuck, cli, whole):
+    run, children = stuck
+    wait_for(lambda: json.loads(cli(*RUN, "--models", "mine[k=[0,1]]", "--dry-run").out)["stored"] == 2)
+    (os.killpg if whole else os.kill)(run.pid, signal.SIGKILL)
+    wait_for(lambda: not any(map(alive, children)), 20)
+    Path("hold").unlink()
+    resumed = cli(*RUN, "--models", "mine[k=[0,1]]")
+    assert "2 computed, 2 reused" in resumed.err
+    if whole:
+        assert figures(resumed) == figures(cli(*RUN, "--models", "mine[k=[0,1]]", "--no-cache"))
+
+
+def test_a_crash_or_an_overrun_fails_that_fit_alone(cli):
+    ways = "[int, lambda: os._exit(3), lambda: ctypes.string_at(0), lambda: time.sleep(600), sys.exit, int]"
+    estimator_file("m.py", f"{ways}[int(self.options.k)]()", top="import ctypes, sys")
+    done = cli(*RUN, "--models", "mine[k=[0,1,2,3,4,5]]", "--timeout", 4, "--replicates", 1)
+    assert done.code == 1 and [fit["status"] for fit in done.fits] == ["ok", *["failed"] * 4, "ok"]
+    for fit, cause in zip(done.fits[1:], ["EXIT(3)", "SIGSEGV", "timed out", "SystemExit"], strict=False):
+        assert cause in fit["error"]
+
+
+def test_two_runs_share_one_store(cli):
+    """Each waits until the other has started, so they do overlap."""
+    meet = "pathlib.Path(f'here{os.getppid()}').touch(); [time.sleep(0.1) for _ in range(900) if len(glob.glob('here*')) < 2]"
+    estimator_file("m.py", meet, "self.seed % 7", top="import glob")
+    flags = [*RUN, "--replicates", "15", "--jobs", "1", "--models"]
+    with subprocess.Popen([*COMMAND, *flags, "mine[k=[0,1]]"], stdout=subprocess.DEVNULL) as other:
+        assert cli(*flags, "mine[k=[1,2]]").code == 0
+    assert other.returncode == 0 and "0 computed, 45 reused" in cli(*flags, "mine[k=[0,1,2]]").err
+
+
+def test_a_full_disk_is_a_clear_error_and_destroys_nothing(cli):
+    import resource
+
+    flags = ["run", "--models", "gps", "--datasets", SMALL, "--jobs", "1", "--out", "r.json", "--replicates"]
+    assert cli(*flags, 3).code == 0
+    before, size = Path("r.json").read_bytes(), Path(".dosebench/fits.sqlite").stat().st_size
+    limit = {"env": {"PYTHONDONTWRITEBYTECODE": "1"}}
+    limit["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size + 8192, size + 8192))
+    execute(*COMMAND, *flags, 200, **limit).refused("disk may be full")
+    limit["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+    execute(*COMMAND, "report", "r.json", "--out", "r.json", **limit).refused("unchanged")
+    assert Path("r.json").read_bytes() == before and "0 computed" in cli(*flags, 3).err

@@ -1,0 +1,90 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dosebench import Results
+from support import results
+
+BASE = np.array([0.2, 0.3, 0.25, 0.4, 0.35])
+STEADY, ERRATIC = np.array([1.01, 0.99, 1, 1.02, 0.98]), np.array([2, 0.6, 1.5, 0.7, 1.2])
+
+
+@pytest.fixture
+def gate(cli):
+    def call(current, *flags, baseline=None):
+        (baseline or results({"m": BASE})).save("a.json")
+        (current if isinstance(current, Results) else results(current)).save("b.json")
+        return cli("compare", "a.json", "b.json", *flags)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("scores", "flags", "code", "word"),
+    [
+        (BASE, [], 0, "1 unchanged"),
+        (BASE * 1.2 * STEADY, [], 1, "1 regressed"),
+        (BASE * 1.03, [], 0, "1 unchanged"),
+        (BASE * 1.03, ["--tolerance", 0.01], 1, "1 regressed"),
+        (BASE * 0.8 * STEADY, ["--strict"], 0, "1 improved"),
+        (BASE * ERRATIC, [], 0, "1 inconclusive"),
+        (BASE * ERRATIC, ["--strict"], 1, "1 inconclusive"),
+        (BASE[:4], [], 1, "missing"),
+        ([*BASE[:4], None], [], 1, "it broke"),
+        ([None] * 5, [], 1, "5 fits lost"),
+    ],
+)
+def test_verdicts(gate, scores, flags, code, word):
+    done = gate({"m": scores}, *flags)
+    assert done.code == code and word in done.out
+
+
+def test_with_one_replicate_the_tolerance_decides(gate):
+    assert [gate({"m": [value]}, baseline=results({"m": [1]})).code for value in (1.04, 1.06)] == [0, 1]
+
+
+def test_a_metric_on_which_higher_is_better(gate):
+    baseline = results({"m": BASE}, better="higher")
+    assert [gate({"m": BASE * ratio}, baseline=baseline).code for ratio in (1.5, 0.5)] == [0, 1]
+
+
+def test_measuring_nothing_or_other_data_is_never_green(gate):
+    gate({"other": BASE}).refused("Nothing is comparable")
+    gate(Results([])).refused("Nothing is comparable")
+    gate(results({"m": BASE}, seed=1)).refused("different data")
+    gate(results({"m": BASE}, data=[1.0, 2.1]), baseline=results({"m": BASE}, data=[1.0, 2.0])).refused(
+        "different data"
+    )
+    assert gate(results({"m": BASE}, metric="other")).code == 2
+
+
+def test_markdown_and_json(gate):
+    assert "| m | sqrt_mise | 0.300 | 0.360 | +20.0% |" in gate({"m": BASE * 1.2}, "--format", "markdown").out
+    assert json.loads(gate({"m": BASE * 1.2}, "--format", "json").out)["changes"][0]["change"] == pytest.approx(0.2)
+
+
+def test_report_merges_files_and_refuses_conflicts(cli):
+    for name, scores in {"a": {"m": BASE}, "b": {"m": BASE[:2], "n": BASE}, "c": {"m": BASE + 0.01}}.items():
+        results(scores).save(f"{name}.json")
+    assert len(cli("report", "a.json", "b.json", "--format", "json").fits) == 10
+    cli("report", "a.json", "c.json").refused("a.json and c.json conflict")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"format": 1', '"format": 2', "newer"),
+        ("0.25", "NaN", "damaged"),
+        ("]}", "", "damaged"),
+        ('"ok"', '"fine"', "status"),
+    ],
+)
+def test_a_damaged_or_newer_results_file_is_refused(cli, old, new, cause):
+    text = results({"m": BASE}).to_json().replace(old, new)
+    Path("r.json").write_text(text)
+    cli("report", "r.json").refused(cause)
+    if cause == "newer":
+        cli("run", "--out", "r.json").refused("will not be overwritten")
+    assert Path("r.json").read_text() == text

@@ -1,0 +1,104 @@
+import contextlib
+import json
+import shutil
+import sqlite3
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dosebench import Results
+from dosebench.plan.planner import make_plan
+from dosebench.plan.suite import load_suite
+from dosebench.results.store import Store
+from dosebench.workflows.running import choose
+from support import DATA, SMALL, estimator_file, figures, write
+
+RUN = ["run", "--datasets", SMALL, "--jobs", 1, "--format", "json"]
+
+
+def test_only_what_is_missing_is_computed(cli):
+    both = "vcnet[max_epochs=5]+hsic+recon"
+    first = cli(*RUN, "--models", both, "--replicates", 2)
+    assert "2 computed, 0 reused" in first.err
+    more = cli(*RUN, "--models", "gps,VCNET[max_epochs=5,lr=5e-3]+recon+hsic", "--replicates", 3)
+    assert "4 computed, 2 reused" in more.err
+    again = cli(*RUN, "--models", both, "--replicates", 2, "--metrics", "sqrt_pehe,sqrt_mise")
+    assert "0 computed, 2 reused" in again.err
+    assert [fit["metrics"]["sqrt_mise"] for fit in again.fits] == [fit["metrics"]["sqrt_mise"] for fit in first.fits]
+
+
+def test_an_author_never_sees_the_score_from_before_an_edit(cli):
+    estimator_file("m.py", value="helper.LEVEL", top="import helper")
+    write("helper.py", "LEVEL = 1")
+    flags = [*RUN, "--plugin", "m.py", "--models", "mine", "--replicates", 1]
+    before = figures(cli(*flags))
+    write("helper.py", "LEVEL = 2")  # of the same size, and perhaps in the same second
+    assert figures(cli(*flags)) != before
+
+
+def key(**flags):
+    suite, resolver = choose(None, ["m.py"], **({"models": "mine", "datasets": "news[corpus=c.npy]"} | flags))
+    return make_plan(suite, resolver).fits[0].key
+
+
+@pytest.mark.parametrize("change", ["option", "seed", "data", "code", "lazy helper", "member"])
+def test_what_the_key_covers(change):
+    np.save("c.npy", np.ones((30, 4)) + np.eye(30, 4))
+    write("tools/__init__.py", "from . import deep")
+    write("tools/deep.py", "A = 1")
+    estimator_file("m.py", "import tools")
+    flags = {"models": "ensemble[members=[mine,gps]]"} if change == "member" else {}
+    before = key(**flags)
+    assert key(**flags) == before
+    if change == "data":
+        np.save("c.npy", np.ones((30, 4)) + 2 * np.eye(30, 4))
+    elif change == "lazy helper":
+        write("tools/deep.py", "A = 2")
+    elif change in ("code", "member"):
+        estimator_file("m.py", "import tools", "1.0")
+    assert key(**flags | {"option": {"models": "mine[k=1]"}, "seed": {"seed": 1}}.get(change, {})) != before
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        ("garbage", "damaged"),
+        ("cut", "damaged"),
+        ("flip", "checksum"),
+        ("PRAGMA user_version = 2", "newer"),
+        ("PRAGMA application_id = 1", "not a dosebench store"),
+    ],
+)
+def test_a_damaged_or_newer_store_is_refused_and_left_alone(cli, harm, cause):
+    flags, path = [*RUN, "--models", "gps", "--replicates", 1], Path(".dosebench/fits.sqlite")
+    suite, resolver = choose(None, (), models="gps", datasets=SMALL)
+    with contextlib.closing(Store(".dosebench")) as store:
+        store.put(make_plan(suite, resolver).fits[0].key, released_outcomes()[0])
+    content = path.read_bytes()
+    if harm.startswith("PRAGMA"):
+        with contextlib.closing(sqlite3.connect(path)) as database:
+            database.execute(harm)
+    else:
+        path.write_bytes(
+            {"garbage": b"junk" * 999, "cut": content[:5000], "flip": content.replace(b'"cpu"', b'"gpu"')}[harm]
+        )
+    before = path.read_bytes()
+    cli(*flags).refused(cause, "untouched")
+    assert path.read_bytes() == before
+
+
+def released_outcomes():
+    shutil.copytree(DATA / "format1" / "store", "released")
+    with contextlib.closing(Store("released")) as store:
+        return list(store.get([key for (key,) in store.database.execute("SELECT key FROM fits")]).values())
+
+
+def test_files_of_format_1_open_whole():
+    results = Results.load(DATA / "format1" / "results.json")
+    assert json.loads(results.to_json()) == json.loads((DATA / "format1" / "results.json").read_text())
+    assert {fit.validation_error for fit in results.fits} == {
+        outcome.validation_error for outcome in released_outcomes()
+    }
+    suite = load_suite(DATA / "format1" / "suite.yaml")
+    assert suite.tuning["select"] == "factual" and suite.options and suite.replicates == 2

@@ -1,0 +1,152 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import dosebench
+from dosebench.study.doses import DoseScale
+from dosebench.study.findings import half_width
+from support import ROOT, estimator_file
+
+FLAGS = ["--dose", "mg", "--outcome", "response", "--out", "out", "--jobs", 1]
+
+
+def patients(effect, n=800, dose=lambda mg: mg):
+    """The sicker get more, and do worse. Columns differ in scale, and one has wild outliers."""
+    rng = np.random.default_rng(0)
+    sickness = rng.normal(size=n)
+    mg = dose(np.exp(3.5 + 0.5 * sickness + 0.6 * rng.normal(size=n)))
+    income = np.where(np.arange(n) < 5, 1e12, rng.lognormal(10, 1, n))
+    columns = {
+        "id": [f"P{i}" for i in range(n)],
+        "marker": 1e-6 * sickness,
+        "income": income,
+        "town": rng.choice(list("abc"), n),
+    }
+    return pd.DataFrame(columns | {"mg": mg, "response": 100 + effect(mg) - 6 * sickness + rng.normal(0, 2, n)})
+
+
+def estimate(frame, **options):
+    return dosebench.estimate(frame, **{"dose": "mg", "outcome": "response", "bootstrap": 0, "jobs": 1} | options)
+
+
+def central(curve, frame):
+    return curve[curve.dose.between(*frame.mg.quantile([0.05, 0.95]))]
+
+
+def test_it_finds_diminishing_returns_in_skewed_whole_doses_with_many_zeros():
+    def effect(mg):
+        return 20 * mg / (mg + 25)
+
+    frame = patients(effect, dose=lambda mg: np.maximum(mg - 20, 0).round())
+    found = estimate(frame, bootstrap=5)
+    curve = central(found.curve, frame)
+    assert (frame.mg == 0).mean() > 0.2 and (found.curve.dose % 1 == 0).all()
+    assert list(found.curve.dose.iloc[[0, -1]]) == [0, frame.mg.max()]
+    assert np.abs(curve["mean"] - 100 - effect(curve.dose)).max() < 1.5
+    assert (
+        (curve.low < curve["mean"]) & (curve["mean"] < curve.high)
+    ).all() and found.error < 0.6 * found.baseline_error
+    assert re.search(rf"Too little overlap.* to {frame.mg.max():.0f}\.", " ".join(found.summary().split()))
+
+
+def test_it_finds_a_flat_curve_where_the_dose_is_confounded_and_has_no_effect():
+    frame = patients(lambda mg: 0)
+    assert frame.mg.corr(frame.response, "spearman") < -0.5
+    assert np.ptp(central(estimate(frame).curve, frame)["mean"]) < 1
+
+
+def test_a_yes_no_outcome_stays_a_probability():
+    frame = patients(lambda mg: 8 * np.log(mg / 33))
+    found = estimate(frame.assign(response=np.where(frame.response > 100, "Yes", "no")), bootstrap=3)
+    values, curve = found.units.filter(like="at_").to_numpy(), central(found.curve, frame)["mean"]
+    assert values.min() >= 0 and values.max() <= 1 and found.curve.low.min() >= 0 and found.curve.high.max() <= 1
+    assert curve.iloc[0] < 0.2 and curve.iloc[-1] > 0.8
+
+
+def test_treatments_best_doses_and_new_units():
+    rng = np.random.default_rng(0)
+    ideal, u, drug = rng.uniform(0.25, 0.75, 900), rng.uniform(size=900), np.array(["A", "b", "placebo"] * 300)
+    frame = pd.DataFrame({"ideal": ideal, "town": rng.choice(["x", "y"], 900), "drug": drug})
+    frame["mg"] = np.select([drug == "A", drug == "b"], [10 * u, 1000 * u])
+    frame["response"] = np.where(drug == "placebo", 5, 20 * (u - ideal) ** 2 + (drug == "A")) + rng.normal(0, 0.1, 900)
+    new = pd.DataFrame({"TOWN ": ["X", "mars"], "extra": 1, "Ideal": [0.3, 0.7]}, index=["ann", "bo"])
+    found = estimate(frame, treatment="drug", best="lowest", units=new)
+    best = found.units.pivot(index="row", columns="treatment", values="best_dose")
+    np.testing.assert_allclose(best.loc[["ann", "bo"], ["A", "b", "placebo"]], [[3, 300, 0], [7, 700, 0]], rtol=0.12)
+    assert set(found.units.best_treatment) == {"b"} and any("'mars'" in note for note in found.notes)
+
+
+def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cli):
+    frame = patients(np.log, 120).rename(columns={"id": "=name", "town": "[red]"}).replace({"P0": "=1+1"})
+    frame.loc[[3, 4], "mg"], frame.loc[5, "response"], frame.loc[6, "income"] = np.nan, np.nan, np.nan
+    frame.to_csv("p.csv", index=False)
+    done = cli("estimate", "p.csv", *FLAGS, "--method", "vcnet[max_epochs=9]+hsic", "--bootstrap", 2, "--jobs", 2)
+    assert done.code == 0 and "hidden confounding" in done.out and max(map(len, done.out.splitlines())) <= 80
+    assert "Dropped 3 of 120 rows: 2 without 'mg', 1 without 'response'" in done.err and "1 in 'income'" in done.err
+    curve, units = pd.read_csv("out/curve.csv"), pd.read_csv("out/units.csv")
+    assert list(curve.columns) == ["treatment", "dose", "mean", "low", "high"]
+    assert list(units.row[:4]) == [2, 3, 4, 8] and list(units["'=name"][:4]) == ["'=1+1", "P1", "P2", "P6"]
+    np.testing.assert_allclose(units.filter(like="at_").mean(), curve["mean"], atol=1e-4)
+    same = estimate(frame, method="vcnet[max_epochs=9]+hsic", bootstrap=2)
+    np.testing.assert_allclose(same.curve.iloc[:, 1:], curve.iloc[:, 1:], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "words"),
+    [
+        ({}, ["--dose", "mgg"], ["Did you mean 'mg'"]),
+        ({}, ["--dose", "response"], ["different columns"]),
+        ({}, ["--dose", "town"], ["row 2", "not a number"]),
+        ({}, ["--treatment", "income"], ["limit is 20"]),
+        ({}, ["--covariates", "marker,mg"], ["both"]),
+        ({}, ["--method", "gps+hsic"], ["takes no regularizer"]),
+        ({}, ["--out", "curve.csv"], ["it is a file"]),
+        ({}, ["--out", "."], ["also an input"]),
+        ({"mg": 5}, [], ["constant"]),
+        ({"mg": [0, 5] * 30}, [], ["two values"]),
+        ({"response": [1, None] * 30}, [], ["too few rows", "30 without 'response'"]),
+    ],
+    ids=str,
+)
+def test_refusals(cli, change, flags, words):
+    patients(np.log, 60).assign(**change).to_csv("curve.csv", index=False)
+    before = Path("curve.csv").read_bytes()
+    cli("estimate", "curve.csv", *FLAGS, *flags).refused(*words)
+    assert Path("curve.csv").read_bytes() == before
+
+
+def test_a_method_that_fails_exits_with_1_and_writes_nothing(cli):
+    patients(np.log, 60).to_csv("p.csv", index=False)
+    done = cli("estimate", "p.csv", *FLAGS, "--plugin", estimator_file("m.py", "1 / 0"), "--method", "mine")
+    assert done.code == 1 and "ZeroDivisionError" in done.err and not list(Path("out").iterdir())
+
+
+@given(st.integers(0, 999), st.floats(0.1, 3), st.sampled_from([-1e6, -1, 1e-6, 1]))
+def test_the_dose_scale_is_monotone_and_invertible(seed, skew, unit):
+    doses = unit * np.sort(np.random.default_rng(seed).lognormal(0, skew, 200))
+    scale = DoseScale(doses)
+    s = scale.to_unit(doses)
+    assert (np.sign(unit) * np.diff(s) > 0).all() and 0.24 < np.median(s) < 0.76
+    np.testing.assert_allclose(scale.from_unit(s), doses, atol=1e-9 * np.ptp(doses))
+    assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max()) and len(scale.grid) > 45
+
+
+def test_the_band_of_a_plain_mean_covers_95_percent():
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(100, 4000))
+    halves = [samples[rng.permutation(100)[:50]].mean(0) for _ in range(20)]
+    assert np.mean(np.abs(samples.mean(0)) < half_width(samples.mean(0), halves)) == pytest.approx(0.95, abs=0.015)
+
+
+def test_the_worked_example_of_the_docs(cli):
+    export, example = re.findall(
+        r"^    dosebench (.*infants.csv.*)$", (ROOT / "docs" / "estimate.md").read_text(), re.MULTILINE
+    )[:2]
+    assert cli(*shlex.split(export)).code == 0
+    assert "747 rows, adjusted for 25 covariates" in cli(*shlex.split(example), "--bootstrap", 0).out
