@@ -31,7 +31,7 @@ def gaussian(points):
     return torch.exp(-squared / squared.mean().detach())
 
 
-@given(st.sampled_from([5, 60, 208, 209, 450]), st.integers(1, 3), st.integers(0, 99))
+@given(st.integers(5, 150), st.integers(1, 3), st.integers(0, 99))
 def test_hsic_agrees_with_autograd_on_the_trace_formula(n, treatments, seed):
     r, batch = case(n, treatments, seed)
     centring = torch.eye(n).double() - 1 / n
@@ -55,6 +55,16 @@ def test_the_transport_cost_agrees_with_pot_and_its_gradient_with_autograd(n, tr
     expected, ours = (torch.tensor(plan) * cost).sum(), transport_cost(r, t, permuted)
     torch.testing.assert_close(ours, expected, rtol=1e-4, atol=1e-6)
     torch.testing.assert_close(*(torch.autograd.grad(value, r) for value in (ours, expected)), rtol=1e-3, atol=1e-6)
+
+
+def test_single_precision_agrees_with_double_though_it_may_use_other_kernels():
+    r, batch = case(300, 2)
+    answers = []
+    for dtype in (torch.float32, torch.float64):
+        points, t = r.detach().to(dtype).requires_grad_(), treatment_points(batch).to(dtype)
+        for value in (hsic(points, dose_kernel(batch).to(dtype)), transport_cost(points, t, t.flip(0))):
+            answers.append([value.double(), torch.autograd.grad(value, points)[0].double()])
+    torch.testing.assert_close(answers[:2], answers[2:], rtol=2e-3, atol=2e-6)
 
 
 @pytest.mark.parametrize("trouble", ["outlier", "coincident", "all one point", "far from zero"])

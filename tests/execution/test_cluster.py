@@ -48,7 +48,8 @@ def test_a_cluster_gives_the_local_figures_and_survives_losing_a_worker(cluster,
     np.save("corpus.npy", np.random.default_rng(0).poisson(2, size=(60, 5)))
     write("helper.py", "LEVEL = 0.25")
     hang = "os.getcwd().endswith('one') and (pathlib.Path('busy').touch() or time.sleep(600))"
-    wait = f"[time.sleep(0.1) for _ in range(900) if os.getcwd().endswith('two') and not os.path.exists('{tmp_path}/one/busy')]"
+    alone = f"os.getcwd().endswith('two') and not os.path.exists('{tmp_path}/one/busy')"
+    wait = f"[time.sleep(0.1) for _ in range(900) if {alone}]"
     estimator_file("m.py", f"{hang}; {wait}", "helper.LEVEL", top="import helper")
     flags = ["run", "--plugin", "m.py", "--models", "mine,vcnet[max_epochs=10]+wass", "--replicates", 4, "--no-cache"]
     flags += ["--datasets", f"{SMALL},news[corpus=corpus.npy]", "--format", "json"]

@@ -13,7 +13,7 @@ from support import COMMAND, SMALL, estimator_file, execute, figures, wait_for
 
 RUN = ["run", "--plugin", "m.py", "--datasets", SMALL, "--replicates", "2", "--jobs", "2", "--format", "json"]
 # With k=1, a fit hangs for as long as the file `hold` exists.
-HELD = "[pathlib.Path(f'busy{os.getpid()}').touch() or time.sleep(600) for _ in range(self.options.k == 1 and os.path.exists('hold'))]"
+HELD = "self.options.k and os.path.exists('hold') and (open(f'busy{os.getpid()}', 'w'), time.sleep(600))"
 
 
 def alive(process):
@@ -72,7 +72,7 @@ def test_a_crash_or_an_overrun_fails_that_fit_alone(cli):
 
 def test_two_runs_share_one_store(cli):
     """Each waits until the other has started, so they do overlap."""
-    meet = "pathlib.Path(f'here{os.getppid()}').touch(); [time.sleep(0.1) for _ in range(900) if len(glob.glob('here*')) < 2]"
+    meet = "open(f'here{os.getppid()}', 'w'); [time.sleep(0.1) for _ in range(900) if len(glob.glob('here*')) < 2]"
     estimator_file("m.py", meet, "self.seed % 7", top="import glob")
     flags = [*RUN, "--replicates", "15", "--jobs", "1", "--models"]
     with subprocess.Popen([*COMMAND, *flags, "mine[k=[0,1]]"], stdout=subprocess.DEVNULL) as other:

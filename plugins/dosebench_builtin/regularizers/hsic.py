@@ -4,23 +4,18 @@ from torch import Tensor
 import dosebench
 from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import PAPER
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
-
-# Rows of the kernel matrix handled at once. A strip stays in cache, and only its part from the diagonal on is
-# computed, because the matrix is symmetric.
-STRIP = 208
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns, product
 
 
-def dose_kernel(batch: Batch) -> list[Tensor]:
-    """H L H as strips, with L = exp(-d²/mean d²) on doses, times 1[w = w']."""
+def dose_kernel(batch: Batch) -> Tensor:
+    """H L H, with L = exp(-d²/mean d²) on doses, times 1[w = w']."""
     squared = (batch.dose[:, None] - batch.dose).square()
     kernel = torch.exp(-squared / (squared.mean() + TINY)) * (batch.treatment[:, None] == batch.treatment)
     means = kernel.mean(0)
-    centred = kernel - means - means[:, None] + means.mean()
-    return [centred[start : start + STRIP, start:].contiguous() for start in range(0, len(centred), STRIP)]
+    return kernel - means - means[:, None] + means.mean()
 
 
-def hsic(representation: Tensor, strips: list[Tensor]) -> Tensor:
+def hsic(representation: Tensor, centred_doses: Tensor) -> Tensor:
     """tr(K H L H)/n², with K = exp(-d²/m) on the representation r and m = mean d² held constant.
 
     With W = K ∘ HLH the value is ΣW/n², and its gradient is 4 (W r - rowsum(W) r)/(m n²).
@@ -32,13 +27,8 @@ def hsic(representation: Tensor, strips: list[Tensor]) -> Tensor:
     ones = torch.ones_like(squares)
     left = torch.cat([points, squares * -0.5, ones * -0.5]).mul_(2 * LOG2_E * precision).T
     right = torch.cat([points, ones, squares])
-    sums = torch.zeros_like(right)  # [r, 1, ·] W
-    for start, strip in zip(range(0, n, STRIP), strips, strict=True):
-        stop = start + STRIP
-        weights = (left[start:stop] @ right[:, start:]).exp2_().mul_(strip)  # (STRIP, n - start)
-        sums[:, start:].addmm_(right[:, start:stop], weights)
-        if stop < n:
-            sums[:, start:stop].addmm_(right[:, stop:], weights[:, STRIP:].T)
+    weights = product(left, right).exp2_().mul_(centred_doses)  # (n, n), symmetric
+    sums = product(right, weights.T)  # [r, 1, ·] W
     row_sums = sums[width]
     gradient = sums[:width].addcmul_(row_sums, points, value=-1).mul_(4 / n**2 * precision)
     return KnownGradient.apply(representation, row_sums.sum() / n**2, gradient.T)

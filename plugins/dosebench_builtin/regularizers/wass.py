@@ -4,7 +4,7 @@ from torch import Tensor
 import dosebench
 from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import PAPER
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns, product
 
 # The kernel is floored at 2^-58, about exp(-40): an outlier's row would otherwise underflow to zeros.
 LOG2_FLOOR = -58.0
@@ -30,17 +30,19 @@ def transport_cost(representation: Tensor, t: Tensor, permuted: Tensor, iteratio
     source, target = (((own * own).sum(1) + squares).mul_(slack).add_(TINY)[None] for own in (t, permuted))
     ones = torch.ones_like(source)
     left, right = torch.cat([-2 * points, -2 * t.T, source, ones]), torch.cat([points, permuted.T, ones, target])
-    cost = (left.T @ right).sqrt_()  # (n, n)
-    kernel = (cost * (-10 * LOG2_E / cost.mean())).clamp_(min=LOG2_FLOOR).exp2_()
+    squared = product(left.T, right)  # (n, n)
+    inverse = squared.rsqrt()
+    cost = squared.mul_(inverse)
+    kernel = cost.mul_(-10 * LOG2_E / cost.mean()).clamp_(min=LOG2_FLOOR).exp2_()
     u, transposed = ones[0], kernel.T
     for _ in range(iterations):
         v = transposed.mv(u).reciprocal_()
         u = kernel.mv(v).reciprocal_()
     u = u / n  # P = diag(u) kernel diag(v)
-    kernel /= cost
-    forward = ((v * right) @ transposed).mul_(u)  # [r, permuted, 1, ·] Gᵀ
+    kernel *= inverse
+    forward = product(v * right, transposed).mul_(u)  # [r, permuted, 1, ·] Gᵀ
     value = (left * forward).sum().clamp(min=0)  # Σ G ∘ C²
-    both = forward.addcmul_((u * right) @ kernel, v)
+    both = forward.addcmul_(product(u * right, kernel), v)
     return KnownGradient.apply(representation, value, (both[-2] * points).sub_(both[:width]).T)
 
 
