@@ -16,7 +16,7 @@ def command(
     ] = "factual",
     budget: Annotated[int | None, typer.Option(metavar="N", help="Most settings per method. [default: all]")] = None,
     finalists: Annotated[
-        int | None, typer.Option(metavar="N", help="Take only the N best of the first replicate to the others.")
+        int | None, typer.Option(metavar="N", help="After one replicate, keep only the N best and the defaults.")
     ] = None,
     suite: flags.Suite = None,
     models: flags.Models = None,

@@ -59,6 +59,7 @@ def read_yaml(path: Path, what: str) -> Node:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = " Inside [...], quote a name that has options: ['vcnet[lr=0.01]']." if "got '['" in str(error) else ""
         hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else hint
+        hint += " The file has no-break spaces: retype them as plain ones." * ("\xa0" in text)
         raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}.{hint}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1

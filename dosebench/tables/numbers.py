@@ -26,7 +26,7 @@ _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>[$€£¥₹]|[A-Z]{{3}} |R\$)? ?(?P<inner>-?)(?P<digits>[.,]?[0-9][0-9., ']*?{_EXPONENT})"
     r"(?P<after> ?(?:[%$€£¥₹]|[mkµμ]?g|[mc]m|m[lL])| [^\W\d][^\s\d]*)?(?P<last>-?)"
 )
-_LOOKALIKES = str.maketrans("−–’", "--'")
+_LOOKALIKES = str.maketrans("−–’０１２３４５６７８９．，－", "--'0123456789.,-")
 
 
 @dataclass

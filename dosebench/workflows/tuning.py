@@ -81,7 +81,7 @@ def tune(
 
     `select` is "factual", the validation error, or "oracle", the true error. `budget` caps the settings tried for
     each method. `replicates` counts tuning replicates; with `finalists`, only that many settings, the best on the
-    first replicate, go on to the others. The remaining arguments are those of `run`.
+    first replicate, go on to the others, with the defaults. The remaining arguments are those of `run`.
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     chosen, resolver = choose(suite, plugins, **names, seed=seed)
@@ -141,10 +141,15 @@ class Search:
         field = self.candidates
         self._score(runner, field, range(1 if self.finalists else self.replicates), "Searching")
         if self.finalists:
-            field = [sorted(grid, key=lambda candidate: candidate.mean)[: self.finalists] for grid in field]
+            field = [self._finalists(cell, grid) for cell, grid in zip(self.cells, field, strict=True)]
             self._score(runner, field, range(1, self.replicates), "Finalists")
         rows = zip(self.cells, self.candidates, field, strict=True)
         return [self._winner(cell, grid, last) for cell, grid, last in rows if grid]
+
+    def _finalists(self, cell: Cell, grid: list[Candidate]) -> list[Candidate]:
+        """The defaults always go on, since one replicate can favour a whole family of settings by chance."""
+        ranked = sorted(grid, key=lambda candidate: candidate.mean)
+        return ranked[: self.finalists] + [c for c in ranked[self.finalists :] if c.method.key == cell.method.key]
 
     def _plan(self, grids: list[list[Candidate]], replicates: range) -> tuple[Plan, list[Candidate]]:
         pairs = [

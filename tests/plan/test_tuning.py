@@ -43,7 +43,7 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
     assert cli(*tune, "--finalists", 2).code == 0
     assert yaml.safe_load(Path("s.yaml").read_text())["options"] == {"trap": {"line": {"slope": slope}}}
     tuned_on = set(Path("seen").read_text().split())
-    assert "1 computed, 7 reused" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
+    assert "1 computed, 9 reused" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
     Path("seen").unlink()
     done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json")
     assert len(tuned_on) == 3 and not tuned_on & set(Path("seen").read_text().split())
