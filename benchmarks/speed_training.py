@@ -60,6 +60,8 @@ class Products(TorchDispatchMode):
         name = func.overloadpacket.__name__.rstrip("_").removeprefix("add")
         if name in ("mm", "mv", "bmm"):
             self.calls.append((getattr(torch, name), [operand.detach() for operand in args[-2:]]))
+        elif name == "_linear_pointwise":
+            self.calls.append((func, [*(operand.detach() for operand in args[:2]), *args[2:]]))
         return func(*args, **(kwargs or {}))
 
     def replay(self) -> None:

@@ -12,6 +12,7 @@ from dosebench.training.loop import Diverged
 from dosebench_builtin.models.drnet import DRNet
 from dosebench_builtin.models.mlp import MLP
 from dosebench_builtin.models.vcnet import VCNet
+from dosebench_builtin.products import affine
 from dosebench_builtin.splines import bspline_basis, power_basis
 from support import drawn, fitted, score
 
@@ -64,6 +65,15 @@ def test_a_unit_updates_only_the_head_of_its_own_type(cls):
         network.represent(torch.rand(4, 3).double()), 1, network.encode_dose(torch.rand(4).double())
     ).sum().backward()
     assert {name.split(".")[0] for name, p in network.named_parameters() if p.grad is not None} == {"encoder", "head1"}
+
+
+@pytest.mark.parametrize("bias_columns", [1, 900])
+def test_large_products_agree_with_torchs_in_value_and_gradient(bias_columns):
+    torch.manual_seed(0)
+    operands = [torch.randn(shape, requires_grad=True) for shape in ((50, bias_columns), (50, 250), (250, 900))]
+    outer, values = torch.randn(50, 900), [affine(*operands), torch.addmm(*operands)]
+    ours, theirs = ([value, *torch.autograd.grad(value, operands, outer)] for value in values)
+    torch.testing.assert_close(ours, theirs, rtol=1e-3, atol=1e-3)
 
 
 def test_our_adam_agrees_with_torchs():

@@ -58,7 +58,7 @@ def test_the_transport_cost_agrees_with_pot_and_its_gradient_with_autograd(n, tr
 
 
 def test_single_precision_agrees_with_double_though_it_may_use_other_kernels():
-    r, batch = case(300, 2)
+    r, batch = case(1300, 2)
     answers = []
     for dtype in (torch.float32, torch.float64):
         points, t = r.detach().to(dtype).requires_grad_(), treatment_points(batch).to(dtype)

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn.functional import elu
 
 from dosebench import Network, option
+from dosebench_builtin.products import affine
 
 
 def initial(*shape: int, fan_in: int | None = None) -> nn.Parameter:
@@ -34,8 +35,8 @@ class Encoder(nn.Module):
         self.second, self.second_bias = initial(width, width), initial(width, 1, fan_in=width)
 
     def forward(self, x: Tensor) -> Tensor:
-        hidden = elu(torch.addmm(self.first_bias, self.first, x.T), inplace=True)  # (width, n)
-        return elu(torch.addmm(self.second_bias, self.second, hidden), inplace=True).T
+        hidden = elu(affine(self.first_bias, self.first, x.T), inplace=True)  # (width, n)
+        return elu(affine(self.second_bias, self.second, hidden), inplace=True).T
 
 
 class VaryingHead(nn.Module):
@@ -56,7 +57,7 @@ class VaryingHead(nn.Module):
         mixers = features.T.contiguous()  # (terms + offsets, n)
         basis = mixers[: self.terms]
         expanded = (basis[:, None] * representation.T).flatten(0, 1)  # (terms · width, n)
-        hidden = elu((self.hidden_bias @ mixers).addmm_(self.hidden, expanded), inplace=True)  # (width, n)
+        hidden = elu(affine(self.hidden_bias @ mixers, self.hidden, expanded), inplace=True)  # (width, n)
         return torch.addmv((basis * (self.output @ hidden)).sum(0), features, self.output_bias)
 
     def sweep(self, representation: Tensor, features: Tensor) -> Tensor:

@@ -4,7 +4,8 @@ from torch import Tensor
 import dosebench
 from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import PAPER
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns, product
+from dosebench_builtin.products import product
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
 
 
 def dose_kernel(batch: Batch) -> Tensor:

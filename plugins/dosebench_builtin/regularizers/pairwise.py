@@ -14,17 +14,6 @@ LOG2_E = math.log2(math.e)  # exp2 is the faster kernel
 TINY = 1e-12
 
 
-# On AMD processors, torch's default matrix product leaves AVX-512 unused. oneDNN's uses it, and is twice as fast.
-_ONEDNN = torch.backends.cpu.get_cpu_capability() == "AVX512" and hasattr(torch.ops.mkldnn, "_linear_pointwise")
-
-
-def product(left: Tensor, right: Tensor) -> Tensor:
-    """left @ right, for tensors that need no gradient."""
-    if _ONEDNN and left.is_cpu and left.dtype == torch.float32:
-        return torch.ops.mkldnn._linear_pointwise(left, right.T, None, "none", [], "")
-    return left @ right
-
-
 def centred_columns(representation: Tensor) -> Tensor:
     """(n, width) -> (width, n), detached. Distances from products cancel badly unless the points are centred."""
     columns = representation.detach().T.contiguous()

@@ -4,7 +4,8 @@ from torch import Tensor
 import dosebench
 from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import PAPER
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns, product
+from dosebench_builtin.products import product
+from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
 
 # The kernel is floored at 2^-58, about exp(-40): an outlier's row would otherwise underflow to zeros.
 LOG2_FLOOR = -58.0
