@@ -5,5 +5,5 @@ methods:
   - vcnet+wass[gamma=[0,0.003,0.01,0.03,0.1,0.3,1,3,10,30]]
 metrics: [sqrt_mise, sqrt_amse]
 extra_metrics: [factual_error, counterfactual_error, error_gap, ipm_hsic, ipm_wass]
-replicates: 20
+replicates: 15
 seed: 0

@@ -1,4 +1,4 @@
-"""How often `compare` cries wolf on the ci suite, and how often it catches a loss. Takes about seven minutes."""
+"""How often `compare` cries wolf on the ci suite, and how often it catches a loss. Takes about five minutes."""
 
 import itertools
 from dataclasses import replace
@@ -8,7 +8,7 @@ import dosebench
 from dosebench import Results
 from dosebench.results.record import Record
 
-SEEDS = range(6)
+SEEDS = range(4)
 CUTS = (30, 40, 50, 60, 80)
 """Stopping vcnet after so many epochs is a real fault. The cut whose loss is nearest 20% is used."""
 

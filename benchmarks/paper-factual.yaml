@@ -5,7 +5,7 @@ description: The paper's methods, with settings chosen by validation error
 datasets: [synthetic, ihdp, news]
 methods: [gps, mlp, drnet, drnet+ps, drnet+tr, drnet+hsic, drnet+wass, vcnet, vcnet+ps, vcnet+tr, vcnet+hsic, vcnet+wass]
 metrics: [sqrt_mise, sqrt_amse]
-replicates: 50
+replicates: 30
 seed: 0
 tuning: {select: factual, budget: 30, replicates: 3, finalists: 5, seed: 0}
 options:

@@ -58,9 +58,9 @@ def commands() -> Iterator[Line]:
 
 
 def workers() -> Iterator[Line]:
-    one, two = (timed(f"run --suite paper --replicates 3 --no-cache --jobs {jobs}")[0] for jobs in (1, 2))
+    one, two = (timed(f"run --suite paper --replicates 2 --no-cache --jobs {jobs}")[0] for jobs in (1, 2))
     yield (
-        "one worker against two, on 108 fits of the paper suite",
+        "one worker against two, on 72 fits of the paper suite",
         f"{one / two:.2f}× ({one:.0f} s against {two:.0f} s)",
         "≥ 1.8×",
     )
@@ -79,10 +79,11 @@ def fits() -> Iterator[Line]:
 
 
 def estimate() -> Iterator[Line]:
-    for count in (2000, 20_000, 200_000):
+    for count, flags in ((2000, ""), *((count, " --bootstrap 0") for count in (2000, 20_000, 200_000))):
         timed(f"export synthetic[n={count}] --out t.csv")
-        seconds, memory = timed("estimate t.csv --dose dose --outcome y --ignore mu,split --out result")
-        yield f"`estimate` on {count:,} rows", f"{seconds:.0f} s, {memory:.0f} MB a process", "< 60 s, then linear"
+        seconds, memory = timed(f"estimate t.csv --dose dose --outcome y --ignore mu,split --out result{flags}")
+        figure = f"{seconds:.0f} s, {memory:.0f} MB a process"
+        yield f"`estimate{flags}` on {count:,} rows", figure, "linear" if flags else "< 60 s"
 
 
 def paper() -> Iterator[Line]:

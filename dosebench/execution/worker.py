@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import cloudpickle
+from joblib.externals.loky import process_executor
 
 from dosebench.api.estimator import Estimator
 from dosebench.discovery.bundle import Bundle
@@ -93,6 +94,8 @@ def start(bundle: Bundle, device: str, parent: int) -> None:
     os.dup2(2, 1)  # what plugins print must not end up among the results
     sys.stdout = sys.stderr
     logging.getLogger("dosebench").disabled = True  # the parent has said it all
+    # loky restarts a worker that has grown by 300 MB, which one large fit does, and the next would pay for the imports.
+    process_executor._MAX_MEMORY_LEAK_SIZE = 4 * 2**30
     _worker = Worker(bundle, device)
 
 

@@ -104,7 +104,7 @@ def estimate(
     targets = sample.own
     if units is not None:
         names = [coder.name for coder in sample.covariates.coders]
-        other = read_sheet(units, Dialect(encoding, None, decimal, missing=words), names)
+        other = read_sheet(units, Dialect(encoding, delimiter, decimal, missing=words), names)
         targets = sample.units(Reader(other))
         sample.notes += other.notes
     resolver = Resolver(Registry(plugins))

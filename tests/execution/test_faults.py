@@ -70,6 +70,13 @@ def test_a_crash_or_an_overrun_fails_that_fit_alone(cli):
         assert cause in fit["error"]
 
 
+def test_a_worker_that_grows_is_kept(cli):
+    grow = "Mine.kept = np.ones(50_000_000 * int(self.options.k > 1)); time.sleep(1.1 * (self.options.k == 2))"
+    estimator_file("m.py", grow, "os.getpid()")
+    done = cli(*RUN, "--models", "mine[k=[1,2,3]]", "--replicates", 1, "--jobs", 1)
+    assert len({fit["metrics"]["sqrt_mise"] for fit in done.fits}) == 1
+
+
 def test_two_runs_share_one_store(cli):
     """Each waits until the other has started, so they do overlap."""
     meet = "open(f'here{os.getppid()}', 'w'); [time.sleep(0.1) for _ in range(900) if len(glob.glob('here*')) < 2]"
