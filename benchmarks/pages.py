@@ -156,14 +156,17 @@ def best_gamma(dataset: str, regularizer: str) -> str:
     return f"{best.partition('=')[2][:-1]} | {spelt(changes[best])} | {spelt(changes[methods[-1]])}"
 
 
+def split() -> str:
+    return markdown(*(replace(table, notes=[]) for table in leaderboard.decomposition(load("assignment"))))
+
+
 def render(page: str) -> str:
     loader = jinja2.FileSystemLoader(HERE / "templates")
     environment = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
-    helpers = (amse_against_mise, best_gamma, board, contrasts, costs, regularizers, table1)
-    split = markdown(*(replace(table, notes=[]) for table in leaderboard.decomposition(load("assignment"))))
-    text = environment.get_template(page).render({helper.__name__: helper for helper in helpers}, split=split)
+    helpers = (amse_against_mise, best_gamma, board, contrasts, costs, regularizers, split, table1)
+    text = environment.get_template(page).render({helper.__name__: helper for helper in helpers})
     return f"<!-- Written by `nox -s pages` from benchmarks/templates/{page}. -->\n{text}"
 
 

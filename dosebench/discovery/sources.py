@@ -49,7 +49,7 @@ class SourceFinder:
             return
         seen.add(top)
         for root in _roots(top):
-            if not own and {"site-packages", "dist-packages"} & set(root.parts):
+            if not own and _installed_in(root.parent):
                 sources.libraries[top] = self._library(top, root)
                 continue
             for path in walk(root, data=(root / "__init__.py").exists()):
@@ -78,6 +78,11 @@ def walk(root: Path, data: bool = False) -> Iterator[Path]:
             wanted = name.endswith(".py") or (data and not name.endswith("~"))
             if wanted and not name.startswith(".") and Path(directory, name).is_file():
                 yield Path(directory, name)
+
+
+def _installed_in(directory: Path) -> bool:
+    """Whether pip put what is there, also by `--target`."""
+    return bool({"site-packages", "dist-packages"} & set(directory.parts)) or any(directory.glob("*.dist-info"))
 
 
 def _roots(top: str) -> list[Path]:

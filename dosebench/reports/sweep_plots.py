@@ -1,5 +1,6 @@
 """Plots of a metric along a swept option."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -67,8 +68,9 @@ def _scale(axis: Any, values: list[float]) -> None:
     if min(values) < 0 or not positive or max(positive) < 15 * min(positive):
         return
     if min(values) == 0:
-        axis.set_xscale("symlog", linthresh=min(positive), linscale=0.6)
-        axis.set_xlim(-0.2 * min(positive), 1.3 * max(positive))
+        decade = 10 ** math.floor(math.log10(min(positive)))
+        axis.set_xscale("symlog", linthresh=decade, linscale=0.7)
+        axis.set_xlim(-0.2 * decade, 1.3 * max(positive))
     else:
         axis.set_xscale("log")
     log_axis(axis.xaxis)

@@ -79,7 +79,7 @@ class Runner:
     def stored(self, plan: Plan) -> dict[str, Outcome]:
         """The fits that the store has, with every metric that the plan asks for."""
         found = self.store.get(list({fit.key for fit in plan.fits})) if self.store else {}
-        wanted = {metric.part.key for metric in plan.metrics}
+        wanted = {metric.part.key for metric in (*plan.metrics, *plan.extra_metrics)}
         return {key: outcome for key, outcome in found.items() if wanted <= outcome.scores.keys()}
 
     def outcomes(self, plan: Plan, title: str = "Fitting") -> dict[str, Outcome | Failure]:

@@ -28,6 +28,13 @@ def test_only_what_is_missing_is_computed(cli):
     assert [fit["metrics"]["sqrt_mise"] for fit in again.fits] == [fit["metrics"]["sqrt_mise"] for fit in first.fits]
 
 
+def test_a_suites_extra_metrics_are_scored_whatever_the_store_holds(cli):
+    flags = [*RUN, "--models", "gps", "--replicates", 1]
+    assert "error_gap" not in cli(*flags).fits[0]["extra_metrics"]
+    assert "error_gap" in cli(*flags, "--suite", write("s.yaml", "extra_metrics: [error_gap]")).fits[0]["extra_metrics"]
+    assert "0 computed" in cli(*flags).err
+
+
 def test_an_author_never_sees_the_score_from_before_an_edit(cli):
     estimator_file("m.py", value="helper.LEVEL", top="import helper")
     write("helper.py", "LEVEL = 1")

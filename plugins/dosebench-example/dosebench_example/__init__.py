@@ -27,9 +27,7 @@ class RLearner(dosebench.Estimator):
     def fit(self, train: Observations, validation: Observations) -> None:
         targets = np.column_stack([train.y, splines(train.dose)])
         self.centre, self.span = train.x.mean(0), np.ptp(train.x, axis=0) + 1e-12
-        self.forest = ExtraTreesRegressor(
-            self.options.trees, min_samples_leaf=5, max_features=0.5, bootstrap=True, oob_score=True
-        )
+        self.forest = ExtraTreesRegressor(self.options.trees, min_samples_leaf=4, bootstrap=True, oob_score=True)
         self.forest.set_params(random_state=self.seed).fit(train.x, targets)
         residuals = targets - self.forest.oob_prediction_  # each row is predicted by trees that never saw it
         outcome, dose, units = residuals[:, 0], residuals[:, 1:], self.units(train.x)
