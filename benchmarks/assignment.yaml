@@ -7,5 +7,5 @@ datasets:
   - ihdp3[assignment=[confounded,shuffled,uniform]]
 methods: [mean, boosting, gp, vcnet, vcnet+hsic, vcnet+wass]
 metrics: [sqrt_mise_uniform]
-replicates: 10
+replicates: 5
 seed: 0

@@ -13,6 +13,8 @@ def test_generated_pages_are_what_the_results_give(page, monkeypatch):
     import pages
 
     assert (ROOT / "docs" / page).read_text() == pages.render(page)
+    leaderboard = [line for line in PAGES[0].read_text().splitlines() if re.match(r"\| [a-z+]+ \| [*0-9]", line)]
+    assert len(leaderboard) == 12 and set(leaderboard) <= set(pages.render("extended.md").splitlines())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
