@@ -19,7 +19,10 @@ def run(session: nox.Session, program: str, *arguments: str) -> None:
     stamp = ENVIRONMENT / "installed"
     if not stamp.exists() or stamp.read_text() != wanted:
         session.run(sys.executable, "-m", "venv", str(ENVIRONMENT))
-        session.run(str(programs / "pip"), "install", "--quiet", "-c", "constraints.txt", "-e", ".[dev]")
+        session.run(str(programs / "pip"), "install", "-q", "--no-compile", "-c", "constraints.txt", "-e", ".[dev]")
+        # On all cores, unlike pip. Exit 1 means that a library has files for another version of Python.
+        compiling = ["-m", "compileall", "-qq", "-j0", "-x", "/tests/", str(ENVIRONMENT)]
+        session.run(str(programs / "python"), *compiling, success_codes=[0, 1], silent=True)
         stamp.write_text(wanted)
     session.run(str(programs / program), *arguments)
 
@@ -55,7 +58,7 @@ def gate(session: nox.Session) -> None:
 @nox.session
 def tests(session: nox.Session) -> None:
     """pytest. Arguments after `--` go to it."""
-    run(session, "pytest", *(session.posargs or ["-q", "-n", "2", "-rs"]))
+    run(session, "pytest", *(session.posargs or ["-q", "-n", "2", "--dist", "worksteal", "-rs"]))
 
 
 @nox.session

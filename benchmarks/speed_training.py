@@ -1,12 +1,12 @@
 """Ratios inside one process. The two sides of a ratio take turns, and the median of the rounds' ratios counts."""
 
-import resource
 import statistics
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -134,7 +134,7 @@ def _at_size(method: str, n: int) -> str:
         for _ in range(3)
     )
     scoring = min(seconds(lambda: scored(estimator, data)) for _ in range(3))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    memory = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return f"epoch {200 * epoch:.1f} ms, scoring {1000 * scoring:.0f} ms, peak {memory:.0f} MB"
 
 

@@ -1,9 +1,12 @@
 """Every class that a run can name, and where each came from."""
 
+import gc
 import logging
 import os
 import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -60,7 +63,22 @@ def _normal(name: str) -> str:
     return re.sub(r"[-_.]+", "-", name.strip()).lower()
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Importing torch makes a host of objects that stay. Left alone, the collector would walk them again and again."""
+    collecting, fresh = gc.isenabled(), "torch" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if fresh:
+            gc.freeze()
+        if collecting:
+            gc.enable()
+
+
 @cache
+@_importing()
 def _installed(limit: str | None) -> list[Package]:
     """A package that fails to load costs one warning. dosebench's own is loaded whatever the limit."""
     allowed = None if limit is None else {_normal(name) for name in limit.split(",") if name.strip()}

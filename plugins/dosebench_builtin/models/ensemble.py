@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
 
 import dosebench
 from dosebench import Estimator, Floats, Observations, make_estimator, option
@@ -14,6 +13,8 @@ def simplex_weights(residuals: Floats) -> Floats:
 
     For u = c · weights, |Ru|² + (Σu - 1)² is least at the best weights, whatever c, so one NNLS finds them.
     """
+    from scipy.optimize import nnls
+
     scaled = residuals / (np.linalg.norm(residuals) or 1.0)
     target = np.append(np.zeros(len(scaled)), 1.0)
     solution = nnls(np.vstack([scaled, np.ones(scaled.shape[1])]), target)[0]

@@ -1,5 +1,6 @@
+from collections.abc import Callable
+
 import numpy as np
-from scipy.interpolate import BSpline
 
 from dosebench import Estimator, Floats, Observations
 
@@ -8,7 +9,9 @@ KNOTS = np.arange(-3, PIECES + 4) / PIECES
 PENALTIES = np.logspace(-2, 7, 28)
 
 
-def _smooth(dose: Floats, y: Floats) -> BSpline:
+def _smooth(dose: Floats, y: Floats) -> Callable[[Floats], Floats]:
+    from scipy.interpolate import BSpline  # half a second that other runs need not pay
+
     basis = BSpline.design_matrix(dose, KNOTS, 3)
     centred = y - y.mean()
     gram, moments = (basis.T @ basis).toarray(), basis.T @ centred
