@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -95,8 +96,7 @@ def estimate(
     """Dose-response curves from a file or a DataFrame. The arguments are the flags of `dosebench estimate`."""
     best, seed = one_of(best, ("highest", "lowest"), "--best"), whole_number(seed, "--seed", 0)
     bootstrap = whole_number(bootstrap, "--bootstrap", 0, 10_000)
-    texts = [missing] if isinstance(missing, str) else list(map(str, missing))
-    words = [word for text in texts for word in (text, *text.split(",")) if word == text or not word.isdecimal()]
+    words = _missing_words(missing)
     dialect = Dialect(encoding, delimiter, decimal, header_row, sheet, words)
     sample = Sample(
         read_sheet(table, dialect, (dose, outcome)), dose, outcome, treatment, covariates, ignore, categorical
@@ -124,6 +124,13 @@ def estimate(
     if out is not None:
         result.save(out)
     return result
+
+
+def _missing_words(missing: Names) -> list[str]:
+    """Each text is a word and a comma list of words. `-999,0` is one number, or 0 would count as missing."""
+    texts = [missing] if isinstance(missing, str) else list(map(str, missing))
+    lists = [text for text in texts if not re.fullmatch(r"-?[0-9]+,0+", text)]
+    return [*texts, *(word for text in lists for word in text.split(","))]
 
 
 def _method(resolver: Resolver, name: str | type) -> Method:

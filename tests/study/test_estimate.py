@@ -121,6 +121,13 @@ def test_refusals(cli, change, flags, words):
     assert Path("curve.csv").read_bytes() == before
 
 
+def test_every_word_of_a_missing_list_counts_and_a_decimal_comma_is_no_list():
+    frame = patients(np.log, 60)
+    frame.loc[:3, "mg"] = [98, 99, 999, 0]
+    found = estimate(frame, method="gps", missing=["98,99", "unknown,999", "-999,0"])
+    assert "Dropped 3 of 60 rows: 3 without 'mg'." in found.notes and found.curve.dose.min() == 0
+
+
 def test_a_method_that_fails_exits_with_1_and_writes_nothing(cli):
     patients(np.log, 60).to_csv("p.csv", index=False)
     done = cli("estimate", "p.csv", *FLAGS, "--plugin", estimator_file("m.py", "1 / 0"), "--method", "mine")
