@@ -16,6 +16,7 @@ from dosebench.files import PathLike, check_writable, make_directory, write_atom
 from dosebench.plan.fits import Method
 from dosebench.plan.overrides import read_names
 from dosebench.plan.resolver import Resolver
+from dosebench.plan.selectors import label
 from dosebench.reports.estimate import estimate_page, estimate_summary
 from dosebench.reports.markup import frame_to_csv
 from dosebench.reports.terminal import to_terminal
@@ -136,7 +137,7 @@ def _missing_words(missing: Names) -> list[str]:
 def _method(resolver: Resolver, name: str | type) -> Method:
     chain, entries = resolver.one_method(read_names(name, resolver.registry, "--method") or [])
     parts = (resolver.part(entry, choice.options) for entry, choice in zip(entries, chain, strict=True))
-    return Method("+".join(map(str, chain)), tuple(parts))
+    return Method(label(chain), tuple(parts))
 
 
 def _outputs(directory: PathLike, inputs: list[PathLike]) -> list[Path]:
