@@ -1,9 +1,12 @@
 """The exceptions that users and plugins meet, and help with wording them."""
 
 import difflib
+import sys
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
+from pathlib import PurePath
 
 
 class InputError(Exception):
@@ -35,6 +38,30 @@ def describe(error: BaseException) -> str:
     if isinstance(error, InputError | Skip):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def origin(error: BaseException) -> str:
+    """The innermost place in a plugin's own code that the exception passed through, if there is one."""
+    frames = [
+        (frame, line, frame.f_globals.get("__name__", "")) for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    foreign = [one for one in frames if one[2].partition(".")[0] not in ("dosebench", *sys.stdlib_module_names)]
+    if not foreign:
+        return ""
+    # The harness calls the plugin, perhaps through torch, and the plugin calls its libraries.
+    packages = [module.partition(".")[0] for _, _, module in foreign]
+    own = next((package for package in packages if package not in ("torch", "numpy", "pydantic")), None)
+    places = [(frame.f_code, line) for (frame, line, _), top in zip(foreign, packages, strict=True) if top == own]
+    if not places:
+        return ""
+    code, line = places[-1]
+    return f"{code.co_name}, {PurePath(code.co_filename).name} line {line}"
+
+
+def describe_fault(error: BaseException) -> str:
+    """`describe`, with where a plugin raised it. An InputError speaks for itself."""
+    place = "" if isinstance(error, InputError) else origin(error)
+    return f"{describe(error)} (in {place})" if place else describe(error)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dosebench.api.component import Component, Floats, Integers
+from dosebench.api.predictions import checked_prediction
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Estimator(Component):
     takes_regularizers: ClassVar[bool] = False
     multi_treatment: ClassVar[bool] = True
     """False has the harness skip data with several treatment types."""
+    cpu_only: ClassVar[bool | None] = None
+    """True gives its fits the cores even where there are GPUs. By default, true if its code never mentions a device."""
 
     seed: int = 0
     """Set before `fit`. Take all randomness from it."""
@@ -58,8 +61,12 @@ class Estimator(Component):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         """The expected outcome of each row at its own dose. Override it if that can be done faster."""
-        blocks = [slice(start, start + 16) for start in range(0, len(x), 16)]
-        return np.concatenate([np.diagonal(self.predict(x[rows], treatment, dose[rows])) for rows in blocks])
+        parts = []
+        for start in range(0, len(x), 16):
+            rows = slice(start, start + 16)
+            curves, count = self.predict(x[rows], treatment, dose[rows]), len(dose[rows])
+            parts.append(checked_prediction("predict", curves, (count, count)).diagonal())
+        return np.concatenate(parts)
 
     def represent(self, x: Floats) -> Floats | None:
         """Optional: the dose-free representation φ(x), for metrics of balance."""
@@ -68,6 +75,6 @@ class Estimator(Component):
     def uses(self) -> Sequence[str]:
         """Optional: methods that this one builds with `dosebench.make_estimator`.
 
-        They are checked before any training, and stored fits lapse when their code changes.
+        They are checked before any training, and decide whether it needs a GPU.
         """
         return ()

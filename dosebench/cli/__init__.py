@@ -33,7 +33,10 @@ app.add_typer(plugin.app, name="plugin")
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. It may stand anywhere.")] = False,
+    debug: Annotated[
+        bool,
+        typer.Option("--debug", help="Show tracebacks; with --jobs 1, fit in this process. It may stand anywhere."),
+    ] = False,
 ) -> None:
     """Benchmark estimators of individual dose-response curves.
 

@@ -27,5 +27,5 @@ def command(
 
     format = choose_format(format)
     comparison = compare(baseline, current, tolerance=tolerance, strict=strict, metrics=metrics)
-    emit(render_comparison(comparison, format, colour()))
+    emit(render_comparison(comparison, format, colour()), format)
     return 0 if comparison.passed else 1

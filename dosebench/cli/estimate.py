@@ -6,12 +6,15 @@ import typer
 
 from dosebench.cli import flags
 from dosebench.cli.output import colour, emit, say, working
+from dosebench.execution.settings import Execution
 
 Text = str | None
 
 
+@flags.executing("jobs", "devices", "workers_per_device")
 def command(
     file: Annotated[str, typer.Argument(help="A CSV, TSV, xlsx or Parquet table, one row per unit.")],
+    *,
     dose: Annotated[str, typer.Option(metavar="COLUMN", help="The amount that each unit got.")],
     outcome: Annotated[str, typer.Option(metavar="COLUMN", help="What followed.")],
     out: Annotated[str, typer.Option(metavar="DIR", help="Where to write curve.csv, units.csv and report.html.")],
@@ -35,7 +38,7 @@ def command(
     ] = "highest",
     bootstrap: Annotated[int, typer.Option(metavar="N", help="Refits for the band. 0 for no band.")] = 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the training.")] = 0,
-    jobs: flags.Jobs = None,
+    execution: Execution,
     plugins: flags.Plugins = None,
     encoding: Annotated[Text, typer.Option(metavar="NAME", help="The text encoding, as in cp1252.")] = None,
     delimiter: Annotated[Text, typer.Option(metavar="CHARACTER", help="What separates cells; 'tab' for a tab.")] = None,
@@ -66,7 +69,10 @@ def command(
             best=best,
             bootstrap=bootstrap,
             seed=seed,
-            jobs=jobs,
+            jobs=execution.jobs,
+            devices=execution.devices,
+            workers_per_device=execution.workers_per_device,
+            debug=execution.debug,
             plugins=plugins or (),
             out=out,
             progress=True,

@@ -1,11 +1,15 @@
 """Flags that several commands share, and shell completion of names."""
 
+import functools
+import inspect
 import logging
 import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+
+from dosebench.execution.settings import DEFAULT_STORE, Execution
 
 
 def completer(*topics: str) -> Callable[[str], list[str]]:
@@ -54,3 +58,40 @@ Store = Annotated[str, typer.Option(metavar="DIR", help="Where finished fits are
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the store.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")]
 Format = Annotated[str, formats()]
+
+
+_EXECUTION: dict[str, tuple[Any, Any]] = {
+    "jobs": (Jobs, None),
+    "devices": (Devices, None),
+    "workers_per_device": (PerDevice, None),
+    "scheduler": (Scheduler, None),
+    "timeout": (Timeout, None),
+    "store": (Store, DEFAULT_STORE),
+    "no_cache": (NoCache, False),
+}
+
+
+def executing(*only: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Puts the flags that say how fits run, or `only` some, in the place of a command's parameter `execution`."""
+    chosen = {name: flag for name, flag in _EXECUTION.items() if name in only or not only}
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def gathered(**flags: Any) -> Any:
+            given = {name: flags.pop(name) for name in chosen}
+            given |= {"store": None} if given.pop("no_cache", False) else {}
+            given["devices"] = given["devices"] or "auto"
+            debug = logging.getLogger("dosebench").isEnabledFor(logging.DEBUG)
+            return command(**flags, execution=Execution(**given, progress=True, debug=debug))
+
+        parameters = []
+        for parameter in inspect.signature(command).parameters.values():
+            if parameter.name == "execution":
+                parameters += [parameter.replace(name=n, annotation=a, default=d) for n, (a, d) in chosen.items()]
+            else:
+                parameters.append(parameter)
+        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return gathered
+
+    return decorate

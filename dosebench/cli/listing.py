@@ -30,4 +30,4 @@ def command(
 
         format = one_of(format, ("table", "json", "markdown"), "format")
         found = {one: catalog(one, name, plugins=plugins or ()) for one in ([topic_of(topic)] if topic else _TOPICS)}
-    emit(render_catalog(found, name is not None, format, coloured))
+    emit(render_catalog(found, name is not None, format, coloured), format)

@@ -1,13 +1,17 @@
 """Results go to standard output. Everything else, plugins' prints included, goes to standard error."""
 
 import contextlib
+import io
 import logging
 import os
+import shlex
 import signal
+import subprocess
 import sys
 from collections.abc import Iterator
 
 from dosebench.errors import InputError
+from dosebench.files import PathLike
 from dosebench.reports.table import printable
 
 
@@ -31,7 +35,14 @@ def colour() -> bool:
     return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-def emit(text: str) -> None:
+def shell_words(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def emit(text: str, format: str = "table") -> None:
+    """A table is for the console, and keeps to its code page. Any other format that is redirected is a UTF-8 file."""
+    if format != "table" and not sys.stdout.isatty() and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     encoding = sys.stdout.encoding or "utf-8"
     if not "±".encode(encoding, "ignore"):
         text = text.replace(" ± ", "+/-")
@@ -74,7 +85,7 @@ def working(resume: str = "") -> Iterator[None]:
         os.close(saved)
 
 
-def how_to_resume(store: str | None) -> str:
+def how_to_resume(store: PathLike | None) -> str:
     if store is None:
         return "With --no-cache nothing was stored; without it, the same command would resume."
     return f"Finished fits are stored in {store}: run the same command again to resume."

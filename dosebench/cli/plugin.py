@@ -1,12 +1,11 @@
 """`dosebench plugin new` and `dosebench plugin check`."""
 
-import shlex
 from typing import Annotated
 
 import typer
 
 from dosebench.cli import flags
-from dosebench.cli.output import emit, working
+from dosebench.cli.output import emit, shell_words, working
 from dosebench.reports.table import printable
 
 app = typer.Typer(help="Start a plugin package, or check a plugin.", rich_markup_mode=None)
@@ -25,7 +24,11 @@ def new(
     from dosebench.workflows.scaffold import new_plugin
 
     made = new_plugin(directory, kind)
-    steps = [f"pip install -e {shlex.quote(str(made.directory))}", f"dosebench plugin check {made.name}", made.command]
+    steps = [
+        f"pip install -e {shell_words([str(made.directory)])}",
+        f"dosebench plugin check {made.name}",
+        made.command,
+    ]
     emit("".join(f"Wrote {path}\n" for path in made.files) + "\nNext:\n" + "".join(f"  {step}\n" for step in steps))
 
 

@@ -20,6 +20,6 @@ def command(
 
     text = report(*results, format=format, metrics=metrics, out=out, plots=plots, colour=colour())
     if out is None:
-        emit(text)
+        emit(text, (format or "table").lower())
     else:
         say(f"Wrote {out}.")

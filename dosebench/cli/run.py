@@ -6,9 +6,12 @@ import typer
 
 from dosebench.cli import flags
 from dosebench.cli.output import colour, emit, how_to_resume, say, working
+from dosebench.execution.settings import Execution
 
 
+@flags.executing()
 def command(
+    *,
     suite: flags.Suite = None,
     models: flags.Models = None,
     regs: flags.Regs = None,
@@ -19,13 +22,7 @@ def command(
     seed: flags.Seed = None,
     training_seed: Annotated[int, typer.Option(metavar="N", help="Change the training's seeds, not the data.")] = 0,
     plugins: flags.Plugins = None,
-    jobs: flags.Jobs = None,
-    devices: flags.Devices = None,
-    workers_per_device: flags.PerDevice = None,
-    scheduler: flags.Scheduler = None,
-    timeout: flags.Timeout = None,
-    store: flags.Store = ".dosebench",
-    no_cache: flags.NoCache = False,
+    execution: Execution,
     dry_run: flags.DryRun = False,
     out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write the results file.")] = None,
     format: flags.Format = "table",
@@ -37,10 +34,8 @@ def command(
     """
     names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     names |= {"replicates": replicates, "seed": seed}
-    where: dict[str, Any] = {"jobs": jobs, "devices": devices or "auto", "workers_per_device": workers_per_device}
-    where |= {"scheduler": scheduler, "timeout": timeout, "store": None if no_cache else store}
     coloured, unsaved = colour(), None
-    with working(how_to_resume(where["store"])):
+    with working(how_to_resume(execution.store)):
         from dosebench.reports.formats import choose_format
         from dosebench.reports.leaderboard import render_results
         from dosebench.workflows.preview import preview_run
@@ -49,7 +44,7 @@ def command(
         format = choose_format(format)
         failed = 0
         if dry_run:
-            text = preview_run(suite, plugins or (), names, where, training_seed, format, coloured)
+            text = preview_run(suite, plugins or (), names, execution, training_seed, format, coloured)
         else:
             try:
                 results = run(
@@ -57,14 +52,13 @@ def command(
                     plugins=plugins or (),
                     training_seed=training_seed,
                     out=out,
-                    progress=True,
                     **names,
-                    **where,
+                    **vars(execution),
                 )
             except Unsaved as error:
                 results, unsaved = error.results, error
             text, failed = render_results(results, format, coloured), len(results.failed)
-    emit(text)
+    emit(text, format)
     if unsaved:
         raise unsaved
     if failed:

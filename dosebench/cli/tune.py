@@ -5,11 +5,14 @@ from typing import Annotated, Any
 import typer
 
 from dosebench.cli import flags
-from dosebench.cli.output import colour, emit, how_to_resume, say, working
+from dosebench.cli.output import colour, emit, how_to_resume, say, shell_words, working
 from dosebench.errors import InputError
+from dosebench.execution.settings import Execution
 
 
+@flags.executing()
 def command(
+    *,
     out: Annotated[str | None, typer.Option(metavar="SUITE.yaml", help="The suite to write. [required]")] = None,
     select: Annotated[
         str, typer.Option(metavar="factual|oracle", help="Choose by validation error, or by the true MISE.")
@@ -27,13 +30,7 @@ def command(
     replicates: Annotated[int | None, typer.Option(metavar="N", help="Tuning replicates. [default: 3]")] = None,
     seed: flags.Seed = None,
     plugins: flags.Plugins = None,
-    jobs: flags.Jobs = None,
-    devices: flags.Devices = None,
-    workers_per_device: flags.PerDevice = None,
-    scheduler: flags.Scheduler = None,
-    timeout: flags.Timeout = None,
-    store: flags.Store = ".dosebench",
-    no_cache: flags.NoCache = False,
+    execution: Execution,
     dry_run: flags.DryRun = False,
     format: flags.Format = "table",
 ) -> int:
@@ -50,25 +47,24 @@ def command(
         "seed": seed,
     }
     search: dict[str, Any] = {"select": select, "budget": budget, "finalists": finalists, "replicates": replicates}
-    where: dict[str, Any] = {"jobs": jobs, "devices": devices or "auto", "workers_per_device": workers_per_device}
-    where |= {"scheduler": scheduler, "timeout": timeout, "store": None if no_cache else store}
     coloured, stuck = colour(), 0
-    with working(how_to_resume(where["store"])):
+    with working(how_to_resume(execution.store)):
         from dosebench.reports.formats import choose_format
         from dosebench.workflows.preview import preview_search, render_tuned
         from dosebench.workflows.tuning import tune
 
         format = choose_format(format)
         if dry_run:
-            text = preview_search(suite, plugins or (), names, where, search, format, coloured)
+            text = preview_search(suite, plugins or (), names, execution, search, format, coloured)
         elif out is None:
             raise InputError("tune needs --out SUITE.yaml, the suite to write.")
         else:
-            tuned = tune(out=out, suite=suite, plugins=plugins or (), progress=True, **names, **search, **where)
+            tuned = tune(out=out, suite=suite, plugins=plugins or (), **names, **search, **vars(execution))
             text = render_tuned(tuned, select.lower(), format, coloured)
             stuck = sum(row.score is None and row.failed > 0 for row in tuned)
-            say(f"Wrote {out}. Evaluate it with: dosebench run --suite {out}")
-    emit(text)
+            words = ["--suite", out, *(word for plugin in plugins or () for word in ("--plugin", plugin))]
+            say(f"Wrote {out}. Evaluate it with: dosebench run {shell_words(words)}")
+    emit(text, format)
     if stuck:
         say(f"For {stuck} of the methods no setting ran, so they keep their options.")
     return 1 if stuck else 0

@@ -8,9 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dosebench.errors import Skip, describe
+from dosebench.errors import Skip, describe, describe_fault, origin
 
 log = logging.getLogger("dosebench")
+
+FIRST = "shapes"
+_CRASH = "The error was raised in the plugin's own code, or in what that called. --debug shows the whole traceback."
 
 
 class Broken(Exception):
@@ -52,7 +55,11 @@ class Check:
             return Finding(self.name, "skip", describe(reason))
         except (Exception, SystemExit) as error:
             log.debug("%s:", self.name, exc_info=True)
-            return Finding(self.name, "FAIL", str(error) if isinstance(error, Broken) else describe(error), self.mend)
+            if isinstance(error, Broken):
+                return Finding(self.name, "FAIL", str(error), self.mend)
+            if self.name == FIRST and origin(error):  # the first check meets every fault, whatever its cause
+                return Finding("runs without an error", "FAIL", describe_fault(error), _CRASH)
+            return Finding(self.name, "FAIL", describe_fault(error), self.mend)
         return Finding(self.name, "ok")
 
 

@@ -19,7 +19,7 @@ def unfitted(subject: Subject, device: str = "cpu") -> Estimator:
         return assemble([subject.make()], 7, device)
     if subject.cls.kind == "model":
         return assemble([subject.make(max_epochs=EPOCHS)], 7, device)
-    from dosebench.conformance.networks import Host
+    from dosebench.conformance.host import Host
 
     return assemble([Host(max_epochs=EPOCHS), subject.make()], 7, device)
 

@@ -4,32 +4,15 @@ from typing import Any, cast
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from dosebench.api.network import Network, Sizes
 from dosebench.conformance.kit import Broken, Subject, check, require
 from dosebench.conformance.models import unfitted
 from dosebench.conformance.probe import probe
 from dosebench.errors import Skip
 from dosebench.training.assembly import Assembly, Block
 from dosebench.training.estimator import NetworkEstimator
-
-
-class Host(Network):
-    """The network that a regularizer is tried on."""
-
-    name = "host"
-
-    def build(self, sizes: Sizes) -> None:
-        self.encoder = nn.Sequential(nn.Linear(sizes.covariates, 9), nn.ELU())
-        self.heads = nn.Linear(10, sizes.treatments)
-
-    def represent(self, x: Tensor) -> Tensor:
-        return self.encoder(x)
-
-    def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        return self.heads(torch.cat([representation, dose[:, None]], dim=1))[:, treatment]
 
 
 def _built(subject: Subject, device: str = "cpu") -> tuple[Assembly, Block]:

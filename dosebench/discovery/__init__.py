@@ -1,1 +1,1 @@
-"""Finding plugin classes, and telling when their code has changed."""
+"""Finding plugin classes."""

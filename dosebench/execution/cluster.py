@@ -1,105 +1,126 @@
-"""Fanning jobs over a Dask cluster, with no shared file system assumed.
+"""The client's side of a Dask cluster, with no shared file system assumed."""
 
-Each Dask worker thread runs its jobs in a child process, as a local run does. So the time limit holds, a crashing
-plugin spares the Dask worker, and a cluster that outlives a run never serves stale code.
-"""
-
-import asyncio
 import contextlib
+import itertools
 import logging
-import multiprocessing
-import threading
+import pickle
+import platform
+import queue
+import time
 import uuid
-from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cloudpickle
-import joblib
 
-from dosebench.discovery.bundle import Bundle
-from dosebench.discovery.fingerprint import Fingerprints
 from dosebench.errors import InputError, describe
-from dosebench.execution.pool import drain
-from dosebench.execution.slot import Slot
-from dosebench.execution.worker import Failure, Job, Worker
-from dosebench.plan.fits import Part
+from dosebench.execution import outpost
+from dosebench.execution.bundle import Bundle
+from dosebench.execution.pool import Finished
+from dosebench.execution.worker import Failure, Job
 
 log = logging.getLogger("dosebench")
 
 CONNECT_SECONDS = 5
 WAIT_SECONDS = 600
-IDLE_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class Errand:
-    """What a Dask worker needs, besides the job."""
-
-    run: str
-    bundle: Bundle
-    device: str
-    timeout: float | None
-    harness: str
-
-
-@dataclass(frozen=True)
-class Preflight:
-    parts: Sequence[Part]
-
-    def __call__(self, worker: Worker) -> None:
-        for part in self.parts:
-            worker.find(part)
+POLL_SECONDS = 1
+# Failures are reported here, in one line. These would add tracebacks.
+_LOUD = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 class ClusterPool:
-    remote = True
-
     def __init__(self, address: str, bundle: Bundle, device: str, timeout: float | None) -> None:
         try:
             import distributed
         except ImportError:
             raise InputError("--scheduler needs Dask. Install dosebench with its [dask] extra.") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported here, in one line
-        self.address = address
-        self.errand = Errand(uuid.uuid4().hex, bundle, device, timeout, Fingerprints().harness)
+        self._levels = {name: logging.getLogger(name).level for name in _LOUD}
+        for name in _LOUD:
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        self.address, self.run = address, uuid.uuid4().hex
+        self.errand = (self.run, outpost.python(), pickle.dumps((bundle, device, timeout)))
         try:
-            self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            with warnings.catch_warnings(action="ignore"):  # of versions that differ, which each fit records
+                self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({describe(error)}). Start one with `dask scheduler`."
             ) from error
 
-    def check(self, parts: Sequence[Part]) -> None:
-        """Refuse a cluster on which some worker could not run the plan. Later joiners fail their own fits."""
-        if not self.client.nthreads():
-            log.info("Waiting for a worker to join %s.", self.address)
-            try:
-                self.client.wait_for_workers(1, timeout=WAIT_SECONDS)
-            except TimeoutError:
-                raise InputError(f"No worker joined {self.address} in {WAIT_SECONDS} s. Start `dask worker`.") from None
-        payload = cloudpickle.dumps((self.errand, cloudpickle.dumps(Preflight(parts))))
-
-        async def preflight() -> Any:  # defined here so that it travels whole, even to a worker without dosebench
-            import pickle
-
-            from dosebench.execution.cluster import run_here
-
-            errand, job = pickle.loads(payload)
-            return await asyncio.to_thread(run_here, errand, job)
-
-        for name, answer in self.client.run(preflight, on_error="return").items():
-            if answer is not None and not isinstance(answer, OSError):  # a worker that just left is no fault
-                problem = answer.message if isinstance(answer, Failure) else describe(answer)
+    def ask(self, job: Job) -> dict[str, Any]:
+        """Each worker's answer to a job. A cluster on which it fails is refused; later joiners fail their own fits."""
+        with self._explained():
+            if not self.client.nthreads():
+                log.info("Waiting for a worker to join %s.", self.address)
+                # An adaptive cluster starts workers only for tasks.
+                list(self._gather(iter([(0, (platform.python_version,))]), window=1))
+            # Only functions that travel by name: another Python's bytecode would crash a worker.
+            answers = self.client.run(outpost.run_aside, *self.errand, cloudpickle.dumps(job), on_error="return")
+        for name, answer in answers.items():
+            if isinstance(answer, Failure | Exception) and not isinstance(answer, OSError):  # one that just left
+                problem = answer.message if isinstance(answer, Failure) else _cause(answer)
                 raise InputError(f"The Dask worker {name} cannot run this plan: {problem}.")
+        return {name: answer for name, answer in answers.items() if not isinstance(answer, OSError)}
 
-    def map(self, jobs: Iterable[Job]) -> Generator[tuple[int, Any], None, None]:
-        calls = (joblib.delayed(_numbered)(i, self.errand, cloudpickle.dumps(job)) for i, job in enumerate(jobs))
+    def map(self, jobs: Iterable[Job]) -> Finished:
+        from distributed import KilledWorker
+
+        calls = enumerate((outpost.run_here, *self.errand, cloudpickle.dumps(job)) for job in jobs)
+        suspects = []
+        with self._explained():
+            for index, call, answer in self._gather(calls):
+                if isinstance(answer, KilledWorker):
+                    suspects.append((index, call, answer))
+                else:
+                    yield index, _result(answer)
+            # Dask also gives up on the tasks that only shared a worker with the one that killed it.
+            if len(suspects) > 1:
+                suspects = list(self._gather((suspect[:2] for suspect in suspects), window=1))
+        for index, _, answer in suspects:
+            yield index, _result(answer)
+
+    def _gather(self, calls: Iterator[tuple[int, Any]], window: int = 0) -> Iterator[tuple[int, Any, Any]]:
+        """Each call with its result or exception. By default enough are in flight for the cluster to grow."""
+        running: dict[Any, tuple[int, Any, Any]] = {}
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threads, polled, staffed = 0, 0.0, time.monotonic()
+        while True:
+            if (now := time.monotonic()) - polled > POLL_SECONDS:
+                if self.client.status != "running":
+                    raise ConnectionError("the connection was lost")
+                threads, polled = sum(self.client.nthreads().values()), now
+                staffed = now if threads else staffed
+                if now - staffed > WAIT_SECONDS:
+                    raise InputError(f"{self.address} has had no worker for {WAIT_SECONDS} s. Start `dask worker`.")
+            for index, call in itertools.islice(calls, max(0, (window or max(32, 4 * threads)) - len(running))):
+                with warnings.catch_warnings(action="ignore"):  # of a large task: replicates travel with their fits
+                    future = self.client.submit(*call, key=f"fit-{uuid.uuid4().hex}", priority=-index)
+                running[future.key] = index, call, future
+                future.add_done_callback(done.put)
+            if not running:
+                return
+            with contextlib.suppress(queue.Empty):
+                index, call, future = running.pop(done.get(timeout=POLL_SECONDS).key)
+                if future.cancelled():
+                    raise ConnectionError("the connection was lost")
+                try:
+                    answer = future.result(timeout=POLL_SECONDS)
+                except TimeoutError:  # its worker died with the result, so it runs again
+                    running[future.key] = index, call, future
+                    future.add_done_callback(done.put)
+                    continue
+                except Exception as error:
+                    if future.status != "error":
+                        raise
+                    answer = error
+                future.release()
+                yield index, call, answer
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            with joblib.parallel_config(backend="dask", client=self.client, wait_for_workers_timeout=WAIT_SECONDS):
-                window = max(32, 4 * sum(self.client.nthreads().values()))  # room for workers that join later
-                parallel = joblib.Parallel(-1, batch_size=1, pre_dispatch=window, return_as="generator_unordered")
-                yield from drain(parallel(calls))
+            yield
         except InputError:
             raise
         except Exception as error:
@@ -109,53 +130,22 @@ class ClusterPool:
 
     def close(self) -> None:
         with contextlib.suppress(Exception):
-            self.client.run(_release, self.errand.run, on_error="ignore", callback_timeout=1)
+            self.client.run(outpost.release, self.run, on_error="ignore", callback_timeout=1)
         with contextlib.suppress(Exception):
             self.client.close(timeout=1)
+        for name in _LOUD[2:]:  # Dask's own threads may still speak
+            logging.getLogger(name).setLevel(self._levels[name])
 
 
-class _Bench:
-    """On a Dask worker: the child processes of one run."""
-
-    def __init__(self) -> None:
-        self.all: list[Slot] = []
-        self.free: list[Slot] = []
-        self.timer: threading.Timer | None = None
+def _result(answer: Any) -> Any:
+    return Failure(_cause(answer)) if isinstance(answer, Exception) else answer
 
 
-_benches: dict[str, _Bench] = {}
-_lock = threading.Lock()
+def _cause(error: Exception) -> str:
+    from distributed import KilledWorker
 
-
-def run_here(errand: Errand, payload: bytes) -> Any:
-    with _lock:
-        if errand.run not in _benches and Fingerprints().harness != errand.harness:
-            return Failure("the worker has another version of dosebench: install the same one there")
-        bench = _benches.setdefault(errand.run, _Bench())
-        if bench.timer:
-            bench.timer.cancel()
-        if not bench.free:
-            multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]  # or it may not have children
-            bench.all.append(Slot(errand.bundle, errand.device))
-            bench.free.append(bench.all[-1])
-        slot = bench.free.pop()
-    try:
-        return slot.run(payload, errand.timeout)
-    finally:
-        with _lock:
-            bench.free.append(slot)
-            if len(bench.free) == len(bench.all):  # in case the client is killed and never says goodbye
-                bench.timer = threading.Timer(IDLE_SECONDS, _release, [errand.run])
-                bench.timer.daemon = True
-                bench.timer.start()
-
-
-def _numbered(index: int, errand: Errand, payload: bytes) -> tuple[int, Any]:
-    return index, run_here(errand, payload)
-
-
-def _release(run: str) -> None:
-    with _lock:
-        bench = _benches.pop(run, _Bench())
-    for slot in bench.all:
-        slot.close()
+    if isinstance(error, KilledWorker):
+        return "Dask gave it up, because each worker that took it died; it may need more memory"
+    if "No module named 'dosebench" in str(error):
+        return "it lacks this version of dosebench: install the same one there"
+    return describe(error)

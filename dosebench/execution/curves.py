@@ -7,8 +7,8 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator
+from dosebench.api.predictions import checked_prediction, predict_observed
 from dosebench.plan.replicate import Replicate, response
-from dosebench.training.checks import checked_prediction, predict_observed
 
 MIDPOINTS = (np.arange(128) + 0.5) / 128
 # Cells of x that one call of `response` is given, when a unit is repeated for several doses.

@@ -1,11 +1,13 @@
 """The job that trains and scores one fit."""
 
 import math
+import platform
 import random
 import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import cloudpickle
@@ -13,13 +15,15 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, Observations
-from dosebench.errors import InputError, Skip, describe
+from dosebench.api.predictions import predict_observed
+from dosebench.errors import InputError, Skip, describe, describe_fault
 from dosebench.execution.curves import MIDPOINTS, FitCurves, Truth
 from dosebench.execution.worker import Worker
 from dosebench.plan.fits import Fit, Labelled
 from dosebench.plan.replicate import Replicate, draw
+from dosebench.provenance.fingerprint import Code
+from dosebench.provenance.grounds import Grounds
 from dosebench.seeds import derive_seed
-from dosebench.training.checks import predict_observed
 
 SHOWN_UNITS = 3
 
@@ -36,39 +40,56 @@ class Outcome:
     scores: dict[str, float | None] = field(default_factory=dict)
     """By the metric's key. None where the metric does not apply."""
     curves: dict[str, Any] | None = None
+    skips: dict[str, str] = field(default_factory=dict)
+    """Why a metric does not apply, by its key."""
+    environment: dict[str, str] = field(default_factory=dict)
+    """The versions that it ran on."""
+    grounds: Grounds = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class FitJob:
     fit: Fit
+    harness: Code
     metrics: Sequence[Labelled]
     extra_metrics: Sequence[Labelled] = ()
     shipped: bytes | None = None
     """The replicate itself, for a worker that cannot read the data set's files."""
 
     def __call__(self, worker: Worker) -> Outcome:
+        worker.verify(self.harness, "dosebench")
+        parts = [*self.fit.parts, *(metric.part for metric in (*self.metrics, *self.extra_metrics))]
+        codes = [self.harness, *(code for part in parts for code in part.codes)]
+        worker.testimony.begin(codes, (text for part in parts for text in part.texts))
+        outcome = self._fit(worker)
+        outcome.environment, outcome.grounds = environment(), worker.testimony.end(codes)
+        return outcome
+
+    def _fit(self, worker: Worker) -> Outcome:
         fit, truth = self.fit, self._truth(worker)
         replicate = truth.replicate
         names = (fit.dataset.part.name, fit.method.parts[0].name)
         seed = derive_seed(fit.seed, *names, fit.replicate, fit.stream, fit.training_seed)
         estimator = worker.estimator(fit.method, replicate.rows.treatments, seed)
+        device = estimator.device
         seconds = timed_fit(estimator, replicate.part("train"), replicate.part("validation"))
         held_out = replicate.part("validation")
         residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
         epochs = None if estimator.epochs is None else int(estimator.epochs)
         error = _finite("the validation error", np.sqrt(np.mean(residuals**2)))
-        outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, worker.device)
+        outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, str(device))
         curves = FitCurves(truth, estimator)
         if fit.replicate == 0 and fit.stream == "evaluation":
             outcome.curves = _picture(curves, replicate)
         for metric in (*self.metrics, *self.extra_metrics):
+            key = metric.part.score_key
             try:
-                outcome.scores[metric.part.key] = _finite(metric.label, worker.build(metric.part).score(curves))
-            except Skip:
-                outcome.scores[metric.part.key] = None
+                outcome.scores[key] = _finite(metric.label, worker.build(metric.part).score(curves))
+            except Skip as reason:
+                outcome.scores[key], outcome.skips[key] = None, describe(reason) or "no reason given"
             except Exception as failure:
                 if metric in self.metrics:
-                    raise InputError(f"scoring {metric.label}: {describe(failure)}") from failure
+                    raise InputError(f"scoring {metric.label}: {describe_fault(failure)}") from failure
         return outcome
 
     def _truth(self, worker: Worker) -> Truth:
@@ -81,6 +102,14 @@ class FitJob:
                 replicate = draw(worker.build(fit.dataset.part), fit.seed, fit.replicate, fit.stream)
             worker.kept.update(truth=Truth(replicate), data=fit.data_key)
         return worker.kept["truth"]
+
+
+@cache
+def environment() -> dict[str, str]:
+    import torch
+
+    versions = {"python": platform.python_version(), "torch": str(torch.__version__), "numpy": np.__version__}
+    return versions | {"platform": f"{platform.system()} {platform.machine()}"}
 
 
 def ship(replicate: Replicate) -> bytes:

@@ -13,8 +13,8 @@ from typing import Any
 
 from joblib.externals import loky
 
-from dosebench.discovery.bundle import Bundle
 from dosebench.execution import worker
+from dosebench.execution.bundle import Bundle
 from dosebench.execution.worker import Failure
 
 _THREADS = ("OMP", "MKL", "OPENBLAS", "BLIS", "NUMEXPR")

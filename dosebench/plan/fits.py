@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from dosebench.discovery.fingerprint import digest
+from dosebench.provenance.digests import digest
+from dosebench.provenance.fingerprint import Code
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,23 @@ class Part:
     """The options that were set, as they were given."""
     options: Mapping[str, Any]
     """Every option, resolved, as JSON values."""
-    key: str
-    """Changes with the options, the files that they name and the code."""
-    code: str
-    """The plugin's own files, for a worker to check its copy against."""
+    codes: tuple[Code, ...]
+    """Its own, then those of the methods that it is made of."""
+    texts: tuple[str, ...] = ()
+    """The texts among their options, any of which may be a path."""
+    sample: str = ""
+    """For a data set, a digest of its files and of one draw."""
+    cpu_only: bool = False
+
+    @cached_property
+    def key(self) -> str:
+        """What was asked for. Whether a stored answer still holds is for its grounds to say."""
+        return digest(self.kind, self.qualified, self.options)
+
+    @cached_property
+    def score_key(self) -> str:
+        """What a metric's scores are stored under. Changing one metric leaves the others' scores good."""
+        return digest(self.key, [code.key for code in self.codes])
 
     @property
     def name(self) -> str:
@@ -48,6 +62,10 @@ class Method:
     def key(self) -> str:
         return digest(self.parts[0].key, sorted(part.key for part in self.parts[1:]))
 
+    @property
+    def cpu_only(self) -> bool:
+        return self.parts[0].cpu_only
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -57,6 +75,10 @@ class Fit:
     seed: int
     training_seed: int = 0
     stream: str = "evaluation"
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return self.dataset.part, *self.method.parts
 
     @cached_property
     def data_key(self) -> str:

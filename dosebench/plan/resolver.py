@@ -5,21 +5,25 @@ import itertools
 import math
 import types
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from dosebench.api.component import Component, options_model, validate_options
 from dosebench.api.dataset import Dataset
 from dosebench.api.estimator import Estimator
-from dosebench.discovery.fingerprint import Fingerprints, digest
 from dosebench.discovery.registry import Entry, Registry
 from dosebench.errors import InputError, describe, located
 from dosebench.plan.fits import Labelled, Part
 from dosebench.plan.replicate import draw
 from dosebench.plan.selectors import Chain, Choice, label, parse
+from dosebench.provenance.digests import digest, tree_digest
+from dosebench.provenance.fingerprint import Code, Fingerprints
 
 MAX_VARIANTS = 10_000
+# An estimator whose code has none of these has no way to a GPU.
+_DEVICE_WORDS = {"device", "cuda", "gpu", "GPU"}
+_DEVICE_LIBRARIES = {"torch", "tensorflow", "keras", "jax", "cupy", "cuml"}
 
 
 def takes_list(cls: type[Component], option: str) -> bool:
@@ -34,7 +38,7 @@ def takes_list(cls: type[Component], option: str) -> bool:
 class Resolver:
     def __init__(self, registry: Registry) -> None:
         self.registry = registry
-        self.fingerprints = Fingerprints()
+        self.fingerprints = Fingerprints(registry)
         self.inputs: list[Path] = list(registry.files)
         """Every file that the resolved parts read."""
         self._parts: dict[str, Part] = {}
@@ -87,35 +91,59 @@ class Resolver:
                 found.append(Labelled(text, self.part(self.registry.find(kind, choice.name), choice.options)))
         return found
 
-    def part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
-        memo = repr((entry.cls.kind, entry.qualified, sorted(given.items())))
+    def part(self, entry: Entry, given: Mapping[str, Any], member: bool = False) -> Part:
+        memo = repr((entry.cls.kind, entry.qualified, sorted(given.items()), member))
         if memo not in self._parts:
             options = validate_options(entry.cls, given).model_dump(mode="json")
             try:
-                reads = self._reads(entry, given, options)
+                sample = self._sample(entry.cls(**given)) if issubclass(entry.cls, Dataset) else ""
+                members = self._members(entry, given)
             except InputError:
                 raise
             except Exception as error:
                 raise InputError(f"The {entry.cls.kind} {entry.name} cannot be set up: {describe(error)}.") from error
-            key = digest(entry.name, options, self.fingerprints.full(entry), reads)
-            code = self.fingerprints.own(entry)
-            self._parts[memo] = Part(entry.cls.kind, entry.qualified, dict(given), options, key, code)
+            code = self.fingerprints.code(entry, member)
+            codes = (code, *(one for part in members for one in part.codes))
+            texts = (*_texts(options), *(text for part in members for text in part.texts))
+            self.inputs += [Path(text).expanduser() for text in texts if _is_file(text)]
+            cpu_only = self._cpu_only(entry, code, members)
+            self._parts[memo] = Part(
+                entry.cls.kind, entry.qualified, dict(given), options, codes, texts, sample, cpu_only
+            )
         return self._parts[memo]
 
-    def _reads(self, entry: Entry, given: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
-        """Digests of what the part depends on besides its code. A data set is drawn once, which also checks it."""
-        files = [Path(value).expanduser() for value in options.values() if isinstance(value, str) and _is_file(value)]
-        digests = []
-        if issubclass(entry.cls, Dataset):
-            files += map(Path, entry.cls(**given).files())
-            rows = draw(entry.cls(**given), 0, 0, "probe").rows
-            digests += [hashlib.sha256(array.data).hexdigest() for array in (rows.x, rows.dose, rows.y)]
-        elif issubclass(entry.cls, Estimator) and entry.cls.uses is not Estimator.uses:
-            for chain in (chain for text in entry.cls(**given).uses() for chain in parse(text)):
-                used = self.entries("model", chain)
-                digests += [self.part(one, choice.options).key for one, choice in zip(used, chain, strict=True)]
+    def _sample(self, generator: Dataset) -> str:
+        """Drawing once also checks the generator."""
+        files = list(map(Path, generator.files()))
         self.inputs += files
-        return digests + [self.fingerprints.file(path) for path in files]
+        rows = draw(generator, 0, 0, "probe").rows
+        arrays = [hashlib.sha256(array.data).hexdigest() for array in (rows.x, rows.dose, rows.y)]
+        return digest(arrays, [tree_digest(path.absolute()) for path in files])
+
+    def _members(self, entry: Entry, given: Mapping[str, Any]) -> list[Part]:
+        if not issubclass(entry.cls, Estimator) or entry.cls.uses is Estimator.uses:
+            return []
+        chains = [chain for text in entry.cls(**given).uses() for chain in parse(text)]
+        pairs = (pair for chain in chains for pair in zip(self.entries("model", chain), chain, strict=True))
+        return [self.part(used, choice.options, member=True) for used, choice in pairs]
+
+    def _cpu_only(self, entry: Entry, code: Code, members: list[Part]) -> bool:
+        if not issubclass(entry.cls, Estimator):
+            return False
+        if entry.cls.cpu_only is not None:
+            return entry.cls.cpu_only
+        if members:
+            return all(part.cpu_only for part in members if part.kind == "model")
+        reach = self.fingerprints.reach(code.roots)
+        return not ((reach.words | code.words) & _DEVICE_WORDS or reach.plugin_libraries & _DEVICE_LIBRARIES)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
 
 
 def _sweep(entry: Entry, choice: Choice, key: str) -> list[Any]:

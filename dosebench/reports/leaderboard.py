@@ -117,9 +117,16 @@ def decomposition(results: Results) -> list[Table]:
 
 
 def problems(results: Results, limit: int | None = None) -> list[Table]:
-    """Fits that failed or were skipped, with their reasons."""
+    """Fits that failed or were skipped, or that a metric skipped, with their reasons."""
     lost = (fit for fit in results.fits if fit.status != "ok")
-    causes = sorted(Counter((f.status, f.dataset, f.method, f.error or f.reason or "") for f in lost).items())
+    counted = Counter[tuple[str, ...]](
+        (fit.status, fit.dataset, fit.method, fit.error or fit.reason or "") for fit in lost
+    )
+    for fit in results.fits:
+        for metric, reason in (fit.skipped_metrics or {}).items():
+            if metric in results.metrics:
+                counted["unscored", fit.dataset, fit.method, f"{metric}: {reason}"] += 1
+    causes = sorted(counted.items())
     if not causes:
         return []
     rows: list[Line] = [

@@ -45,11 +45,15 @@ class Record(Strict):
     metrics: dict[str, float] = Field(default_factory=dict)
     extra_metrics: dict[str, float] | None = None
     """Scored without being asked for."""
+    skipped_metrics: dict[str, str] | None = None
+    """Why a metric does not apply."""
     validation_error: float | None = None
     """Root mean squared error against the noisy outcomes of the validation rows."""
     seconds: float | None = None
     epochs: int | None = None
     device: str | None = None
+    environment: dict[str, str] | None = None
+    """The versions that it ran on, where they are not those of the file."""
     training_seed: int | None = None
     tuned: dict[str, Any] | None = None
     options: dict[str, Any] = Field(default_factory=dict)

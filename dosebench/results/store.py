@@ -2,25 +2,34 @@
 
 Each fit is committed on its own, through the rollback journal, which unlike WAL also works on network file
 systems. Nothing is ever deleted, and a file that cannot be understood is left as it is.
+
+A fit has a row in `fits` for each set of grounds that it was made on, under the key KEY/VERSION. The grounds themselves
+are shared, and have a table of their own. Earlier releases pass over both, so the format is still 1.
 """
 
+import errno
 import json
 import os
 import sqlite3
+import sys
+import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from dosebench.errors import InputError
 from dosebench.execution.fitting import Outcome
 from dosebench.files import PathLike
+from dosebench.provenance.digests import digest
+from dosebench.provenance.grounds import Grounds
 
 FORMAT = 1
 APPLICATION_ID = 0x646F7365  # "dose"
 FILE_NAME = "fits.sqlite"
 BUSY_SECONDS = 60
+_FIELDS = {field.name for field in fields(Outcome)}
 _WAY_OUT = "It has been left untouched. Move it away, or use another --store or --no-cache."
 
 
@@ -28,6 +37,7 @@ class Store:
     def __init__(self, directory: PathLike, read_only: bool = False) -> None:
         """With `read_only`, a store that does not exist reads as empty and is not created."""
         self.path = Path(directory).expanduser() / FILE_NAME
+        self._known: dict[str, Grounds] = {}
         with self._explained():
             if self.path.parent.exists() and not self.path.parent.is_dir():
                 raise InputError(f"The store {directory} is a file. --store takes a directory.")
@@ -69,25 +79,54 @@ class Store:
             raise InputError(f"The store {self.path} is read-only. Use another --store, or --no-cache.")
 
     def get(self, keys: Sequence[str]) -> dict[str, Outcome]:
-        found = {}
-        known = {field.name for field in fields(Outcome)}
+        """Rows by their whole keys, without their grounds."""
         with self._explained():
-            for start in range(0, len(keys), 500):
-                some = keys[start : start + 500]
-                query = f"SELECT key, CAST(outcome AS BLOB), crc FROM fits WHERE key IN ({','.join('?' * len(some))})"
-                for key, content, crc in self._execute(query, some).fetchall():
-                    if zlib.crc32(key.encode() + content) != crc:
-                        raise sqlite3.DatabaseError("a fit does not match its checksum")
-                    found[key] = Outcome(**{k: v for k, v in json.loads(content).items() if k in known})
+            rows = (row for key in keys for row in self._rows("key = ?", key))
+            return dict(rows)
+
+    def versions(self, keys: Sequence[str]) -> dict[str, dict[str, Outcome]]:
+        """For each fit that has any, its outcomes by the digest of their grounds, the oldest first."""
+        found: dict[str, dict[str, Outcome]] = {}
+        with self._explained(), self._transaction("DEFERRED"):
+            for key in keys:
+                for whole, outcome in self._rows("key > ? AND key < ? ORDER BY rowid", f"{key}/", f"{key}0"):
+                    version = whole.partition("/")[2]
+                    found.setdefault(key, {})[version] = replace(outcome, grounds=self._grounds(version))
         return found
 
     def put(self, key: str, outcome: Outcome) -> None:
         """Scores that are already stored for other metrics are kept."""
+        facts = json.dumps(outcome.grounds, sort_keys=True)
+        version = digest(facts)
+        key = f"{key}/{version}"
         with self._explained(), self._transaction():
+            self._execute("CREATE TABLE IF NOT EXISTS grounds (version TEXT PRIMARY KEY, facts TEXT NOT NULL)")
+            self._execute("INSERT OR IGNORE INTO grounds VALUES (?, ?)", (version, facts))
             if earlier := self.get([key]).get(key):
-                outcome = replace(outcome, scores=earlier.scores | outcome.scores)
-            text = json.dumps(asdict(outcome), allow_nan=False)
+                outcome = replace(outcome, scores=earlier.scores | outcome.scores, skips=earlier.skips | outcome.skips)
+            text = json.dumps({k: v for k, v in vars(outcome).items() if k != "grounds"}, allow_nan=False)
             self._execute("REPLACE INTO fits VALUES (?, ?, ?)", (key, text, zlib.crc32((key + text).encode())))
+
+    def predates_grounds(self) -> bool:
+        """Whether it has fits, and all are from a release that did not record their grounds."""
+        query = "SELECT EXISTS (SELECT 1 FROM fits) AND NOT EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'grounds')"
+        with self._explained():
+            return bool(self._execute(query).fetchone()[0])
+
+    def _rows(self, condition: str, *values: str) -> Iterator[tuple[str, Outcome]]:
+        query = f"SELECT key, CAST(outcome AS BLOB), crc FROM fits WHERE {condition}"
+        for key, content, crc in self._execute(query, values).fetchall():
+            if zlib.crc32(key.encode() + content) != crc:
+                raise sqlite3.DatabaseError("a fit does not match its checksum")
+            yield key, Outcome(**{name: value for name, value in json.loads(content).items() if name in _FIELDS})
+
+    def _grounds(self, version: str) -> Grounds:
+        if version not in self._known:
+            row = self._execute("SELECT facts FROM grounds WHERE version = ?", (version,)).fetchone()
+            if row is None or digest(row[0]) != version:
+                raise sqlite3.DatabaseError("a fit's grounds do not match their checksum")
+            self._known[version] = json.loads(row[0])
+        return self._known[version]
 
     def close(self) -> None:
         self.database.close()
@@ -98,13 +137,18 @@ class Store:
             try:
                 return self.database.execute(query, values)
             except sqlite3.OperationalError as error:
+                if error.sqlite_errorname.startswith(("SQLITE_BUSY", "SQLITE_IOERR")) and _lacks_locks(self.path):
+                    raise InputError(
+                        f"The file system of the store {self.path} has no file locks, as on some Lustre and NFS "
+                        "mounts. Use --store to name a directory on a local disk, or --no-cache."
+                    ) from error
                 if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
                     raise
         raise InputError(f"Another program has kept the store {self.path} locked for {BUSY_SECONDS} s. Try again.")
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        self._execute("BEGIN IMMEDIATE")
+    def _transaction(self, kind: str = "IMMEDIATE") -> Iterator[None]:
+        self._execute(f"BEGIN {kind}")
         try:
             yield
             self._execute("COMMIT")
@@ -128,3 +172,17 @@ class Store:
             if code.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
                 raise InputError(f"Cannot use the store {self.path}: {error}. Try another --store.") from error
             raise InputError(f"The store {self.path} is damaged: {error}. {_WAY_OUT}") from error
+
+
+def _lacks_locks(path: Path) -> bool:
+    """SQLite reports that as a failing disk, or as another program's lock. A new file tells them apart."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=path.parent) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
+    return False

@@ -6,10 +6,10 @@ import numpy as np
 
 from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Observations
+from dosebench.api.predictions import checked_prediction, predict_observed
 from dosebench.execution.fitting import timed_fit
 from dosebench.execution.worker import Worker
 from dosebench.plan.fits import Method
-from dosebench.training.checks import checked_prediction, predict_observed
 
 FOLDS = 5
 VALIDATION_EVERY = 7

@@ -8,6 +8,7 @@ from dosebench.api.estimator import Estimator
 from dosebench.discovery.registry import Registry
 from dosebench.plan.overrides import Names, read_names
 from dosebench.plan.resolver import Resolver
+from dosebench.provenance.witness import WITNESS
 
 active_registry: Registry | None = None
 """In a worker: the run's registry, which also knows the plugins that are not installed."""
@@ -28,5 +29,6 @@ def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu") -> Esti
     """An unfitted estimator for a method such as "vcnet[lr=0.01]+hsic", or for a model class."""
     resolver = Resolver(active_registry or Registry())
     chain, entries = resolver.one_method(read_names(method, resolver.registry, "The method") or [])
+    WITNESS.episode.built.update(entries)
     parts = [entry.cls(**choice.options) for entry, choice in zip(entries, chain, strict=True)]
     return assemble(parts, seed, device)

@@ -9,9 +9,9 @@ from dosebench.api.estimator import Estimator
 from dosebench.conformance import datasets, metrics, models
 from dosebench.conformance.declaration import declaration
 from dosebench.conformance.kit import Check, Finding, Subject, require
-from dosebench.discovery.bundle import Bundle
 from dosebench.discovery.registry import Registry
 from dosebench.errors import InputError
+from dosebench.execution.bundle import Bundle
 from dosebench.execution.pool import LocalPool
 from dosebench.execution.worker import Failure, Worker
 from dosebench.files import PathLike
@@ -38,14 +38,16 @@ def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> l
     if len(chains) > 1 or len(chains[0]) > 1:
         raise InputError("Check one plugin at a time.")
     entry = registry.find(None, chains[0][0].name)
-    variants = Resolver(registry).expand(entry.cls.kind, chains[0])
+    resolver = Resolver(registry)
+    variants = resolver.expand(entry.cls.kind, chains[0])
     if len(variants) > 1:
         raise InputError("Check one setting at a time.")
     subject = Subject(entry.cls, dict(variants[0][0].options))
     validate_options(subject.cls, subject.given)
 
     def travel(_: Subject) -> None:
-        pool = LocalPool(Bundle.pack(registry), ["cpu"], TRAVEL_SECONDS)
+        resolver.fingerprints.code(entry)  # which finds what the session has replaced in it
+        pool = LocalPool(Bundle.pack(resolver.fingerprints), ["cpu"], TRAVEL_SECONDS)
         try:
             [(_index, answer)] = pool.map([_Abroad(entry.cls.kind, entry.qualified, subject.given)])
         finally:

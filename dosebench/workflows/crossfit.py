@@ -10,13 +10,12 @@ import numpy as np
 from dosebench.errors import FitFailed, InputError
 from dosebench.execution.worker import Failure
 from dosebench.plan.fits import Method
-from dosebench.reports.progress import progress_bar
 from dosebench.seeds import derive_seed
 from dosebench.study.findings import Arm, half_width
 from dosebench.study.overlap import Overlap
 from dosebench.study.refits import FOLDS, Refit, shuffled_by_stratum
 from dosebench.study.sample import Sample, Units
-from dosebench.workflows.runner import Runner
+from dosebench.workflows.dispatch import Dispatcher
 
 log = logging.getLogger("dosebench")
 
@@ -48,11 +47,11 @@ class Crossfit:
                 x, units = (rows.x, self.targets.x) if role == "method" else (rows.x[:1], None)
                 yield Refit(self.methods[role], rows.take(rest), rows.take(held_out), seed, self.grids, x, units)
 
-    def carry_out(self, runner: Runner) -> None:
+    def carry_out(self, dispatcher: Dispatcher) -> None:
         units = {}
         with (
-            progress_bar("Fitting", len(self.tasks), runner.progress) as advance,
-            contextlib.closing(runner.pool.map(self._jobs())) as finished,
+            dispatcher.progress("Fitting", len(self.tasks)) as advance,
+            contextlib.closing(dispatcher.map(self._jobs(), self.methods["method"].cpu_only)) as finished,
         ):
             for index, result in finished:
                 role, k = self.tasks[index]

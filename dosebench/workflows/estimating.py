@@ -12,6 +12,7 @@ import pandas as pd
 
 from dosebench.discovery.registry import Registry
 from dosebench.errors import one_of, whole_number
+from dosebench.execution.settings import Execution
 from dosebench.files import PathLike, check_writable, make_directory, write_atomically
 from dosebench.plan.fits import Method
 from dosebench.plan.overrides import read_names
@@ -27,7 +28,7 @@ from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
 from dosebench.tables.sheet import Names
 from dosebench.workflows.crossfit import Crossfit
-from dosebench.workflows.runner import Runner
+from dosebench.workflows.dispatch import Dispatcher
 
 log = logging.getLogger("dosebench")
 
@@ -93,6 +94,9 @@ def estimate(
     header_row: int | None = None,
     sheet: str | None = None,
     missing: Names = (),
+    devices: str | Iterable[str] = "auto",
+    workers_per_device: int | None = None,
+    debug: bool = False,
 ) -> Estimate:
     """Dose-response curves from a file or a DataFrame. The arguments are the flags of `dosebench estimate`."""
     best, seed = one_of(best, ("highest", "lowest"), "--best"), whole_number(seed, "--seed", 0)
@@ -112,13 +116,14 @@ def estimate(
     methods = [_method(resolver, name) for name in (DEFAULT_METHOD if method is None else method, BASELINE)]
     inputs: list[PathLike] = [Path(t).expanduser() for t in (table, units) if isinstance(t, str | os.PathLike)]
     inputs += resolver.inputs
-    with Runner(resolver.registry, store=None, jobs=jobs, progress=progress) as runner:
+    execution = Execution(jobs, devices, workers_per_device, progress=progress, debug=debug)
+    with Dispatcher(resolver.fingerprints, execution) as dispatcher:
         if out is not None:
             _outputs(out, inputs)
         for note in sample.notes:
             log.info("%s", note)
         fits = Crossfit(sample, targets, methods[0], methods[1], bootstrap, seed)
-        fits.carry_out(runner)
+        fits.carry_out(dispatcher)
     findings = Findings(sample, methods[0].label, fits.arms(), *fits.errors(), bootstrap, best, seed)
     frames = findings.curve_frame(), findings.units_frame(targets, [fits.outcome(values) for values in fits.units])
     result = Estimate(*frames, findings.error, findings.baseline_error, sample.notes, findings, inputs)

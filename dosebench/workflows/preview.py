@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from dosebench.execution.settings import Execution
 from dosebench.plan.fits import Plan
 from dosebench.plan.planner import make_plan
 from dosebench.plan.selectors import spell
 from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
 from dosebench.reports.table import Table, count, figure
-from dosebench.workflows.runner import Runner
+from dosebench.workflows.dispatch import Dispatcher
 from dosebench.workflows.running import choose
 from dosebench.workflows.tuning import Search, Tuned
 
@@ -22,20 +23,32 @@ Flags = dict[str, Any]
 
 
 def preview_run(
-    suite: str | None, plugins: Iterable[str], names: Flags, where: Flags, training_seed: int, format: str, colour: bool
+    suite: str | None,
+    plugins: Iterable[str],
+    names: Flags,
+    execution: Execution,
+    training_seed: int,
+    format: str,
+    colour: bool,
 ) -> str:
     chosen, resolver = choose(suite, plugins, **names)
-    with Runner(resolver.registry, read_only=True, **where) as runner:
-        return _render_plan(make_plan(chosen, resolver, training_seed), runner, format, colour)
+    with Dispatcher(resolver.fingerprints, execution, read_only=True) as dispatcher:
+        return _render_plan(make_plan(chosen, resolver, training_seed), dispatcher, format, colour)
 
 
 def preview_search(
-    suite: str | None, plugins: Iterable[str], names: Flags, where: Flags, search: Flags, format: str, colour: bool
+    suite: str | None,
+    plugins: Iterable[str],
+    names: Flags,
+    execution: Execution,
+    search: Flags,
+    format: str,
+    colour: bool,
 ) -> str:
     """The search's first round. Which finalists follow depends on its outcome."""
     chosen, resolver = choose(suite, plugins, **names)
-    with Runner(resolver.registry, read_only=True, **where) as runner:
-        return _render_plan(Search(chosen, resolver, **search).first_plan(), runner, format, colour)
+    with Dispatcher(resolver.fingerprints, execution, read_only=True) as dispatcher:
+        return _render_plan(Search(chosen, resolver, **search).first_plan(), dispatcher, format, colour)
 
 
 def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> str:
@@ -59,8 +72,8 @@ def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> 
     return render([Table(f"Settings chosen by {criterion}", header, rows, "lllrrr")], format, colour)
 
 
-def _render_plan(plan: Plan, runner: Runner, format: str, colour: bool) -> str:
-    stored = runner.stored(plan)
+def _render_plan(plan: Plan, dispatcher: Dispatcher, format: str, colour: bool) -> str:
+    stored = dispatcher.stored(plan)
     rows: dict[tuple[str, str, str], dict[str, Any]] = {}
     for fit in plan.fits:
         key = fit.dataset.label, fit.method.label, fit.method.key

@@ -1,14 +1,14 @@
 """`dosebench.run`."""
 
 import logging
-import platform
+from collections import Counter
 from collections.abc import Iterable
-from importlib import metadata
 from typing import Any
 
 from dosebench.discovery.registry import Registry
 from dosebench.errors import InputError, whole_number
-from dosebench.execution.fitting import Outcome
+from dosebench.execution.fitting import Outcome, environment
+from dosebench.execution.settings import DEFAULT_STORE, Execution
 from dosebench.execution.worker import Failure
 from dosebench.files import PathLike, check_writable
 from dosebench.plan.fits import Fit, Plan
@@ -19,7 +19,7 @@ from dosebench.plan.suite import Suite, load_suite
 from dosebench.results.collection import Results, refuse_newer
 from dosebench.results.record import Picture, Record
 from dosebench.version import __version__
-from dosebench.workflows.runner import DEFAULT_STORE, Runner
+from dosebench.workflows.dispatch import Dispatcher
 
 log = logging.getLogger("dosebench")
 
@@ -44,6 +44,7 @@ def run(
     store: PathLike | None = DEFAULT_STORE,
     out: PathLike | None = None,
     progress: bool = False,
+    debug: bool = False,
 ) -> Results:
     """Train and score every method on every data set. The arguments are the flags of `dosebench run`.
 
@@ -51,24 +52,17 @@ def run(
     raises InputError before any training; a fit that fails is recorded, and is in `Results.failed`.
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
-    chosen, resolver = choose(suite, plugins, **names, replicates=replicates, seed=seed)
-    plan = make_plan(chosen, resolver, whole_number(training_seed, "--training-seed", 0))
-    with Runner(
-        resolver.registry,
-        store=store,
-        jobs=jobs,
-        devices=devices,
-        workers_per_device=workers_per_device,
-        scheduler=scheduler,
-        timeout=timeout,
-        progress=progress,
-    ) as runner:
-        if out is not None:
-            _check_results_path(out, [*resolver.inputs, *([runner.store.path] if runner.store else [])])
-        outcomes = runner.outcomes(plan)
+    execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, store, progress, debug)
+    with execution.witnessed():
+        chosen, resolver = choose(suite, plugins, **names, replicates=replicates, seed=seed)
+        plan = make_plan(chosen, resolver, whole_number(training_seed, "--training-seed", 0))
+        with Dispatcher(resolver.fingerprints, execution) as dispatcher:
+            if out is not None:
+                _check_results_path(out, [*resolver.inputs, *dispatcher.files])
+            outcomes = dispatcher.outcomes(plan)
     results = collect(plan, outcomes, resolver.registry)
-    results.reused = runner.reused
-    log.info("%d fits: %d computed, %d reused.", len(plan.fits), len(plan.fits) - runner.reused, runner.reused)
+    results.reused = dispatcher.reused
+    dispatcher.sum_up()
     if out is not None:
         try:
             results.save(out)
@@ -103,22 +97,20 @@ def _check_results_path(out: PathLike, inputs: list[Any]) -> None:
 
 
 def collect(plan: Plan, outcomes: dict[str, Outcome | Failure], registry: Registry) -> Results:
-    environment = {
-        "dosebench": __version__,
-        "python": platform.python_version(),
-        **{name: metadata.version(name) for name in ("torch", "numpy")},
-        "platform": f"{platform.system()} {platform.machine()}",
-        "plugins": registry.versions(),
-    }
+    ran_on = Counter(tuple(one.environment.items()) for one in outcomes.values() if isinstance(one, Outcome))
+    usual = dict(ran_on.most_common(1)[0][0]) if ran_on else environment()
+    if len(ran_on) > 1:
+        log.info("The fits ran on %d different sets of versions. The results file has each fit's.", len(ran_on))
     classes: dict[str, Any] = {
         metric.label: registry.find("metric", metric.part.qualified).cls for metric in plan.metrics + plan.extra_metrics
     }
-    records = [_record(fit, outcomes[fit.key], plan) for fit in plan.fits]
+    records = [_record(fit, outcomes[fit.key], plan, usual) for fit in plan.fits]
     better = {name: cls.better for name, cls in classes.items()}
-    return Results(records, [metric.label for metric in plan.metrics], better, environment)
+    versions = {"dosebench": __version__, **usual, "plugins": registry.versions()}
+    return Results(records, [metric.label for metric in plan.metrics], better, versions)
 
 
-def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan) -> Record:
+def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan, usual: dict[str, str]) -> Record:
     model, *regularizers = fit.method.parts
     common: dict[str, Any] = {
         "dataset": fit.dataset.label,
@@ -138,18 +130,21 @@ def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan) -> Record:
             return Record(**common, status="skipped", reason=outcome.message)
         return Record(**common, status="failed", error=outcome.message)
     shown, extra = (
-        {metric.label: value for metric in metrics if (value := outcome.scores.get(metric.part.key)) is not None}
+        {metric.label: value for metric in metrics if (value := outcome.scores.get(metric.part.score_key)) is not None}
         for metrics in (plan.metrics, plan.extra_metrics)
     )
+    labels = {metric.part.score_key: metric.label for metric in (*plan.extra_metrics, *plan.metrics)}
     return Record(
         **common,
         status="ok",
         metrics=shown,
         extra_metrics=extra or None,
+        skipped_metrics={labels[key]: reason for key, reason in outcome.skips.items() if key in labels} or None,
         validation_error=outcome.validation_error,
         seconds=outcome.seconds,
         epochs=outcome.epochs,
         device=outcome.device,
+        environment=None if outcome.environment == usual else outcome.environment,
         data=outcome.data,
         curves=Picture(**outcome.curves) if outcome.curves else None,
     )

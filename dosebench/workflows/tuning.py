@@ -11,6 +11,7 @@ import yaml
 from dosebench.discovery.registry import SESSION
 from dosebench.errors import InputError, one_of, whole_number
 from dosebench.execution.fitting import Outcome
+from dosebench.execution.settings import DEFAULT_STORE, Execution
 from dosebench.execution.worker import Failure
 from dosebench.files import PathLike, check_writable, write_atomically
 from dosebench.plan.fits import Fit, Method, Plan
@@ -20,7 +21,7 @@ from dosebench.plan.planner import Cell, make_cells, with_settings
 from dosebench.plan.resolver import Resolver
 from dosebench.plan.selectors import label
 from dosebench.plan.suite import FORMAT, MAX_FITS, Suite, load_suite
-from dosebench.workflows.runner import DEFAULT_STORE, Runner
+from dosebench.workflows.dispatch import Dispatcher
 from dosebench.workflows.running import choose
 
 log = logging.getLogger("dosebench")
@@ -76,6 +77,7 @@ def tune(
     timeout: float | None = None,
     store: PathLike | None = DEFAULT_STORE,
     progress: bool = False,
+    debug: bool = False,
 ) -> list[Tuned]:
     """Search each method's grid on replicates that evaluation never uses, and write a suite to `out`.
 
@@ -84,22 +86,15 @@ def tune(
     first replicate, go on to the others, with the defaults. The remaining arguments are those of `run`.
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
-    chosen, resolver = choose(suite, plugins, **names, seed=seed)
-    search = Search(chosen, resolver, select, budget, finalists, replicates)
-    with Runner(
-        resolver.registry,
-        store=store,
-        jobs=jobs,
-        devices=devices,
-        workers_per_device=workers_per_device,
-        scheduler=scheduler,
-        timeout=timeout,
-        progress=progress,
-    ) as runner:
-        check_writable(out, [*resolver.inputs, *([runner.store.path] if runner.store else [])])
-        tuned = search.carry_out(runner)
+    execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, store, progress, debug)
+    with execution.witnessed():
+        chosen, resolver = choose(suite, plugins, **names, seed=seed)
+        search = Search(chosen, resolver, select, budget, finalists, replicates)
+        with Dispatcher(resolver.fingerprints, execution) as dispatcher:
+            check_writable(out, [*resolver.inputs, *dispatcher.files])
+            tuned = search.carry_out(dispatcher)
     write_atomically(out, search.suite_text(tuned))
-    log.info("%d fits: %d computed, %d reused.", search.fits, search.fits - runner.reused, runner.reused)
+    dispatcher.sum_up()
     return tuned
 
 
@@ -122,7 +117,7 @@ class Search:
         resolver.labelled("metric", suite.metrics)
         # The oracle is the default leaderboard's first metric. Scoring it always lets both criteria share fits.
         self.oracle = resolver.labelled("metric", load_suite(None).metrics[:1])
-        grids, self.fits = [], 0
+        grids = []
         for cell in self.cells:
             grids.append(candidates(cell, resolver, self.budget, suite.seed))
             if sum(map(len, grids)) * self.replicates > MAX_FITS:
@@ -137,12 +132,12 @@ class Search:
     def first_plan(self) -> Plan:
         return self._plan(self.candidates, range(1 if self.finalists else self.replicates))[0]
 
-    def carry_out(self, runner: Runner) -> list[Tuned]:
+    def carry_out(self, dispatcher: Dispatcher) -> list[Tuned]:
         field = self.candidates
-        self._score(runner, field, range(1 if self.finalists else self.replicates), "Searching")
+        self._score(dispatcher, field, range(1 if self.finalists else self.replicates), "Searching")
         if self.finalists:
             field = [self._finalists(cell, grid) for cell, grid in zip(self.cells, field, strict=True)]
-            self._score(runner, field, range(1, self.replicates), "Finalists")
+            self._score(dispatcher, field, range(1, self.replicates), "Finalists")
         rows = zip(self.cells, self.candidates, field, strict=True)
         return [self._winner(cell, grid, last) for cell, grid, last in rows if grid]
 
@@ -161,10 +156,9 @@ class Search:
         ]
         return Plan([fit for fit, _ in pairs], self.oracle), [candidate for _, candidate in pairs]
 
-    def _score(self, runner: Runner, grids: list[list[Candidate]], replicates: range, title: str) -> None:
+    def _score(self, dispatcher: Dispatcher, grids: list[list[Candidate]], replicates: range, title: str) -> None:
         plan, owners = self._plan(grids, replicates)
-        outcomes = runner.outcomes(plan, title)
-        self.fits += len(plan.fits)
+        outcomes = dispatcher.outcomes(plan, title)
         for fit, candidate in zip(plan.fits, owners, strict=True):
             outcome = outcomes[fit.key]
             if not isinstance(outcome, Outcome):
@@ -172,7 +166,7 @@ class Search:
             elif self.select == "factual":
                 candidate.scores.append(outcome.validation_error)
             else:
-                candidate.scores.append(float(outcome.scores[self.oracle[0].part.key] or 0))
+                candidate.scores.append(float(outcome.scores[self.oracle[0].part.score_key] or 0))
 
     def _winner(self, cell: Cell, grid: Sequence[Candidate], last: Sequence[Candidate]) -> Tuned:
         best = min(last, key=lambda candidate: candidate.mean)

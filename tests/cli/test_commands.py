@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -69,3 +70,26 @@ def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain)
 def test_the_public_api_is_what_the_docs_list():
     reference = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
     assert all(getattr(dosebench, name) and f"`{name}" in reference for name in dosebench.__all__)
+
+
+def test_debug_with_one_job_stops_at_a_breakpoint():
+    estimator_file("m.py", "breakpoint()")
+    flags = ["run", "--plugin", "m.py", "--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
+    done = execute(*COMMAND, *flags, "--debug", "--format", "json", input="p len(train) * 1000\ncontinue\n")
+    assert "60000" in done.err and done.fits[0]["status"] == "ok"
+
+
+@pytest.mark.parametrize("format", ["html", "markdown", "latex", "csv"])
+def test_redirected_documents_are_utf_8_whatever_the_code_page(format):
+    results({"γ-é": [1, 2]}).save("r.json")
+    command = [*COMMAND, "report", "r.json", "--format", format]
+    written = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}).stdout
+    assert written.decode("utf-8").splitlines() == dosebench.report("r.json", format=format).splitlines()
+
+
+def test_the_command_that_tune_prints_works(cli):
+    path = estimator_file("my plugins/m.py")
+    path.write_text(path.read_text() + "\nMine.grid = {'k': [0, 1]}\n")
+    flags = ["--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
+    printed = cli("tune", "--plugin", path, *flags, "--out", "t.yaml").err.partition("with: dosebench ")[2]
+    assert cli(*shlex.split(printed), "--dry-run").code == 0

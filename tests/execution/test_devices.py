@@ -7,11 +7,13 @@ import pytest
 import torch
 
 import dosebench
-from dosebench.discovery.bundle import Bundle
 from dosebench.discovery.registry import Registry
+from dosebench.execution import devices
+from dosebench.execution.bundle import Bundle
 from dosebench.execution.devices import seats
 from dosebench.execution.pool import LocalPool
-from support import SMALL
+from dosebench.provenance.fingerprint import Fingerprints
+from support import SMALL, estimator_file
 
 GPUS = ["cuda:0", "cuda:1"]
 
@@ -34,7 +36,7 @@ def test_real_workers_keep_their_device_and_a_slow_device_gets_less():
         Path(f"done{os.getpid()}-{time.time_ns()}").touch()
         return os.getpid(), worker.device, torch.get_num_threads()
 
-    pool = LocalPool(Bundle.pack(Registry()), seats(GPUS, None, 2))
+    pool = LocalPool(Bundle.pack(Fingerprints(Registry())), seats(GPUS, None, 2))
     try:
         answers = [answer for _, answer in pool.map([job] * 10)]
     finally:
@@ -50,3 +52,31 @@ def test_cuda_agrees_with_the_cpu():
     cpu, gpu = (dosebench.run(**flags, replicates=1, store=None, devices=device) for device in ("cpu", "cuda"))
     assert all(fit.device.startswith("cuda") for fit in gpu.fits)
     assert list(gpu.to_frame().sqrt_mise) == pytest.approx(list(cpu.to_frame().sqrt_mise), rel=0.02)
+
+
+RUN = ["run", "--datasets", SMALL, "--no-cache", "--format", "json"]
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a torch that cannot use a GPU")
+def test_a_card_that_is_counted_but_cannot_run_is_passed_over_unless_it_was_named(cli, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    flags = [*RUN, "--models", "vcnet[max_epochs=2]", "--replicates", 1]
+    done = cli(*flags)
+    assert (done.code, done.fits[0]["device"]) == (0, "cpu") and "Using the CPU, because cuda:0" in done.err
+    cli(*flags, "--devices", "cuda:0").refused("cuda:0 cannot run torch")
+    assert cli("export", SMALL, "--out", "t.csv").code == 0
+    estimate = ["estimate", "t.csv", "--dose", "dose", "--outcome", "y", "--out", "o"]
+    cli(*estimate, "--devices", "cuda:0").refused("cuda:0 cannot run torch")
+
+
+def test_beside_one_gpu_a_method_that_needs_none_gets_the_cores(cli, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(devices, "_fault", lambda gpu: "")
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    meet = "open(f'at{os.getpid()}', 'w'); [time.sleep(0.1) for _ in range(600) if len(glob.glob('at*')) < 2]"
+    estimator_file("plain.py", meet, name="plain", top="import glob")
+    estimator_file("keen.py", "assert self.device == 'cuda:0'", name="keen")
+    done = cli(*RUN, "--plugin", "plain.py", "--plugin", "keen.py", "--models", "plain,keen,gp[steps=1],mean")
+    used = {(fit["method"], fit["device"]) for fit in done.fits}
+    assert used == {("plain", "cpu"), ("keen", "cuda:0"), ("gp[steps=1]", "cpu"), ("mean", "cpu")}
+    assert len(list(Path().glob("at*"))) == 2

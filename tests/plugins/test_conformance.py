@@ -8,8 +8,8 @@ import torch
 
 import dosebench
 from dosebench.conformance.declaration import declaration
+from dosebench.conformance.host import Host
 from dosebench.conformance.kit import Subject
-from dosebench.conformance.networks import Host
 from dosebench.conformance.probe import Probe
 from dosebench.discovery.registry import Registry
 from dosebench.workflows.checking import _checks
@@ -111,3 +111,10 @@ def test_the_command_reports_what_fails_only_in_a_worker_and_a_declared_skip(cli
     done = cli("plugin", "check", "mine", "--plugin", "m.py")
     assert done.code == 1 and "FAIL  travel to a worker" in done.out and "To mend it" in done.out
     assert "skip  several treatment types" in done.out and "1 of 8 checks failed" in done.out
+
+
+def test_an_error_in_fit_is_not_blamed_on_shapes(cli):
+    estimator_file("m.py", "np.linalg.inv(np.zeros((2, 2)))")
+    done = cli("plugin", "check", "mine", "--plugin", "m.py")
+    assert "FAIL  runs without an error" in done.out and "Singular matrix (in fit, m.py line 14)" in done.out
+    assert "squeeze" not in done.out

@@ -4,7 +4,6 @@ import shutil
 import sqlite3
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from dosebench import Results
@@ -12,7 +11,7 @@ from dosebench.plan.planner import make_plan
 from dosebench.plan.suite import load_suite
 from dosebench.results.store import Store
 from dosebench.workflows.running import choose
-from support import DATA, SMALL, estimator_file, figures, write
+from support import COMMAND, DATA, SMALL, estimator_file, execute, figures, write
 
 RUN = ["run", "--datasets", SMALL, "--jobs", 1, "--format", "json"]
 
@@ -44,29 +43,6 @@ def test_an_author_never_sees_the_score_from_before_an_edit(cli):
     assert figures(cli(*flags)) != before
 
 
-def key(**flags):
-    suite, resolver = choose(None, ["m.py"], **({"models": "mine", "datasets": "news[corpus=c.npy]"} | flags))
-    return make_plan(suite, resolver).fits[0].key
-
-
-@pytest.mark.parametrize("change", ["option", "seed", "data", "code", "lazy helper", "member"])
-def test_what_the_key_covers(change):
-    np.save("c.npy", np.ones((30, 4)) + np.eye(30, 4))
-    write("tools/__init__.py", "from . import deep")
-    write("tools/deep.py", "A = 1")
-    estimator_file("m.py", "import tools")
-    flags = {"models": "ensemble[members=[mine,gps]]"} if change == "member" else {}
-    before = key(**flags)
-    assert key(**flags) == before
-    if change == "data":
-        np.save("c.npy", np.ones((30, 4)) + 2 * np.eye(30, 4))
-    elif change == "lazy helper":
-        write("tools/deep.py", "A = 2")
-    elif change in ("code", "member"):
-        estimator_file("m.py", "import tools", "1.0")
-    assert key(**flags | {"option": {"models": "mine[k=1]"}, "seed": {"seed": 1}}.get(change, {})) != before
-
-
 @pytest.mark.parametrize(
     ("harm", "cause"),
     [
@@ -93,6 +69,40 @@ def test_a_damaged_or_newer_store_is_refused_and_left_alone(cli, harm, cause):
     before = path.read_bytes()
     cli(*flags).refused(cause, "untouched")
     assert path.read_bytes() == before
+
+
+def test_a_store_of_format_1_keeps_its_rows_beside_new_ones(cli):
+    before = released_outcomes()
+    flags = [*RUN, "--models", "gps", "--replicates", 1, "--store", "released"]
+    assert "kept but not reused" in cli(*flags).err
+    assert cli(*flags).err == "1 fits: 0 computed, 1 reused.\n"
+    with contextlib.closing(Store("released")) as store:
+        keys = [key for (key,) in store.database.execute("SELECT key FROM fits")]
+        after = list(store.get(keys).values())
+    assert len(after) == len(before) + 1 and all(outcome in after for outcome in before)
+
+
+NO_LOCKS = """
+    #define _GNU_SOURCE
+    #include <dlfcn.h>
+    #include <errno.h>
+    #include <fcntl.h>
+    int fcntl64(int file, int command, ...) {
+        __builtin_va_list rest;
+        __builtin_va_start(rest, command);
+        if (command == F_SETLK || command == F_SETLKW || command == F_GETLK) { errno = CAUSE; return -1; }
+        return ((int (*)(int, int, ...)) dlsym(RTLD_NEXT, "fcntl64"))(file, command, __builtin_va_arg(rest, void *));
+    }
+"""
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.parametrize("cause", ["ENOSYS", "ENOLCK"], ids=["Lustre", "NFS"])
+def test_a_file_system_without_locks_is_named(cause):
+    built = execute("cc", "-shared", "-fPIC", f"-DCAUSE={cause}", "-o", "nolocks.so", write("nolocks.c", NO_LOCKS))
+    assert built.code == 0, built.err
+    done = execute(*COMMAND, *RUN, "--models", "gps", env={"LD_PRELOAD": str(Path("nolocks.so").absolute())})
+    done.refused("no file locks", "--store")
 
 
 def released_outcomes():

@@ -29,6 +29,7 @@ class GaussianProcess(Estimator):
 
     name = "gp"
     citation = "Rasmussen and Williams (2006)"
+    cpu_only = True
     grid = {"rank": [0, 1, 2, 4]}
 
     class Options(dosebench.Options):

@@ -15,7 +15,7 @@ import numpy as np
 import pydantic
 
 _BOOKKEEPING = ("__pydantic", "_abc_", "__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__")
-_DERIVED = ("__signature__", "__dataclass_", "__annotat", "__class_vars__", "__private_attributes__")
+_DERIVED = ("__doc__", "__signature__", "__dataclass_", "__annotat", "__class_vars__", "__private_attributes__")
 
 
 def importable(definition: Any) -> bool:
@@ -29,14 +29,22 @@ def importable(definition: Any) -> bool:
 
 
 class Structure:
-    def __init__(self, root: type) -> None:
+    def __init__(self, root: object) -> None:
         self.modules: set[str] = set()
-        """Modules that the class refers to. Their files are for the caller to read."""
+        """Modules that it refers to. Their files, like those of `definitions`, are for the caller to read."""
+        self.definitions: set[tuple[str, str]] = set()
+        """Importable classes and functions that it refers to, by module and top-level name."""
+        self.places: set[tuple[str, str]] = set()
+        """The same for the functions that it is made of."""
+        self.words: set[str] = set()
+        """Its names, attributes and short texts."""
         self._seen: dict[int, Any] = {}
         self.digest = hashlib.sha256("\0".join(self._walk(root)).encode(errors="replace")).hexdigest()
 
     def _walk(self, value: Any) -> Iterator[str]:
-        if value is None or isinstance(value, str | bytes | int | float | complex):
+        if value is None or value is ... or isinstance(value, str | bytes | int | float | complex):
+            if isinstance(value, str) and len(value) < 250:
+                self.words.add(value)
             yield repr(value)
         elif isinstance(value, set | frozenset):
             yield from self._each("set", sorted(value, key=repr))
@@ -48,7 +56,7 @@ class Structure:
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
         elif isinstance(value, type | FunctionType) and (importable(value) or value.__module__ == "builtins"):
-            self.modules.add(value.__module__)
+            self.definitions.add((value.__module__, value.__qualname__.partition(".")[0]))
             yield f"{value.__module__}.{value.__qualname__}"
         elif id(value) in self._seen:
             yield f"again {list(self._seen).index(id(value))}"
@@ -64,10 +72,12 @@ class Structure:
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, CodeType):
-            imports = [step.argval for step in dis.get_instructions(value) if step.opname == "IMPORT_NAME"]
-            self.modules.update(imports)
-            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+            # Steps with their operands spelt out: the table of constants also holds the docstring.
+            steps = [(step.opname, step.argval) for step in dis.get_instructions(value)]
+            self.modules.update(operand for name, operand in steps if name == "IMPORT_NAME")
+            return [steps, value.co_exceptiontable, value.co_varnames, value.co_argcount]
         if isinstance(value, FunctionType):
+            self.places.add((value.__globals__.get("__name__", ""), value.__code__.co_qualname.partition(".")[0]))
             used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]

@@ -1,0 +1,76 @@
+"""Digests of values, files and directories."""
+
+import hashlib
+import itertools
+import json
+import os
+import stat
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+ABSENT = "absent"
+# A directory with more than this is known by its files' sizes and times, and is not read.
+TREE_FILES, TREE_BYTES = 10_000, 2**30
+MAX_FILES = 200_000
+# A file that is written twice within one tick of the file system's clock keeps its times.
+SETTLED_SECONDS = 2
+
+_known: dict[Path, tuple[tuple[int, ...], str]] = {}
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def file_digest(path: Path) -> str:
+    """ABSENT for anything but a readable, regular file: reading a pipe would use it up."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            return ABSENT
+        version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if path in _known and _known[path][0] == version:
+            return _known[path][1]
+        with path.open("rb") as file:
+            content = hashlib.file_digest(file, "sha256").hexdigest()[:32]
+    except (OSError, ValueError):
+        return ABSENT
+    if time.time() - max(status.st_mtime, status.st_ctime) > SETTLED_SECONDS:
+        _known[path] = version, content
+    return content
+
+
+def listing_digest(directory: Path) -> str:
+    try:
+        return digest(sorted(entry.name for entry in directory.iterdir() if _visible(entry.name)))
+    except (OSError, ValueError):
+        return ABSENT
+
+
+def tree_digest(root: Path) -> str:
+    """A file, or every visible file below a directory."""
+    if not os.path.isdir(root):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        return file_digest(root)
+    files = {path: path.stat() for path in itertools.islice(walk(root), MAX_FILES)}
+    small = len(files) <= TREE_FILES and sum(status.st_size for status in files.values()) <= TREE_BYTES
+    return digest(
+        {
+            path.relative_to(root).as_posix(): file_digest(path) if small else (status.st_size, status.st_mtime_ns)
+            for path, status in files.items()
+        }
+    )
+
+
+def walk(root: Path) -> Iterator[Path]:
+    """Visible files at or below `root`, in a fixed order."""
+    if root.is_file():
+        yield root
+    for directory, subdirectories, names in os.walk(root):
+        subdirectories[:] = sorted(filter(_visible, subdirectories))
+        yield from (path for name in sorted(filter(_visible, names)) if (path := Path(directory, name)).is_file())
+
+
+def _visible(name: str) -> bool:
+    return not (name.startswith((".", "__pycache__")) or name.endswith("~"))
