@@ -17,6 +17,7 @@ from dosebench import Estimator, make_estimator
 from dosebench.execution.curves import FitCurves, Truth
 from dosebench.plan.replicate import Replicate, draw
 from dosebench.training.loop import train_until_stale
+from dosebench.training.step import Stepper
 from dosebench_builtin.datasets.synthetic import Synthetic
 from dosebench_builtin.metrics.mise import AMSE, MISE
 from dosebench_builtin.regularizers.wass import transport_cost
@@ -49,6 +50,11 @@ def prepared(method: str, data: Replicate = DATA) -> tuple[Any, Any, Any]:
     return estimator, *estimator.prepare(data.part("train"), data.part("validation"), np.random.default_rng(0))
 
 
+def train(estimator: Any, blocks: Any, held_out: Any) -> None:
+    [phase] = estimator.assembly.phases()
+    train_until_stale(estimator.assembly, phase, blocks, held_out, np.random.default_rng(0), estimator.record_epoch)
+
+
 class Products(TorchDispatchMode):
     """Records the matrix products of a step, with their operands, to be replayed alone."""
 
@@ -71,10 +77,10 @@ class Products(TorchDispatchMode):
 
 def step() -> Iterator[Line]:
     estimator, [block], _ = prepared("vcnet")
-    optimizer = estimator.assembly.optimizer()
+    stepper = Stepper(estimator.assembly, 0.005)
 
     def one() -> None:
-        optimizer.minimise(estimator.assembly.loss(block))
+        stepper(block)
 
     with Products() as products:
         one()
@@ -84,7 +90,7 @@ def step() -> Iterator[Line]:
 def epochs() -> Iterator[Line]:
     def twenty(regularizer: str) -> Callable[[], object]:
         estimator, blocks, held_out = prepared(f"vcnet[max_epochs=20]{regularizer}")
-        return lambda: train_until_stale(estimator.assembly, blocks, held_out, np.random.default_rng(0))
+        return lambda: train(estimator, blocks, held_out)
 
     for name, target in (("hsic", "≤ 1.8×"), ("wass", "≤ 3×")):
         yield f"an epoch with {name}, against one without", ratio(twenty(f"+{name}"), twenty(""), 1, 40, 20), target
@@ -129,10 +135,7 @@ def textbook() -> Iterator[Line]:
 def _at_size(method: str, n: int) -> str:
     data = draw(Synthetic(n=n), 0, 0, "speed")
     estimator, blocks, held_out = prepared(method.replace("vcnet", "vcnet[max_epochs=5]"), data)
-    epoch = min(
-        seconds(lambda: train_until_stale(estimator.assembly, blocks, held_out, np.random.default_rng(0)))
-        for _ in range(3)
-    )
+    epoch = min(seconds(lambda: train(estimator, blocks, held_out)) for _ in range(3))
     scoring = min(seconds(lambda: scored(estimator, data)) for _ in range(3))
     memory = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return f"epoch {200 * epoch:.1f} ms, scoring {1000 * scoring:.0f} ms, peak {memory:.0f} MB"

@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 from dosebench.version import __version__
 
 if TYPE_CHECKING:
+    from dosebench.api.batch import Batch, Training
     from dosebench.api.component import Floats, Integers, Options, option
     from dosebench.api.dataset import Dataset
     from dosebench.api.estimator import Estimator, Observations
     from dosebench.api.hooks import hookimpl
     from dosebench.api.metric import Curves, Metric
-    from dosebench.api.network import Network, Sizes
+    from dosebench.api.network import Network, OptimizerName, ScheduleName, Sizes
+    from dosebench.api.phase import Phase
     from dosebench.api.regressor import RegressorEstimator, from_sklearn
-    from dosebench.api.regularizer import Batch, Regularizer
+    from dosebench.api.regularizer import Regularizer
     from dosebench.errors import FitFailed, InputError, Skip
     from dosebench.results.collection import Results
     from dosebench.results.comparison import Comparison
@@ -33,14 +35,16 @@ if TYPE_CHECKING:
     from dosebench.workflows.tuning import tune
 
 _MODULES = {
+    "api.batch": ("Batch", "Training"),
     "api.component": ("Floats", "Integers", "Options", "option"),
     "api.dataset": ("Dataset",),
     "api.estimator": ("Estimator", "Observations"),
     "api.hooks": ("hookimpl",),
     "api.metric": ("Curves", "Metric"),
-    "api.network": ("Network", "Sizes"),
+    "api.network": ("Network", "OptimizerName", "ScheduleName", "Sizes"),
+    "api.phase": ("Phase",),
     "api.regressor": ("RegressorEstimator", "from_sklearn"),
-    "api.regularizer": ("Batch", "Regularizer"),
+    "api.regularizer": ("Regularizer",),
     "errors": ("FitFailed", "InputError", "Skip"),
     "results.collection": ("Results",),
     "results.comparison": ("Comparison",),
@@ -70,12 +74,16 @@ __all__ = [
     "Metric",
     "Network",
     "Observations",
+    "OptimizerName",
     "Options",
+    "Phase",
     "RegressorEstimator",
     "Regularizer",
     "Results",
+    "ScheduleName",
     "Sizes",
     "Skip",
+    "Training",
     "__version__",
     "catalog",
     "check_plugin",

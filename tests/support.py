@@ -10,7 +10,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
+from scipy.spatial.distance import pdist, squareform
 
 import dosebench
 from dosebench.discovery.registry import Registry
@@ -161,3 +163,20 @@ class Site:
 
     def dosebench(self, *arguments, **env):
         return execute(*COMMAND, *arguments, env={"PYTHONPATH": str(self.directory), **env})
+
+
+def u_correlation(first, second):
+    """The bias-corrected distance correlation of Székely and Rizzo (2014), written out."""
+
+    def centred(points):
+        n, distances = len(points), squareform(pdist(np.reshape(points, (len(points), -1))))
+        margins = distances.sum(0) + distances.sum(1)[:, None]
+        return (distances - margins / (n - 2) + distances.sum() / ((n - 1) * (n - 2))) * (1 - np.eye(n))
+
+    a, b = centred(first), centred(second)
+    return (a * b).sum() / np.sqrt((a * a).sum() * (b * b).sum())
+
+
+def partial_distance_correlation(s, x, z):
+    sx, sz, xz = u_correlation(s, x), u_correlation(s, z), u_correlation(x, z)
+    return (sx - sz * xz) / np.sqrt((1 - sz**2) * (1 - xz**2))

@@ -78,3 +78,11 @@ class Estimator(Component):
         They are checked before any training, and decide whether it needs a GPU.
         """
         return ()
+
+    def record_epoch(self, training: float, validation: float, phase: str = "main") -> None:
+        """Call it in `fit`, with the two losses, to have the report plot a learning curve."""
+        recorded_epochs(self).append((float(training), float(validation), str(phase)))
+
+
+def recorded_epochs(estimator: Estimator) -> list[tuple[float, float, str]]:
+    return vars(estimator).setdefault("_dosebench_epochs", [])

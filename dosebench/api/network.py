@@ -1,13 +1,23 @@
 """The Network kind: a torch module that the harness trains."""
 
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import torch
-from torch import Tensor, nn
+from pydantic.fields import FieldInfo
+from torch import Tensor
 
 from dosebench.api import component
-from dosebench.api.component import Component, option
+from dosebench.api.batch import Batch
+from dosebench.api.component import option
+from dosebench.api.trainable import Trainable, overrides
+from dosebench.errors import InputError
+
+# A network may have an option of its own under either name. The mark tells ours from that.
+_MARK = "read by the training loop"
+OptimizerName = Annotated[Literal["adam", "adamw", "sgd"], _MARK]
+ScheduleName = Annotated[Literal["constant", "cosine"], _MARK]
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Sizes:
     """The width of φ(x). Only regularizers are told it: a network chooses its own."""
 
 
-class Network(Component, nn.Module):
+class Network(Trainable):
     """A representation φ(x) and a head h(φ, w, s).
 
     The harness scales x by its training range and standardises y. It supplies the training loop, the
@@ -36,11 +46,15 @@ class Network(Component, nn.Module):
     """False has the harness skip data with several treatment types."""
 
     class Options(component.Options):
-        lr: float = option(0.005, "Adam's learning rate", gt=0)
-        weight_decay: float = option(0.005, "L2 penalty, added to the gradient", ge=0)
+        lr: float = option(0.005, "Learning rate", gt=0)
+        weight_decay: float = option(
+            0.005, "L2 penalty, added to the gradient; with adamw, taken from the weights", ge=0
+        )
         batch_size: int = option(1000, "Most rows in a batch", ge=2, le=20_000)
         patience: int = option(50, "Epochs without a better validation error before training stops", ge=1)
         max_epochs: int = option(3000, "Most epochs", ge=1)
+        optimizer: OptimizerName = option("adam", "adam, adamw, or sgd with Nesterov momentum of 0.9")
+        schedule: ScheduleName = option("constant", "constant, or cosine, which falls to 0 at max_epochs")
 
     def build(self, sizes: Sizes) -> None:
         """Create the layers. torch's global generator is seeded."""
@@ -63,3 +77,34 @@ class Network(Component, nn.Module):
         n, m = len(representation), len(doses)
         encoded = torch.cat([self.encode_dose(doses)] * n)
         return self.head(representation.repeat_interleave(m, dim=0), treatment, encoded).reshape(n, m)
+
+    def loss_per_row(self, batch: Batch, prediction: Tensor) -> Tensor:
+        """Optional: (n,), the factual loss. Training stops on its mean over the validation rows."""
+        return (prediction - batch.y).square()
+
+    def choose_optimizer(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer | None:
+        """Optional: a torch optimizer of these parameter groups, which have their `lr`. None heeds the option."""
+        return None
+
+    def lr_multiplier(self, epoch: int, epochs: int) -> float:
+        """Optional: what every learning rate is multiplied by in an epoch, counted from 0, of at most `epochs`."""
+        return (1 + math.cos(math.pi * epoch / epochs)) / 2 if chosen(self, "schedule") == "cosine" else 1.0
+
+
+def is_ours(field: FieldInfo) -> bool:
+    return _MARK in field.metadata
+
+
+def chosen(network: Network, name: Literal["optimizer", "schedule"]) -> str:
+    field = type(network.options).__pydantic_fields__.get(name)
+    return getattr(network.options, name) if field and is_ours(field) else Network.Options.model_fields[name].default
+
+
+def refuse_idle_options(cls: type[Network], options: Any) -> None:
+    """An option that a hook overrules, and that the hook does not read, would be ignored in silence."""
+    for name, hook in (("optimizer", "choose_optimizer"), ("schedule", "lr_multiplier")):
+        field = type(options).model_fields[name]
+        if overrides(cls, Network, hook) and is_ours(field) and getattr(options, name) != field.default:
+            code = getattr(getattr(cls, hook), "__code__", None)
+            if code and not {name, "super"} & {*code.co_names}:
+                raise InputError(f"{cls.name} chooses its own {name}, so the option {name} cannot apply.")

@@ -1,41 +1,14 @@
 """The Regularizer kind: a penalty that works with any Network."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
-
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from dosebench.api.component import Component
+from dosebench.api.batch import Batch
 from dosebench.api.network import Sizes
-
-T = TypeVar("T")
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Training rows on the fit's device. The same batches come back in every epoch."""
-
-    x: Tensor
-    """(n, covariates), scaled by the training range."""
-    treatment: Tensor
-    """(n,) integers."""
-    dose: Tensor
-    """(n,) in [0, 1]."""
-    y: Tensor
-    """(n,), standardised."""
-    treatments: int = 1
-    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
-
-    def cached(self, compute: Callable[["Batch"], T]) -> T:
-        """`compute(batch)`, worked out on first use. Pass a function or a method, not a new lambda."""
-        if compute not in self._cache:
-            self._cache[compute] = compute(self)
-        return self._cache[compute]
+from dosebench.api.trainable import Trainable
 
 
-class Regularizer(Component, nn.Module):
+class Regularizer(Trainable):
     """A term added to a network's loss. It may own parameters and adjust predictions."""
 
     kind = "regularizer"
@@ -44,7 +17,7 @@ class Regularizer(Component, nn.Module):
     """A seeded CPU generator, set before `build`. Drawing from it leaves the network's randomness alone."""
 
     def build(self, sizes: Sizes) -> None:
-        """Optional: create parameters. They are trained with the network's."""
+        """Optional: create parameters. They are trained with the network's, unless they alternate."""
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         """A scalar, already weighted, from φ(x), (n, width), and the factual predictions, (n,)."""

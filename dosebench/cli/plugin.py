@@ -51,5 +51,6 @@ def check(
     failed = sum(finding.status == "FAIL" for finding in findings)
     lines = [printable(line) for finding in findings for line in finding.lines()]
     verdict = f"{failed} of {len(findings)} checks failed." if failed else "It conforms."
+    verdict += " See the warning above." * any(finding.status == "warn" for finding in findings)
     emit("\n".join([*lines, verdict, ""]))
     return 1 if failed else 0

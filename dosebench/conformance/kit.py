@@ -20,6 +20,10 @@ class Broken(Exception):
     """What a check saw."""
 
 
+class Doubt(Exception):
+    """What is allowed, but was probably not meant."""
+
+
 @dataclass(frozen=True)
 class Subject:
     cls: Any
@@ -32,7 +36,7 @@ class Subject:
 @dataclass(frozen=True)
 class Finding:
     check: str
-    status: Literal["ok", "skip", "FAIL"]
+    status: Literal["ok", "skip", "warn", "FAIL"]
     seen: str = ""
     mend: str = ""
 
@@ -51,6 +55,8 @@ class Check:
     def __call__(self, subject: Subject) -> Finding:
         try:
             self.test(subject)
+        except Doubt as doubt:
+            return Finding(self.name, "warn", str(doubt))
         except Skip as reason:
             return Finding(self.name, "skip", describe(reason))
         except (Exception, SystemExit) as error:

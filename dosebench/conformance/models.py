@@ -34,7 +34,8 @@ def fitted(subject: Subject, treatments: int = 1) -> tuple[Estimator, Floats]:
 @check(
     "shapes",
     "`predict(x, treatment, doses)` returns units × doses, even for one unit or one dose. A network's `head` returns "
-    "(n,), so squeeze its last axis, and a `penalty` is a scalar. --debug shows where an error came from.",
+    "(n,), so squeeze its last axis. So do `weigh_rows` and `loss_per_row`. A `penalty` and an `alternating_loss` are "
+    "scalars. --debug shows where an error came from.",
 )
 def shapes(subject: Subject) -> None:
     estimator, x = fitted(subject)

@@ -1,5 +1,7 @@
 """Checks that only networks and regularizers need."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -7,19 +9,25 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from dosebench.conformance.kit import Broken, Subject, check, require
+from dosebench.conformance.host import Host
+from dosebench.conformance.kit import Broken, Doubt, Subject, check, require
 from dosebench.conformance.models import unfitted
 from dosebench.conformance.probe import probe
-from dosebench.errors import Skip
-from dosebench.training.assembly import Assembly, Block
+from dosebench.errors import Skip, describe
+from dosebench.training.batches import Block
 from dosebench.training.estimator import NetworkEstimator
+from dosebench.training.returns import BadHook
+from dosebench.training.step import Stepper
 
 
-def _built(subject: Subject, device: str = "cpu") -> tuple[Assembly, Block]:
+def _steps(subject: Subject, device: str = "cpu") -> Iterator[tuple[Stepper, Block]]:
+    """A new stepper in each phase, and a batch."""
     estimator = cast(NetworkEstimator, unfitted(subject, device))
     data = probe(2 if getattr(subject.cls, "multi_treatment", True) else 1)
     blocks, _ = estimator.prepare(data.part("train"), data.part("validation"), np.random.default_rng(0))
-    return estimator.assembly.train(), blocks[0]
+    for phase in estimator.assembly.train().phases():
+        estimator.progress.phase = phase.name
+        yield Stepper(estimator.assembly, cast(float, phase.lr)), blocks[0]
 
 
 def _reaches(value: Tensor, targets: list[Tensor]) -> bool:
@@ -36,27 +44,84 @@ def _reaches(value: Tensor, targets: list[Tensor]) -> bool:
     "layers in `build`, and keep several in an nn.ModuleList.",
 )
 def gradients(subject: Subject) -> None:
-    assembly, block = _built(subject)
-    optimizer = assembly.optimizer()
-    for _ in range(3):  # a layer that starts at zero passes no gradient at first
-        optimizer.minimise(assembly.loss(block))
-    representation, prediction = assembly.factual(block)
-    if assembly.regularizers:
-        penalty = assembly.regularizers[0].penalty(block.batch, representation, prediction)
-        require(isinstance(penalty, Tensor) and _reaches(penalty, [representation]), "The penalty does not move φ(x).")
-    elif assembly.network.takes_regularizers:
-        trained: list[Tensor] = [parameter for parameter in assembly.parameters() if parameter.requires_grad]
-        require(_reaches(representation.square().sum(), trained), "No trained parameter moves φ(x).")
-        require(_reaches(prediction.square().sum(), [representation]), "The prediction does not depend on φ(x).")
+    acts = False
+    for step, block in _steps(subject):
+        for _ in range(3):  # a layer that starts at zero passes no gradient at first
+            step(block)
+        assembly = step.assembly
+        representation, prediction = assembly.factual(block)
+        if assembly.regularizers:
+            factual, total = assembly.losses(block.batch, representation, prediction)
+            encoder: list[Tensor] = list(cast(Host, assembly.network).encoder.parameters())
+            weights = assembly.regularizers[0].weigh_rows(block.batch, representation)
+            acts |= weights is not None or _reaches(total - factual, encoder)
+        elif assembly.network.takes_regularizers:
+            require(_reaches(representation.square().sum(), step.joint), "No trained parameter moves φ(x).")
+            require(_reaches(prediction.square().sum(), [representation]), "The prediction does not depend on φ(x).")
+    require(acts or not assembly.regularizers, "The penalty does not move φ(x).")
+
+
+@check(
+    "each parameter trains on one loss",
+    "Return an adversary's parameters from `alternating_parameters`, and its loss from `alternating_loss`. Then it "
+    "needs no optimizer of its own, and the network's loss leaves it alone.",
+)
+def one_loss(subject: Subject) -> None:
+    moved = False
+    for step, block in _steps(subject):
+        before = [parameter.detach().clone() for parameter in step.joint]
+        representation, prediction = step.assembly.factual(block)
+        _, total = step.assembly.losses(block.batch, representation, prediction)
+        changed = [now for now, then in zip(step.joint, before, strict=True) if not torch.equal(now, then)]
+        require(not _reaches(total, changed), "It updates parameters itself that also train on the network's loss.")
+        for part, _ in step.alternating:
+            loss = part.alternating_loss(block.batch, representation.detach(), prediction.detach())
+            moved |= loss is not None and _reaches(loss, list(part.alternating_parameters()))
+    require(moved or not step.alternating, "`alternating_loss` does not move `alternating_parameters`.")
+
+
+@check(
+    "the factual loss rewards fit",
+    "`weigh_rows` returns finite weights of 0 or more, not all 0. `loss_per_row` is lower for better predictions.",
+)
+def rewards_fit(subject: Subject) -> None:
+    for step, block in _steps(subject):
+        batch, assembly = block.batch, step.assembly
+        representation, _ = assembly.factual(block)
+        for part in assembly.parts:
+            if (weights := type(part).weigh_rows(part, batch, representation)) is not None:
+                sound = weights.isfinite().all() and (weights >= 0).all() and weights.any()
+                require(sound, "Its weights are negative, not finite or all 0.")
+        perfect, poor = (assembly.factual_loss(batch, batch.y + error).item() for error in (0, 3))
+        require(perfect < poor, f"A perfect prediction has the loss {perfect:.3g}, and a poor one {poor:.3g}.")
+
+
+@check(
+    "the head can be differentiated by the dose",
+    "Write `encode_dose` and `head` with torch alone, from operations that have second derivatives.",
+)
+def dose_slope(subject: Subject) -> None:
+    step, block = next(_steps(subject))
+    if not step.assembly.network.takes_regularizers:
+        return
+    try:
+        dose = block.batch.dose.clone().requires_grad_()
+        outcomes = block.batch.predict(step.assembly.factual(block)[0], dose)
+        [slope] = torch.autograd.grad(outcomes.sum(), dose, create_graph=True)
+        _reaches(slope.square().sum(), step.joint)
+    except (BadHook, RuntimeError) as error:
+        raise Doubt(f"Regularizers that take ∂h/∂s cannot run on it: {describe(error)}") from error
 
 
 @check("batches left unchanged", "Batches return in every epoch: write `x = x * 2`, not `x *= 2` or `x.mul_(2)`.")
 def batches(subject: Subject) -> None:
-    assembly, block = _built(subject)
-    before = {name: getattr(block.batch, name).clone() for name in ("x", "treatment", "dose", "y")}
-    assembly.loss(block)
-    for name, values in before.items():
-        require(torch.equal(values, getattr(block.batch, name)), f"It changed the batch's {name}.")
+    for step, block in _steps(subject):
+        both = (block.batch, block.batch.training.rows)
+        before = {(b, name): getattr(b, name).clone() for b in both for name in ("x", "treatment", "dose", "y")}
+        with contextlib.suppress(RuntimeError):  # autograd may notice the change first
+            step(block)
+        for (batch, name), values in before.items():
+            require(torch.equal(values, getattr(batch, name)), f"It changed the batch's {name}.")
 
 
 class _OneDevice(TorchFunctionMode):
@@ -77,16 +142,17 @@ class _OneDevice(TorchFunctionMode):
 )
 def device(subject: Subject) -> None:
     try:
-        assembly, block = _built(subject, "meta")
-        with _OneDevice():
-            assembly.loss(block).backward()
-            with torch.no_grad():
-                assembly.finish(block)
-                assembly.curves(assembly.network.represent(block.batch.x), 0, block.batch.dose[:3])
+        for step, block in _steps(subject, "meta"):
+            assembly = step.assembly
+            with _OneDevice():
+                step(block)
+                with torch.no_grad():
+                    assembly.finish(block)
+                    assembly.curves(assembly.network.represent(block.batch.x), 0, block.batch.dose[:3])
     except (NotImplementedError, RuntimeError, TypeError) as error:
         if "meta" not in str(error).lower() or "expected" in str(error).lower():
             raise
         raise Skip("It reads the values of tensors, which torch's meta device lacks.") from error
 
 
-CHECKS = (gradients, batches, device)
+CHECKS = (gradients, one_loss, rewards_fit, dose_slope, batches, device)

@@ -1,12 +1,13 @@
 """The job that trains and scores one fit."""
 
+import bdb
 import math
 import platform
 import random
 import time
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -18,7 +19,8 @@ from dosebench.api.estimator import Estimator, Observations
 from dosebench.api.predictions import predict_observed
 from dosebench.errors import InputError, Skip, describe, describe_fault
 from dosebench.execution.curves import MIDPOINTS, FitCurves, Truth
-from dosebench.execution.worker import Worker
+from dosebench.execution.learning import learning_curve
+from dosebench.execution.worker import Failure, Worker, failure_of
 from dosebench.plan.fits import Fit, Labelled
 from dosebench.plan.replicate import Replicate, draw
 from dosebench.provenance.fingerprint import Code
@@ -40,6 +42,7 @@ class Outcome:
     scores: dict[str, float | None] = field(default_factory=dict)
     """By the metric's key. None where the metric does not apply."""
     curves: dict[str, Any] | None = None
+    learning: list[dict[str, Any]] | None = None
     skips: dict[str, str] = field(default_factory=dict)
     """Why a metric does not apply, by its key."""
     environment: dict[str, str] = field(default_factory=dict)
@@ -56,22 +59,37 @@ class FitJob:
     shipped: bytes | None = None
     """The replicate itself, for a worker that cannot read the data set's files."""
 
-    def __call__(self, worker: Worker) -> Outcome:
+    def __call__(self, worker: Worker) -> Outcome | Failure:
         worker.verify(self.harness, "dosebench")
         parts = [*self.fit.parts, *(metric.part for metric in (*self.metrics, *self.extra_metrics))]
         codes = [self.harness, *(code for part in parts for code in part.codes)]
         worker.testimony.begin(codes, (text for part in parts for text in part.texts))
         outcome = self._fit(worker)
-        outcome.environment, outcome.grounds = environment(), worker.testimony.end(codes)
+        if isinstance(outcome, Outcome):
+            outcome.environment, outcome.grounds = environment(), worker.testimony.end(codes)
         return outcome
 
-    def _fit(self, worker: Worker) -> Outcome:
+    def _fit(self, worker: Worker) -> Outcome | Failure:
         fit, truth = self.fit, self._truth(worker)
-        replicate = truth.replicate
         names = (fit.dataset.part.name, fit.method.parts[0].name)
         seed = derive_seed(fit.seed, *names, fit.replicate, fit.stream, fit.training_seed)
-        estimator = worker.estimator(fit.method, replicate.rows.treatments, seed)
-        device = estimator.device
+        estimator = worker.estimator(fit.method, truth.replicate.rows.treatments, seed)
+        result: Outcome | Failure
+        try:
+            result = self._train_and_score(worker, estimator, truth)
+        except bdb.BdbQuit:
+            raise
+        except Exception as error:
+            result = failure_of(error)
+        return replace(result, learning=learning_curve(estimator)) if self._shown else result
+
+    @property
+    def _shown(self) -> bool:
+        """Whether the report draws this fit."""
+        return self.fit.replicate == 0 and self.fit.stream == "evaluation"
+
+    def _train_and_score(self, worker: Worker, estimator: Estimator, truth: Truth) -> Outcome:
+        replicate, device = truth.replicate, estimator.device
         seconds = timed_fit(estimator, replicate.part("train"), replicate.part("validation"))
         held_out = replicate.part("validation")
         residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
@@ -79,7 +97,7 @@ class FitJob:
         error = _finite("the validation error", np.sqrt(np.mean(residuals**2)))
         outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, str(device))
         curves = FitCurves(truth, estimator)
-        if fit.replicate == 0 and fit.stream == "evaluation":
+        if self._shown:
             outcome.curves = _picture(curves, replicate)
         for metric in (*self.metrics, *self.extra_metrics):
             key = metric.part.score_key

@@ -32,6 +32,7 @@ class Failure:
     message: str
     trace: str = ""
     skipped: bool = False
+    learning: list[dict[str, Any]] | None = None
 
 
 class Job(Protocol):

@@ -110,6 +110,8 @@ def owner(key: str, entries: list[Entry]) -> tuple[int, str]:
     part, _, option = key.rpartition(".")
     options = [[name.lower() for name in options_model(entry.cls).model_fields] for entry in entries]
     owners = [i for i, entry in enumerate(entries) if option in options[i] and part in ("", entry.name)]
+    if len(owners) == 2 and owners[0] == 0 and option in ("optimizer", "schedule"):
+        del owners[0]  # every network has these, and suites that are older mean the regularizer's
     if len(owners) > 1:
         raise InputError(f"it is ambiguous. Write {' or '.join(f'{entries[i].name}.{option}' for i in owners)}.")
     if not owners:

@@ -94,7 +94,12 @@ class Resolver:
     def part(self, entry: Entry, given: Mapping[str, Any], member: bool = False) -> Part:
         memo = repr((entry.cls.kind, entry.qualified, sorted(given.items()), member))
         if memo not in self._parts:
-            options = validate_options(entry.cls, given).model_dump(mode="json")
+            validated = validate_options(entry.cls, given)
+            if entry.cls.kind == "model" and not issubclass(entry.cls, Estimator):
+                from dosebench.api.network import refuse_idle_options
+
+                refuse_idle_options(typing.cast(Any, entry.cls), validated)
+            options = validated.model_dump(mode="json")
             try:
                 sample = self._sample(entry.cls(**given)) if issubclass(entry.cls, Dataset) else ""
                 members = self._members(entry, given)

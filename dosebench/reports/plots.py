@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
+from dosebench.reports.learning_plots import learning_plots
 from dosebench.reports.sweep_plots import sweep_plots
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
@@ -31,7 +32,7 @@ def make_plots(results: Results) -> list[Plot]:
     with style():
         plots = [_spread(boards, grouped, metric), _cost(boards, metric)] if boards else []
         plots[1:1] = [plot for board in boards for plot in _curves(board, grouped)]
-        plots += [*sweep_plots(results, metric), *_decomposition(results)]
+        plots += [*sweep_plots(results, metric), *_decomposition(results), *learning_plots(grouped)]
     used: set[str] = set()
     for plot in plots:
         plot.name = re.sub(r"[^\w.]+", "-", plot.name, flags=re.ASCII).strip("-")[:80]

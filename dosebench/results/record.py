@@ -34,6 +34,21 @@ class Picture(Strict):
         return self
 
 
+class Losses(Strict):
+    """Some epochs of one phase of training."""
+
+    phase: str
+    epochs: list[int]
+    training: list[float]
+    validation: list[float]
+
+    @pydantic.model_validator(mode="after")
+    def _lengths_agree(self) -> Self:
+        if not 0 < len(self.epochs) == len(self.training) == len(self.validation):
+            raise ValueError("the lengths of its losses disagree")
+        return self
+
+
 class Record(Strict):
     dataset: str
     method: str
@@ -60,6 +75,7 @@ class Record(Strict):
     data: list[float] | None = None
     """Weighted sums of the replicate, which show whether two fits met the same data."""
     curves: Picture | None = None
+    learning: list[Losses] | None = None
 
     def score(self, metric: str) -> float | None:
         if self.status != "ok":

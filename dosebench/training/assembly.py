@@ -3,31 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dosebench.api.estimator import Observations
+from dosebench.api.batch import Batch
 from dosebench.api.network import Network, Sizes
-from dosebench.api.regularizer import Batch, Regularizer
+from dosebench.api.phase import MAIN, Phase
+from dosebench.api.regularizer import Regularizer
+from dosebench.api.trainable import Trainable, overrides
 from dosebench.seeds import derive_seed
-from dosebench.training.adam import Adam
+from dosebench.training.batches import Block
+from dosebench.training.returns import BadHook, checked, name_of
 
-
-class Block:
-    """A batch sorted by treatment type, so that each head takes one slice, with its doses encoded."""
-
-    def __init__(self, rows: Observations, network: Network, device: torch.device) -> None:
-        rows = rows.take(np.argsort(rows.treatment, kind="stable"))
-        x, dose, y = (torch.tensor(a, dtype=torch.float32).to(device) for a in (rows.x, rows.dose, rows.y))
-        self.batch = Batch(x, torch.tensor(rows.treatment).to(device), dose, y, rows.treatments)
-        self.treatments, self.counts = (a.tolist() for a in np.unique(rows.treatment, return_counts=True))
-        self.doses = self.split(dose)
-        with torch.no_grad():
-            self.encoded = [network.encode_dose(part) for part in self.doses]
-
-    def split(self, rows: Tensor) -> Sequence[Tensor]:
-        return (rows,) if len(self.counts) == 1 else rows.split(self.counts)
+_SETTINGS = ("lr", "batch_size", "patience", "max_epochs")
 
 
 class Assembly(nn.Module):
@@ -45,15 +33,26 @@ class Assembly(nn.Module):
         self.network = network
         self.regularizers = list(regularizers)
         self.registered = nn.ModuleList(regularizers)
+        self.parts: list[Trainable] = [network, *regularizers]
+        self._weighers = [part for part in self.parts if overrides(part, Trainable, "weigh_rows")]
+        self._own_loss = overrides(network, Network, "loss_per_row")
+        # One that only weighs rows needs no penalty. For any other, the missing method explains itself.
+        self._penalisers = [r for r in regularizers if overrides(r, Regularizer, "penalty") or r not in self._weighers]
 
-    def optimizer(self) -> Adam:
+    def phases(self) -> list[Phase]:
+        """With every setting filled in."""
+        phases = [Phase(MAIN)]
+        for part in self.parts:
+            for phase in type(part).extra_phases(part):
+                if not isinstance(phase, Phase):
+                    raise BadHook(f"{name_of(part)}: extra_phases gave {phase!r}, not a dosebench.Phase")
+                if phase.name in [earlier.name for earlier in phases]:
+                    raise BadHook(f"{name_of(part)}: there is already a phase named '{phase.name}'; rename it")
+                if bad := [key for key in _SETTINGS if (value := getattr(phase, key)) is not None and not value > 0]:
+                    raise BadHook(f"{name_of(part)}: {bad[0]} of the phase '{phase.name}' should be above 0")
+                phases.append(phase)
         options = self.network.options
-        rated = [(parameter, options.lr) for parameter in self.network.parameters()]
-        for regularizer in self.regularizers:
-            own = regularizer.learning_rates()
-            rated += [(value, own.get(name, options.lr)) for name, value in regularizer.named_parameters()]
-        parameters, rates = zip(*[pair for pair in rated if pair[0].requires_grad], strict=True)
-        return Adam(parameters, rates, options.weight_decay)
+        return [replace(p, **{key: getattr(p, key) or getattr(options, key) for key in _SETTINGS}) for p in phases]
 
     def factual(self, block: Block, adjusted: bool = False) -> tuple[Tensor, Tensor]:
         """φ(x), and the prediction for each row at its own treatment and dose."""
@@ -62,20 +61,42 @@ class Assembly(nn.Module):
         for treatment, rows, dose, encoded in zip(
             block.treatments, block.split(representation), block.doses, block.encoded, strict=True
         ):
-            part = self.network.head(rows, treatment, encoded)
-            if part.shape != dose.shape:
-                raise ValueError(f"head returned shape {tuple(part.shape)}, not one value a row, {tuple(dose.shape)}")
+            part = checked(self.network, "head", self.network.head(rows, treatment, encoded), dose.shape)
             if adjusted and self.regularizers:
                 part = self.adjust(rows, treatment, dose[:, None], part[:, None])[:, 0]
             parts.append(part)
         return representation, parts[0] if len(parts) == 1 else torch.cat(parts)
 
-    def loss(self, block: Block) -> Tensor:
-        representation, prediction = self.factual(block)
-        loss = nn.functional.mse_loss(prediction, block.batch.y)
-        for regularizer in self.regularizers:
-            loss = loss + regularizer.penalty(block.batch, representation, prediction)
-        return loss
+    def losses(self, batch: Batch, representation: Tensor, prediction: Tensor) -> tuple[Tensor, Tensor]:
+        """The factual loss, and the same with every penalty."""
+        weights = [
+            checked(part, "weigh_rows", own, batch.y.shape)
+            for part in self._weighers
+            if (own := part.weigh_rows(batch, representation)) is not None
+        ]
+        total = factual = self.factual_loss(batch, prediction, weights)
+        for regularizer in self._penalisers:
+            penalty = regularizer.penalty(batch, representation, prediction)
+            total = total + (
+                penalty if isinstance(penalty, int | float) else checked(regularizer, "penalty", penalty, ())
+            )
+        return factual, total
+
+    def factual_loss(self, batch: Batch, prediction: Tensor, weights: Sequence[Tensor] = ()) -> Tensor:
+        if not (weights or self._own_loss):
+            return nn.functional.mse_loss(prediction, batch.y)
+        losses = type(self.network).loss_per_row(self.network, batch, prediction)
+        losses = checked(self.network, "loss_per_row", losses, batch.y.shape)
+        for factor in weights:
+            losses = losses * factor
+        return losses.mean()
+
+    def summed_loss(self, block: Block) -> float:
+        """Over held-out rows, as the fitted model would predict them."""
+        _, prediction = self.factual(block, adjusted=True)
+        if self._own_loss:
+            return float(self.factual_loss(block.batch, prediction)) * len(block)
+        return float(nn.functional.mse_loss(prediction, block.batch.y, reduction="sum"))
 
     def adjust(self, representation: Tensor, treatment: int, dose: Tensor, prediction: Tensor) -> Tensor:
         for regularizer in self.regularizers:

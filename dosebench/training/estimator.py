@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from dosebench.api.component import Floats
+from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Estimator, Observations
 from dosebench.api.network import Network, Sizes
 from dosebench.api.regularizer import Regularizer
-from dosebench.training.assembly import Assembly, Block
+from dosebench.api.trainable import overrides
+from dosebench.training.assembly import Assembly
+from dosebench.training.batches import Block, Progress
 from dosebench.training.loop import train_until_stale
 
 # Pairs of a unit and a dose that are scored at once: few enough for the hidden layers to stay in cache.
@@ -29,32 +31,42 @@ class NetworkEstimator(Estimator):
         try:
             rng = np.random.default_rng(self.seed)
             blocks, held_out = self.prepare(train, validation, rng)
-            self.epochs = train_until_stale(self.assembly, blocks, held_out, rng)
-            if any(type(regularizer).finish is not Regularizer.finish for regularizer in self.regularizers):
+            self.epochs, batch_size = 0, self.network.options.batch_size
+            for phase in self.assembly.phases():
+                if phase.batch_size and phase.batch_size != batch_size:
+                    batch_size = phase.batch_size
+                    blocks = self.deal(train, batch_size, rng, self.progress.positions)
+                self.epochs += train_until_stale(self.assembly, phase, blocks, held_out, rng, self.record_epoch)
+            if any(overrides(regularizer, Regularizer, "finish") for regularizer in self.regularizers):
                 with torch.no_grad():
-                    self.assembly.finish(self._block(train))
+                    self.assembly.finish(self._block(train, self.progress.positions))
+            self.progress.release()
         finally:
             torch.set_flush_denormal(False)
 
     def prepare(
         self, train: Observations, validation: Observations, rng: np.random.Generator
     ) -> tuple[list[Block], list[Block]]:
-        """Learn the scales, build the modules and deal the rows into batches of near-equal size.
-
-        Rows are dealt once and only the order of batches changes between epochs, so that whatever depends on a
-        batch's doses alone is computed once.
-        """
+        """Learn the scales, build the modules and deal the rows."""
         self.low, span = train.x.min(axis=0), np.ptp(train.x, axis=0)
         self.span = np.where(span > 0, span, 1.0)
         self.mean, self.sd = float(train.y.mean()), float(train.y.std()) or 1.0
         sizes = Sizes(train.x.shape[1], train.treatments, len(train))
         self.assembly = Assembly(self.network, self.regularizers, sizes, self.seed).to(self.device)
+        self.progress = Progress(self.network, lambda: self._scaled(train), train.treatment, torch.device(self.device))
+        batch_size = self.network.options.batch_size
+        return self.deal(train, batch_size, rng, self.progress.positions), self.deal(validation, batch_size, rng)
 
-        def deal(rows: Observations) -> list[Block]:
-            count = math.ceil(len(rows) / self.network.options.batch_size)
-            return [self._block(rows.take(part)) for part in np.array_split(rng.permutation(len(rows)), count)]
+    def deal(
+        self, rows: Observations, batch_size: int, rng: np.random.Generator, positions: Integers | None = None
+    ) -> list[Block]:
+        """Batches of near-equal size.
 
-        return deal(train), deal(validation)
+        Rows are dealt once and only the order of batches changes between epochs, so that whatever depends on a
+        batch's doses alone is computed once.
+        """
+        parts = np.array_split(rng.permutation(len(rows)), math.ceil(len(rows) / batch_size))
+        return [self._block(rows.take(part), None if positions is None else positions[part]) for part in parts]
 
     @torch.no_grad()
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
@@ -85,6 +97,8 @@ class NetworkEstimator(Estimator):
     def _tensor(self, values: Floats) -> torch.Tensor:
         return torch.tensor(np.ascontiguousarray(values), dtype=torch.float32).to(self.device)
 
-    def _block(self, rows: Observations) -> Block:
-        scaled = replace(rows, x=(rows.x - self.low) / self.span, y=(rows.y - self.mean) / self.sd)
-        return Block(scaled, self.network, torch.device(self.device))
+    def _scaled(self, rows: Observations) -> Observations:
+        return replace(rows, x=(rows.x - self.low) / self.span, y=(rows.y - self.mean) / self.sd)
+
+    def _block(self, rows: Observations, positions: Integers | None = None) -> Block:
+        return Block(self._scaled(rows), self.progress, positions)

@@ -1,5 +1,6 @@
 """`dosebench.check_plugin`."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ from dosebench.files import PathLike
 from dosebench.plan.overrides import read_names
 from dosebench.plan.resolver import Resolver
 
+log = logging.getLogger("dosebench")
+
 TRAVEL_SECONDS = 600
 _TRAVEL = (
     "A worker imports the plugin afresh, in another process. Create locks, open files and connections inside its "
@@ -28,7 +31,11 @@ _TRAVEL = (
 def check_plugin(plugin: str | type, *, plugins: Iterable[PathLike | type] = ()) -> None:
     """Run the conformance kit on a class or a name. Raises AssertionError, which says how to mend each failure."""
     __tracebackhide__ = True  # pytest then points at the caller
-    if failed := [finding for finding in run_checks(plugin, plugins) if finding.status == "FAIL"]:
+    findings = run_checks(plugin, plugins)
+    for finding in findings:
+        if finding.status == "warn":
+            log.warning("%s", finding.seen)
+    if failed := [finding for finding in findings if finding.status == "FAIL"]:
         raise AssertionError("\n".join(["The plugin does not conform:", *(line for f in failed for line in f.lines())]))
 
 

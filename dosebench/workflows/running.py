@@ -17,7 +17,7 @@ from dosebench.plan.planner import make_plan
 from dosebench.plan.resolver import Resolver
 from dosebench.plan.suite import Suite, load_suite
 from dosebench.results.collection import Results, refuse_newer
-from dosebench.results.record import Picture, Record
+from dosebench.results.record import Losses, Picture, Record
 from dosebench.version import __version__
 from dosebench.workflows.dispatch import Dispatcher
 
@@ -118,6 +118,7 @@ def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan, usual: dict[str, s
         "replicate": fit.replicate,
         "seed": fit.seed,
         "training_seed": fit.training_seed or None,
+        "learning": [Losses(**phase) for phase in outcome.learning or ()] or None,
         "tuned": fit.method.tuned,
         "options": {
             "dataset": fit.dataset.part.options,

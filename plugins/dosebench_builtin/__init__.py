@@ -7,14 +7,30 @@ from dosebench import hookimpl
 def dosebench_plugins() -> list[type]:
     from dosebench_builtin.datasets import ihdp, ihdp3, news, news_multi, synthetic, table
     from dosebench_builtin.metrics import mise, pehe, policy, theorem
-    from dosebench_builtin.models import boosting, drnet, ensemble, gp, gps, mean, mlp, vcnet
-    from dosebench_builtin.regularizers import hsic, ps, recon, tr, wass
+    from dosebench_builtin.models import (
+        acfr,
+        boosting,
+        cbrnet,
+        crnet,
+        drnet,
+        ensemble,
+        gp,
+        gps,
+        mean,
+        mlp,
+        scigan,
+        transtee,
+        vcnet,
+    )
+    from dosebench_builtin.regularizers import admit, adversary, clusters, contrastive, giks, hsic, ps, recon, tr, wass
 
     return [
         *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3, table.Table),
         *(mlp.MLP, drnet.DRNet, vcnet.VCNet, gps.GPS),
+        *(transtee.TransTEE, acfr.ACFR, cbrnet.CBRNet, crnet.CRNet, scigan.SCIGAN),
         *(mean.Mean, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble),
         *(hsic.HSIC, wass.Wasserstein, ps.PS, tr.TR, recon.Reconstruction),
+        *(giks.GIKS, admit.ADMIT, adversary.Adversary, clusters.Clusters, contrastive.Contrastive),
         *(mise.MISE, mise.AMSE, mise.UniformMISE, pehe.PEHE, policy.DosePolicyError, policy.PolicyError),
         *(theorem.FactualError, theorem.CounterfactualError, theorem.ErrorGap),
         *(theorem.HSICDistance, theorem.WassersteinDistance),

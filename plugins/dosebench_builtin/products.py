@@ -34,7 +34,8 @@ class _Affine(torch.autograd.Function):
     def backward(ctx: Any, outer: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         """Autograd sums the first gradient down to the shape of the bias."""
         weights, inputs = ctx.saved_tensors
-        return outer, product(outer, inputs.T), product(weights.T, outer) if ctx.needs_input_grad[2] else None
+        times = torch.matmul if torch.is_grad_enabled() else product  # for a second derivative
+        return outer, times(outer, inputs.T), times(weights.T, outer) if ctx.needs_input_grad[2] else None
 
 
 def affine(bias: Tensor, weights: Tensor, inputs: Tensor) -> Tensor:

@@ -147,3 +147,27 @@ def test_the_dependence_grows_with_the_confounding_strength(name):
     none, half, full, double = (dependence(drawn(name, confounding=c)) for c in (0, 0.5, 1, 2))
     assert none.pvalue > 0.001
     assert abs(none.statistic) < abs(half.statistic) < abs(full.statistic) < abs(double.statistic)
+
+
+def test_the_giks_form_is_the_vcnet_form_with_both_factors_at_one():
+    giks, vcnet = (drawn("ihdp", form=form) for form in ("giks", "vcnet"))
+    x, s = giks.rows.x, giks.rows.dose
+    assert np.array_equal(x, vcnet.rows.x) and np.array_equal(s, vcnet.rows.dose)
+    binary = x[:, [3, *range(6, 15)]].mean(1)
+    first = np.tanh(5 * (binary - binary.mean()))
+    second = np.exp(0.2 * (x[:, 0] - x[:, 5])) / (0.1 + x[:, [1, 2, 4]].min(1))
+    shape = np.sin(3 * np.pi * s) / (1.2 - s)
+    np.testing.assert_allclose(vcnet.mu, shape * (1.5 * first + 0.5 * second), atol=1e-9)
+    np.testing.assert_allclose(giks.mu, shape * (first + second), atol=1e-9)
+
+
+def test_the_vcnet_form_of_news():
+    data = drawn("news", form="vcnet")
+    (first, second, third), s = (data.rows.x @ data.generator.directions).T, data.rows.dose
+    r = second / third
+    level = np.minimum(2, np.exp(np.minimum(0.3 * (np.pi * r - 1), 50))) + 20 * first
+    np.testing.assert_allclose(data.mu, 8 * (s - 0.5) ** 2 * np.sin(np.pi * s / 2) * level, atol=1e-9)
+    wide = np.abs(r) > 0.2  # below that, doses round to 1
+    assert stats.kstest(stats.beta.cdf(s, 2, 2 * np.abs(r) + 1e-4)[wide], "uniform").pvalue > 0.01
+    assert np.std(data.rows.y - data.mu) == pytest.approx(0.5**0.5, rel=0.05)
+    assert drawn("news", form="vcnet", noise=0.1, n=20).generator.options.noise == 0.1

@@ -7,8 +7,8 @@ from scipy.interpolate import BSpline
 from torch.nn.functional import elu
 
 from dosebench import Sizes
-from dosebench.training.adam import Adam
 from dosebench.training.loop import Diverged
+from dosebench.training.optimizers import Adam
 from dosebench_builtin.models.drnet import DRNet
 from dosebench_builtin.models.mlp import MLP
 from dosebench_builtin.models.vcnet import VCNet

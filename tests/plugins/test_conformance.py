@@ -16,6 +16,7 @@ from dosebench.workflows.checking import _checks
 from support import estimator_file
 
 QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
+QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 
 

@@ -32,7 +32,9 @@ class IHDP(Confounded):
     citation = "Hill (2011); Nie, Ye, Liu and Nicolae (2021)"
 
     class Options(Confounded.Options):
-        form: Literal["paper", "vcnet"] = option("paper", "The paper's generator, or that in Nie et al.'s code")
+        form: Literal["paper", "vcnet", "giks"] = option(
+            "paper", "The paper's generator, that in Nie et al.'s code, or that of TransTEE and GIKS"
+        )
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         self.columns, x = read_ihdp()
@@ -43,7 +45,7 @@ class IHDP(Confounded):
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
         self.c1 = x[:, J].mean()
-        self.c2 = self.c1 if self.options.form == "vcnet" else x[:, I].mean()
+        self.c2 = x[:, I].mean() if self.options.form == "paper" else self.c1
 
     def logit_mean(self, x: Floats) -> Floats:
         trio = x[:, [2, 4, 5]]
@@ -51,7 +53,7 @@ class IHDP(Confounded):
         return 2 * x[:, 0] / (1 + x[:, 1]) + 2 * trio.max(1) / (0.2 + trio.min(1)) + 2 * binary - 4
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        sd = 1.0 if self.options.form == "vcnet" else 0.5
+        sd = 0.5 if self.options.form == "paper" else 1.0
         return 0, expit(self.weaken(self.logit_mean(x), rng) + rng.normal(0, sd, len(x)))
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
@@ -59,6 +61,8 @@ class IHDP(Confounded):
         contrast, least = 0.2 * (x[:, 0] - x[:, 5]), x[:, [1, 2, 4]].min(1)
         if self.options.form == "vcnet":
             level = 1.5 * binary + 0.5 * np.exp(contrast) / (0.1 + least)
+        elif self.options.form == "giks":
+            level = binary + np.exp(contrast) / (0.1 + least)
         else:
             level = binary + np.exp(contrast / (0.5 + least))
         return np.sin(3 * np.pi * dose) / (1.2 - dose) * level

@@ -99,7 +99,8 @@ class WassersteinDistance(Metric):
 
     def score(self, curves: Curves) -> float:
         points, batch = _as_tensors(curves)
-        from dosebench_builtin.regularizers.wass import transport_cost, treatment_points
+        from dosebench_builtin.regularizers.pairwise import treatment_points
+        from dosebench_builtin.regularizers.wass import transport_cost
 
         t, rng = treatment_points(batch), np.random.default_rng(0)
         return float(np.mean([float(transport_cost(points, t, t[rng.permutation(len(t))])) for _ in range(5)]))

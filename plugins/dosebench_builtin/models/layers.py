@@ -87,3 +87,18 @@ class VaryingNetwork(PaperNetwork):
 
     def sweep(self, representation: Tensor, treatment: int, doses: Tensor) -> Tensor:
         return self.heads[treatment].sweep(representation, self.encode_dose(doses))
+
+
+def spread(dose: Tensor, sd: float) -> Tensor:
+    """The dose with mean 0 and this sd, were it uniform. A raw one barely bends the layer that it enters."""
+    return (dose - 0.5) * (sd * math.sqrt(12))
+
+
+class DoseInputNetwork(Network):
+    """A network that takes the dose as a number, (n, 1)."""
+
+    class Options(Network.Options):
+        dose_sd: float = option(3.0, "Spread of the dose as an input", gt=0, le=1000)
+
+    def encode_dose(self, dose: Tensor) -> Tensor:
+        return spread(dose[:, None], self.options.dose_sd)

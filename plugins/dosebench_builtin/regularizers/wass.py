@@ -5,17 +5,17 @@ import dosebench
 from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import PAPER
 from dosebench_builtin.products import product
-from dosebench_builtin.regularizers.pairwise import GAMMA_GRID, LOG2_E, TINY, KnownGradient, centred_columns
+from dosebench_builtin.regularizers.pairwise import (
+    GAMMA_GRID,
+    LOG2_E,
+    TINY,
+    KnownGradient,
+    centred_columns,
+    treatment_points,
+)
 
 # The kernel is floored at 2^-58, about exp(-40): an outlier's row would otherwise underflow to zeros.
 LOG2_FLOOR = -58.0
-
-
-def treatment_points(batch: Batch) -> Tensor:
-    """t = (one-hot w, s), centred."""
-    types = torch.arange(batch.treatments, device=batch.dose.device)
-    points = torch.cat([(batch.treatment[:, None] == types).to(batch.dose.dtype), batch.dose[:, None]], dim=1)
-    return points - points.mean(0)
 
 
 def transport_cost(representation: Tensor, t: Tensor, permuted: Tensor, iterations: int = 10) -> Tensor:

@@ -1,0 +1,27 @@
+"""What methods cost with their defaults, in plain vcnet fits on the same data."""
+
+import json
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+
+from speed_commands import Line, timed
+
+DATASETS = ("synthetic", "ihdp", "news")
+REPLICATES = 3
+LIMITS = dict.fromkeys(["transtee", "acfr", "cbrnet", "crnet"], 15) | {"scigan": 40}
+LIMITS |= {f"vcnet+{name}": 15 for name in ("giks", "admit", "adversary", "clusters", "contrastive")}
+
+
+def methods() -> Iterator[Line]:
+    """vcnet is fitted again beside each method, in the same run, so that both meet the machine in one state."""
+    for method, limit in LIMITS.items():
+        flags = f"--datasets {','.join(DATASETS)} --replicates {REPLICATES} --no-cache --jobs 2 --out r.json"
+        _, memory = timed(f"run --models vcnet,{method} {flags}")
+        fits = json.loads(Path("r.json").read_text())["fits"]
+
+        def seconds(name: str, dataset: str, fits: list[dict] = fits) -> float:
+            return statistics.mean(fit["seconds"] for fit in fits if (fit["method"], fit["dataset"]) == (name, dataset))
+
+        ratios = " / ".join(f"{seconds(method, dataset) / seconds('vcnet', dataset):.1f}" for dataset in DATASETS)
+        yield f"`{method}` on {' / '.join(DATASETS)}", f"{ratios} vcnet fits, {memory:.0f} MB", f"≤ {limit}, < 1.5 GB"

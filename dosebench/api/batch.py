@@ -1,0 +1,67 @@
+"""What training hooks are handed: some rows, and through them the training that is under way."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Protocol, TypeVar
+
+import torch
+from torch import Tensor
+
+T = TypeVar("T")
+
+
+class Training(Protocol):
+    """The network as it stands. Without gradients it answers in evaluation mode, and learns nothing from the query."""
+
+    @property
+    def rows(self) -> "Batch":
+        """All training rows."""
+
+    @property
+    def phase(self) -> str:
+        """The name of an extra phase, or "main" before those."""
+
+    @property
+    def epoch(self) -> int:
+        """Counted from 0 in each phase."""
+
+    def represent(self, x: Tensor) -> Tensor:
+        """(n, covariates) -> (n, width)."""
+
+    def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
+        """(n,): standardised outcomes at (n,) doses in [0, 1], differentiable in the representation and the dose."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Training rows on the fit's device, sorted by treatment type. The same batches come back in every epoch."""
+
+    x: Tensor
+    """(n, covariates), scaled by the training range."""
+    treatment: Tensor
+    """(n,) integers."""
+    dose: Tensor
+    """(n,) in [0, 1]."""
+    y: Tensor
+    """(n,), standardised."""
+    treatments: int = 1
+    _: KW_ONLY
+    training: Training = field(default=None, repr=False)  # type: ignore[assignment]  # only the harness can supply it
+    positions: Tensor | None = None
+    """(n,): where each row is in `training.rows`. None for validation rows."""
+    counts: Sequence[int] = ()
+    """The number of rows of each treatment type."""
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def cached(self, compute: Callable[["Batch"], T]) -> T:
+        """`compute(batch)`, worked out on first use. Pass a function or a method, not a new lambda."""
+        if compute not in self._cache:
+            self._cache[compute] = compute(self)
+        return self._cache[compute]
+
+    def predict(self, representation: Tensor, dose: Tensor) -> Tensor:
+        """(n,): the head's outcome for each row under its own treatment type, at any (n,) doses."""
+        if dose.shape != self.dose.shape:
+            raise ValueError(f"batch.predict takes one dose a row, {tuple(self.dose.shape)}, not {tuple(dose.shape)}")
+        by_type = enumerate(zip(representation.split(list(self.counts)), dose.split(list(self.counts)), strict=True))
+        return torch.cat([self.training.head(rows, w, doses) for w, (rows, doses) in by_type if len(rows)])

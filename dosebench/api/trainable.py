@@ -1,0 +1,34 @@
+"""The hooks that networks and regularizers share."""
+
+from collections.abc import Iterable
+
+from torch import Tensor, nn
+
+from dosebench.api.batch import Batch
+from dosebench.api.component import Component
+from dosebench.api.phase import Phase
+
+
+class Trainable(Component, nn.Module):
+    """The hooks' names are unusual on purpose: `loss`, `optimizer` and the like stay free for plugins' own use."""
+
+    def weigh_rows(self, batch: Batch, representation: Tensor) -> Tensor | None:
+        """Optional: (n,) weights of the rows in the factual loss, best with mean 1. Gradients pass through them."""
+        return None
+
+    def alternating_parameters(self) -> Iterable[nn.Parameter]:
+        """Optional: parameters that train on `alternating_loss` alone, by Adam without weight decay."""
+        return ()
+
+    def alternating_loss(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor | None:
+        """Optional: a scalar from detached inputs. It gets one step on each batch, before the network's step."""
+        return None
+
+    def extra_phases(self) -> Iterable[Phase]:
+        """Optional: more training after the main phase. `batch.training.phase` says which is running."""
+        return ()
+
+
+def overrides(plugin: object, base: type, hook: str) -> bool:
+    """By its class: an attribute of the instance is the plugin's own business."""
+    return getattr(plugin if isinstance(plugin, type) else type(plugin), hook) is not getattr(base, hook)

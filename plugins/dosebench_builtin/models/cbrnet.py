@@ -1,0 +1,32 @@
+import torch
+from torch import Tensor, nn
+
+from dosebench import Sizes, option
+from dosebench_builtin.citations import CBRNET
+from dosebench_builtin.models.layers import DoseInputNetwork, Encoder
+
+
+class CBRNet(DoseInputNetwork):
+    """Two ELU layers for φ(x), and two more on (φ, s) for each treatment type. Its authors run it with `clusters`."""
+
+    name = "cbrnet"
+    citation = CBRNET
+    grid = {"lr": [0.005, 0.015], "weight_decay": [0.001, 0.003, 0.01], "dose_sd": [5.0, 20.0]}
+
+    class Options(DoseInputNetwork.Options):
+        width: int = option(50, "Units in each hidden layer", ge=1, le=4096)
+        patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
+
+    def build(self, sizes: Sizes) -> None:
+        width = self.options.width
+        self.encoder = Encoder(sizes.covariates, width)
+        self.heads = nn.ModuleList(
+            nn.Sequential(nn.Linear(width + 1, width), nn.ELU(), nn.Linear(width, width), nn.ELU(), nn.Linear(width, 1))
+            for _ in range(sizes.treatments)
+        )
+
+    def represent(self, x: Tensor) -> Tensor:
+        return self.encoder(x)
+
+    def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
+        return self.heads[treatment](torch.cat([representation, dose], dim=1))[:, 0]

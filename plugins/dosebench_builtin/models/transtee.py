@@ -1,0 +1,108 @@
+"""Activations are held as (width, ..., n), with units last: tokens are so narrow that any other layout is slow."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from dosebench import OptimizerName, ScheduleName, Sizes, option
+from dosebench_builtin.citations import TRANSTEE
+from dosebench_builtin.models.layers import DoseInputNetwork, initial
+from dosebench_builtin.products import affine
+
+HEADS = 2
+
+
+class Dense(nn.Linear):
+    """A linear layer along the first axis."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        return affine(self.bias[:, None], self.weight, input.flatten(1)).unflatten(1, input.shape[1:])
+
+
+def feed_forward(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(Dense(inputs, hidden), nn.ReLU(), Dense(hidden, outputs))
+
+
+class Attention(nn.Module):
+    """Multi-head attention, multiplied out so that no key or value is formed. A key's bias would cancel."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.query, self.value, self.output = (Dense(width, width) for _ in range(3))
+        self.key = initial(HEADS, width // HEADS, width)
+
+    def probes(self, asking: Tensor) -> Tensor:
+        """(width, n) -> (heads, width, n): what a token is multiplied by to give its score."""
+        return self.key.mT @ self.query(asking).unflatten(0, (HEADS, -1)) / math.sqrt(self.key.shape[1])
+
+    def answer(self, means: Tensor) -> Tensor:
+        """(heads, width, n) -> (width, n), from each head's weighted mean of the tokens."""
+        values = self.value.weight.view_as(self.key) @ means
+        return self.output(values.flatten(0, 1) + self.value.bias[:, None])
+
+    def forward(self, asking: Tensor, tokens: Tensor) -> Tensor:
+        """(width, n) attend to (width, tokens, n)."""
+        weights = (self.probes(asking)[:, :, None] * tokens).sum(1).softmax(1)  # (heads, tokens, n)
+        return self.answer((weights[:, None] * tokens).sum(2))
+
+    def along_line(self, x: Tensor, a: Tensor, b: Tensor) -> Tensor:
+        """(width, tokens, n): self-attention of the tokens x_j a + b, for (tokens, n) x and (width, 1) a and b.
+
+        Scores are then t_j x_l plus a constant, and each head's mean is m_j a + b. Both t and the answer are linear.
+        """
+        at_0, at_1 = (self.probes(torch.cat([b, a + b], dim=1)) * a).sum(1).T[:, :, None, None]
+        t = at_0 + (at_1 - at_0) * x  # (heads, tokens, n)
+        m = ((t[:, :, None] * x).softmax(2) * x).sum(2)
+        corners = torch.eye(HEADS, HEADS + 1, dtype=x.dtype, device=x.device)  # m of each head alone, then of none
+        slopes, offset = self.answer(corners[:, None] * a + b).split(HEADS, dim=1)
+        return torch.addmm(offset, slopes - offset, m.flatten(1)).unflatten(1, x.shape)
+
+
+class TransTEE(DoseInputNetwork):
+    """A transformer: covariates are tokens that attend to each other, and the dose is a query that attends to them.
+
+    Covariate j becomes x_j a + b. The encoder is u ← BN(u + attention(u, u)), u ← BN(u + FF(u)), and the decoder is
+    q ← q + attention(q, q), q ← q + attention(q, u), q ← q + FF(q), then a linear output. More covariates than `tokens`
+    are first projected on that many. With several treatment types, an MLP of the type's and the dose's tokens is q.
+    """
+
+    name = "transtee"
+    citation = TRANSTEE
+    grid = {"lr": [0.01, 0.03], "weight_decay": [0.001, 0.003, 0.01], "dose_sd": [1.0, 3.0]}
+
+    class Options(DoseInputNetwork.Options):
+        width: int = option(10, "Width of a token", ge=2, le=512, multiple_of=HEADS)
+        hidden: int = option(50, "Units of the feed-forward layers", ge=1, le=4096)
+        tokens: int = option(25, "Most tokens", ge=1, le=1000)
+        optimizer: OptimizerName = option("adam", "adam, adamw, or sgd with Nesterov momentum of 0.9")
+        schedule: ScheduleName = option("cosine", "constant, or cosine, which falls to 0 at max_epochs")
+        patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
+        max_epochs: int = option(300, "Most epochs", ge=1)
+
+    def build(self, sizes: Sizes) -> None:
+        width, hidden, tokens = self.options.width, self.options.hidden, min(sizes.covariates, self.options.tokens)
+        self.project = Dense(sizes.covariates, tokens) if sizes.covariates > tokens else nn.Identity()
+        self.a, self.b, self.embed_dose = initial(width, 1), initial(width, 1), Dense(1, width)
+        self.among_x, self.across = Attention(width), Attention(width)
+        self.among_doses = nn.Sequential(Dense(width, width), Dense(width, width))  # a lone token: value, then output
+        self.encoder_ff, self.decoder_ff = feed_forward(width, hidden, width), feed_forward(width, hidden, width)
+        self.first_norm, self.second_norm = nn.BatchNorm1d(tokens), nn.BatchNorm1d(tokens)
+        self.types = initial(sizes.treatments, width, 1) if sizes.treatments > 1 else None
+        if self.types is not None:
+            self.join = feed_forward(2 * width, hidden, width)
+        self.output = Dense(width, 1)
+
+    def represent(self, x: Tensor) -> Tensor:
+        x = self.project(x.T).contiguous()  # (tokens, n)
+        u = self.a[:, None] * x + self.b[:, None]  # (width, tokens, n)
+        u = self.first_norm(u + self.among_x.along_line(x, self.a, self.b))
+        return self.second_norm(u + self.encoder_ff(u)).flatten(0, 1).T
+
+    def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
+        q = self.embed_dose(dose.T)  # (width, n)
+        if self.types is not None:
+            q = self.join(torch.cat([self.types[treatment].expand_as(q), q]))
+        q = q + self.among_doses(q)
+        q = q + self.across(q, representation.T.contiguous().unflatten(0, (len(q), -1)))
+        return self.output(q + self.decoder_ff(q))[0]

@@ -1,0 +1,69 @@
+import torch
+from torch import Tensor
+
+import dosebench
+from dosebench import Batch, Regularizer, option
+from dosebench_builtin.citations import CBRNET
+from dosebench_builtin.regularizers.pairwise import TINY, squared_distances, squared_mmds, treatment_points
+
+STARTS, ITERATIONS = 4, 25
+
+
+def k_means(points: Tensor, k: int, generator: torch.Generator) -> Tensor:
+    """(k, n), one-hot: the best of a few runs of Lloyd's algorithm from k-means++ starts, on the points' own device."""
+
+    def distances(centres: Tensor) -> Tensor:
+        return torch.cdist(centres, points.expand(STARTS, -1, -1)).square()  # (starts, centres, n)
+
+    # The largest of weight/Exp(1) is a draw in proportion to the weights.
+    races = torch.empty(k, STARTS, len(points)).exponential_(generator=generator).to(points.device)
+    centres = points[races[0].argmin(1)][:, None]
+    for race in races[1:]:
+        centres = torch.cat([centres, points[(distances(centres).amin(1) / race).argmax(1)][:, None]], dim=1)
+    for _ in range(ITERATIONS):
+        nearest, labels = distances(centres).min(1)
+        members = (labels[:, None] == torch.arange(k, device=points.device)[:, None]).to(points.dtype)
+        sizes = members.sum(2, keepdim=True)
+        centres = torch.where(sizes > 0, members @ points / sizes.clamp(min=1), centres)
+    return members.index_select(0, nearest.sum(1).argmin()[None])[0]
+
+
+def five_scales(representation: Tensor) -> Tensor:
+    """Σ exp(-d²/(2^j b)) over j = -2..2, with b = mean d² held constant. Each term is the square of the next."""
+    squared = squared_distances(representation)
+    total = term = torch.exp(squared * (-0.25 / (squared.mean().detach() + TINY)))
+    for _ in range(4):
+        term = term * term
+        total = total + term
+    return total
+
+
+class Clusters(Regularizer):
+    """Representations should look alike across clusters of covariates, treatment and dose.
+
+    k-means runs once on the training rows' (x, w, s). The penalty is γ · the mean, over the batch's other clusters,
+    of MMD²(φ in the largest cluster, φ in that one).
+    """
+
+    name = "clusters"
+    citation = CBRNET
+    grid = {"gamma": [0.001, 0.01, 0.03, 0.1], "k": [3, 5, 8]}
+
+    class Options(dosebench.Options):
+        gamma: float = option(0.01, "Weight of the penalty", ge=0)
+        k: int = option(5, "Clusters", ge=2, le=100)
+
+    def cluster(self, rows: Batch) -> Tensor:
+        """(k, rows), one-hot, with the largest cluster first."""
+        members = k_means(torch.cat([rows.x, treatment_points(rows)], dim=1), self.options.k, self.generator)
+        return members[members.sum(1).argsort(descending=True, stable=True)]
+
+    def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
+        if self.options.gamma == 0:
+            return representation.new_zeros(())
+        members = batch.training.rows.cached(self.cluster)[:, batch.positions]  # (k, n)
+        sizes = members.sum(1)
+        shares = members / sizes.clamp(min=1)[:, None]
+        distances = squared_mmds(five_scales(representation), shares[:1], shares[1:])[0]
+        present = (sizes[0] > 0) & (sizes[1:] > 0)
+        return self.options.gamma * (distances * present).sum() / present.sum().clamp(min=1)
