@@ -7,7 +7,7 @@ import pandas as pd
 
 import dosebench
 from dosebench.discovery.registry import Registry
-from dosebench.plan.replicate import draw
+from dosebench.plan.drawing import draw
 
 DATASETS = {"synthetic": {}, "ihdp": {}, "ihdp3": {}, "news": {"n": 1000}, "news-multi": {"n": 1000}}
 

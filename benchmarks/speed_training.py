@@ -15,7 +15,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from dosebench import Estimator, make_estimator
 from dosebench.execution.curves import FitCurves, Truth
-from dosebench.plan.replicate import Replicate, draw
+from dosebench.plan.drawing import draw
+from dosebench.plan.replicate import Replicate
 from dosebench.training.loop import train_until_stale
 from dosebench.training.step import Stepper
 from dosebench_builtin.datasets.synthetic import Synthetic

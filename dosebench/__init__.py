@@ -12,8 +12,9 @@ from dosebench.version import __version__
 if TYPE_CHECKING:
     from dosebench.api.batch import Batch, Training
     from dosebench.api.component import Floats, Integers, Options, option
-    from dosebench.api.dataset import Dataset
+    from dosebench.api.dataset import Dataset, DoseRange
     from dosebench.api.estimator import Estimator, Observations
+    from dosebench.api.fixed import FixedDataset, FixedRows
     from dosebench.api.hooks import hookimpl
     from dosebench.api.metric import Curves, Metric
     from dosebench.api.network import Network, OptimizerName, ScheduleName, Sizes
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from dosebench.results.collection import Results
     from dosebench.results.comparison import Comparison
     from dosebench.tables.covariates import read_covariates
+    from dosebench.tables.frames import read_table
     from dosebench.training.building import make_estimator
     from dosebench.workflows.catalog import catalog
     from dosebench.workflows.checking import check_plugin
@@ -32,13 +34,15 @@ if TYPE_CHECKING:
     from dosebench.workflows.reporting import compare, report
     from dosebench.workflows.running import run
     from dosebench.workflows.scaffold import new_plugin
+    from dosebench.workflows.scoring import score
     from dosebench.workflows.tuning import tune
 
 _MODULES = {
     "api.batch": ("Batch", "Training"),
     "api.component": ("Floats", "Integers", "Options", "option"),
-    "api.dataset": ("Dataset",),
+    "api.dataset": ("Dataset", "DoseRange"),
     "api.estimator": ("Estimator", "Observations"),
+    "api.fixed": ("FixedDataset", "FixedRows"),
     "api.hooks": ("hookimpl",),
     "api.metric": ("Curves", "Metric"),
     "api.network": ("Network", "OptimizerName", "ScheduleName", "Sizes"),
@@ -49,6 +53,7 @@ _MODULES = {
     "results.collection": ("Results",),
     "results.comparison": ("Comparison",),
     "tables.covariates": ("read_covariates",),
+    "tables.frames": ("read_table",),
     "training.building": ("make_estimator",),
     "workflows.catalog": ("catalog",),
     "workflows.checking": ("check_plugin",),
@@ -57,6 +62,7 @@ _MODULES = {
     "workflows.reporting": ("compare", "report"),
     "workflows.running": ("run",),
     "workflows.scaffold": ("new_plugin",),
+    "workflows.scoring": ("score",),
     "workflows.tuning": ("tune",),
 }
 
@@ -65,9 +71,12 @@ __all__ = [
     "Comparison",
     "Curves",
     "Dataset",
+    "DoseRange",
     "Estimate",
     "Estimator",
     "FitFailed",
+    "FixedDataset",
+    "FixedRows",
     "Floats",
     "InputError",
     "Integers",
@@ -96,8 +105,10 @@ __all__ = [
     "new_plugin",
     "option",
     "read_covariates",
+    "read_table",
     "report",
     "run",
+    "score",
     "tune",
 ]
 

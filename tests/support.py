@@ -17,7 +17,7 @@ from scipy.spatial.distance import pdist, squareform
 import dosebench
 from dosebench.discovery.registry import Registry
 from dosebench.execution.curves import FitCurves, Truth
-from dosebench.plan.replicate import draw
+from dosebench.plan.drawing import draw
 from dosebench.results.record import Record
 
 ROOT = Path(__file__).parents[1]

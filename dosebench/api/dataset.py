@@ -1,6 +1,8 @@
 """The Dataset kind: a generator whose true response is known."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -10,11 +12,29 @@ from dosebench.api import component
 from dosebench.api.component import Component, Floats, Integers, option
 
 
+@dataclass(frozen=True)
+class DoseRange:
+    """The least and the most dose, in a generator's own units."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not -math.inf < self.low < self.high < math.inf:
+            raise ValueError(f"a DoseRange needs finite ends, the lower first, not {self.low} and {self.high}")
+
+    def to_unit(self, dose: Floats) -> Floats:
+        return np.clip((dose - self.low) / (self.high - self.low), 0, 1)
+
+    def from_unit(self, dose: Floats) -> Floats:
+        return np.clip(self.low + (self.high - self.low) * dose, self.low, self.high)
+
+
 class Dataset(Component):
     """Covariates, a way to assign treatments and doses, and the noise-free response μ(x, w, s).
 
-    Each replicate gets a new instance, on which the harness calls `covariates`, `prepare`, `assign` and
-    `response` in that order. Subsampling, assignment modes, outcome noise and the split are the harness's.
+    Each replicate gets a new instance, on which the harness calls `covariates`, `prepare`, `assign`,
+    `response` and `draw_outcomes` in that order. Subsampling, assignment modes and the split are the harness's.
     """
 
     kind = "dataset"
@@ -22,6 +42,8 @@ class Dataset(Component):
     """The number of treatment types."""
     columns: Sequence[str] = ()
     """Names of the covariates, for `export`. They default to x1, x2, ..."""
+    dose_range: DoseRange = DoseRange(0, 1)
+    """The units of the doses that its methods give and take. Estimators and metrics see them scaled to [0, 1]."""
 
     class Options(component.Options):
         n: int | None = option(None, "Number of units: a subsample, where covariates are fixed", ge=20, le=10**7)
@@ -38,12 +60,18 @@ class Dataset(Component):
         """Optional: keep on `self` what this replicate's generator needs. `x` is not yet subsampled."""
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Integers | int, Floats]:
-        """Each unit's treatment type (or one type for all) and its dose in [0, 1]."""
+        """Each unit's treatment type (or one type for all) and its dose, within `dose_range`."""
         raise NotImplementedError(f"{type(self).__name__} must define assign(self, x, rng)")
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         """μ of each row of `x` at its own entry of `dose`. Not random, and no row depends on another."""
         raise NotImplementedError(f"{type(self).__name__} must define response(self, x, treatment, dose)")
+
+    def draw_outcomes(
+        self, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Optional: the observed outcomes, such as 0 and 1 or counts. Their expectation must be `mu`."""
+        return mu + self.options.noise * rng.normal(size=len(mu))
 
     def files(self) -> Sequence[Path]:
         """Optional: files that the generator reads, so that stored fits lapse when one changes."""

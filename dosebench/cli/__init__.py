@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from dosebench.cli import compare, estimate, export, listing, plugin, report, run, tune
+from dosebench.cli import compare, estimate, export, listing, plugin, report, run, score, tune
 from dosebench.cli.output import Interrupted, Notes, say
 from dosebench.errors import FitFailed, InputError, describe
 from dosebench.version import __version__
@@ -22,6 +22,7 @@ app = typer.Typer(
 app.command("run")(run.command)
 app.command("list")(listing.command)
 app.command("export")(export.command)
+app.command("score")(score.command)
 app.command("report")(report.command)
 app.command("compare")(compare.command)
 app.command("tune")(tune.command)

@@ -12,17 +12,24 @@ def command(
     dataset: Annotated[
         str, typer.Argument(help="As in 'ihdp[form=vcnet]'.", autocompletion=flags.completer("datasets"))
     ],
-    out: Annotated[str, typer.Option(metavar="FILE.csv", help="The table to write.")],
+    out: Annotated[
+        str, typer.Option(metavar="FILE.csv|DIR", help="The table to write, or with --replicates the directory.")
+    ],
     replicate: Annotated[int, typer.Option(metavar="N", help="Which draw, counted from 0.")] = 0,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Write N draws as tasks for `score`.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="As for run.")] = 0,
     plugins: flags.Plugins = None,
 ) -> None:
-    """Write one replicate of a data set as CSV.
+    """Write a data set as CSV.
 
-    The columns are the covariates as the generator uses them, then treatment, dose, y, mu and split.
+    One replicate has the covariates as the generator uses them, then treatment, dose, y, mu and split. With
+    --replicates, each has the rows to learn from, and the units and doses to predict at, without the truth.
     """
     with working():
         from dosebench.workflows.exporting import export
 
-        frame = export(dataset, replicate=replicate, seed=seed, out=out, plugins=plugins or ())
-    say(f"Wrote {len(frame):,} rows to {out}.")
+        frame = export(dataset, replicate=replicate, seed=seed, out=out, plugins=plugins or (), replicates=replicates)
+    if replicates is None:
+        say(f"Wrote {len(frame):,} rows to {out}.")
+    else:
+        say(f"Wrote {len(frame):,} tables in {out}. Its README.txt says how to answer them.")

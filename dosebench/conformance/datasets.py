@@ -3,7 +3,10 @@
 import numpy as np
 
 from dosebench.conformance.kit import Subject, check, close, require
-from dosebench.plan.replicate import Replicate, draw, response
+from dosebench.plan.drawing import draw
+from dosebench.plan.replicate import Replicate, response
+
+DRAWS = 50
 
 
 def _drawn(subject: Subject, replicate: int = 0, **overrides: str) -> Replicate:
@@ -12,8 +15,9 @@ def _drawn(subject: Subject, replicate: int = 0, **overrides: str) -> Replicate:
 
 @check(
     "shapes",
-    "`covariates` returns (units, covariates), `assign` a treatment type and (units,) doses in [0, 1], and `response` "
-    "(units,). All are finite, and x is read-only. --debug shows where an error came from.",
+    "`covariates` returns (units, covariates), `assign` a treatment type and (units,) doses within `dose_range`, "
+    "and `response` and `draw_outcomes` (units,). All are finite, and x is read-only."
+    " --debug shows where an error came from.",
 )
 def shapes(subject: Subject) -> None:
     _drawn(subject)
@@ -42,14 +46,15 @@ def deterministic(subject: Subject) -> None:
 @check("inputs left unchanged", "Copy an array before changing it: write `dose = dose - 0.5`, not `dose -= 0.5`.")
 def unchanged(subject: Subject) -> None:
     data = _drawn(subject)
-    x, dose = data.rows.x.copy(), data.rows.dose.copy()
-    response(data.generator, x, 0, dose)
-    require(np.array_equal(x, data.rows.x) and np.array_equal(dose, data.rows.dose), "`response` changed its input.")
+    given = data.dose_range.from_unit(data.rows.dose)
+    x, dose = data.rows.x.copy(), given.copy()
+    data.generator.response(x, 0, dose)
+    require(np.array_equal(x, data.rows.x) and np.array_equal(dose, given), "`response` changed its input.")
 
 
 @check(
     "outcomes agree with μ",
-    "`response` is the noise-free truth of each row alone. The harness adds the noise. Draw random directions, and "
+    "`response` is the noise-free truth of each row alone. Noise is for `draw_outcomes`. Draw random directions, and "
     "take means or scales over units, once in `prepare`.",
 )
 def agrees(subject: Subject) -> None:
@@ -69,4 +74,30 @@ def treatments(subject: Subject) -> None:
     require(not absent, f"It declares {rows.treatments} treatment types, and no unit gets {absent}.")
 
 
-CHECKS = (shapes, finite, deterministic, unchanged, agrees, treatments)
+@check(
+    "outcomes average to μ",
+    "`response` must be the expectation of what `draw_outcomes` gives: for 0 and 1 the probability, not its logit.",
+)
+def unbiased(subject: Subject) -> None:
+    data, rng = _drawn(subject), np.random.default_rng(0)
+    rows, draw_outcomes = data.rows, type(data.generator).draw_outcomes
+    dose = data.dose_range.from_unit(rows.dose)
+    draws = [
+        draw_outcomes(data.generator, rows.x, rows.treatment.copy(), dose.copy(), data.mu.copy(), rng)
+        for _ in range(DRAWS)
+    ]
+    for half in np.array_split(np.argsort(data.mu), 2):
+        errors = (np.array(draws)[:, half] - data.mu[half]).mean(1)
+        allowed = 6 * errors.std() / np.sqrt(DRAWS) + 1e-6 * np.abs(data.mu).max()
+        require(abs(errors.mean()) <= allowed, f"For half of the units, outcomes average {errors.mean():+.3g} off μ.")
+
+
+@check("every replicate loads", "`load` returns the same `FixedRows` each time, for each number below `replicates()`.")
+def loads(subject: Subject) -> None:
+    for replicate in range(subject.make().replicates()):
+        first, again = (_drawn(subject, replicate).sketch for _ in range(2))
+        require(first == again, f"Two loads of replicate {replicate} differ.")
+
+
+CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments)
+FIXED_CHECKS = (shapes, loads)

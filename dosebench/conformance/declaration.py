@@ -15,6 +15,7 @@ _ALIASES = {
     "weigh_rows": ("weights", "row_weights", "sample_weight", "sample_weights"),
     "alternating_loss": ("adversary_loss", "auxiliary_loss", "own_loss"),
     "extra_phases": ("phases",),
+    "draw_outcomes": ("outcomes", "outcome", "observe", "sample_outcomes"),
     "penalty": ("loss", "regularize"),
 }
 

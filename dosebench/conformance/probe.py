@@ -4,7 +4,8 @@ import numpy as np
 
 from dosebench.api.component import Floats, Integers
 from dosebench.api.dataset import Dataset
-from dosebench.plan.replicate import Replicate, draw
+from dosebench.plan.drawing import draw
+from dosebench.plan.replicate import Replicate
 
 
 class Probe(Dataset):

@@ -8,12 +8,15 @@ import numpy as np
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator
 from dosebench.api.predictions import checked_prediction, predict_observed
+from dosebench.errors import Skip
 from dosebench.plan.replicate import Replicate, response
 
 MIDPOINTS = (np.arange(128) + 0.5) / 128
 # Cells of x that one call of `response` is given, when a unit is repeated for several doses.
 CELLS = 2**16
 CACHE_BYTES = 2**28
+# Doses this close are one. Single precision, as in Stata, keeps seven digits.
+SAME_DOSE = 1e-6
 
 
 class Cache:
@@ -30,18 +33,36 @@ class Cache:
         return self.arrays[key]
 
 
+def nearest(grid: Floats, doses: Any) -> Any:
+    """For each dose, its index in an ascending grid."""
+    return np.searchsorted((grid[1:] + grid[:-1]) / 2, doses)
+
+
 class Truth:
     """The test units of a replicate. Every method that a worker fits to the replicate shares it."""
 
     def __init__(self, replicate: Replicate) -> None:
-        self.replicate = replicate
+        self.replicate, self.known = replicate, replicate.known
         test = replicate.part("test")
         self.x, self.treatment, self.dose = _frozen(test.x), _frozen(test.treatment), _frozen(test.dose)
         self.mu = replicate.mu[replicate.split == 2]
-        self.marginal_doses = _frozen(np.quantile(replicate.rows.dose, MIDPOINTS))
+        self.marginal_doses = _frozen(self.quantiles(MIDPOINTS))
+        self.uniform_doses = _frozen(self.known.grid if self.known else MIDPOINTS)
         self.cache = Cache()
 
+    def quantiles(self, levels: Any) -> Any:
+        """Of all the replicate's doses. On a fixed benchmark, each moves to the nearest dose of its grid."""
+        doses = np.quantile(self.replicate.rows.dose, levels)
+        return self.known.grid[nearest(self.known.grid, doses)] if self.known else doses
+
     def curves(self, treatment: int, doses: Floats) -> Floats:
+        def recorded() -> Floats:
+            assert self.known
+            columns = nearest(self.known.grid, doses)
+            if not len(self.x) or np.abs(self.known.grid[columns] - doses).max() > SAME_DOSE:
+                raise Skip("the data set knows the truth only at the doses of its grid")
+            return self.known.values[:, columns]
+
         def compute() -> Floats:
             n, step = len(self.x), max(1, CELLS // self.x.size)
             tiled = self.x if step == 1 else _frozen(np.tile(self.x, (step, 1)))
@@ -51,34 +72,45 @@ class Truth:
             ]
             return np.concatenate(parts).reshape(len(doses), n).T
 
-        return self.cache.get((treatment, doses.tobytes()), compute)
+        return self.cache.get((treatment, doses.tobytes()), recorded if self.known else compute)
 
 
 class FitCurves:
-    """The `Curves` protocol for one fitted estimator."""
+    """The `Curves` protocol for one fitted estimator.
+
+    A fixed benchmark knows each unit's curve under its own treatment type alone. To a metric, that is the only type.
+    """
 
     def __init__(self, truth: Truth, estimator: Estimator) -> None:
         self._truth, self._estimator, self._cache = truth, estimator, Cache()
-        self.treatments = truth.replicate.rows.treatments
-        self.x, self.treatment, self.dose = truth.x, truth.treatment, truth.dose
-        self.marginal_doses, self.uniform_doses = truth.marginal_doses, _frozen(MIDPOINTS)
+        self.treatments = 1 if truth.known else truth.replicate.rows.treatments
+        self.x, self.dose = truth.x, truth.dose
+        self.treatment = _frozen(np.zeros_like(truth.treatment)) if truth.known else truth.treatment
+        self.marginal_doses, self.uniform_doses = truth.marginal_doses, truth.uniform_doses
 
     def true(self, treatment: int, doses: Floats) -> Floats:
         return self._truth.curves(treatment, np.asarray(doses, dtype=float))
 
     def predicted(self, treatment: int, doses: Floats) -> Floats:
         grid = np.array(doses, dtype=float)
+        return self._cache.get((treatment, grid.tobytes()), lambda: self._predict(treatment, grid))
 
-        def compute() -> Floats:
-            values = self._estimator.predict(self.x.copy(), treatment, grid)
-            return checked_prediction("predict", values, (len(self.x), len(grid)))
-
-        return self._cache.get((treatment, grid.tobytes()), compute)
+    def _predict(self, treatment: int, doses: Floats) -> Floats:
+        types = self._truth.treatment if self._truth.known else np.full(len(self.x), treatment)
+        values = np.empty((len(self.x), len(doses)))
+        for w in np.unique(types).tolist():
+            x = self.x[types == w]
+            values[types == w] = checked_prediction(
+                "predict", self._estimator.predict(x, w, doses.copy()), (len(x), len(doses))
+            )
+        return values
 
     def errors(self, doses: Floats) -> Floats:
         return np.stack([self.predicted(w, doses) - self.true(w, doses) for w in range(self.treatments)])
 
     def factual_errors(self) -> Floats:
+        if self._truth.known:
+            raise Skip("the data set does not know μ at each unit's own dose")
         return self._cache.get(
             "factual", lambda: predict_observed(self._estimator, self.x, self.treatment, self.dose) - self._truth.mu
         )
@@ -87,7 +119,7 @@ class FitCurves:
         return self._estimator.represent(self.x.copy())
 
     def dose_quantile(self, level: float) -> float:
-        return float(np.quantile(self._truth.replicate.rows.dose, level))
+        return float(self._truth.quantiles(level))
 
 
 def _frozen(array: Any) -> Any:

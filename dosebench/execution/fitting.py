@@ -1,7 +1,6 @@
 """The job that trains and scores one fit."""
 
 import bdb
-import math
 import platform
 import random
 import time
@@ -14,31 +13,29 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, Observations
 from dosebench.api.predictions import predict_observed
-from dosebench.errors import InputError, Skip, describe, describe_fault
-from dosebench.execution.curves import MIDPOINTS, FitCurves, Truth
+from dosebench.execution.curves import FitCurves, Truth
 from dosebench.execution.learning import learning_curve
+from dosebench.execution.scoring import finite, picture, score_all
 from dosebench.execution.worker import Failure, Worker, failure_of
+from dosebench.plan.drawing import draw
 from dosebench.plan.fits import Fit, Labelled
-from dosebench.plan.replicate import Replicate, draw
+from dosebench.plan.replicate import Replicate
 from dosebench.provenance.fingerprint import Code
 from dosebench.provenance.grounds import Grounds
 from dosebench.seeds import derive_seed
 
-SHOWN_UNITS = 3
-
 
 @dataclass
 class Outcome:
-    """A finished fit, as the store keeps it."""
+    """A finished fit, as the store keeps it. Predictions from elsewhere come without times, errors or devices."""
 
-    seconds: float
+    seconds: float | None
     epochs: int | None
-    validation_error: float
+    validation_error: float | None
     data: list[float]
-    device: str
+    device: str | None
     scores: dict[str, float | None] = field(default_factory=dict)
     """By the metric's key. None where the metric does not apply."""
     curves: dict[str, Any] | None = None
@@ -94,20 +91,12 @@ class FitJob:
         held_out = replicate.part("validation")
         residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
         epochs = None if estimator.epochs is None else int(estimator.epochs)
-        error = _finite("the validation error", np.sqrt(np.mean(residuals**2)))
+        error = finite("the validation error", np.sqrt(np.mean(residuals**2)))
         outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, str(device))
         curves = FitCurves(truth, estimator)
         if self._shown:
-            outcome.curves = _picture(curves, replicate)
-        for metric in (*self.metrics, *self.extra_metrics):
-            key = metric.part.score_key
-            try:
-                outcome.scores[key] = _finite(metric.label, worker.build(metric.part).score(curves))
-            except Skip as reason:
-                outcome.scores[key], outcome.skips[key] = None, describe(reason) or "no reason given"
-            except Exception as failure:
-                if metric in self.metrics:
-                    raise InputError(f"scoring {metric.label}: {describe_fault(failure)}") from failure
+            outcome.curves = picture(curves, replicate)
+        outcome.scores, outcome.skips = score_all(curves, self.metrics, self.extra_metrics, worker.build)
         return outcome
 
     def _truth(self, worker: Worker) -> Truth:
@@ -144,26 +133,3 @@ def timed_fit(estimator: Estimator, train: Observations, validation: Observation
     start = time.perf_counter()
     estimator.fit(train, validation)
     return time.perf_counter() - start
-
-
-def _finite(what: str, value: Any) -> float:
-    if not math.isfinite(value := float(value)):
-        raise ValueError(f"{what} is {value}")
-    return value
-
-
-def _picture(curves: FitCurves, replicate: Replicate) -> dict[str, Any]:
-    """For the report: per treatment type, the population's curve and then a few units', true and estimated."""
-    shown = [*range(0, 128, 4), 127]
-
-    def rows(values: Floats) -> list[list[float]]:
-        picked = np.vstack([values.mean(0), values[:SHOWN_UNITS]])[:, shown]
-        return [[float(f"{value:.4g}") for value in row] for row in picked]
-
-    types, observed = range(curves.treatments), replicate.rows
-    return {
-        "doses": MIDPOINTS[shown].round(4).tolist(),
-        "true": [rows(curves.true(w, MIDPOINTS)) for w in types],
-        "estimated": [rows(curves.predicted(w, MIDPOINTS)) for w in types],
-        "histogram": [np.histogram(observed.dose[observed.treatment == w], 20, (0, 1))[0].tolist() for w in types],
-    }

@@ -27,6 +27,8 @@ class Part:
     sample: str = ""
     """For a data set, a digest of its files and of one draw."""
     cpu_only: bool = False
+    replicates: int | None = None
+    """For a fixed benchmark, how many it has."""
 
     @cached_property
     def key(self) -> str:

@@ -49,6 +49,7 @@ def override(
         regs=[],
         metrics=read_names(metrics, registry, "--metrics") or suite.metrics,
         replicates=suite.replicates if replicates is None else whole_number(replicates, "--replicates", 1, MAX_FITS),
+        replicates_chosen=suite.replicates_chosen or replicates is not None,
         seed=suite.seed if seed is None else whole_number(seed, "--seed", 0),
     )
 

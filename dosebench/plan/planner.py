@@ -27,14 +27,34 @@ class Cell:
 
 
 def make_plan(suite: Suite, resolver: Resolver, training_seed: int = 0) -> Plan:
-    metrics = resolver.labelled("metric", suite.metrics)
-    extras = [extra for extra in resolver.labelled("metric", suite.extra_metrics) if extra not in metrics]
+    metrics, extras = plan_metrics(suite, resolver)
+    cells = make_cells(suite, resolver)
+    counts = {
+        label: _replicates(suite, dataset) for label, dataset in {c.dataset.label: c.dataset for c in cells}.items()
+    }
     fits = [
         Fit(cell.dataset, cell.method, replicate, suite.seed, training_seed)
-        for cell in make_cells(suite, resolver)
-        for replicate in range(suite.replicates)
+        for cell in cells
+        for replicate in range(counts[cell.dataset.label])
     ]
     return Plan(fits, metrics, extras)
+
+
+def plan_metrics(suite: Suite, resolver: Resolver) -> tuple[list[Labelled], list[Labelled]]:
+    """Those that are shown, and the extra ones."""
+    metrics = resolver.labelled("metric", suite.metrics)
+    return metrics, [extra for extra in resolver.labelled("metric", suite.extra_metrics) if extra not in metrics]
+
+
+def _replicates(suite: Suite, dataset: Labelled) -> int:
+    available = dataset.part.replicates or suite.replicates
+    if available < suite.replicates:
+        if suite.replicates_chosen:
+            raise InputError(
+                f"{dataset.label} has {available} replicates, not {suite.replicates}. Give --replicates {available}."
+            )
+        log.info("%s has only %d replicates, and all are used.", dataset.label, available)
+    return min(available, suite.replicates)
 
 
 def make_cells(suite: Suite, resolver: Resolver) -> list[Cell]:

@@ -12,10 +12,11 @@ from typing import Any
 from dosebench.api.component import Component, options_model, validate_options
 from dosebench.api.dataset import Dataset
 from dosebench.api.estimator import Estimator
+from dosebench.api.fixed import FixedDataset
 from dosebench.discovery.registry import Entry, Registry
 from dosebench.errors import InputError, describe, located
+from dosebench.plan.drawing import draw, refuse_random_response
 from dosebench.plan.fits import Labelled, Part
-from dosebench.plan.replicate import draw
 from dosebench.plan.selectors import Chain, Choice, label, parse
 from dosebench.provenance.digests import digest, tree_digest
 from dosebench.provenance.fingerprint import Code, Fingerprints
@@ -102,6 +103,7 @@ class Resolver:
             options = validated.model_dump(mode="json")
             try:
                 sample = self._sample(entry.cls(**given)) if issubclass(entry.cls, Dataset) else ""
+                count = entry.cls(**given).replicates() if issubclass(entry.cls, FixedDataset) else None
                 members = self._members(entry, given)
             except InputError:
                 raise
@@ -113,7 +115,7 @@ class Resolver:
             self.inputs += [Path(text).expanduser() for text in texts if _is_file(text)]
             cpu_only = self._cpu_only(entry, code, members)
             self._parts[memo] = Part(
-                entry.cls.kind, entry.qualified, dict(given), options, codes, texts, sample, cpu_only
+                entry.cls.kind, entry.qualified, dict(given), options, codes, texts, sample, cpu_only, count
             )
         return self._parts[memo]
 
@@ -121,8 +123,9 @@ class Resolver:
         """Drawing once also checks the generator."""
         files = list(map(Path, generator.files()))
         self.inputs += files
-        rows = draw(generator, 0, 0, "probe").rows
-        arrays = [hashlib.sha256(array.data).hexdigest() for array in (rows.x, rows.dose, rows.y)]
+        data = draw(generator, 0, 0, "probe")
+        refuse_random_response(data)
+        arrays = [hashlib.sha256(array.data).hexdigest() for array in (data.rows.x, data.rows.dose, data.rows.y)]
         return digest(arrays, [tree_digest(path.absolute()) for path in files])
 
     def _members(self, entry: Entry, given: Mapping[str, Any]) -> list[Part]:

@@ -30,6 +30,8 @@ class Suite:
     options: dict[tuple[str, str], dict[str, Node]] = field(default_factory=dict)
     """By the labels of data set and method. A key is `option` or `part.option`."""
     replicates: int = 1
+    replicates_chosen: bool = False
+    """Whether someone asked for that number, and it is not just the default."""
     seed: int = 0
     tuning: dict[str, Any] | None = None
     """How `options` were chosen, if `tune` chose them."""
@@ -60,7 +62,11 @@ def _read(path: Path, base: Suite) -> Suite:
     nodes = read_yaml(path, "suite").mapping("a suite")
     if (version := nodes.pop("format", None)) and version.value != FORMAT:
         version.refuse(f"this dosebench reads suites of format {FORMAT}. Upgrade dosebench to read a newer one.")
-    values: dict[str, Any] = {"path": path, "description": ""}
+    values: dict[str, Any] = {
+        "path": path,
+        "description": "",
+        "replicates_chosen": "replicates" in nodes and base.path is not None,
+    }
     if "methods" in nodes or "models" in nodes:
         values |= {"methods": [], "models": []}
     for key, node in nodes.items():

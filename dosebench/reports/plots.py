@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from dosebench.api.dataset import DoseRange
+from dosebench.plan.replicate import UNIT
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
 from dosebench.reports.learning_plots import learning_plots
 from dosebench.reports.sweep_plots import sweep_plots
@@ -82,17 +84,27 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
         return
     first = next(iter(pictures.values()))
     types, units = min(len(first.true), 4), len(first.true[0])
+    scale = DoseRange(*first.dose_range) if first.dose_range and first.dose_range[0] < first.dose_range[1] else UNIT
     figure = Figure(figsize=(10.8, 2.9 * types + 0.6), layout="constrained")
     grid = figure.subplots(2 * types, units, sharex=True, height_ratios=[4, 1] * types, squeeze=False)
     handles: dict[str, Any] = {}
     for w, unit in np.ndindex(types, units):
         top, bottom = grid[2 * w, unit], grid[2 * w + 1, unit]
-        [handles["true μ"]] = top.plot(first.doses, first.true[w][unit], color="black", linewidth=2.4)
+        [handles["true μ"]] = top.plot(
+            scale.from_unit(np.array(first.doses)), first.true[w][unit], color="black", linewidth=2.4
+        )
         for index, (method, picture) in enumerate(pictures.items()):
             if np.shape(picture.estimated)[:2] == np.shape(first.true)[:2]:
-                [handles[method]] = top.plot(picture.doses, picture.estimated[w][unit], color=colour(index), lw=1.2)
+                [handles[method]] = top.plot(
+                    scale.from_unit(np.array(picture.doses)), picture.estimated[w][unit], color=colour(index), lw=1.2
+                )
         top.set_title((f"test unit {unit}" if unit else "population") + (f", treatment {w}" if types > 1 else ""))
-        bottom.stairs(first.histogram[w], np.linspace(0, 1, len(first.histogram[w]) + 1), fill=True, color="#bbbbbb")
+        bottom.stairs(
+            first.histogram[w],
+            np.linspace(scale.low, scale.high, len(first.histogram[w]) + 1),
+            fill=True,
+            color="#bbbbbb",
+        )
         bottom.set(yticks=[], xlabel="dose" if w == types - 1 else "")
     legend(figure, handles)
     caption = f"{board.dataset}, replicate {chosen[0].replicate}. The grey histogram shows where doses were observed."

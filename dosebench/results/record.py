@@ -21,6 +21,12 @@ class Picture(Strict):
     true: list[list[list[float]]]
     estimated: list[list[list[float]]]
     histogram: list[list[int]]
+    dose_range: list[float] | None = Field(None, min_length=2, max_length=2)
+    """What 0 and 1 stand for, where the data set has units of its own."""
+
+    @pydantic.model_serializer(mode="wrap")
+    def _without_blank(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if key != "dose_range" or value}
 
     @pydantic.model_validator(mode="after")
     def _shapes_agree(self) -> Self:

@@ -9,8 +9,8 @@ from dosebench.plan.selectors import spell
 
 MAX_MB = 500
 MAX_ROWS = 1_000_000
-MAX_COLUMNS = 2_000
-MAX_CELLS = 30_000_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 50_000_000
 
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}

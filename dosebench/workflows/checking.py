@@ -7,6 +7,7 @@ from typing import Any
 
 from dosebench.api.component import validate_options
 from dosebench.api.estimator import Estimator
+from dosebench.api.fixed import FixedDataset
 from dosebench.conformance import datasets, metrics, models
 from dosebench.conformance.declaration import declaration
 from dosebench.conformance.kit import Check, Finding, Subject, require
@@ -71,6 +72,8 @@ def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> l
 
 
 def _checks(cls: Any) -> tuple[Check, ...]:
+    if issubclass(cls, FixedDataset):
+        return datasets.FIXED_CHECKS
     if cls.kind in ("dataset", "metric"):
         return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
     if issubclass(cls, Estimator):

@@ -15,8 +15,8 @@ from dosebench.execution.fitting import FitJob, Outcome, ship
 from dosebench.execution.pool import Finished, InProcess, LocalPool, Pool
 from dosebench.execution.settings import Execution
 from dosebench.execution.worker import Failure, Job, Worker
+from dosebench.plan.drawing import draw
 from dosebench.plan.fits import Fit, Part, Plan
-from dosebench.plan.replicate import draw
 from dosebench.provenance.fingerprint import Code, Fingerprints
 from dosebench.provenance.grounds import READERS, Grounds, Observer, fact, kind_of
 from dosebench.provenance.testimony import Testimony
@@ -119,6 +119,7 @@ class Dispatcher:
             return done
         if self.store:
             self.store.check_writable()
+        self._check_recorded(missing)
         if self.execution.scheduler is not None:
             parts = [*(part for fit in missing for part in fit.parts), *(metric.part for metric in plan.metrics)]
             distinct = {(part.kind, part.qualified): part for part in parts}
@@ -136,6 +137,18 @@ class Dispatcher:
                         self.reuse.keep(fit, outcome)
                     advance()
         return done
+
+    def _check_recorded(self, fits: Sequence[Fit]) -> None:
+        """A fault in any table of a fixed benchmark is bad input, and no failed fit."""
+        for fit in {fit.data_key: fit for fit in fits if fit.dataset.part.replicates}.values():
+            try:
+                draw(self._generator(fit), fit.seed, fit.replicate, fit.stream)
+            except Exception as error:
+                raise InputError(f"Replicate {fit.replicate} of {fit.dataset.label}: {describe(error)}") from error
+
+    def _generator(self, fit: Fit) -> Any:
+        part = fit.dataset.part
+        return self.fingerprints.registry.find(part.kind, part.qualified).cls(**part.given)
 
     def _lanes(self, fits: list[Fit]) -> dict[bool, list[Fit]]:
         """By whether they need only the CPU. They part ways only where there are GPUs to keep for the others."""
@@ -164,8 +177,7 @@ class Dispatcher:
         """The replicate for a worker elsewhere, and the files of this machine that it came from."""
         part = fit.dataset.part
         self._testimony.begin(part.codes, part.texts)
-        generator: Any = self.fingerprints.registry.find(part.kind, part.qualified).cls(**part.given)
-        shipped = ship(draw(generator, fit.seed, fit.replicate, fit.stream))
+        shipped = ship(draw(self._generator(fit), fit.seed, fit.replicate, fit.stream))
         seen = self._testimony.end(part.codes)
         return shipped, {fact("client", name): value for name, value in seen.items() if kind_of(name) in READERS}
 

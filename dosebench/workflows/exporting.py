@@ -1,20 +1,24 @@
 """`dosebench.export`."""
 
+import shlex
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from dosebench.discovery.registry import Registry
 from dosebench.errors import InputError, describe, whole_number
-from dosebench.files import PathLike, check_writable, write_atomically
+from dosebench.exchange.task import INSTRUCTIONS, Task, whole_table
+from dosebench.files import PathLike, check_writable, make_directory, write_atomically
+from dosebench.plan.drawing import draw
+from dosebench.plan.fits import Labelled
 from dosebench.plan.overrides import read_names
-from dosebench.plan.replicate import SPLITS, draw
+from dosebench.plan.replicate import Replicate
 from dosebench.plan.resolver import Resolver
 from dosebench.reports.markup import frame_to_csv
 
-if TYPE_CHECKING:
-    import pandas as pd
+MAX_REPLICATES = 10_000
 
 
 def export(
@@ -24,33 +28,61 @@ def export(
     seed: int = 0,
     out: PathLike | None = None,
     plugins: Iterable[PathLike | type] = (),
-) -> "pd.DataFrame":
-    """The replicate that `run` would draw: the covariates, then treatment, dose, y, mu and split."""
-    import pandas as pd
+    replicates: int | None = None,
+) -> pd.DataFrame:
+    """The replicate that `run` would draw: the covariates, then treatment, dose, y, mu and split.
 
-    numbers = whole_number(seed, "--seed", 0), whole_number(replicate, "--replicate", 0)
+    With `replicates`, the directory `out` gets that many as tasks for another program, without the truth, and the
+    table that is returned lists their files. `score` reads the answers.
+    """
+    seed, replicate = whole_number(seed, "--seed", 0), whole_number(replicate, "--replicate", 0)
     resolver = Resolver(Registry(plugins))
-    found = resolver.labelled("dataset", read_names(dataset, resolver.registry, "The data set") or [])
-    if len(found) != 1:
-        raise InputError(f"export writes one data set at a time, and was given {len(found)}.")
+    found = one_dataset(resolver, dataset)
+    if replicates is not None:
+        if replicate or out is None:
+            raise InputError("--replicates writes the first N into the directory --out, and takes no --replicate.")
+        return _write_tasks(resolver, found, seed, whole_number(replicates, "--replicates", 1, MAX_REPLICATES), out)
     if out is not None:
         check_writable(out, resolver.inputs)
-    part = found[0].part
-    cls: Any = resolver.registry.find(part.kind, part.qualified).cls
-    try:
-        drawn = draw(cls(**part.given), *numbers)
-    except Exception as error:
-        raise InputError(f"The replicate of {part.name} cannot be drawn: {describe(error)}.") from error
-    rows = drawn.rows
-    own = {"treatment": rows.treatment, "dose": rows.dose, "y": rows.y, "mu": drawn.mu}
-    own["split"] = np.array(SPLITS)[drawn.split]
-    taken, names = set(own), []
-    for name in drawn.columns:
-        while name.lower() in taken:
-            name = f"x_{name}"
-        taken.add(name.lower())
-        names.append(name)
-    frame = pd.concat([pd.DataFrame(rows.x, columns=names), pd.DataFrame(own)], axis=1)
+    frame = whole_table(drawn(resolver, found, seed, replicate))
     if out is not None:
         write_atomically(out, frame_to_csv(frame))
     return frame
+
+
+def one_dataset(resolver: Resolver, name: str | type) -> Labelled:
+    found = resolver.labelled("dataset", read_names(name, resolver.registry, "The data set") or [])
+    if len(found) != 1:
+        raise InputError(f"Name one data set at a time, not {len(found)}.")
+    return found[0]
+
+
+def drawn(resolver: Resolver, dataset: Labelled, seed: int, replicate: int) -> Replicate:
+    part = dataset.part
+    cls: Any = resolver.registry.find(part.kind, part.qualified).cls
+    try:
+        return draw(cls(**part.given), seed, replicate)
+    except Exception as error:
+        raise InputError(
+            f"Replicate {replicate} of {part.name} cannot be drawn: {describe(error).rstrip('.')}."
+        ) from error
+
+
+def _write_tasks(resolver: Resolver, dataset: Labelled, seed: int, count: int, out: PathLike) -> pd.DataFrame:
+    if count > (dataset.part.replicates or count):
+        raise InputError(f"{dataset.label} has {dataset.part.replicates} replicates, not {count}.")
+    directory, written = make_directory(out), []
+    words = ["score", ".", "--dataset", dataset.label, "--seed", str(seed), "--name", "NAME", "--out", "results.json"]
+    words += [word for path in resolver.registry.files for word in ("--plugin", str(path))]
+    instructions = INSTRUCTIONS.format(dataset=dataset.label, command=f"dosebench {shlex.join(words)}")
+    readme = directory / "README.txt"
+    if readme.is_file() and not readme.read_bytes().startswith(INSTRUCTIONS[:30].encode()):
+        raise InputError(f"{readme} is not from an export, and would be overwritten. Name another directory.")
+    for replicate in range(count):
+        task = Task(drawn(resolver, dataset, seed, replicate), seed, replicate)
+        for name, table in task.tables().items():
+            path = check_writable(make_directory(directory / str(replicate)) / name, resolver.inputs)
+            write_atomically(path, frame_to_csv(table))
+            written.append({"replicate": replicate, "file": str(Path(path)), "rows": len(table)})
+    write_atomically(readme, instructions)
+    return pd.DataFrame(written)

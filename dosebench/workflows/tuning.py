@@ -114,6 +114,11 @@ class Search:
         self.finalists = finalists if finalists is None else whole_number(finalists, "--finalists", 1)
         self.replicates = TUNING_REPLICATES if replicates is None else whole_number(replicates, "--replicates", 1)
         self.cells = make_cells(suite, resolver)
+        fixed = [cell.dataset for cell in self.cells if cell.dataset.part.replicates]
+        if fixed and self.select == "oracle":
+            raise InputError(
+                f"{fixed[0].label} has the truth only for test rows, which tuning never sees. Use --select factual."
+            )
         resolver.labelled("metric", suite.metrics)
         # The oracle is the default leaderboard's first metric. Scoring it always lets both criteria share fits.
         self.oracle = resolver.labelled("metric", load_suite(None).metrics[:1])
@@ -164,7 +169,7 @@ class Search:
             if not isinstance(outcome, Outcome):
                 candidate.failure = outcome
             elif self.select == "factual":
-                candidate.scores.append(outcome.validation_error)
+                candidate.scores.append(outcome.validation_error or 0.0)
             else:
                 candidate.scores.append(float(outcome.scores[self.oracle[0].part.score_key] or 0))
 
@@ -192,7 +197,7 @@ class Search:
             "datasets": list(dict.fromkeys(cell.dataset.label for cell in self.cells)),
             "methods": list(dict.fromkeys(cell.method.label for cell in self.cells)),
             "metrics": [label(chain).removeprefix(f"{SESSION}:") for chain in self.suite.metrics],
-            "replicates": self.suite.replicates,
+            "replicates": min(self.suite.replicates, *(c.dataset.part.replicates or MAX_FITS for c in self.cells)),
             "seed": self.suite.seed,
             "tuning": {key: value for key, value in how.items() if value is not None}
             | ({"except": list(untuned)} if untuned else {}),

@@ -5,7 +5,20 @@ from dosebench import hookimpl
 
 @hookimpl
 def dosebench_plugins() -> list[type]:
-    from dosebench_builtin.datasets import ihdp, ihdp3, news, news_multi, synthetic, table
+    from dosebench_builtin.datasets import (
+        colangelo,
+        dosefinding,
+        files,
+        ihdp,
+        ihdp3,
+        kennedy,
+        news,
+        news_multi,
+        random,
+        synthetic,
+        table,
+        tcga,
+    )
     from dosebench_builtin.metrics import mise, pehe, policy, theorem
     from dosebench_builtin.models import (
         acfr,
@@ -25,7 +38,8 @@ def dosebench_plugins() -> list[type]:
     from dosebench_builtin.regularizers import admit, adversary, clusters, contrastive, giks, hsic, ps, recon, tr, wass
 
     return [
-        *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3, table.Table),
+        *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3, tcga.TCGA),
+        *(colangelo.Colangelo, kennedy.Kennedy, dosefinding.DoseFinding, random.Random, table.Table, files.Files),
         *(mlp.MLP, drnet.DRNet, vcnet.VCNet, gps.GPS),
         *(transtee.TransTEE, acfr.ACFR, cbrnet.CBRNet, crnet.CRNet, scigan.SCIGAN),
         *(mean.Mean, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble),

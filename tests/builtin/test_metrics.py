@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dosebench
-from dosebench.plan.replicate import draw
+from dosebench.plan.drawing import draw
 from support import score
 
 

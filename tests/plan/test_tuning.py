@@ -7,9 +7,9 @@ import yaml
 
 import dosebench
 from dosebench.discovery.registry import Registry
+from dosebench.plan.drawing import draw
 from dosebench.plan.grid import candidates
 from dosebench.plan.planner import make_cells
-from dosebench.plan.replicate import draw
 from dosebench.workflows.running import choose
 from support import write
 

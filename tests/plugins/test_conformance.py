@@ -13,10 +13,11 @@ from dosebench.conformance.kit import Subject
 from dosebench.conformance.probe import Probe
 from dosebench.discovery.registry import Registry
 from dosebench.workflows.checking import _checks
-from support import estimator_file
+from support import estimator_file, write
 
 QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
 QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
+QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 
 
@@ -29,6 +30,8 @@ def failures(cls, **given):
 @pytest.mark.parametrize("entry", [e for e in Registry().entries() if e.package == "dosebench"], ids=lambda e: e.name)
 def test_every_built_in_conforms_and_skips_nothing(entry):
     np.savetxt("t.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",", header="a,b,c", comments="")
+    if entry.name == "files":
+        write("b/0.csv", dosebench.export(Probe).assign(mu_at_0=0, mu_at_1=1).to_csv())
     assert failures(entry.cls, **QUICK.get(entry.name, {})) == {}
 
 
@@ -81,6 +84,7 @@ BROKEN = [
     (Probe, "inputs left unchanged", {"response": lambda self, x, w, s: np.multiply(s, 0.5, out=s)}),
     (Probe, "outcomes agree with μ", {"response": lambda *a: Probe.response(*a) + fresh()}),
     (Probe, "outcomes agree with μ", {"response": lambda self, x, w, s: (x[:, 0] - x[:, 0].mean()) * s}),
+    (Probe, "outcomes average to μ", {"draw_outcomes": lambda self, x, w, s, mu, rng: mu > rng.normal(size=200)}),
     (Probe, "several treatment types", {"treatments": 2, "assign": lambda *a: (0, Probe.assign(*a)[1])}),
     (Size, "shapes", {"score": lambda self, curves: curves.dose}),
     (Size, "finite output", {"score": lambda *a: np.log(Size.score(*a))}),

@@ -126,7 +126,7 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, cause, way
         (b"\x89PNG\0\0\x01\x02", "not"),
         ("a,b\n", "no rows"),
         ("", "no rows"),
-        (",".join(["a"] * 3000) + "\n", "limit of 2,000 columns"),
+        (",".join(["a"] * 6000) + "\n", "limit of 5,000 columns"),
     ],
     ids=lambda value: value if len(value) < 30 else "",
 )

@@ -9,6 +9,7 @@ import numpy as np
 from dosebench import Dataset, Floats, InputError, option
 from dosebench_builtin.datasets.counts import read_counts
 from dosebench_builtin.datasets.nyt import fetch_nyt
+from dosebench_builtin.datasets.reading import version_of
 
 ARTICLES = Path(__file__).parent / "data" / "articles.npz"
 
@@ -46,6 +47,5 @@ class CorpusDataset(Dataset):
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         [path] = self.files()
-        status = path.stat()
-        self.columns, x = _scaled(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size))
+        self.columns, x = _scaled(path, version_of(path))
         return x.copy()

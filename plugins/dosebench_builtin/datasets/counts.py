@@ -36,13 +36,17 @@ def read_counts(path: Path) -> tuple[list[str], Floats]:
     return [str(word) for word in words], counts
 
 
-def _read_matrix(path: Path) -> tuple[Integers, Floats]:
+def read_matrix(path: Path) -> Floats:
     matrix = np.load(path, mmap_mode="r", allow_pickle=False)
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
-        raise ValueError(f"it holds {matrix.dtype} of shape {matrix.shape}, not a documents × words matrix")
+        raise ValueError(f"it holds {matrix.dtype} of shape {matrix.shape}, not a matrix of numbers")
     if matrix.size > MAX_CELLS:
         raise ValueError(f"it has {matrix.size:,} cells, and the limit is {MAX_CELLS:,}")
-    counts = np.array(matrix, dtype=float)
+    return np.array(matrix, dtype=float)
+
+
+def _read_matrix(path: Path) -> tuple[Integers, Floats]:
+    counts = read_matrix(path)
     if not (np.isfinite(counts) & (counts >= 0)).all():
         raise ValueError("some counts are negative or not finite")
     return np.arange(1, counts.shape[1] + 1), counts

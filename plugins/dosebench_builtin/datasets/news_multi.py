@@ -1,13 +1,11 @@
 import numpy as np
 
-from dosebench import Floats, Integers, option
-from dosebench_builtin.datasets.beta import beta_with_mode
+from dosebench import Floats
 from dosebench_builtin.datasets.corpus import CorpusDataset, unit_rows
+from dosebench_builtin.datasets.three_curves import ThreeCurves
 
-SMALLEST = 1e-12
 
-
-class NewsMulti(CorpusDataset):
+class NewsMulti(ThreeCurves, CorpusDataset):
     """The news covariates with three treatment types, each with its own dose and curve.
 
     Each type has three random projections p, q, u of x. A unit draws a dose for every type, near that type's
@@ -16,39 +14,9 @@ class NewsMulti(CorpusDataset):
 
     name = "news-multi"
     citation = "Bica, Jordon and van der Schaar (2020); the default corpus is from Dai (2017)"
-    treatments = 3
 
-    class Options(CorpusDataset.Options):
-        noise: float = option(0.2, "Standard deviation of the outcome noise", ge=0, le=1e6)
-        alpha: float = option(2.0, "Concentration of doses about their mode: 1 is uniform", ge=1, le=1000)
-        kappa: float = option(2.0, "Preference for the better treatment type: 0 is none", ge=0, le=100)
+    class Options(ThreeCurves.Options, CorpusDataset.Options):
+        pass
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         return unit_rows(super().covariates(rng))
-
-    def prepare(self, x: Floats, rng: np.random.Generator) -> None:
-        self.directions = [unit_rows(rng.uniform(size=(3, x.shape[1]))).T for _ in range(self.treatments)]
-
-    def projections(self, x: Floats, treatment: int) -> Floats:
-        """p, q, u. The floor matters only for an empty document."""
-        return np.maximum(x @ self.directions[treatment], SMALLEST).T
-
-    def mode(self, x: Floats, treatment: int) -> Floats:
-        _, q, u = self.projections(x, treatment)
-        return [np.where(q >= u, 0.25 * q / u, 1.0), u / (2 * q), q / (2 * u)][treatment]
-
-    def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
-        types = range(self.treatments)
-        doses = np.array([beta_with_mode(self.mode(x, w), self.options.alpha, rng) for w in types])  # (3, n)
-        mu = np.array([self.response(x, w, doses[w]) for w in types])
-        logits = self.options.kappa * mu / np.maximum(np.abs(mu).max(0), SMALLEST)
-        treatment = (logits + rng.gumbel(size=logits.shape)).argmax(0)  # a draw from the softmax
-        return treatment, np.choose(treatment, doses)
-
-    def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        (p, q, u), s = self.projections(x, treatment), dose
-        if treatment == 0:
-            return 10 * (p + 12 * s * (s - 0.75 * q / u) ** 2)
-        if treatment == 1:
-            return 10 * (p + np.sin(np.pi * s * q / u))
-        return 10 * (p + 12 * (q * s - u * s**2))

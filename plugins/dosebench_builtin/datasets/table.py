@@ -1,27 +1,27 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import expit
 
 import dosebench
 from dosebench import Dataset, Floats, InputError, option
+from dosebench_builtin.datasets.reading import Reading, reading_settings, version_of
+from dosebench_builtin.datasets.surfaces import RandomSurface
 
 DRIVERS = 8
-_READING = ("ignore", "categorical", "encoding", "delimiter", "decimal", "header_row", "sheet", "missing")
 
 
 @lru_cache(maxsize=1)
-def _read(path: str, version: tuple[int, ...], *settings: Any) -> tuple[list[str], Floats]:
-    """`version` only keeps the cache fresh."""
-    frame = dosebench.read_covariates(path, **dict(zip(_READING, settings, strict=True)))
+def _read(path: Path, version: tuple[int, ...], settings: tuple[tuple[str, Any], ...]) -> tuple[list[str], Floats]:
+    frame = dosebench.read_covariates(path, **dict(settings))
     return list(frame.columns), frame.to_numpy()
 
 
 class Table(Dataset):
-    """Your own covariates, with a simulated dose and a known smooth response.
+    """Your own covariates, with a simulated dose and a known response.
 
     Each replicate draws three indices a, b, c of up to eight covariates, and two smooth curves f and g.
     s = sigmoid(confounding · a + N(0, 1)) and μ = a + f(s) + heterogeneity · (tanh(b) f(s) + tanh(c) g(s)).
@@ -29,18 +29,13 @@ class Table(Dataset):
 
     name = "table"
 
-    class Options(Dataset.Options):
+    class Options(Dataset.Options, Reading):
         path: str = option(help="A CSV, TSV, xlsx or Parquet file, one row per unit", min_length=1)
         confounding: float = option(1.0, "How far the index that raises the outcome raises the dose", ge=0, le=100)
         heterogeneity: float = option(1.0, "How much the shape of the curve differs between units", ge=0, le=100)
-        ignore: tuple[str, ...] = option((), "Columns to leave out, such as the real dose and outcome")
-        categorical: tuple[str, ...] = option((), "Columns to read as categories")
-        encoding: str | None = option(None, "The text encoding, as in cp1252")
-        delimiter: str | None = option(None, "What separates cells: a character, or tab, comma or semicolon")
-        decimal: str | None = option(None, "The decimal mark: point or comma")
-        header_row: int | None = option(None, "The row of the column names, from 1", ge=1)
-        sheet: str | None = option(None, "The sheet of a workbook")
-        missing: tuple[str, ...] = option((), "More spellings of a missing value")
+        family: Literal["indices", "smooth", "shifted", "rules", "sparse"] = option(
+            "indices", "The kind of response: the one above, or a family of the data set random"
+        )
 
     def files(self) -> Sequence[Path]:
         path = Path(self.options.path).expanduser()
@@ -50,12 +45,13 @@ class Table(Dataset):
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         [path] = self.files()
-        status = path.stat()
-        version = (status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-        self.columns, x = _read(str(path), version, *(getattr(self.options, name) for name in _READING))
+        self.columns, x = _read(path, version_of(path), tuple(reading_settings(self.options).items()))
         return x.copy()
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
+        if self.options.family != "indices":
+            self.surface = RandomSurface(self.options.family, x, self.options.heterogeneity, rng)
+            return
         directions = np.zeros((x.shape[1], 3))
         drivers = rng.permutation(x.shape[1])[:DRIVERS]
         # The floor keeps a rare category from becoming an extreme value.
@@ -68,9 +64,12 @@ class Table(Dataset):
         return ((x - self.centre) @ self.directions).T
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        return 0, expit(self.options.confounding * self.indices(x)[0] + rng.normal(size=len(x)))
+        driver = self.indices(x)[0] if self.options.family == "indices" else self.surface.driver(x)
+        return 0, expit(self.options.confounding * driver + rng.normal(size=len(x)))
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        if self.options.family != "indices":
+            return self.surface(x, dose)
         a, b, c = self.indices(x)
         f, g = (np.cos(np.pi * dose[:, None] * [1, 2, 3]) @ self.waves).T
         return a + f + self.options.heterogeneity * (np.tanh(b) * f + np.tanh(c) * g)

@@ -5,7 +5,7 @@ from torch.nn.functional import elu
 import dosebench
 from dosebench import Batch, Regularizer, Sizes, option
 from dosebench_builtin.regularizers.density import own_block
-from dosebench_builtin.regularizers.pairwise import TINY, squared_distances, squared_mmds
+from dosebench_builtin.regularizers.pairwise import TINY, squared_mmds
 from dosebench_builtin.splines import bspline_basis
 
 KNOTS = 2
@@ -18,12 +18,10 @@ def observed_basis(batch: Batch) -> Tensor:
 
 def imbalance(representation: Tensor, weights: Tensor, groups: Tensor) -> Tensor:
     """The mean over groups a of max over b ≠ a of MMD²(a under the weights, b), with exp(-d²/mean d²) as the kernel."""
-    squared = squared_distances(representation)
-    kernel = torch.exp(squared * (-1 / (squared.mean().detach() + TINY)))
     weighted, plain = (mass / mass.sum(1, keepdim=True).clamp(min=TINY) for mass in (groups * weights, groups))
     present = groups.sum(1) > 0
     others = present & ~torch.eye(len(groups), dtype=torch.bool, device=groups.device)
-    worst = (squared_mmds(kernel, weighted, plain) * others).amax(1)
+    worst = (squared_mmds(representation, weighted, plain) * others).amax(1)
     return (worst * present).sum() / present.sum()
 
 
@@ -41,12 +39,16 @@ class ADMIT(Regularizer):
     class Options(dosebench.Options):
         gamma: float = option(1.0, "Weight of the imbalance", ge=0)
         groups: int = option(5, "Groups of doses per treatment type", ge=2, le=100)
+        rate: float = option(0.005, "Learning rate of the weights' head", gt=0)
         width: int = option(16, "Hidden units of the weights' head", ge=1, le=4096)
 
     def build(self, sizes: Sizes) -> None:
         terms = sizes.treatments * TERMS
         self.hidden = nn.Linear(sizes.representation, terms * self.options.width)
         self.output = nn.Linear(self.options.width, terms)
+
+    def learning_rates(self) -> dict[str, float]:
+        return {name: self.options.rate for name, _ in self.named_parameters()}
 
     def dose_groups(self, batch: Batch) -> Tensor:
         """(treatments · groups, n), one-hot."""

@@ -4,7 +4,7 @@ from torch import Tensor
 import dosebench
 from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import CBRNET
-from dosebench_builtin.regularizers.pairwise import TINY, squared_distances, squared_mmds, treatment_points
+from dosebench_builtin.regularizers.pairwise import squared_mmds, treatment_points
 
 STARTS, ITERATIONS = 4, 25
 
@@ -28,21 +28,11 @@ def k_means(points: Tensor, k: int, generator: torch.Generator) -> Tensor:
     return members.index_select(0, nearest.sum(1).argmin()[None])[0]
 
 
-def five_scales(representation: Tensor) -> Tensor:
-    """Σ exp(-d²/(2^j b)) over j = -2..2, with b = mean d² held constant. Each term is the square of the next."""
-    squared = squared_distances(representation)
-    total = term = torch.exp(squared * (-0.25 / (squared.mean().detach() + TINY)))
-    for _ in range(4):
-        term = term * term
-        total = total + term
-    return total
-
-
 class Clusters(Regularizer):
     """Representations should look alike across clusters of covariates, treatment and dose.
 
     k-means runs once on the training rows' (x, w, s). The penalty is γ · the mean, over the batch's other clusters,
-    of MMD²(φ in the largest cluster, φ in that one).
+    of MMD²(φ in the largest cluster, φ in that one). The kernel is Σ exp(-d²/(2^j mean d²)) over j = -2..2.
     """
 
     name = "clusters"
@@ -64,6 +54,6 @@ class Clusters(Regularizer):
         members = batch.training.rows.cached(self.cluster)[:, batch.positions]  # (k, n)
         sizes = members.sum(1)
         shares = members / sizes.clamp(min=1)[:, None]
-        distances = squared_mmds(five_scales(representation), shares[:1], shares[1:])[0]
+        distances = squared_mmds(representation, shares[:1], shares[1:], breadth=4, terms=5)[0]
         present = (sizes[0] > 0) & (sizes[1:] > 0)
         return self.options.gamma * (distances * present).sum() / present.sum().clamp(min=1)

@@ -1,0 +1,1 @@
+"""Files through which a method in another language takes part: tasks go out, and predictions come back."""

@@ -1,0 +1,57 @@
+"""A user's table as a DataFrame, with its values as they were written."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosebench.files import PathLike
+from dosebench.tables.covariates import labels
+from dosebench.tables.dialect import Dialect
+from dosebench.tables.kinds import kind_of
+from dosebench.tables.numbers import Reader
+from dosebench.tables.reading import read_sheet
+from dosebench.tables.sheet import Names, tidy
+
+log = logging.getLogger("dosebench")
+
+
+def read_table(
+    table: "PathLike | pd.DataFrame",
+    *,
+    numbers: Names = (),
+    categorical: Names = (),
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    sheet: str | None = None,
+    missing: Sequence[Any] = (),
+) -> pd.DataFrame:
+    """Numbers become floats, categories a categorical, and identifiers, dates and unnamed columns text.
+
+    The index is each row's number in the file. The columns that `numbers` and `categorical` name must be there, and
+    take the spelling given.
+    """
+    dialect = Dialect(encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), as_options=True)
+    wanted = {
+        kind: [names] if isinstance(names, str) else list(names)
+        for kind, names in (("number", numbers), ("category", categorical))
+    }
+    reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
+    asked = {reader.sheet.find(name): (name, kind) for kind, names in wanted.items() for name in names}
+    columns: dict[str, Any] = {}
+    for found in reader.sheet.columns:
+        column = reader.column(found)
+        name, kind = asked.get(found) or (found, kind_of(column))
+        if kind == "number" or (kind in ("constant", "empty") and column.numeric.all()):
+            columns[name] = reader.numbers(found, may_be_category=found not in asked)
+        else:
+            keys, spellings = labels(column)
+            texts = np.array([spellings.get(key) for key in keys], dtype=object)
+            columns[name] = pd.Categorical(texts) if kind in ("category", "constant") else texts
+    for note in reader.sheet.notes:
+        log.info("%s", note)
+    return pd.DataFrame(columns, index=reader.sheet.rows)

@@ -1,0 +1,113 @@
+import logging
+import re
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dosebench
+from dosebench import FixedDataset, FixedRows, InputError, option
+from dosebench_builtin.datasets.reading import Reading, reading_settings
+
+CURVE = re.compile(r"mu[ _]?at[ _]?(.*)", re.IGNORECASE)
+SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
+SPLITS |= dict.fromkeys(["validation", "valid", "val"], "validation")
+
+
+class Files(FixedDataset):
+    """A fixed benchmark on disk, with one table per replicate: 0.csv, 1.csv and so on.
+
+    The columns are the covariates, dose, y, split (train, validation or test), optionally treatment, and on test rows
+    the true curve as mu_at_DOSE, such as mu_at_0.25.
+    """
+
+    name = "files"
+
+    class Options(FixedDataset.Options, Reading):
+        path: str = option(help="The directory of the tables", min_length=1)
+
+    def files(self) -> Sequence[Path]:
+        directory = Path(self.options.path).expanduser()
+        if not directory.is_dir():
+            raise InputError(f"'{self.options.path}' is not a directory. files takes one that holds 0.csv, 1.csv, ...")
+        found = [path for path in directory.iterdir() if re.fullmatch(r"[0-9]{1,6}(\.\w+)+", path.name)]
+        tables = sorted((int(path.name.partition(".")[0]), path) for path in found)
+        for expected, (number, path) in enumerate(tables):
+            if number < expected:
+                raise InputError(f"{directory} has two tables for replicate {number}, one of them {path.name}.")
+            if number > expected:
+                raise InputError(f"{directory} has {path.name} and no {expected}.csv. Number the tables from 0.")
+        if not tables:
+            raise InputError(f"{directory} has no table named 0.csv.")
+        return [path for _, path in tables]
+
+    def replicates(self) -> int:
+        return len(self.files())
+
+    def load(self, replicate: int) -> FixedRows:
+        self.path, settings = self.files()[replicate], reading_settings(self.options)
+        ignored = {name.casefold() for name in settings.pop("ignore")}
+        settings["categorical"] += ("split",)
+        frame = dosebench.read_table(self.path, numbers=["dose", "y"], **settings)
+        names = {name.casefold(): name for name in frame.columns}
+        if unknown := ignored - names.keys():
+            raise InputError(f"{self.path} has no column '{min(unknown)}' to ignore.")
+        split = frame["split"].astype(object).str.casefold().map(SPLITS)
+        self._refuse(split.isna().to_frame(), "it should be train, validation or test")
+        test, curves = split == "test", [name for name in frame.columns if CURVE.fullmatch(name)]
+        self._refuse(frame[["dose"]].isna(), "the dose is missing")
+        self._refuse(frame.loc[~test, ["y"]].isna(), "only test rows may lack their outcome")
+        self._refuse(frame.loc[test, curves].isna(), "a test row needs its whole true curve")
+        # `mu` is the truth that `export` writes, and must never reach an estimator.
+        reserved = [names[name] for name in (*ignored, "treatment", "mu") if name in names]
+        x = self._covariates(frame.drop(columns=["dose", "y", "split", *curves, *reserved]))
+        return FixedRows(
+            x=x.to_numpy(float),
+            columns=list(x.columns),
+            treatment=self._treatment(frame[[names["treatment"]]]) if "treatment" in names.keys() - ignored else 0,
+            dose=frame["dose"].to_numpy(),
+            y=frame["y"].to_numpy(),
+            split=list(split),
+            grid=self._grid(curves),
+            curves=dosebench.read_table(frame.loc[test, curves], numbers=curves).to_numpy()
+            if test.any()
+            else np.empty(0),
+        )
+
+    def _covariates(self, frame: Any) -> Any:
+        """Numbers stay as they are, and categories become indicators."""
+        import pandas as pd
+
+        usable = frame.select_dtypes(["number", "category"]).dropna(axis=1, how="all")
+        if left_out := [name for name in frame.columns if name not in usable]:
+            _note(f"Left out of {self.path.parent}, as identifiers, dates or empty: {', '.join(left_out)}.")
+        if usable.columns.empty:
+            raise InputError(f"{self.path} has no covariates.")
+        self._refuse(usable.isna(), "a benchmark's covariates must be complete; fill it in, or use the option ignore")
+        return pd.get_dummies(usable, prefix_sep="=")
+
+    def _treatment(self, column: Any) -> Any:
+        """Types are numbered in the order of their values."""
+        self._refuse(column.isna(), "the treatment is missing")
+        return column.iloc[:, 0].factorize(sort=True)[0]
+
+    def _grid(self, names: list[str]) -> Any:
+        if len(names) < 2:
+            raise InputError(f"{self.path} needs the true curves of its test rows, in columns such as mu_at_0.25.")
+        try:
+            return np.array([float(CURVE.sub(r"\1", name).replace(",", ".")) for name in names])
+        except ValueError as error:
+            raise InputError(f"{self.path}: a column mu_at_DOSE does not end in a number ({error}).") from None
+
+    def _refuse(self, wrong: Any, problem: str) -> None:
+        if wrong.any(axis=None):
+            row, column = np.argwhere(wrong.to_numpy())[0]
+            raise InputError(f"{self.path}, row {wrong.index[row]}, column '{wrong.columns[column]}': {problem}.")
+
+
+@cache
+def _note(text: str) -> None:
+    """Once, and not for every table."""
+    logging.getLogger("dosebench").info("%s", text)
