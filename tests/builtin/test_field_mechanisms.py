@@ -75,7 +75,7 @@ def test_the_contrastive_penalty_lowers_the_held_out_dependence_of_dose_and_cova
 
 def test_admits_weights_lower_the_imbalance_on_held_out_rows():
     data = drawn("synthetic")
-    fit, test = fitted("vcnet+admit", data), data.part("test")
+    fit, test = fitted("vcnet+admit[gamma=1]", data), data.part("test")
     r, dose = (torch.tensor(values).float() for values in (fit.represent(test.x), test.dose))
     admit, batch = fit.regularizers[0], Batch(r, torch.tensor(test.treatment), dose, dose, counts=[len(dose)])
     weighted, plain = (imbalance(r, w, admit.dose_groups(batch)) for w in (admit.weigh_rows(batch, r), torch.ones(200)))

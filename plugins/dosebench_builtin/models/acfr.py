@@ -20,13 +20,15 @@ class ACFR(Network):
 
     name = "acfr"
     citation = citations.ACFR
-    grid = {"lr": [0.005, 0.015], "weight_decay": [0.001, 0.003, 0.01], "gain": [3.0, 10.0]}
+    grid = {"lr": [0.005, 0.015], "weight_decay": [0.0003, 0.001, 0.003], "gain": [3.0, 10.0]}
 
     class Options(Network.Options):
         basis: Literal["bspline", "power"] = option("bspline", "Truncated powers, or B-splines with the same span")
-        gain: float = option(30.0, "Factor on the basis: at 1, attention starts all but blind to the dose", gt=0)
+        gain: float = option(10.0, "Factor on the basis: at 1, attention starts all but blind to the dose", gt=0)
         tokens: int = option(10, "Tokens that φ is split into", ge=2, le=256)
         token_width: int = option(5, "Units of φ in each", ge=1, le=256)
+        lr: float = option(0.015, "Learning rate", gt=0)
+        weight_decay: float = option(0.001, "L2 penalty", ge=0)
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
 
     def build(self, sizes: Sizes) -> None:

@@ -11,10 +11,13 @@ class CBRNet(DoseInputNetwork):
 
     name = "cbrnet"
     citation = CBRNET
-    grid = {"lr": [0.005, 0.015], "weight_decay": [0.001, 0.003, 0.01], "dose_sd": [5.0, 20.0]}
+    grid = {"lr": [0.01, 0.03], "weight_decay": [0.0003, 0.001, 0.003], "dose_sd": [5.0, 20.0]}
 
     class Options(DoseInputNetwork.Options):
         width: int = option(50, "Units in each hidden layer", ge=1, le=4096)
+        lr: float = option(0.03, "Learning rate", gt=0)
+        weight_decay: float = option(0.001, "L2 penalty", ge=0)
+        dose_sd: float = option(20.0, "Spread of the dose as an input", gt=0, le=1000)
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
 
     def build(self, sizes: Sizes) -> None:

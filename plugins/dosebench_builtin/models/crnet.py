@@ -24,6 +24,8 @@ class CRNet(DoseInputNetwork):
         hidden: int = option(100, "Units in each tower's first layer", ge=1, le=4096)
         width: int = option(32, "Units in its second", ge=1, le=4096)
         joint: int = option(50, "Units in the layer that joins them", ge=1, le=4096)
+        weight_decay: float = option(0.003, "L2 penalty", ge=0)
+        batch_size: int = option(128, "Most rows in a batch", ge=2, le=20_000)
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
 
     def build(self, sizes: Sizes) -> None:

@@ -98,7 +98,7 @@ class DoseInputNetwork(Network):
     """A network that takes the dose as a number, (n, 1)."""
 
     class Options(Network.Options):
-        dose_sd: float = option(3.0, "Spread of the dose as an input", gt=0, le=1000)
+        dose_sd: float = option(1.0, "Spread of the dose as an input", gt=0, le=1000)
 
     def encode_dose(self, dose: Tensor) -> Tensor:
         return spread(dose[:, None], self.options.dose_sd)

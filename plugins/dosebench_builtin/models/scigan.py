@@ -143,12 +143,12 @@ class SCIGAN(Estimator):
     grid = {"alpha": [0.03, 0.1, 0.3], "weight_decay": [0.0001, 0.001], "dose_sd": [3.0, 8.0]}
 
     class Options(dosebench.Options):
-        alpha: float = option(1.0, "Weight of the generator's factual error", ge=0)
+        alpha: float = option(0.1, "Weight of the generator's factual error", ge=0)
         dose_sd: float = option(3.0, "Spread of the dose as an input", gt=0, le=1000)
         slots: int = option(5, "Doses per treatment type", ge=2, le=100)
         width: int = option(32, "Units in each hidden layer", ge=1, le=4096)
         lr: float = option(0.003, "Adam's learning rate", gt=0)
-        weight_decay: float = option(0.0, "L2 penalty, added to the gradient", ge=0)
+        weight_decay: float = option(0.0001, "L2 penalty, added to the gradient", ge=0)
         batch_size: int = option(64, "Rows in a batch", ge=2, le=20_000)
         rounds: int = option(2000, "Rounds of the game, each with one step of the critics", ge=0)
         generator_steps: int = option(1, "Steps of the generator in a round", ge=1, le=100)

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from dosebench import OptimizerName, ScheduleName, Sizes, option
+from dosebench import ScheduleName, Sizes, option
 from dosebench_builtin.citations import TRANSTEE
 from dosebench_builtin.models.layers import DoseInputNetwork, initial
 from dosebench_builtin.products import affine
@@ -69,14 +69,15 @@ class TransTEE(DoseInputNetwork):
 
     name = "transtee"
     citation = TRANSTEE
-    grid = {"lr": [0.01, 0.03], "weight_decay": [0.001, 0.003, 0.01], "dose_sd": [1.0, 3.0]}
+    grid = {"lr": [0.01, 0.03], "weight_decay": [0.0003, 0.001, 0.003], "dose_sd": [1.0, 3.0]}
 
     class Options(DoseInputNetwork.Options):
         width: int = option(10, "Width of a token", ge=2, le=512, multiple_of=HEADS)
         hidden: int = option(50, "Units of the feed-forward layers", ge=1, le=4096)
         tokens: int = option(25, "Most tokens", ge=1, le=1000)
-        optimizer: OptimizerName = option("adam", "adam, adamw, or sgd with Nesterov momentum of 0.9")
         schedule: ScheduleName = option("cosine", "constant, or cosine, which falls to 0 at max_epochs")
+        lr: float = option(0.03, "Learning rate", gt=0)
+        weight_decay: float = option(0.0003, "L2 penalty", ge=0)
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
         max_epochs: int = option(300, "Most epochs", ge=1)
 

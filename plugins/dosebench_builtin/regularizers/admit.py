@@ -37,7 +37,7 @@ class ADMIT(Regularizer):
     grid = {"gamma": [0.3, 1.0, 3.0, 10.0], "groups": [2, 5, 8]}
 
     class Options(dosebench.Options):
-        gamma: float = option(1.0, "Weight of the imbalance", ge=0)
+        gamma: float = option(0.3, "Weight of the imbalance", ge=0)
         groups: int = option(5, "Groups of doses per treatment type", ge=2, le=100)
         rate: float = option(0.005, "Learning rate of the weights' head", gt=0)
         width: int = option(16, "Hidden units of the weights' head", ge=1, le=4096)

@@ -20,7 +20,7 @@ class Adversary(Regularizer):
     grid = {"gamma": [0.01, 0.1, 0.5], "hidden": [0, 50], "rate": [0.003, 0.03]}
 
     class Options(dosebench.Options):
-        gamma: float = option(0.5, "Weight of the penalty", ge=0)
+        gamma: float = option(0.1, "Weight of the penalty", ge=0)
         hidden: int = option(50, "Units in the adversary's hidden layer; 0 makes it linear", ge=0, le=4096)
         rate: float = option(0.003, "The adversary's learning rate", gt=0)
 

@@ -44,7 +44,7 @@ class Contrastive(Regularizer):
     grid = {"alpha": [0.03, 0.1, 0.3, 1.0], "width": [2, 8, 16]}
 
     class Options(dosebench.Options):
-        alpha: float = option(1.0, "Weight of the penalty", ge=0)
+        alpha: float = option(0.3, "Weight of the penalty", ge=0)
         width: int = option(8, "Columns of Z", ge=1, le=4096)
 
     def build(self, sizes: Sizes) -> None:
