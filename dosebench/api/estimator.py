@@ -33,6 +33,21 @@ class Observations:
         """A copy of the rows that an array of indices or a mask selects."""
         return Observations(self.x[rows], self.treatment[rows], self.dose[rows], self.y[rows], self.treatments)
 
+    def joined(self, other: "Observations") -> "Observations":
+        """These rows, and then the other's."""
+        pairs: Any = ((self.x, other.x), (self.treatment, other.treatment), (self.dose, other.dose), (self.y, other.y))
+        x, treatment, dose, y = (np.concatenate(pair) for pair in pairs)
+        return Observations(x, treatment, dose, y, self.treatments)
+
+
+@dataclass(frozen=True)
+class PopulationCurve:
+    """The mean outcome if every unit got a dose, with a 95% band for one dose at a time. Each has one value a dose."""
+
+    mean: Floats
+    low: Floats | None = None
+    high: Floats | None = None
+
 
 class Estimator(Component):
     """Learns individual dose-response curves from observed rows."""
@@ -68,6 +83,10 @@ class Estimator(Component):
             parts.append(checked_prediction("predict", curves, (count, count)).diagonal())
         return np.concatenate(parts)
 
+    def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
+        """Optional: the curve of the population that it was fitted to. One that gives this may do without `predict`."""
+        return None
+
     def represent(self, x: Floats) -> Floats | None:
         """Optional: the dose-free representation φ(x), for metrics of balance."""
         return None
@@ -82,6 +101,12 @@ class Estimator(Component):
     def record_epoch(self, training: float, validation: float, phase: str = "main") -> None:
         """Call it in `fit`, with the two losses, to have the report plot a learning curve."""
         recorded_epochs(self).append((float(training), float(validation), str(phase)))
+
+
+def has_individual_curves(estimator: Estimator | type[Estimator]) -> bool:
+    """False for one that gives only the population's. One that gives neither is told so when it is asked."""
+    cls = estimator if isinstance(estimator, type) else type(estimator)
+    return cls.predict is not Estimator.predict or cls.estimate_population is Estimator.estimate_population
 
 
 def recorded_epochs(estimator: Estimator) -> list[tuple[float, float, str]]:

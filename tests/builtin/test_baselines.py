@@ -9,8 +9,9 @@ from sklearn.kernel_ridge import KernelRidge
 
 from dosebench import Observations, make_estimator
 from dosebench.conformance.probe import probe
-from dosebench_builtin.models.ensemble import simplex_weights
+from dosebench_builtin.models.ensemble import default_members, simplex_weights
 from dosebench_builtin.models.gp import likelihood_slope
+from dosebench_builtin.models.lasso import relaxed_path
 from support import drawn, fitted, score
 
 DOSES = np.linspace(0, 1, 11)
@@ -101,7 +102,7 @@ SHORT = {"vcnet": "[max_epochs=3]", "drnet": "[max_epochs=3]", "mlp": "[max_epoc
 @pytest.mark.parametrize(
     "method",
     [
-        *(name + SHORT.get(name, "") for name in ("mlp", "drnet", "gps", "gp", "mean")),
+        *(name + SHORT.get(name, "") for name in ("mlp", "drnet", "gps", "gp", "mean", "linear")),
         *("boosting[max_trees=3]", "vcnet[max_epochs=3]+hsic+wass+ps+tr+recon"),
         'ensemble[folds=2,members=["gp[steps=3]","vcnet[max_epochs=3]"]]',
     ],
@@ -109,3 +110,42 @@ SHORT = {"vcnet": "[max_epochs=3]", "drnet": "[max_epochs=3]", "mlp": "[max_epoc
 def test_every_built_in_runs_on_news_multi(method):
     data = drawn("news-multi", n=300)
     assert 0 < score("sqrt_mise", fitted(method, data), data) < 1000
+
+
+def test_the_lasso_path_agrees_with_scikit_learns_lasso_and_least_squares():
+    from sklearn.linear_model import Lasso
+
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 12))
+    x -= x.mean(0)
+    y = 5 + x[:, :3] @ [2, -1, 0.5] + rng.normal(size=400)
+    shrunk, _, relaxed = relaxed_path(np.c_[np.ones(400), x], y, 1, np.array([0.1])).T
+    reference = Lasso(0.1 * np.abs(x.T @ y).max() / 400).fit(x, y)
+    np.testing.assert_allclose(shrunk, [reference.intercept_, *reference.coef_], atol=0.01)
+    np.testing.assert_allclose(relaxed[1:4], np.linalg.lstsq(x[:, :3], y)[0], atol=0.01)
+
+
+def test_linear_keeps_confounders_and_wins_where_rows_are_few_and_columns_many():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(160, 300))
+    dose = np.clip(0.5 + 0.15 * x[:, 0] + 0.08 * rng.normal(size=160), 0, 1)
+    rows = Observations(x, np.zeros(160, int), dose, 2 * dose + 0.4 * x[:, 0] + x[:, 1] + 0.3 * rng.normal(size=160))
+    errors = {}
+    for method in ("linear", "gp[steps=60]", "boosting"):
+        (fit := make_estimator(method)).fit(rows.take(np.arange(120)), rows.take(np.arange(120, 160)))
+        errors[method] = np.abs(fit.predict(x, 0, DOSES) - 2 * DOSES - 0.4 * x[:, :1] - x[:, 1:2]).mean()
+        assert method != "linear" or 0 in fit.confounders
+    assert errors.pop("linear") < min(0.25, 0.7 * min(errors.values()))
+
+
+def test_bends_let_linear_follow_an_additive_surface():
+    data = drawn("dosefinding")
+    straight, bent = (score("sqrt_mise", fitted(f"linear[folds=0,bends={n}]", data), data) for n in (0, 6))
+    assert bent < 0.7 * straight
+
+
+def test_the_default_ensemble_follows_the_surface_and_the_rows():
+    data = drawn("random", family="rules")
+    ensemble = fitted("ensemble[folds=3]", data)
+    assert ensemble.weights[default_members(800).index("boosting")] > 0.3
+    assert "weight_decay=0.005]" in default_members(800)[2] and "weight_decay=0.00095]" in default_members(8000)[2]

@@ -6,6 +6,26 @@ import dosebench
 from dosebench import Estimator, Floats, Observations, make_estimator, option
 
 NEGLIGIBLE = 1e-3
+# After each fold, a member is dropped if its weight averages less than this over resamples of the rows seen so far.
+HOPELESS, RESAMPLES = 0.01, 30
+# Among many members, some get a small weight by chance. A power above 1 takes most of that back.
+SHARPENING = 1.5
+# The network's weight decay suits this many rows, and is too strong for more.
+USUAL_ROWS = 1000
+# Past this many rows, each member is fitted twice and no more: averaging more fits gains little.
+MANY_ROWS = 10_000
+
+
+def default_members(rows: int) -> list[str]:
+    decay = min(1.0, USUAL_ROWS / rows) ** 0.8
+    batch = int(np.clip(rows // 8, 150, 1000))
+    return [
+        "gp[steps=80]",
+        "gp[rank=0,steps=50]",
+        f"vcnet[batch_size={batch},patience=15,weight_decay={0.005 * decay:.2g}]",
+        "boosting",
+        "linear[bends=6,folds=0,shapes=3]",
+    ]
 
 
 def simplex_weights(residuals: Floats) -> Floats:
@@ -25,37 +45,45 @@ class Ensemble(Estimator):
     """A weighted mean of cross-validated members, with weights from held-out factual error (stacking).
 
     Training and validation rows are pooled and dealt into folds. Each member is fitted once per fold, with that fold
-    as its validation rows. The weights minimise the error of the out-of-fold predictions.
+    as its validation rows, until it is clear that it will get no weight. The weights minimise the out-of-fold error.
     """
 
     name = "ensemble"
     citation = "Breiman (1996)"
 
     class Options(dosebench.Options):
-        members: list[str] = option(["gp", "vcnet"], "The methods to combine", min_length=1, max_length=50)
+        members: list[str] | None = option(
+            None,
+            "The methods to combine; by default five, with settings that follow the rows",
+            min_length=1,
+            max_length=50,
+        )
         folds: int = option(5, "Folds of the cross-validation", ge=2, le=20)
 
     def uses(self) -> Sequence[str]:
-        return self.options.members
+        return self.options.members or default_members(USUAL_ROWS)
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        fields = ("x", "treatment", "dose", "y")
-        x, treatment, dose, y = (np.concatenate([getattr(train, f), getattr(validation, f)]) for f in fields)
-        rows = Observations(x, treatment, dose, y, train.treatments)
-        rng = np.random.default_rng(self.seed)
+        rows, rng = train.joined(validation), np.random.default_rng(self.seed)
+        methods = self.options.members or default_members(len(rows))
         fold = rng.permutation(len(rows)) % self.options.folds
-        held_out = np.empty((len(rows), len(self.options.members)))
-        fitted = []
-        for k in np.unique(fold):
-            for column, method in enumerate(self.options.members):
-                member = make_estimator(method, seed=int(rng.integers(2**32)), device=self.device)
-                member.fit(rows.take(fold != k), rows.take(fold == k))
-                for w in np.unique(treatment[fold == k]).tolist():
-                    own = (fold == k) & (treatment == w)
-                    held_out[own, column] = member.predict_each(x[own], w, dose[own])
-                fitted.append((column, member))
-        self.weights = simplex_weights(held_out - y[:, None])
-        kept = [(self.weights[column], member) for column, member in fitted if self.weights[column] > NEGLIGIBLE]
+        folds = np.unique(fold)[: 2 if len(rows) > MANY_ROWS and not self.options.members else None]
+        residuals = np.empty((len(rows), len(methods)))
+        fitted: dict[int, list[Estimator]] = {column: [] for column in range(len(methods))}
+        for k in folds:
+            seeds, own = rng.integers(2**32, size=len(methods)).tolist(), rows.take(fold == k)
+            for column, members in fitted.items():
+                members.append(make_estimator(methods[column], seed=seeds[column], device=self.device))
+                members[-1].fit(rows.take(fold != k), own)
+                residuals[fold == k, column] = _predicted(members[-1], own) - own.y
+            seen = residuals[fold <= k][:, list(fitted)]
+            if k != folds[-1] and not self.options.members:
+                hopeful = _resampled_weights(seen, rng) > HOPELESS
+                fitted = {column: fitted[column] for column, stays in zip(fitted, hopeful, strict=True) if stays}
+        self.weights = np.zeros(len(methods))
+        weights = simplex_weights(seen) ** (1 if self.options.members else SHARPENING)
+        self.weights[list(fitted)] = weights / weights.sum()
+        kept = [(self.weights[c], member) for c in fitted if self.weights[c] > NEGLIGIBLE for member in fitted[c]]
         total = sum(weight for weight, _ in kept)
         self.members = [(weight / total, member) for weight, member in kept]
 
@@ -64,3 +92,16 @@ class Ensemble(Estimator):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return np.asarray(sum(weight * member.predict_each(x, treatment, dose) for weight, member in self.members))
+
+
+def _predicted(member: Estimator, rows: Observations) -> Floats:
+    values = np.empty(len(rows))
+    for w in np.unique(rows.treatment).tolist():
+        own = rows.treatment == w
+        values[own] = member.predict_each(rows.x[own], w, rows.dose[own])
+    return values
+
+
+def _resampled_weights(residuals: Floats, rng: np.random.Generator) -> Floats:
+    draws = rng.integers(len(residuals), size=(RESAMPLES, len(residuals)))
+    return np.mean([simplex_weights(residuals[rows]) for rows in draws], axis=0)
