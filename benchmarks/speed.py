@@ -9,7 +9,7 @@ import tempfile
 from dosebench.execution.slot import ENVIRONMENT
 
 PARTS = dict.fromkeys(["step", "epochs", "sinkhorn", "textbook", "rows"], "speed_training")
-PARTS |= dict.fromkeys(["methods"], "speed_methods")
+PARTS |= dict.fromkeys(["methods", "champion"], "speed_methods")
 PARTS |= dict.fromkeys(["commands", "workers", "fits", "estimate", "paper"], "speed_commands")
 
 

@@ -79,11 +79,10 @@ def fits() -> Iterator[Line]:
 
 
 def estimate() -> Iterator[Line]:
-    for count, flags in ((2000, ""), *((count, " --bootstrap 0") for count in (2000, 20_000, 200_000))):
-        timed(f"export synthetic[n={count}] --out t.csv")
-        seconds, memory = timed(f"estimate t.csv --dose dose --outcome y --ignore mu,split --out result{flags}")
-        figure = f"{seconds:.0f} s, {memory:.0f} MB a process"
-        yield f"`estimate{flags}` on {count:,} rows", figure, "linear" if flags else "< 60 s"
+    for count, target in ((2000, "< 30 s"), (200_000, "< 3 min, < 2 GB")):
+        timed(f"export random[n={count},covariates=48] --out t.csv")
+        seconds, memory = timed("estimate t.csv --dose dose --outcome y --ignore mu,split --out result")
+        yield f"`estimate` on {count:,} rows × 50 columns", f"{seconds:.0f} s, {memory:.0f} MB a process", target
 
 
 def paper() -> Iterator[Line]:

@@ -11,6 +11,7 @@ DATASETS = ("synthetic", "ihdp", "news")
 REPLICATES = 3
 LIMITS = dict.fromkeys(["transtee", "acfr", "cbrnet", "crnet"], 15) | {"scigan": 40}
 LIMITS |= {f"vcnet+{name}": 15 for name in ("giks", "admit", "adversary", "clusters", "contrastive")}
+LIMITS["ensemble"] = 25
 
 
 def methods() -> Iterator[Line]:
@@ -24,4 +25,14 @@ def methods() -> Iterator[Line]:
             return statistics.mean(fit["seconds"] for fit in fits if (fit["method"], fit["dataset"]) == (name, dataset))
 
         ratios = " / ".join(f"{seconds(method, dataset) / seconds('vcnet', dataset):.1f}" for dataset in DATASETS)
-        yield f"`{method}` on {' / '.join(DATASETS)}", f"{ratios} vcnet fits, {memory:.0f} MB", f"≤ {limit}, < 1.5 GB"
+        yield f"`{method}` on {' / '.join(DATASETS)}", f"{ratios} vcnet fits, {memory:.0f} MB", f"≤ {limit}"
+
+
+def champion() -> Iterator[Line]:
+    for count in (10_000, 100_000):
+        _, memory = timed(
+            f"run --models ensemble --datasets synthetic[n={count}] --replicates 1 --no-cache --out r.json"
+        )
+        [fit] = json.loads(Path("r.json").read_text())["fits"]
+        figure = f"{fit['seconds']:.0f} s, {memory:.0f} MB, √MISE {fit['metrics']['sqrt_mise']:.3f}"
+        yield f"`ensemble` at {count:,} rows", figure, "linear; < 2 GB"

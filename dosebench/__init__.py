@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dosebench.api.batch import Batch, Training
     from dosebench.api.component import Floats, Integers, Options, option
     from dosebench.api.dataset import Dataset, DoseRange
-    from dosebench.api.estimator import Estimator, Observations
+    from dosebench.api.estimator import Estimator, Observations, PopulationCurve
     from dosebench.api.fixed import FixedDataset, FixedRows
     from dosebench.api.hooks import hookimpl
     from dosebench.api.metric import Curves, Metric
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from dosebench.api.regressor import RegressorEstimator, from_sklearn
     from dosebench.api.regularizer import Regularizer
     from dosebench.errors import FitFailed, InputError, Skip
+    from dosebench.estimation.estimating import Estimate, estimate
+    from dosebench.inference.estimator import DoublyRobustEstimator
     from dosebench.results.collection import Results
     from dosebench.results.comparison import Comparison
     from dosebench.tables.covariates import read_covariates
@@ -29,7 +31,6 @@ if TYPE_CHECKING:
     from dosebench.training.building import make_estimator
     from dosebench.workflows.catalog import catalog
     from dosebench.workflows.checking import check_plugin
-    from dosebench.workflows.estimating import Estimate, estimate
     from dosebench.workflows.exporting import export
     from dosebench.workflows.reporting import compare, report
     from dosebench.workflows.running import run
@@ -41,7 +42,7 @@ _MODULES = {
     "api.batch": ("Batch", "Training"),
     "api.component": ("Floats", "Integers", "Options", "option"),
     "api.dataset": ("Dataset", "DoseRange"),
-    "api.estimator": ("Estimator", "Observations"),
+    "api.estimator": ("Estimator", "Observations", "PopulationCurve"),
     "api.fixed": ("FixedDataset", "FixedRows"),
     "api.hooks": ("hookimpl",),
     "api.metric": ("Curves", "Metric"),
@@ -50,6 +51,7 @@ _MODULES = {
     "api.regressor": ("RegressorEstimator", "from_sklearn"),
     "api.regularizer": ("Regularizer",),
     "errors": ("FitFailed", "InputError", "Skip"),
+    "inference.estimator": ("DoublyRobustEstimator",),
     "results.collection": ("Results",),
     "results.comparison": ("Comparison",),
     "tables.covariates": ("read_covariates",),
@@ -57,7 +59,7 @@ _MODULES = {
     "training.building": ("make_estimator",),
     "workflows.catalog": ("catalog",),
     "workflows.checking": ("check_plugin",),
-    "workflows.estimating": ("Estimate", "estimate"),
+    "estimation.estimating": ("Estimate", "estimate"),
     "workflows.exporting": ("export",),
     "workflows.reporting": ("compare", "report"),
     "workflows.running": ("run",),
@@ -72,6 +74,7 @@ __all__ = [
     "Curves",
     "Dataset",
     "DoseRange",
+    "DoublyRobustEstimator",
     "Estimate",
     "Estimator",
     "FitFailed",
@@ -86,6 +89,7 @@ __all__ = [
     "OptimizerName",
     "Options",
     "Phase",
+    "PopulationCurve",
     "RegressorEstimator",
     "Regularizer",
     "Results",

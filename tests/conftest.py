@@ -30,7 +30,7 @@ def scratch(tmp_path, monkeypatch):
     log.setLevel(logging.INFO)
     yield
     for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
 
 

@@ -3,12 +3,15 @@
 from typing import ClassVar, Literal, Protocol
 
 from dosebench.api.component import Component, Floats, Integers
+from dosebench.api.estimator import PopulationCurve
 
 
 class Curves(Protocol):
     """The test units of one fit. Curves are computed on demand, shared between metrics and read-only."""
 
     treatments: int
+    individual: bool
+    """False for a model with only a population curve. Asking for its units' curves skips the metric."""
     x: Floats
     """Test units × covariates."""
     treatment: Integers
@@ -31,6 +34,12 @@ class Curves(Protocol):
 
     def factual_errors(self) -> Floats:
         """The estimate minus μ, for each unit at its own treatment and dose."""
+
+    def population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        """The model's own population curve, or else the mean of its curves for the rows that it was fitted to."""
+
+    def true_population(self, treatment: int, doses: Floats) -> Floats:
+        """The mean of μ over all the replicate's units."""
 
     def representation(self) -> Floats | None:
         """Units × width: φ(x), if the model has one."""

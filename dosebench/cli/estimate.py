@@ -1,5 +1,6 @@
 """`dosebench estimate`."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -13,7 +14,7 @@ Text = str | None
 
 @flags.executing("jobs", "devices", "workers_per_device")
 def command(
-    file: Annotated[str, typer.Argument(help="A CSV, TSV, xlsx or Parquet table, one row per unit.")],
+    file: Annotated[str, typer.Argument(help="One row per unit: CSV, a workbook, Parquet, Stata, SPSS, SAS or R.")],
     *,
     dose: Annotated[str, typer.Option(metavar="COLUMN", help="The amount that each unit got.")],
     outcome: Annotated[str, typer.Option(metavar="COLUMN", help="What followed.")],
@@ -26,17 +27,26 @@ def command(
     ] = None,
     ignore: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Leave these out.")] = None,
     categorical: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Read these as categories.")] = None,
+    unify: Annotated[
+        flags.List, typer.Option(metavar="COLUMNS", help="Join categories that differ by punctuation.")
+    ] = None,
+    weights: Annotated[Text, typer.Option(metavar="COLUMN", help="Sampling weights.")] = None,
+    cluster: Annotated[Text, typer.Option(metavar="COLUMN", help="Rows with one value are not independent.")] = None,
+    by: Annotated[Text, typer.Option(metavar="COLUMN", help="A curve for each group, and whether they differ.")] = None,
+    reference: Annotated[float | None, typer.Option(metavar="DOSE", help="Give differences from this dose.")] = None,
     method: Annotated[
         Text,
         typer.Option(
-            metavar="NAME", help="A model with any regularizers.", autocompletion=flags.completer("models", "regs")
+            metavar="NAME",
+            help="The outcome model. [default: chosen from the data]",
+            autocompletion=flags.completer("models", "regs"),
         ),
     ] = None,
     units: Annotated[Text, typer.Option(metavar="FILE", help="Write units.csv for these rows instead.")] = None,
     best: Annotated[
         str, typer.Option(metavar="highest|lowest", help="Which outcome the best dose aims at.")
     ] = "highest",
-    bootstrap: Annotated[int, typer.Option(metavar="N", help="Refits for the band. 0 for no band.")] = 20,
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="0 for no band. The band needs no refits.")] = 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the training.")] = 0,
     execution: Execution,
     plugins: flags.Plugins = None,
@@ -54,7 +64,7 @@ def command(
     """
     coloured = colour()
     with working():
-        from dosebench.workflows.estimating import estimate
+        from dosebench.estimation.estimating import estimate
 
         result = estimate(
             file,
@@ -64,6 +74,11 @@ def command(
             covariates=covariates,
             ignore=ignore or (),
             categorical=categorical or (),
+            unify=unify or (),
+            weights=weights,
+            cluster=cluster,
+            by=by,
+            reference=reference,
             method=method,
             units=units,
             best=best,
@@ -83,5 +98,6 @@ def command(
             sheet=sheet,
             missing=missing or (),
         )
-    emit(result.summary(coloured))
-    say(f"Wrote curve.csv, units.csv and report.html in {out}.")
+    shown_above = sys.stdout.isatty() and sys.stderr.isatty()
+    emit(result.summary(coloured, warnings=not shown_above))
+    say(f"Wrote curve.csv, {'overlap.csv, ' * (result.overlap is not None)}units.csv and report.html in {out}.")

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator
+from dosebench.api.estimator import Estimator, PopulationCurve
 from dosebench.conformance.kit import Subject, check, require
 from dosebench.conformance.probe import probe
 from dosebench.execution.curves import FitCurves, Truth
@@ -18,11 +18,15 @@ class _Distorted(Estimator):
 
     def __init__(self, data: Replicate, size: float) -> None:
         super().__init__()
-        self.generator, self.size = data.generator, size
+        self.generator, self.x, self.size = data.generator, data.rows.x, size
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         true = np.column_stack([self.generator.response(x, treatment, np.full(len(x), dose)) for dose in doses])
         return true + self.size * (1 + np.sin(x[:, :1] + 9 * doses + treatment) + 2 * doses)
+
+    def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        mean = self.predict(self.x, treatment, doses).mean(0)
+        return PopulationCurve(mean, mean - 0.1 * self.size - 1e-9, mean + 0.1 * self.size + 1e-9)
 
     def represent(self, x: Floats) -> Floats:
         return x

@@ -3,10 +3,11 @@
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator, Observations
-from dosebench.conformance.kit import Subject, check, close, require
+from dosebench.api.estimator import Estimator, Observations, has_individual_curves
+from dosebench.conformance.kit import FIRST, Check, Subject, check, close, require
 from dosebench.conformance.probe import probe
 from dosebench.errors import Skip
+from dosebench.execution.curves import checked_population
 from dosebench.execution.fitting import timed_fit
 from dosebench.training.building import assemble
 
@@ -111,3 +112,29 @@ def treatments(subject: Subject) -> None:
 
 
 CHECKS = (shapes, finite, consistent, deterministic, unchanged, treatments)
+
+
+def population(subject: Subject) -> None:
+    estimator, _ = fitted(subject)
+    whole, again = (estimator.estimate_population(0, DOSES.copy()) for estimator in (estimator, fitted(subject)[0]))
+    whole, part = (
+        checked_population(whole, 5),
+        checked_population(estimator.estimate_population(0, DOSES[1:2].copy()), 1),
+    )
+    require(close(whole.mean[1:2], part.mean), "The curve changes with the other doses in the call.")
+    require(close(whole.mean, checked_population(again, 5).mean, 1e-9), "Two fits with one seed give different curves.")
+    if whole.low is not None and whole.high is not None:
+        require(((whole.low <= whole.mean) & (whole.mean <= whole.high)).all(), "The curve leaves its own band.")
+
+
+_POPULATION = (
+    "`estimate_population(treatment, doses)` returns a PopulationCurve with one finite value a dose, and low ≤ mean ≤ "
+    "high. Take randomness from `self.seed`."
+)
+
+
+def checks_of(cls: type[Estimator]) -> tuple[Check, ...]:
+    if not has_individual_curves(cls):
+        return (Check(FIRST, _POPULATION, population),)
+    stated = cls.estimate_population is not Estimator.estimate_population
+    return (*CHECKS, *[Check("the population's curve", _POPULATION, population)] * stated)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
-from dosebench.api.estimator import Estimator
+from dosebench.api.estimator import Estimator, PopulationCurve
 from dosebench.errors import InputError, Skip
 from dosebench.exchange.task import UNIT_NAME, Task
 from dosebench.execution.curves import SAME_DOSE, FitCurves, nearest
@@ -27,6 +27,9 @@ class FiledCurves(FitCurves):
         if np.abs(self._task.doses[columns] - doses).max() > SAME_DOSE:
             raise Skip("it needs predictions at doses that were not exported")
         return self._values[treatment * len(self.x) : (treatment + 1) * len(self.x), columns]
+
+    def population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        raise Skip("it needs the population's curve, and only test units were exported")
 
     def factual_errors(self) -> Floats:
         raise Skip("it needs predictions at each unit's own dose, which was not exported")

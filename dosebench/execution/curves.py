@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator
-from dosebench.api.predictions import checked_prediction, predict_observed
+from dosebench.api.estimator import Estimator, PopulationCurve, has_individual_curves
+from dosebench.api.predictions import BadPrediction, checked_prediction, predict_observed
 from dosebench.errors import Skip
 from dosebench.plan.replicate import Replicate, response
 
@@ -17,6 +17,7 @@ CELLS = 2**16
 CACHE_BYTES = 2**28
 # Doses this close are one. Single precision, as in Stata, keeps seven digits.
 SAME_DOSE = 1e-6
+_ONLY_POPULATION = "the model gives only the population's curve"
 
 
 class Cache:
@@ -63,16 +64,29 @@ class Truth:
                 raise Skip("the data set knows the truth only at the doses of its grid")
             return self.known.values[:, columns]
 
-        def compute() -> Floats:
-            n, step = len(self.x), max(1, CELLS // self.x.size)
-            tiled = self.x if step == 1 else _frozen(np.tile(self.x, (step, 1)))
-            parts = [
-                response(self.replicate.generator, tiled[: n * len(some)], treatment, some.repeat(n))
-                for some in np.split(doses, range(step, len(doses), step))
-            ]
-            return np.concatenate(parts).reshape(len(doses), n).T
+        compute = recorded if self.known else lambda: self._responses(self.x, treatment, doses)
+        return self.cache.get((treatment, doses.tobytes()), compute)
 
-        return self.cache.get((treatment, doses.tobytes()), recorded if self.known else compute)
+    def population(self, treatment: int, doses: Floats) -> Floats:
+        if self.known:
+            raise Skip("the data set knows the truth only for its test units, not for the population")
+        x = self.replicate.rows.x
+        return self.cache.get(
+            ("population", treatment, doses.tobytes()),
+            lambda: (
+                np.sum([self._responses(_frozen(part), treatment, doses).sum(0) for part in _chunks(x)], axis=0)
+                / len(x)
+            ),
+        )
+
+    def _responses(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        n, step = len(x), max(1, CELLS // x.size)
+        tiled = x if step == 1 else _frozen(np.tile(x, (step, 1)))
+        parts = [
+            response(self.replicate.generator, tiled[: n * len(some)], treatment, some.repeat(n))
+            for some in np.split(doses, range(step, len(doses), step))
+        ]
+        return np.concatenate(parts).reshape(len(doses), n).T
 
 
 class FitCurves:
@@ -84,7 +98,8 @@ class FitCurves:
     def __init__(self, truth: Truth, estimator: Estimator) -> None:
         self._truth, self._estimator, self._cache = truth, estimator, Cache()
         self.treatments = 1 if truth.known else truth.replicate.rows.treatments
-        self.x, self.dose = truth.x, truth.dose
+        self.x, self.dose, self.individual = truth.x, truth.dose, has_individual_curves(estimator)
+        self._populations: dict[Hashable, PopulationCurve] = {}
         self.treatment = _frozen(np.zeros_like(truth.treatment)) if truth.known else truth.treatment
         self.marginal_doses, self.uniform_doses = truth.marginal_doses, truth.uniform_doses
 
@@ -92,6 +107,8 @@ class FitCurves:
         return self._truth.curves(treatment, np.asarray(doses, dtype=float))
 
     def predicted(self, treatment: int, doses: Floats) -> Floats:
+        if not self.individual:
+            raise Skip(_ONLY_POPULATION)
         grid = np.array(doses, dtype=float)
         return self._cache.get((treatment, grid.tobytes()), lambda: self._predict(treatment, grid))
 
@@ -108,7 +125,30 @@ class FitCurves:
     def errors(self, doses: Floats) -> Floats:
         return np.stack([self.predicted(w, doses) - self.true(w, doses) for w in range(self.treatments)])
 
+    def population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        grid, estimator, data = np.array(doses, dtype=float), self._estimator, self._truth.replicate
+        if data.rows.treatments != self.treatments:
+            raise Skip("the data set knows each unit's curve under its own treatment type alone")
+        if (key := (treatment, grid.tobytes())) not in self._populations:
+            stated = type(estimator).estimate_population(estimator, treatment, grid.copy())
+            if stated is None and self.individual:
+                x = data.rows.x[data.split < 2]
+                parts = (
+                    checked_prediction(
+                        "predict", estimator.predict(part, treatment, grid.copy()), (len(part), len(grid))
+                    )
+                    for part in _chunks(x)
+                )
+                stated = PopulationCurve(np.sum([part.sum(0) for part in parts], axis=0) / len(x))
+            self._populations[key] = checked_population(stated, len(grid))
+        return self._populations[key]
+
+    def true_population(self, treatment: int, doses: Floats) -> Floats:
+        return self._truth.population(treatment, np.asarray(doses, dtype=float))
+
     def factual_errors(self) -> Floats:
+        if not self.individual:
+            raise Skip(_ONLY_POPULATION)
         if self._truth.known:
             raise Skip("the data set does not know μ at each unit's own dose")
         return self._cache.get(
@@ -120,6 +160,24 @@ class FitCurves:
 
     def dose_quantile(self, level: float) -> float:
         return float(self._truth.quantiles(level))
+
+
+def checked_population(stated: Any, doses: int) -> PopulationCurve:
+    if not isinstance(stated, PopulationCurve):
+        raise BadPrediction(f"estimate_population returned {type(stated).__name__}, not a dosebench.PopulationCurve")
+    if (stated.low is None) != (stated.high is None):
+        raise BadPrediction("estimate_population gave only one end of its band")
+    given = [values for values in (stated.mean, stated.low, stated.high) if values is not None]
+    if any(np.shape(values) != (doses,) for values in given):
+        raise BadPrediction(f"estimate_population should give one value a dose, ({doses},), for the curve and its band")
+    mean, *ends = (_frozen(checked_prediction("estimate_population", values, (doses,))) for values in given)
+    if ends and (ends[0] > ends[1]).any():
+        raise BadPrediction("estimate_population gave a band whose low end is above its high end")
+    return PopulationCurve(mean, *ends)
+
+
+def _chunks(x: Floats) -> list[Floats]:
+    return np.split(x, range(20_000, len(x), 20_000))
 
 
 def _frozen(array: Any) -> Any:

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from dosebench.api.estimator import Estimator, Observations
+from dosebench.api.estimator import Estimator, Observations, has_individual_curves
 from dosebench.api.predictions import predict_observed
 from dosebench.execution.curves import FitCurves, Truth
 from dosebench.execution.learning import learning_curve
@@ -88,13 +88,14 @@ class FitJob:
     def _train_and_score(self, worker: Worker, estimator: Estimator, truth: Truth) -> Outcome:
         replicate, device = truth.replicate, estimator.device
         seconds = timed_fit(estimator, replicate.part("train"), replicate.part("validation"))
-        held_out = replicate.part("validation")
-        residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
+        held_out, error = replicate.part("validation"), None
+        if has_individual_curves(estimator):
+            residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
+            error = finite("the validation error", np.sqrt(np.mean(residuals**2)))
         epochs = None if estimator.epochs is None else int(estimator.epochs)
-        error = finite("the validation error", np.sqrt(np.mean(residuals**2)))
         outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, str(device))
         curves = FitCurves(truth, estimator)
-        if self._shown:
+        if self._shown and curves.individual:
             outcome.curves = picture(curves, replicate)
         outcome.scores, outcome.skips = score_all(curves, self.metrics, self.extra_metrics, worker.build)
         return outcome

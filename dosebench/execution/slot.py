@@ -8,6 +8,7 @@ import os
 import re
 import signal
 import threading
+import time
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
@@ -65,16 +66,23 @@ class Slot:
                     1, initializer=worker.start, initargs=arguments, env=ENVIRONMENT
                 )
             if not hasattr(signal, "pthread_sigmask"):
-                return self._executor.submit(*call)
+                return self._handed_over(call)
             # A new process inherits the mask, so Ctrl-C cannot hit it before it has set its own handler.
             from multiprocessing import resource_tracker
 
             resource_tracker.ensure_running()  # its first start would lift the mask
             before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
             try:
-                return self._executor.submit(*call)
+                return self._handed_over(call)
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+    def _handed_over(self, call: tuple[Any, ...]) -> "Future[Any]":
+        """loky's own thread fails with a traceback if the pool is killed before that thread has taken the call."""
+        future = self._executor.submit(*call)
+        while not (future.running() or future.done()):
+            time.sleep(1e-4)
+        return future
 
     def _kill(self) -> None:
         with self._lock:

@@ -12,6 +12,7 @@ import pandas as pd
 from dosebench.api.component import Floats
 from dosebench.errors import InputError
 from dosebench.files import PathLike
+from dosebench.tables.dates import days
 from dosebench.tables.dialect import MAX_CELLS, Dialect
 from dosebench.tables.kinds import kind_of
 from dosebench.tables.numbers import Column, Reader
@@ -21,9 +22,12 @@ from dosebench.tables.sheet import Names, key, tidy
 log = logging.getLogger("dosebench")
 
 MAX_CATEGORIES = 50
+FEW_CATEGORIES = 10
+"""This many always have indicators of their own."""
 FLAG_MISSING_FROM = 5
 """From this many missing cells on, being missing is a covariate of its own."""
 _LEFT_OUT = {"identifier": "identifier or free text", "unnamed": "no name"}
+_UNUSABLE = {"identifier": "most rows have a value of their own", "constant": "it is constant", "empty": "it is empty"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ def labels(column: Column) -> tuple[np.ndarray, dict[str, str]]:
     """Each row's category as a key, "" where it is missing, and each key's first spelling."""
     texts = [column.text(code) for code in range(len(column.counts))]
     whole = [text.removesuffix(".0") if number else text for text, number in zip(texts, column.numeric, strict=True)]
+    whole = [(column.labels or {}).get(text) or text for text in whole]
     keys = list(map(key, whole))
     return np.array([*keys, ""], dtype=object)[column.codes], dict(zip(keys[::-1], whole[::-1], strict=True))
 
@@ -46,8 +51,9 @@ def labels(column: Column) -> tuple[np.ndarray, dict[str, str]]:
 class NumberCoder:
     """Median for missing cells. Values past three robust standard deviations are drawn in, to six at most."""
 
-    def __init__(self, reader: Reader, name: str) -> None:
-        values = reader.numbers(name, may_be_category=True)
+    def __init__(self, reader: Reader, name: str, dates: bool = False) -> None:
+        self.dates = dates
+        values = days(reader, name) if dates else reader.numbers(name, may_be_category=True)
         present = values[~np.isnan(values)]
         low, self.median, high = np.quantile(present, [0.25, 0.5, 0.75])
         deviations = np.abs(present - self.median)
@@ -55,14 +61,16 @@ class NumberCoder:
         self.low, self.high = self._tamed(np.array([present.min(), present.max()]))
         self.name, self.missing = name, len(values) - len(present)
         self.columns = [name, *[f"{name} is missing"] * (self.missing >= FLAG_MISSING_FROM)]
-        self.use = Use(name, "number", f"{self.missing:,} missing, set to the median" if self.missing else "")
+        self.use = Use(
+            name, "time" if dates else "number", f"{self.missing:,} missing, set to the median" if self.missing else ""
+        )
 
     def _tamed(self, values: Floats) -> Floats:
         z = (values - self.median) / self.scale
         return np.clip(z, -3, 3) + np.sign(z) * np.minimum(np.log(np.maximum(np.abs(z) - 2, 1)), 3)
 
     def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
-        values = reader.numbers(name)
+        values = days(reader, name) if self.dates else reader.numbers(name)
         absent = np.isnan(values)
         scaled = (self._tamed(np.where(absent, self.median, values)) - self.low) / (self.high - self.low or 1.0)
         if beyond := int(((scaled < -1e-9) | (scaled > 1 + 1e-9)).sum()):
@@ -73,18 +81,19 @@ class NumberCoder:
 class CategoryCoder:
     """An indicator per category. Missing is a category, and the rarest share one."""
 
-    def __init__(self, reader: Reader, name: str) -> None:
+    def __init__(self, reader: Reader, name: str, fewest_rows: int = 1) -> None:
         keys, spellings = labels(reader.column(name))
         counts = Counter(keys)
         ranked = sorted(counts, key=lambda level: (-counts[level], level))
-        self.places = {level: min(place, MAX_CATEGORIES) for place, level in enumerate(ranked)}
-        names = [f"{name}={spellings.get(level, '(missing)')}" for level in ranked[:MAX_CATEGORIES]]
-        names += [f"{name}=(other)"] * (len(ranked) > MAX_CATEGORIES)
+        apart = min(MAX_CATEGORIES, max(FEW_CATEGORIES, sum(count >= fewest_rows for count in counts.values())))
+        self.places = {level: min(place, apart) for place, level in enumerate(ranked)}
+        names = [f"{name}={spellings.get(level, '(missing)')}" for level in ranked[:apart]]
+        names += [f"{name}=(other)"] * (len(ranked) > apart)
         self.first = int(len(names) == 2)  # of two indicators, one says it all
         self.shares = np.bincount([self.places[level] for level in keys]) / len(keys)
         self.name, self.missing, self.columns = name, counts[""], names[self.first :]
         details = [f"{len(ranked) - bool(self.missing):,} categories"]
-        details += [f"the {len(ranked) - MAX_CATEGORIES:,} rarest joined"] * (len(ranked) > MAX_CATEGORIES)
+        details += [f"the {len(ranked) - apart:,} rarest joined"] * (len(ranked) > apart)
         details += [f"{self.missing:,} missing, as one more"] * bool(self.missing)
         self.use = Use(name, "category", "; ".join(details))
 
@@ -106,8 +115,15 @@ class Covariates:
     """Decides what each column is, once, and then encodes any sheet that has the same names."""
 
     def __init__(
-        self, reader: Reader, chosen: Names | None, ignore: Names, categorical: Names, reserved: Sequence[str] = ()
+        self,
+        reader: Reader,
+        chosen: Names | None,
+        ignore: Names,
+        categorical: Names,
+        reserved: Sequence[str] = (),
+        fewest_rows: int = 1,
     ) -> None:
+        """A category needs `fewest_rows` for an indicator of its own."""
         sheet = reader.sheet
         named = None if chosen is None else sheet.find_all(chosen)
         ignored, categories = sheet.find_all(ignore), sheet.find_all(categorical)
@@ -122,9 +138,14 @@ class Covariates:
             self.identifiers += [name] * (kind == "identifier")
             if name in ignored or (named is not None and name not in named):
                 self.uses.append(Use(name, "left out", "as asked"))
-            elif kind in ("number", "category"):
-                self.coders.append((NumberCoder if kind == "number" else CategoryCoder)(reader, name))
-                self.uses.append(self.coders[-1].use)
+            elif kind == "category":
+                self._use(CategoryCoder(reader, name, fewest_rows))
+            elif kind == "number" or (kind == "date" and named is not None):
+                self._use(NumberCoder(reader, name, dates=kind == "date"))
+            elif named is not None:
+                raise InputError(
+                    f"'{name}' cannot be adjusted for, because {_UNUSABLE[kind]}. Take it out of --covariates."
+                )
             else:
                 self.uses.append(Use(name, "left out", _LEFT_OUT.get(kind, kind)))
         self.columns = [column for coder in self.coders for column in coder.columns]
@@ -137,6 +158,14 @@ class Covariates:
             f"'{u.column}' ({u.detail})" for u in self.uses if u.role == "left out" and u.detail != "as asked"
         ]:
             sheet.notes.append(f"Left out: {_some(unasked)}.")
+
+    def drop(self, name: str) -> None:
+        self.coders = [coder for coder in self.coders if coder.name != name]
+        self.columns = [column for coder in self.coders for column in coder.columns]
+
+    def _use(self, coder: NumberCoder | CategoryCoder) -> None:
+        self.coders.append(coder)
+        self.uses.append(coder.use)
 
     def encode(self, reader: Reader) -> Floats:
         sheet = reader.sheet

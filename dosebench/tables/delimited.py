@@ -12,6 +12,7 @@ from dosebench.files import marked_encoding
 from dosebench.tables.dialect import Dialect
 
 DELIMITERS = "\t;|,"  # in a tie the rarer wins: commas also occur in numbers and names
+_BINARY = "{} is a binary file of a kind that dosebench does not know. Save the table as CSV, xlsx or Parquet."
 
 # What text in another code page looks like when read as Windows-1252: whole words of accented letters, signs inside
 # words, or the two halves of a UTF-8 character.
@@ -22,6 +23,9 @@ _GARBLED = re.compile(
 
 
 def decode(content: bytes, source: str, dialect: Dialect, notes: list[str]) -> str:
+    wide = marked_encoding(content) or (dialect.encoding or "").startswith(("utf-16", "utf-32"))
+    if not wide and re.search(rb"[\x00-\x08]", content[:4096].rstrip(b"\0")):
+        raise InputError(_BINARY.format(source))
     encoding = marked_encoding(content) or dialect.encoding
     try:
         text = content.decode(encoding or "utf-8")
@@ -37,7 +41,7 @@ def decode(content: bytes, source: str, dialect: Dialect, notes: list[str]) -> s
         notes.append(f"{source} is not UTF-8, and was read as Windows-1252. {dialect.flag('encoding')} sets another.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{source} is not a table that dosebench reads. Save it as CSV, TSV, xlsx or Parquet.")
+        raise InputError(_BINARY.format(source))
     return text
 
 

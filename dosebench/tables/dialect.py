@@ -8,6 +8,8 @@ from dosebench.errors import InputError, whole_number
 from dosebench.plan.selectors import spell
 
 MAX_MB = 500
+MAX_WORKBOOK_MB = 1000
+"""Of a workbook or a Parquet file, unpacked."""
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 50_000_000

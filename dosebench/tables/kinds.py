@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from dosebench.tables.numbers import Column
+from dosebench.tables.numbers import DAYS, Column
 from dosebench.tables.reading import UNNAMED
 
 Kind = Literal["number", "category", "identifier", "date", "constant", "empty", "unnamed"]
@@ -24,11 +24,33 @@ _DATE = re.compile(rf"(?:[a-z]+day, )?(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}", re.
 _ID_WORDS = {"id", "uuid", "guid", "identifier", "mrn"}
 # These name an identifier only if no two rows share a value.
 _SERIAL_WORDS = {"no", "nr", "number", "num", "code", "key", "row", "patient", "subject", "customer", "record", "case"}
+_JOINED_ID = re.compile("(pat|patient|subj|subject|person|user|customer|household|hh|case|store|site|clinic|school)id")
+_DURATION_WORDS = {"duration", "elapsed", "wait", "length", "stay"}
 _DATE_WORDS = {"date", "datum", "timestamp", "dob"}
 
 
+def name_words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) or [""]
+
+
+def names_an_identifier(name: str) -> bool:
+    words = name_words(name)
+    return bool(_ID_WORDS & {words[0], words[-1]}) or bool(_JOINED_ID.fullmatch(words[-1]))
+
+
 def kind_of(column: Column, chosen: bool = False) -> Kind:
-    """A column of numbers that the user has `chosen` is taken as numbers, whatever it looks like."""
+    """In a column that the user has `chosen`, an identifier that repeats is categories, and any other is numbers."""
+    kind = _kind(column, chosen)
+    if not chosen or kind != "identifier":
+        return kind
+    if 2 * column.counts[column.counts > 1].sum() >= column.counts.sum():
+        return "category"
+    return "number" if column.numeric.all() else kind
+
+
+def _kind(column: Column, chosen: bool) -> Kind:
+    if column.uncalculated:
+        return "number"  # reading it says what is wrong
     present, distinct = int(column.counts.sum()), len(column.counts)
     spellings = len({text.casefold() for text in column.texts}) if 0 < len(column.texts) < 10 else distinct
     if spellings < 2:
@@ -40,20 +62,24 @@ def kind_of(column: Column, chosen: bool = False) -> Kind:
             if present == len(column.codes) or column.numeric.all()
             else "category"
         )
-    if chosen and column.numeric.all():
-        return "number"
     if column.name.startswith(UNNAMED) and not chosen:
         return "unnamed"
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower()) or [""]
+    words = name_words(column.name)
+    if DAYS in column.units and column.numeric.all() and (words[-1] in _DURATION_WORDS or _outlasts_a_day(column)):
+        return "number"
     sample = [column.text(code) for code in range(min(distinct, 200))]
     if sum(bool(_DATE.fullmatch(text)) for text in sample) >= 0.8 * len(sample):
         return "date"
     if words[-1] in _DATE_WORDS and words[-2:-1] != ["to"] and (column.readings["."] > 10_000).all():
         return "date"  # a spreadsheet's serial numbers
     varied = distinct > max(20, present / 2) or distinct == present > 10
-    if _ID_WORDS & {words[0], words[-1]}:
+    if names_an_identifier(column.name):
         return "identifier" if varied or distinct > 50 else "category"
-    if not column.mostly_numbers or any(re.fullmatch("0[0-9]{3,}", text) for text in sample):
+    if (
+        column.labels is not None
+        or not column.mostly_numbers
+        or any(re.fullmatch("0[0-9]{3,}", text) for text in sample)
+    ):
         return "identifier" if varied else "category"
     values = column.readings["."]
     if distinct == present > 10 and np.array_equal(values, values.round()):
@@ -61,3 +87,8 @@ def kind_of(column: Column, chosen: bool = False) -> Kind:
         if np.ptp(values) == distinct - 1 or in_order or words[-1] in _SERIAL_WORDS:
             return "identifier"
     return "number"
+
+
+def _outlasts_a_day(column: Column) -> bool:
+    """Without that, 1:30 may be a time of day."""
+    return bool(column.readings["."].max() >= 1) or any("day" in text for text in column.texts)

@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, thousands separators, and a unit that a column shares."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -11,9 +12,10 @@ import pandas as pd
 
 from dosebench.api.component import Floats
 from dosebench.errors import InputError
-from dosebench.tables.sheet import Sheet, tidy
+from dosebench.tables.sheet import Sheet, Uncalculated, tidy
 
 LARGEST = 1e100
+MANY_VALUES = 1000
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = re.compile(rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}")
@@ -26,6 +28,10 @@ _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>[$€£¥₹]|[A-Z]{{3}} |R\$)? ?(?P<inner>-?)(?P<digits>[.,]?[0-9][0-9., ']*?{_EXPONENT})"
     r"(?P<after> ?(?:[%$€£¥₹]|[mkµμ]?g|[mc]m|m[lL])| [^\W\d][^\s\d]*)?(?P<last>-?)"
 )
+# As Python, pandas and spreadsheets write one: "2 days, 3:30:00" or "51:30".
+_DURATION = re.compile(r"(?:(-?[0-9]{1,9}) days?,? \+?)?([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
+DAYS = "days"
+_SCALED = {"%": "as a fraction, as a spreadsheet holds it: 35% is 0.35", DAYS: "as a number of days"}
 _LOOKALIKES = str.maketrans("−–’０１２３４５６７８９．，－", "--'0123456789.,-")
 
 
@@ -42,6 +48,9 @@ class Column:
     units: list[str] = field(default_factory=list)
     evidence: set[str] = field(default_factory=set)
     """The decimal marks that some cell can only be read with."""
+    labels: dict[str, str] | None = None
+    """Where the file declares it as categories: the names of its codes, if they have any."""
+    uncalculated: bool = False
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -74,6 +83,8 @@ def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
         codes, distinct = pd.factorize(cells)
     except TypeError:  # lists and the like
         codes, distinct = pd.factorize(np.array([None if cell is None else str(cell) for cell in cells], dtype=object))
+    if len(distinct) > MANY_VALUES and (column := _plain_column(name, codes, distinct, missing)):
+        return column
     texts = [cell if type(cell) is str and _PLAIN.fullmatch(cell) else tidy(cell) for cell in distinct]
     present = np.array([text.casefold() not in missing for text in texts], dtype=bool)
     codes = np.append(np.where(present, present.cumsum() - 1, -1), -1)[codes]
@@ -82,7 +93,28 @@ def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
     point, comma = (np.array([row[side] for row in read], dtype=float) for side in (0, 1))
     only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
     evidence = {mark for mark, cells in only.items() if cells.any()}
-    return Column(name, codes, texts, {".": point, ",": comma}, [row[2] for row in read], evidence)
+    uncalculated = any(isinstance(cell, Uncalculated) for cell in distinct)
+    return Column(
+        name, codes, texts, {".": point, ",": comma}, [row[2] for row in read], evidence, uncalculated=uncalculated
+    )
+
+
+def _plain_column(name: str, codes: np.ndarray, distinct: np.ndarray, missing: set[str]) -> Column | None:
+    """The same for a long column of plain numbers, some of which need a decimal point, without a call for each cell."""
+    cells = distinct.tolist()
+    if set(map(type, cells)) != {str}:
+        return None
+    present = np.array([cell not in missing and not (len(cell) < 6 and cell.casefold() in missing) for cell in cells])
+    texts = list(itertools.compress(cells, present))
+    joined = "\n".join(texts)
+    if re.search(r"[^-+.0-9eE\n]", joined) or not re.search(r"\.(?![0-9]{3}$)", joined, re.MULTILINE):
+        return None
+    try:
+        values = np.array(texts, dtype=float)
+    except ValueError:
+        return None
+    codes = np.append(np.where(present, present.cumsum() - 1, -1), -1)[codes]
+    return Column(name, codes, texts, {".": values, ",": np.full(len(values), np.nan)}, evidence={"."})
 
 
 def _read(text: str, cell: Any) -> tuple[float, float, str]:
@@ -92,6 +124,10 @@ def _read(text: str, cell: Any) -> tuple[float, float, str]:
         if "." not in text or not isinstance(cell, str):
             return value, value, ""
         return value, float(text.replace(".", "")) if _TWO_WAYS.fullmatch(text) else np.nan, ""
+    if span := _DURATION.fullmatch(text):
+        days, hours, minutes, seconds = (float(part or 0) for part in span.groups())
+        value = days + (hours + minutes / 60 + seconds / 3600) / 24
+        return value, value, DAYS
     text = re.sub(r"""^'|^="(.*)"$""", r"\1", text[:100].translate(_LOOKALIKES))  # a spreadsheet's marks for text
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
     if not (match := _DRESSED.fullmatch(text[1:-1] if bracketed else text)):
@@ -103,7 +139,8 @@ def _read(text: str, cell: Any) -> tuple[float, float, str]:
         else np.nan
         for mark, other in (".,", ",.")
     )
-    return point, comma, ((match["before"] or "") + (match["after"] or "")).strip()
+    unit = ((match["before"] or "") + (match["after"] or "")).strip()
+    return (point / 100, comma / 100, unit) if unit == "%" else (point, comma, DAYS if unit == "day" else unit)
 
 
 class Reader:
@@ -116,11 +153,18 @@ class Reader:
     def column(self, name: str) -> Column:
         if name not in self._columns:
             self._columns[name] = scan(name, self.sheet.columns[name], self.sheet.missing)
+            self._columns[name].labels = self.sheet.categories.get(name)
         return self._columns[name]
 
     def numbers(self, name: str, may_be_category: bool = False) -> Floats:
         """NaN where a cell is missing. Any other cell that is no number is an error."""
         column, flag = self.column(name), self.sheet.dialect.flag
+        if column.uncalculated:
+            formulas = np.array([text.startswith("=") for text in column.texts])
+            problem = (
+                "is not a number, but a formula that was never calculated. Open the file in a spreadsheet, and save it"
+            )
+            self._refuse(column, formulas, problem)
         if not column.numeric.all():
             word = column.first_row(~column.numeric)[1]
             category = f", or {flag('categorical', name)} if the column holds categories" if may_be_category else ""
@@ -139,6 +183,9 @@ class Reader:
             odd = np.array([unit != usual for unit in column.units]) & (values != 0)
             if odd.any():
                 self._refuse(column, odd, f"differs in its unit from the others ({usual or 'none'}). Use one unit")
+        for unit in _SCALED.keys() & units.keys():
+            if (note := f"'{name}' is read {_SCALED[unit]}.") not in self.sheet.notes:
+                self.sheet.notes.append(note)
         return np.append(values, np.nan)[column.codes]
 
     def _mark(self, column: Column) -> str:

@@ -1,6 +1,5 @@
 """From a file or a DataFrame to a Sheet: finding the header, and dropping what is not data."""
 
-import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebench.errors import InputError, describe
+from dosebench.errors import InputError
 from dosebench.files import PathLike, read_bytes
 from dosebench.tables import delimited
+from dosebench.tables.containers import unpacked
 from dosebench.tables.dialect import MAX_MB, Dialect, check_size
-from dosebench.tables.sheet import Sheet, key, loose, tidy
+from dosebench.tables.sheet import MISSING, Sheet, Uncalculated, key, loose, tidy
+from dosebench.tables.typed import Typed, read_typed
 from dosebench.tables.workbook import Row, workbook_rows
 
 HEADER_WITHIN = 50
@@ -25,21 +26,19 @@ _FIGURE = re.compile(r"[-+]?[0-9.,]+")
 def read_sheet(table: "PathLike | pd.DataFrame", dialect: Dialect, wanted: Sequence[str] = ()) -> Sheet:
     """A file's first bytes decide its kind, not its name. `wanted` column names help to find the header."""
     if isinstance(table, pd.DataFrame):
-        return _from_frame(table, "The DataFrame", table.index.to_numpy(), dialect)
-    source, notes, delimiter = str(table), list[str](), None
-    content = read_bytes(Path(table).expanduser(), MAX_MB, "table")
-    if content.startswith(b"PAR1") and b"\0" in content[:4096] + content[-8:]:
-        frame = _parquet(content, source)
-        return _from_frame(frame, source, np.arange(1, len(frame) + 1), dialect)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old xls workbook, or has a password. Save it as plain xlsx or CSV.")
+        return _from_frame(Typed(table), "The DataFrame", table.index.to_numpy(), dialect)
+    source, path, notes, delimiter = str(table), Path(table).expanduser(), list[str](), None
+    format, content = ("parquet", None) if path.is_dir() else unpacked(read_bytes(path, MAX_MB, "table"), source)
+    if content is None or format not in ("text", "xlsx", "xls", "ods"):
+        typed = read_typed(format, content, path, dialect)
+        return _from_frame(typed, source, np.arange(1, len(typed.frame) + 1), dialect)
 
     def has_wanted(row: Row) -> bool:
         return bool(wanted) and set(map(loose, wanted)) <= set(map(loose, row))
 
     rows: Iterable[Row]
-    if content.startswith(b"PK\x03\x04"):
-        rows = workbook_rows(content, source, dialect, has_wanted)
+    if format != "text":
+        rows = workbook_rows(content, format, source, dialect, has_wanted, notes)
     else:
         delimiter, rows = delimited.split(delimited.decode(content, source, dialect, notes), source, dialect)
     numbers, filled = _filled(rows, source)
@@ -49,6 +48,7 @@ def read_sheet(table: "PathLike | pd.DataFrame", dialect: Dialect, wanted: Seque
     if header and dialect.header_row is None:
         notes.append(f"The column names of {source} are in row {numbers[header]}. What is above them was skipped.")
     names, numbers, body = list(filled[header]), numbers[header + 1 :], filled[header + 1 :]
+    _trim_units(numbers, body, dialect, notes)
     _trim_footer(numbers, body, names, notes)
     cells = _grid(numbers, body, names, source, dialect if delimiter else None, notes)
     return _named(Sheet(source, {}, np.array(numbers), dialect, delimiter, notes), names, list(cells.T))
@@ -97,6 +97,24 @@ def _header(numbers: list[int], rows: list[Row], source: str, dialect: Dialect, 
             f"where they are with {dialect.flag('header_row')}."
         )
     return first
+
+
+def _trim_units(numbers: list[int], body: list[Row], dialect: Dialect, notes: list[str]) -> None:
+    """A first row with no figure in any column of figures, and with words in some, describes the columns."""
+    missing, below = {*MISSING, *map(key, dialect.missing)}, body[1:HEADER_WITHIN]
+    tops = []
+    for place, top in enumerate(body[0]):
+        cells = [text for row in below if row[place:] and (text := key(row[place])) not in missing]
+        if len(cells) >= 5 and all(map(_FIGURE.fullmatch, cells)):
+            tops.append(top)
+    words = [tidy(top) for top in tops if key(top) not in missing]
+    valued = any(
+        isinstance(top, Uncalculated) or re.match(r"[-+(<>$€£ ]*[.,]?[0-9]+(?![0-9]* ?[-–=/])|#", tidy(top))
+        for top in tops
+    )
+    if len(tops) > 1 and words and not valued:
+        notes.append(f"Row {numbers.pop(0)} holds units or descriptions, such as '{words[0][:30]}', and was skipped.")
+        del body[0]
 
 
 def _trim_footer(numbers: list[int], body: list[Row], names: list[Any], notes: list[str]) -> None:
@@ -148,29 +166,14 @@ def _named(sheet: Sheet, names: Sequence[Any], columns: Sequence[np.ndarray]) ->
     return sheet
 
 
-def _from_frame(frame: pd.DataFrame, source: str, rows: np.ndarray, dialect: Dialect) -> Sheet:
-    check_size(source, *frame.shape)
-    columns = []
+def _from_frame(typed: Typed, source: str, rows: np.ndarray, dialect: Dialect) -> Sheet:
+    check_size(source, *typed.frame.shape)
+    categories, frame, columns = typed.categories(), typed.frame, []
     for _, series in frame.items():
         if series.dtype.kind in "iuf" and not (series.dtype.kind != "f" and (series.abs() > 2**53).any()):
             columns.append(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
         else:
             columns.append(np.where(series.isna(), None, series.to_numpy(dtype=object)))
-    sheet = _named(Sheet(source, {}, rows, dialect), list(frame.columns), columns)
+    sheet = _named(Sheet(source, {}, rows, dialect, notes=typed.notes), list(frame.columns), columns)
+    sheet.categories = {tidy(name): labels for name, labels in categories.items()}
     return sheet.take(frame.notna().any(axis=1).to_numpy())
-
-
-def _parquet(content: bytes, source: str) -> pd.DataFrame:
-    try:
-        from pyarrow import parquet
-    except ImportError:
-        raise InputError(f"{source} is a Parquet file. Install dosebench with its [parquet] extra.") from None
-    try:
-        file = parquet.ParquetFile(io.BytesIO(content))
-        check_size(source, file.metadata.num_rows, file.metadata.num_columns)
-        frame = file.read().to_pandas(ignore_metadata=True)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{source} is a damaged Parquet file: {describe(error)}.") from error
-    return frame.drop(columns="__index_level_0__", errors="ignore")

@@ -38,6 +38,10 @@ def loose(name: Any) -> str:
     return re.sub(r"[\W_]+", "", key(name)) or key(name)
 
 
+class Uncalculated(str):
+    """The text of a formula whose value was never saved."""
+
+
 @dataclass
 class Sheet:
     source: str
@@ -48,6 +52,8 @@ class Sheet:
     dialect: Dialect
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    categories: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Columns that the file declares as categories, each with the labels of its codes, if it has any."""
 
     def __len__(self) -> int:
         return len(self.rows)

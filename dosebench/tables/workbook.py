@@ -1,64 +1,86 @@
-"""Rows of an xlsx workbook. Formulas are never run: their saved values are read."""
+"""Rows of an xlsx, xls or ods workbook. Formulas are never run: their saved values are read."""
 
 import io
-import itertools
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from dosebench.errors import InputError, describe, suggest
 from dosebench.tables.dialect import Dialect
-
-MAX_UNPACKED_MB = 1000
+from dosebench.tables.workbook_xml import Marks, ods_marks, xlsx_marks
 
 Row = Sequence[Any]
 
 
-def workbook_rows(content: bytes, source: str, dialect: Dialect, is_header: Callable[[Row], bool]) -> Iterator[Row]:
+def workbook_rows(
+    content: bytes, format: str, source: str, dialect: Dialect, is_header: Callable[[Row], bool], notes: list[str]
+) -> list[list[Any]]:
     """Among several sheets, `is_header` finds the one with the wanted columns."""
-    import openpyxl
-
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_MB * 2**20:
-                raise InputError(f"{source} unpacks to more than the limit of {MAX_UNPACKED_MB} MB. Save it as CSV.")
-            has_formulas = any(b"</f>" in archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-        with warnings.catch_warnings(action="ignore"):
-            values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            name = _choose(values.worksheets, source, dialect, is_header)
-            if not has_formulas:
-                yield from _rows(values[name])
-                return
-            formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-            for cells, written in zip(_rows(values[name], cells=True), _rows(formulas[name]), strict=True):
-                # A formula that was never calculated is shown as its text, so that it cannot pass for an empty cell.
-                yield [
-                    f if c.value is None and c.data_type == "n" else c.value
-                    for c, f in zip(cells, written, strict=True)
-                ]
-    except InputError:
+        marks = {"xlsx": xlsx_marks, "ods": ods_marks}[format](content, source) if format != "xls" else {}
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        name = _choose(book, source, dialect, is_header)
+        sheet, own = book.get_sheet_by_name(name), marks.get(name, Marks())
+        rows = sheet.to_python(skip_empty_area=False)
+        merged = [*(sheet.merged_cell_ranges or ()), *own.merged]
+    except (InputError, KeyboardInterrupt):
         raise
-    except Exception as error:
-        raise InputError(f"{source} is damaged or is no xlsx workbook ({describe(error)}). Save it as CSV.") from error
+    except BaseException as error:  # a panic in the library is no Exception
+        raise InputError(
+            f"{source} is damaged, has a password or is no workbook ({describe(error)}). Save it as CSV."
+        ) from error
+    for (row, column), text in own.faults.items():
+        _put(rows, row, column, text)
+    if spread := sum(_spread(rows, *corners) for corners in merged):
+        notes.append(f"In {source}, the value of a merged cell counts for each cell that it covers: {spread:,} more.")
+    return rows
 
 
-def _rows(sheet: Any, cells: bool = False) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs declare a wrong size
-    return sheet.iter_rows(values_only=not cells)
+def _put(rows: list[list[Any]], row: int, column: int, value: Any) -> None:
+    rows += [[] for _ in range(row + 1 - len(rows))]
+    rows[row] += [""] * (column + 1 - len(rows[row]))
+    rows[row][column] = value
 
 
-def _choose(sheets: list[Any], source: str, dialect: Dialect, is_header: Callable[[Row], bool]) -> str:
-    names = {sheet.title.strip().casefold(): sheet.title for sheet in sheets}
+def _spread(rows: list[list[Any]], start: tuple[int, int], end: tuple[int, int]) -> int:
+    """Text is spread downwards only: across columns it is a title or a remark."""
+    (top, left), (bottom, right) = start, end
+    value = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+    if value == "":
+        return 0
+    columns = range(left, left + 1 if isinstance(value, str) else min(right + 1, len(rows[top])))
+    covered = [(row, column) for row in range(top, min(bottom + 1, len(rows))) for column in columns]
+    for row, column in covered:
+        _put(rows, row, column, value)
+    return len(covered) - 1
+
+
+def _choose(book: Any, source: str, dialect: Dialect, is_header: Callable[[Row], bool]) -> str:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if dialect.sheet is not None:
-        if dialect.sheet.strip().casefold() not in names:
-            raise InputError(f"{source} has no sheet '{dialect.sheet}'. {suggest(dialect.sheet, names.values())}")
-        return names[dialect.sheet.strip().casefold()]
-    tops = {sheet.title: list(itertools.islice(_rows(sheet), 100)) for sheet in sheets}
-    filled = [name for name, rows in tops.items() if sum(any(cell is not None for cell in row) for row in rows) > 1]
-    found = [name for name in filled if any(map(is_header, tops[name]))] or filled or list(tops)[:1]
+        return named(dialect.sheet, [sheet.name for sheet in sheets], source, "sheet")
+    if len(sheets) == 1:
+        return sheets[0].name
+    tops = {sheet.name: book.get_sheet_by_name(sheet.name).to_python(nrows=100) for sheet in sheets}
+    filled = [name for name, rows in tops.items() if sum(any(cell != "" for cell in row) for row in rows) > 1]
+    hidden = {sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible}
+    matching = [name for name in filled if any(map(is_header, tops[name]))] or filled or list(tops)[:1]
+    found = [name for name in matching if name not in hidden]
+    if not found:
+        raise InputError(
+            f"In {source}, such a table is only on the hidden sheet '{matching[0]}'. If you mean that one, give "
+            f"{dialect.flag('sheet', matching[0])}; if not, name the visible one."
+        )
     if len(found) > 1:
         raise InputError(
             f"{source} has tables on the sheets {', '.join(found)}. Choose, as in {dialect.flag('sheet', found[0])}."
         )
     return found[0]
+
+
+def named(wanted: str, names: list[str], source: str, what: str) -> str:
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    raise InputError(f"{source} has no {what} '{wanted}'. {suggest(wanted, names)}")

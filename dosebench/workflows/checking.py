@@ -77,7 +77,7 @@ def _checks(cls: Any) -> tuple[Check, ...]:
     if cls.kind in ("dataset", "metric"):
         return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
     if issubclass(cls, Estimator):
-        return models.CHECKS
+        return models.checks_of(cls)
     from dosebench.conformance import networks
 
     return (*models.CHECKS, *networks.CHECKS)

@@ -168,8 +168,10 @@ class Search:
             outcome = outcomes[fit.key]
             if not isinstance(outcome, Outcome):
                 candidate.failure = outcome
+            elif outcome.validation_error is None:
+                candidate.failure = Failure("it has no individual curves, by whose error to choose", skipped=True)
             elif self.select == "factual":
-                candidate.scores.append(outcome.validation_error or 0.0)
+                candidate.scores.append(outcome.validation_error)
             else:
                 candidate.scores.append(float(outcome.scores[self.oracle[0].part.score_key] or 0))
 

@@ -19,12 +19,13 @@ def dosebench_plugins() -> list[type]:
         table,
         tcga,
     )
-    from dosebench_builtin.metrics import mise, pehe, policy, theorem
+    from dosebench_builtin.metrics import mise, pehe, policy, population, theorem
     from dosebench_builtin.models import (
         acfr,
         boosting,
         cbrnet,
         crnet,
+        dr,
         drnet,
         ensemble,
         gp,
@@ -43,10 +44,11 @@ def dosebench_plugins() -> list[type]:
         *(colangelo.Colangelo, kennedy.Kennedy, dosefinding.DoseFinding, random.Random, table.Table, files.Files),
         *(mlp.MLP, drnet.DRNet, vcnet.VCNet, gps.GPS),
         *(transtee.TransTEE, acfr.ACFR, cbrnet.CBRNet, crnet.CRNet, scigan.SCIGAN),
-        *(mean.Mean, linear.Linear, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble),
+        *(mean.Mean, linear.Linear, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble, dr.DoublyRobust),
         *(hsic.HSIC, wass.Wasserstein, ps.PS, tr.TR, recon.Reconstruction),
         *(giks.GIKS, admit.ADMIT, adversary.Adversary, clusters.Clusters, contrastive.Contrastive),
         *(mise.MISE, mise.AMSE, mise.UniformMISE, pehe.PEHE, policy.DosePolicyError, policy.PolicyError),
+        *(population.PopulationError, population.Coverage, population.BandWidth),
         *(theorem.FactualError, theorem.CounterfactualError, theorem.ErrorGap),
         *(theorem.HSICDistance, theorem.WassersteinDistance),
     ]

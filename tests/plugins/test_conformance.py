@@ -18,6 +18,7 @@ from support import estimator_file, write
 QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
 QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
 QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}}
+QUICK |= {"dr": {"members": ["gps", "linear[folds=0]"]}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 
 

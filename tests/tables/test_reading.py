@@ -179,3 +179,13 @@ def test_what_columns_become(caplog):
     assert (
         frame.weight[1:].std() > 0.05 and frame.min().min() == 0 and frame.max().max() == 1
     )  # the outlier flattens nothing
+
+
+def test_long_columns_read_as_short_ones_do():
+    values = np.random.default_rng(0).normal(0, 1000, 1500)
+    for cells in ([f"{v:.4f}" for v in values], [f"{v:.2e}" for v in values]):
+        frame = pd.DataFrame({"a": [*cells, "NA", "-999"]})
+        found = Reader(read_sheet(frame, Dialect(missing=["-999"]))).numbers("a")
+        np.testing.assert_array_equal(found, [*map(float, cells), np.nan, np.nan])
+    with pytest.raises(InputError, match="may mean"):
+        read("a;b\n" + "".join(f"{1 + i / 1000:.3f};1\n" for i in range(1500)))

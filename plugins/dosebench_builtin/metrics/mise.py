@@ -20,13 +20,18 @@ class MISE(Metric):
 class AMSE(Metric):
     """Root mean squared error of the population's average curve.
 
-    √ mean over s ~ p(s) of (mean of e over units)².
+    √ mean over s ~ p(s) of (mean of e over units)². A model with only a population curve is held to all units.
     """
 
     name = "sqrt_amse"
 
     def score(self, curves: Curves) -> float:
-        return float(np.sqrt(np.mean(curves.errors(curves.marginal_doses).mean(axis=1) ** 2)))
+        doses, types = curves.marginal_doses, range(curves.treatments)
+        if curves.individual:
+            errors = curves.errors(doses).mean(axis=1)
+        else:
+            errors = np.array([curves.population(w, doses).mean - curves.true_population(w, doses) for w in types])
+        return float(np.sqrt(np.mean(errors**2)))
 
 
 class UniformMISE(Metric):

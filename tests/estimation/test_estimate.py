@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dosebench
-from dosebench.study.doses import DoseScale
-from dosebench.study.findings import half_width
+from dosebench.estimation.design.doses import DoseScale
 from support import ROOT, estimator_file
 
 FLAGS = ["--dose", "mg", "--outcome", "response", "--out", "out", "--jobs", 1]
+QUICK = 'dr[members=[linear,"gp[steps=40]"]]'
 
 
 def patients(effect, n=800, dose=lambda mg: mg):
@@ -32,7 +32,9 @@ def patients(effect, n=800, dose=lambda mg: mg):
 
 
 def estimate(frame, **options):
-    return dosebench.estimate(frame, **{"dose": "mg", "outcome": "response", "bootstrap": 0, "jobs": 1} | options)
+    return dosebench.estimate(
+        frame, **{"dose": "mg", "outcome": "response", "method": QUICK, "jobs": 1, "debug": True} | options
+    )
 
 
 def central(curve, frame):
@@ -44,7 +46,7 @@ def test_it_finds_diminishing_returns_in_skewed_whole_doses_with_many_zeros():
         return 20 * mg / (mg + 25)
 
     frame = patients(effect, dose=lambda mg: np.maximum(mg - 20, 0).round())
-    found = estimate(frame, bootstrap=5)
+    found = estimate(frame, method=None)
     curve = central(found.curve, frame)
     assert (frame.mg == 0).mean() > 0.2 and (found.curve.dose % 1 == 0).all()
     assert list(found.curve.dose.iloc[[0, -1]]) == [0, frame.mg.max()]
@@ -58,7 +60,9 @@ def test_it_finds_diminishing_returns_in_skewed_whole_doses_with_many_zeros():
 def test_it_finds_a_flat_curve_where_the_dose_is_confounded_and_has_no_effect():
     frame = patients(lambda mg: 0)
     assert frame.mg.corr(frame.response, "spearman") < -0.5
-    assert np.ptp(central(estimate(frame).curve, frame)["mean"]) < 1
+    found = estimate(frame, bootstrap=0)
+    assert np.ptp(central(found.curve, frame)["mean"]) < 1 and found.curve.low.isna().all()
+    assert re.search(r"no clear effect.*still allows a difference of up to [0-2]\.", " ".join(found.summary().split()))
 
 
 def test_a_yes_no_outcome_stays_a_probability():
@@ -88,10 +92,11 @@ def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cl
     frame.to_csv("p.csv", index=False)
     done = cli("estimate", "p.csv", *FLAGS, "--method", "vcnet[max_epochs=9]+hsic", "--bootstrap", 2, "--jobs", 2)
     assert done.code == 0 and "hidden confounding" in done.out and max(map(len, done.out.splitlines())) <= 80
-    assert "Dropped 3 of 120 rows: 2 without 'mg', 1 without 'response'" in done.err and "1 in 'income'" in done.err
+    assert "Dropped 2 of 120 rows: 2 without 'mg'" in done.err and "1 without 'response'" in done.err
+    assert "1 in 'income'" in done.err
     curve, units = pd.read_csv("out/curve.csv"), pd.read_csv("out/units.csv")
     assert list(curve.columns) == ["treatment", "dose", "mean", "low", "high"]
-    assert list(units.row[:4]) == [2, 3, 4, 8] and list(units["'=name"][:4]) == ["'=1+1", "P1", "P2", "P6"]
+    assert list(units.row[:4]) == [2, 3, 4, 7] and list(units["'=name"][:4]) == ["'=1+1", "P1", "P2", "P5"]
     np.testing.assert_allclose(units.filter(like="at_").mean(), curve["mean"], atol=1e-4)
     same = estimate(frame, method="vcnet[max_epochs=9]+hsic", bootstrap=2)
     np.testing.assert_allclose(same.curve.iloc[:, 1:], curve.iloc[:, 1:], atol=1e-4)
@@ -108,6 +113,15 @@ def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cl
         ({}, ["--method", "gps+hsic"], ["takes no regularizer"]),
         ({}, ["--out", "curve.csv"], ["it is a file"]),
         ({}, ["--out", "."], ["also an input"]),
+        ({}, ["--covariates", "marker,id"], ["'id' cannot be adjusted for"]),
+        ({"one": 1}, ["--covariates", "marker,one"], ["'one' cannot be adjusted for", "constant"]),
+        ({"k": [*range(20)] * 3, "mg": [*range(20)] * 3}, ["--covariates", "k", "--categorical", "k"], ["--cluster"]),
+        ({"w": [1, -1] * 30}, ["--weights", "w"], ["row 3, column 'w'", "negative"]),
+        ({}, ["--cluster", "town"], ["3 clusters", "10 are needed"]),
+        ({}, ["--by", "income"], ["2 to 20 groups"]),
+        ({"g": ["a"] * 55 + ["b"] * 5}, ["--by", "g"], ["group 'b'", "5 outcomes"]),
+        ({}, ["--by", "mg"], ["--dose and --by"]),
+        ({}, ["--reference", "-5"], ["outside the doses"]),
         ({"mg": 5}, [], ["constant"]),
         ({"mg": [0, 5] * 30}, [], ["two values"]),
         ({"response": [1, None] * 30}, [], ["too few rows", "30 without 'response'"]),
@@ -144,16 +158,9 @@ def test_the_dose_scale_is_monotone_and_invertible(seed, skew, unit):
     assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max()) and len(scale.grid) > 45
 
 
-def test_the_band_of_a_plain_mean_covers_95_percent():
-    rng = np.random.default_rng(0)
-    samples = rng.normal(size=(100, 4000))
-    halves = [samples[rng.permutation(100)[:50]].mean(0) for _ in range(20)]
-    assert np.mean(np.abs(samples.mean(0)) < half_width(samples.mean(0), halves)) == pytest.approx(0.95, abs=0.015)
-
-
 def test_the_worked_example_of_the_docs(cli):
     export, example = re.findall(
         r"^    dosebench (.*infants.csv.*)$", (ROOT / "docs" / "estimate.md").read_text(), re.MULTILINE
     )[:2]
     assert cli(*shlex.split(export)).code == 0
-    assert "747 rows, adjusted for 25 covariates" in cli(*shlex.split(example), "--bootstrap", 0).out
+    assert "747 rows, adjusted for 25 covariates" in cli(*shlex.split(example), "--method", "linear").out

@@ -1,0 +1,7 @@
+description: How often the band of `estimate` holds the population's true curve, and how wide it is
+datasets: [synthetic, ihdp, news, colangelo, kennedy, 'random[family=[smooth,shifted,rules,sparse]]']
+methods: [dr]
+metrics: [population_rmse, coverage, band_width]
+extra_metrics: []
+replicates: 30
+seed: 0

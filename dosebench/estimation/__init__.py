@@ -1,0 +1,1 @@
+"""`estimate`. A table goes one way: read, design, fit, infer, diagnose, write."""

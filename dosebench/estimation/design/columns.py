@@ -1,0 +1,88 @@
+"""The columns that have a role, as checked arrays."""
+
+import numpy as np
+
+from dosebench.api.component import Floats, Integers
+from dosebench.errors import InputError
+from dosebench.inference.cases import Mask
+from dosebench.tables.covariates import labels
+from dosebench.tables.numbers import Reader
+
+MAX_LEVELS = 20
+MIN_CLUSTERS = 10
+MIN_ROWS_PER_TREATMENT = 10
+MIN_ROWS_PER_GROUP = 20
+_YES_NO = ({"yes": 1, "no": 0}, {"true": 1, "false": 0}, {"y": 1, "n": 0})
+
+
+def outcomes(reader: Reader, name: str) -> Floats:
+    """Words for yes and no, also as the labels of codes such as 1 and 2, become 1 and 0."""
+    column = reader.column(name)
+    if len(column.counts) < 10:
+        keys, spellings = labels(column)
+        for meaning in _YES_NO:
+            if spellings and spellings.keys() <= meaning.keys():
+                reader.sheet.notes.append(f"In '{name}', {' and '.join(meaning)} are read as 1 and 0.")
+                return np.array([meaning.get(word, np.nan) for word in keys], dtype=float)
+    return reader.numbers(name)
+
+
+def weights(reader: Reader, name: str, needed: Mask) -> Floats:
+    values = reader.numbers(name)
+    if (wrong := needed & ~(values >= 0)).any():
+        place = reader.sheet.at(int(wrong.argmax()), name)
+        raise InputError(f"{place}: a weight cannot be missing or negative. Give 0 to leave the row out.")
+    return values
+
+
+def levels(reader: Reader, name: str) -> tuple[list[str], Integers]:
+    """The names of a column's categories in order, and each row's number. Missing comes first, with no name."""
+    keys, spellings = labels(reader.column(name))
+    found, numbers = np.unique(keys, return_inverse=True)
+    return [spellings.get(level, "") for level in found], numbers.astype(np.int64)
+
+
+def treatments(reader: Reader, name: str, observed: Mask) -> tuple[list[str], Integers]:
+    names, types = levels(reader, name)
+    if len(names) > MAX_LEVELS:
+        raise InputError(
+            f"'{name}' has {len(names):,} values, and the limit is {MAX_LEVELS} treatment types. "
+            "If it holds amounts, it is the --dose."
+        )
+    counts = np.bincount(types[observed], minlength=len(names))
+    if counts.min() < MIN_ROWS_PER_TREATMENT:
+        rare = int(counts.argmin())
+        raise InputError(
+            f"{reader.sheet.at(int((types == rare).argmax()), name)}: the treatment '{names[rare]}' "
+            f"has too few rows: {counts.min()}, and {MIN_ROWS_PER_TREATMENT} are needed. Mend or remove them."
+        )
+    return names, types
+
+
+def clusters(reader: Reader, name: str, observed: Mask) -> Integers:
+    names, numbers = levels(reader, name)
+    if not names[0]:
+        raise InputError(f"{reader.sheet.at(int(numbers.argmin()), name)}: every row needs its cluster.")
+    if (count := len(np.unique(numbers[observed]))) < MIN_CLUSTERS:
+        raise InputError(
+            f"'{name}' has {count} clusters with outcomes, and {MIN_CLUSTERS} are needed for a band. "
+            "Adjust for so few as a covariate instead."
+        )
+    return numbers
+
+
+def groups(reader: Reader, name: str, types: Integers, observed: Mask) -> dict[str, Mask]:
+    names, numbers = levels(reader, name)
+    found = {group: numbers == number for number, group in enumerate(names) if group}
+    if not 1 < len(found) <= MAX_LEVELS:
+        raise InputError(f"--by takes a column of 2 to {MAX_LEVELS} groups, and '{name}' has {len(found):,}.")
+    for group, rows in found.items():
+        if (least := np.bincount(types[rows & observed], minlength=types.max() + 1).min()) < MIN_ROWS_PER_GROUP:
+            each = " of one treatment" * bool(types.max())
+            raise InputError(
+                f"The group '{group}' of '{name}' has {least} outcomes{each}, and {MIN_ROWS_PER_GROUP} are needed. "
+                "Join it to another."
+            )
+    if not names[0]:
+        reader.sheet.notes.append(f"Rows without '{name}', which are in no group: {(numbers == 0).sum():,}.")
+    return found

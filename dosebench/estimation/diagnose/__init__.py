@@ -1,0 +1,1 @@
+"""What may make the curve wrong: faults in the table, poor overlap and imbalance."""

@@ -1,0 +1,66 @@
+"""How far the weights undo the link between covariates and dose, and how rows that were left out differ."""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from dosebench.api.component import Floats
+from dosebench.errors import InputError
+from dosebench.estimation.design.design import Design
+from dosebench.estimation.infer import Arm
+from dosebench.tables.numbers import Reader
+
+USUAL_LINE = 0.1
+
+
+class Balance(NamedTuple):
+    """A covariate's correlation with the dose."""
+
+    covariate: str
+    before: float
+    after: float
+
+
+class Means(NamedTuple):
+    """Of one covariate. NaN where there are no such rows."""
+
+    covariate: str
+    sd: float
+    used: float
+    without_outcome: float
+    dropped: float
+
+
+def balance_of(design: Design, arm: Arm) -> list[Balance]:
+    """The least balanced first."""
+    rows = arm.weights > 0
+    x, dose = design.cases.rows.x[rows], design.cases.rows.dose[rows]
+    before, after = (_correlations(x, dose, weights[rows]) for weights in (design.cases.weight, arm.weights))
+    found = map(Balance, design.adjustment.columns, before.tolist(), after.tolist())
+    return sorted(found, key=lambda one: -max(abs(one.before), abs(one.after)))
+
+
+def _correlations(x: Floats, dose: Floats, weights: Floats) -> Floats:
+    shares = weights / weights.sum()
+    dose = dose - shares @ dose
+    variances = np.einsum("i,ij,ij->j", shares, x, x) - (shares @ x) ** 2
+    return (shares * dose) @ x / np.sqrt(np.maximum(variances * (shares @ dose**2), 1e-18))
+
+
+def compare_rows(design: Design, whole: Reader) -> list[Means]:
+    """The numeric covariates, the most different first. Empty if every row was used."""
+    used = design.kept.copy()
+    used[design.kept] = design.cases.observed
+    found = []
+    for use in () if used.all() else design.adjustment.uses.values():
+        with contextlib.suppress(InputError):  # a dropped row may hold anything
+            if use.role == "number":
+                values = whole.numbers(use.column)
+                parts = (values[rows & ~np.isnan(values)] for rows in (used, design.kept & ~used, ~design.kept))
+                found.append(
+                    Means(use.column, float(np.nanstd(values)), *(p.mean() if len(p) else np.nan for p in parts))
+                )
+    return sorted(
+        found, key=lambda one: -np.nanmax(np.abs([one.without_outcome - one.used, one.dropped - one.used, 0])) / one.sd
+    )

@@ -1,0 +1,163 @@
+"""`dosebench.estimate`."""
+
+import logging
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+
+import pandas as pd
+
+from dosebench.discovery.registry import Registry
+from dosebench.estimation.design.design import Design
+from dosebench.estimation.diagnose.findings import Findings, diagnose, inspect
+from dosebench.estimation.fit import BASELINE, fit, outcome_methods
+from dosebench.estimation.infer import infer
+from dosebench.estimation.read import read_main, read_units
+from dosebench.estimation.request import Request
+from dosebench.estimation.write.frames import curve_frame, overlap_frame, units_frame
+from dosebench.estimation.write.page import page
+from dosebench.estimation.write.words import Words
+from dosebench.execution.settings import Execution
+from dosebench.files import PathLike, check_writable, make_directory, write_atomically
+from dosebench.plan.resolver import Resolver
+from dosebench.reports.markup import frame_to_csv
+from dosebench.reports.terminal import to_terminal
+from dosebench.tables.numbers import Reader
+from dosebench.tables.sheet import Names
+from dosebench.workflows.dispatch import Dispatcher
+
+log = logging.getLogger("dosebench")
+
+FILES = ("curve.csv", "units.csv", "report.html", "overlap.csv")
+# Up to this many rows, each unit's curve is the mean of all folds' fits. Past it, that of the fit that held it out.
+AVERAGED_UNITS = 20_000
+
+
+@dataclass(eq=False)
+class Estimate:
+    """What `estimate` found, in the table's own units."""
+
+    curve: pd.DataFrame = field(repr=False)
+    """The content of curve.csv."""
+    units: pd.DataFrame = field(repr=False)
+    """The content of units.csv."""
+    error: float
+    """The outcome model's root mean squared error on held-out rows."""
+    baseline_error: float
+    """The same for the outcome smoothed over dose alone."""
+    notes: list[str]
+    """The warnings, then what was dropped, imputed, left out or unseen."""
+    warnings: list[str] = field(repr=False)
+    overlap: pd.DataFrame | None = field(repr=False)
+    """Where the units do not overlap, the content of overlap.csv: the curve for those that do."""
+    _findings: Findings = field(repr=False)
+    _inputs: list[PathLike] = field(repr=False)
+
+    def summary(self, colour: bool = False, *, warnings: bool = True) -> str:
+        return to_terminal(Words(self._findings).summary(warnings), colour)
+
+    def save(self, directory: PathLike) -> None:
+        """Write curve.csv, units.csv, report.html and, if there is one, overlap.csv."""
+        curve, units, report, overlap = _outputs(directory, self._inputs)
+        # Seven digits of the outcome's spread: more would only be rounding error, and slow to write.
+        decimals = 6 - math.floor(math.log10(self._findings.design.sd))
+        tables = {curve: self.curve, units: self.units}
+        if self.overlap is not None or overlap.exists():  # one from an earlier run would mislead
+            tables[overlap] = self.curve[:0] if self.overlap is None else self.overlap
+        for path, frame in tables.items():
+            outcomes = [name for name in frame.columns if name not in ("row", "dose", "best_dose")]
+            write_atomically(path, frame_to_csv(frame.round(dict.fromkeys(outcomes, decimals))))
+        write_atomically(report, page(self._findings, self.units))
+
+
+def estimate(
+    table: "PathLike | pd.DataFrame",
+    *,
+    dose: str,
+    outcome: str,
+    treatment: str | None = None,
+    covariates: Names | None = None,
+    ignore: Names = (),
+    categorical: Names = (),
+    unify: Names = (),
+    weights: str | None = None,
+    cluster: str | None = None,
+    by: str | None = None,
+    reference: float | None = None,
+    method: str | type | None = None,
+    units: "PathLike | pd.DataFrame | None" = None,
+    best: str = "highest",
+    bootstrap: int = 20,
+    seed: int = 0,
+    jobs: int | None = None,
+    devices: str | Iterable[str] = "auto",
+    workers_per_device: int | None = None,
+    plugins: Iterable[PathLike | type] = (),
+    out: PathLike | None = None,
+    progress: bool = False,
+    debug: bool = False,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    sheet: str | None = None,
+    missing: Names = (),
+) -> Estimate:
+    """Dose-response curves from a file or a DataFrame. The arguments are the flags of `dosebench estimate`."""
+    arguments = locals()
+    request = Request(**{one.name: arguments[one.name] for one in fields(Request)})
+    return _estimate(
+        request, Execution(jobs, devices, workers_per_device, progress=progress, debug=debug), plugins, out
+    )
+
+
+def _estimate(
+    request: Request, execution: Execution, plugins: Iterable[PathLike | type], out: PathLike | None
+) -> Estimate:
+    reader = Reader(read_main(request))
+    design = Design(reader, request)
+    inspection = inspect(design, reader)
+    del reader  # its cells are most of the memory
+    units = design.own
+    if request.units is not None:
+        other = read_units(request, [coder.name for coder in design.adjustment.covariates.coders])
+        units = design.adjustment.units(Reader(other))
+        design.notes += other.notes
+    resolver = Resolver(Registry(plugins))
+    methods, [baseline] = outcome_methods(resolver, request.method), outcome_methods(resolver, BASELINE)
+    tables = (request.table, request.units)
+    inputs: list[PathLike] = [
+        *(Path(t).expanduser() for t in tables if isinstance(t, str | os.PathLike)),
+        *resolver.inputs,
+    ]
+    with Dispatcher(resolver.fingerprints, execution) as dispatcher:
+        if out is not None:
+            _outputs(out, inputs)
+        for warning in inspection.warnings:
+            log.warning("%s", warning)
+        for note in design.notes:
+            log.info("%s", note)
+        averaged = units is not design.own or len(units.x) <= AVERAGED_UNITS
+        fitted = fit(design, methods, baseline, units.x if averaged else None, dispatcher)
+    findings = diagnose(design, inspection, fitted, infer(design, fitted))
+    result = Estimate(
+        curve=curve_frame(findings),
+        units=units_frame(findings, fitted, units),
+        error=findings.inferred.error,
+        baseline_error=findings.inferred.baseline_error,
+        notes=[*inspection.warnings, *design.notes],
+        warnings=inspection.warnings,
+        overlap=overlap_frame(findings),
+        _findings=findings,
+        _inputs=inputs,
+    )
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _outputs(directory: PathLike, inputs: list[PathLike]) -> list[Path]:
+    made = make_directory(directory)
+    return [check_writable(made / name, inputs) for name in FILES]

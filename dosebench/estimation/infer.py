@@ -1,0 +1,147 @@
+"""Curves, contrasts and tests, in the table's own units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+from scipy.stats import rankdata
+
+from dosebench.api.component import Floats
+from dosebench.estimation.design.design import Design
+from dosebench.estimation.fit import Fitted
+from dosebench.inference.cases import Mask
+from dosebench.inference.curve import Correction, Curve, Estimates, HeldOut
+from dosebench.inference.testing import p_alike, p_flat
+
+
+class Band(NamedTuple):
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
+class Contrast(NamedTuple):
+    """The mean outcome at one dose, minus that at a base."""
+
+    dose: float
+    base: float
+    value: float
+    low: float
+    high: float
+    robustness: float
+    """The share of residual variance that a hidden cause must explain, on both sides, to erase it."""
+
+
+@dataclass
+class Arm:
+    """One treatment type in one population, on its grid of doses."""
+
+    treatment: int
+    group: str | None
+    population: Mask
+    doses: Floats
+    band: Band
+    shift: Floats
+    """What the correction added to the outcome model."""
+    naive: Floats
+    difference: Band | None
+    contrast: Contrast | None
+    """None where there is one dose."""
+    p_flat: float
+    largest_effect: float
+    """The upper 95% limit of any difference within the middle 90% of doses."""
+    weights: Floats
+    shape: Estimates
+
+    @property
+    def effective_rows(self) -> float:
+        return float(self.weights.sum() ** 2 / (self.weights**2).sum())
+
+
+@dataclass
+class Inferred:
+    overall: list[Arm]
+    by_group: list[Arm]
+    p_alike: list[float]
+    """By treatment type: the test that the groups' curves differ only in level."""
+    error: float
+    baseline_error: float
+    """Root mean squared errors on held-out rows."""
+
+    @property
+    def arms(self) -> list[Arm]:
+        """Those that are reported."""
+        return self.by_group or self.overall
+
+
+def infer(design: Design, fitted: Fitted) -> Inferred:
+    cases, types = design.cases, range(len(design.names))
+    overall = [infer_arm(design, fitted, w, np.ones(len(cases.rows), bool)) for w in types]
+    by_group = [infer_arm(design, fitted, w, rows, group) for w in types for group, rows in design.groups.items()]
+    alike = [p_alike([arm.shape for arm in by_group if arm.treatment == w]) for w in types if by_group]
+    error, baseline_error = (
+        float(np.sqrt(np.nanmean((np.clip(predictions.own, *cases.limits) - cases.rows.y) ** 2)))
+        for predictions in (fitted.model, fitted.baseline)
+    )
+    return Inferred(overall, by_group, alike, error, baseline_error)
+
+
+def infer_arm(design: Design, fitted: Fitted, treatment: int, population: Mask, group: str | None = None) -> Arm:
+    cases, doses, grid = design.cases, design.grids[treatment], design.unit_grids[treatment]
+    model = HeldOut(fitted.model.own, grid, fitted.model.curves[treatment])
+    correction = Correction(fitted.assignment, treatment, population, model)
+    curve, weights = correction.curve(grid, model.curves), correction.all_weights
+    band = Band(*cases.band(curve.mean, _half_width(design, curve)))
+    # The groups' shapes must be on one scale to be compared, so ranks are among all rows of the type.
+    of_type = cases.rows.treatment == treatment
+    ranks = np.zeros(len(of_type))
+    ranks[of_type] = (rankdata(design.doses[of_type]) - 0.5) / of_type.sum()
+    shape = correction.shape(ranks[correction.rows])
+    lowest, lower, upper, highest = (
+        int(np.abs(doses - dose).argmin()) for dose in np.quantile(design.doses[weights > 0], [0.05, 0.25, 0.75, 0.95])
+    )
+    quartiles = (lower, upper) if lower < upper else (0, len(doses) - 1)
+    reference = next(iter(np.flatnonzero(doses == design.request.reference).tolist()), None)
+    base = quartiles[0] if reference is None else reference
+    other = max(quartiles, key=lambda place: abs(place - base))
+    from_base = curve - curve[[base]]
+    difference, reach = band.mean - band.mean[base], _half_width(design, from_base)
+    differences = Band(difference, difference - reach, difference + reach)
+    robustness = _robustness(float(difference[other]), from_base.leverage[other], correction)
+    contrast = Contrast(doses[other], doses[base], *(float(ends[other]) for ends in differences), robustness)  # type: ignore[call-arg]
+    return Arm(
+        treatment=treatment,
+        group=group,
+        population=population,
+        doses=doses,
+        band=band,
+        shift=correction.shift(grid),
+        naive=np.clip(fitted.baseline.curves[treatment].mean(0), *cases.limits),
+        difference=None if reference is None else differences,
+        contrast=contrast if len(doses) > 1 else None,
+        p_flat=p_flat(shape),
+        largest_effect=_largest_effect(
+            curve[list(range(lowest, highest + 1)) if lowest < highest else list(quartiles)]
+        ),
+        weights=weights,
+        shape=shape,
+    )
+
+
+def _half_width(design: Design, curve: Curve) -> Floats:
+    return curve.half_width if design.request.banded else np.full(len(curve.mean), np.nan)
+
+
+def _robustness(contrast: float, leverage: Floats, correction: Correction) -> float:
+    """After Chernozhukov et al. (2022), with f = |contrast|/(σν), σ² = mean r² and ν² = n Σ L²."""
+    spread = np.sqrt(np.mean(correction.residuals**2) * len(correction.rows) * (leverage**2).sum())
+    squared = (contrast / spread) ** 2 if spread else 0.0
+    return float((np.sqrt(squared**2 + 4 * squared) - squared) / 2)
+
+
+def _largest_effect(curve: Curve) -> float:
+    covariance = curve.narrow.influence.T @ curve.narrow.influence
+    variances = covariance.diagonal()
+    errors = np.sqrt(np.maximum(variances + variances[:, None] - 2 * covariance, 0))
+    return float((curve.mean - curve.mean[:, None] + stdtrit(curve.narrow.freedom.min(), 0.975) * errors).max())

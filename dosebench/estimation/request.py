@@ -1,0 +1,65 @@
+"""What was asked of `estimate`."""
+
+import math
+import shlex
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from dosebench.errors import InputError, one_of, whole_number
+from dosebench.tables.sheet import Names
+
+
+@dataclass
+class Request:
+    """Each field is a flag. Whatever changes the result is here, so that the report can give the command."""
+
+    table: Any
+    dose: str
+    outcome: str
+    treatment: str | None = None
+    covariates: Names | None = None
+    ignore: Names = ()
+    categorical: Names = ()
+    unify: Names = ()
+    weights: str | None = None
+    cluster: str | None = None
+    by: str | None = None
+    reference: float | None = None
+    method: str | type | None = None
+    units: Any = None
+    best: str = "highest"
+    bootstrap: int = 20
+    seed: int = 0
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    missing: Names = ()
+
+    def __post_init__(self) -> None:
+        self.best, self.seed = one_of(self.best, ("highest", "lowest"), "--best"), whole_number(self.seed, "--seed", 0)
+        self.bootstrap = whole_number(self.bootstrap, "--bootstrap", 0, 10_000)
+        if self.reference is not None and not (isinstance(self.reference, Real) and math.isfinite(self.reference)):
+            raise InputError(f"--reference should be a dose, not {self.reference!r}.")
+        for name in ("covariates", "ignore", "categorical", "unify", "missing"):
+            if (names := getattr(self, name)) is not None:
+                setattr(self, name, (names,) if isinstance(names, str) else tuple(names))
+
+    @property
+    def banded(self) -> bool:
+        return self.bootstrap > 0
+
+    def command(self) -> str:
+        words = ["dosebench", "estimate", _word(self.table)]
+        for field in fields(self)[1:]:
+            value = getattr(self, field.name)
+            if value is not None and (hasattr(value, "columns") or value != field.default):
+                values = (value or ("",)) if isinstance(value, tuple) else (value,)
+                words += [f"--{field.name.replace('_', '-')}={_word(one)}" for one in values]
+        return shlex.join([*words, "--out", "DIRECTORY"])
+
+
+def _word(value: Any) -> str:
+    return "TABLE" if hasattr(value, "columns") else value.name if isinstance(value, type) else str(value)  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""An estimate as tables, a summary and a page."""

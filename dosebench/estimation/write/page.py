@@ -1,0 +1,81 @@
+"""report.html."""
+
+import pandas as pd
+
+from dosebench.estimation.diagnose.findings import Findings
+from dosebench.estimation.diagnose.overlap import MIN_NEARBY, MIN_SHARE
+from dosebench.estimation.write.plots import balance_plot, curve_plot
+from dosebench.estimation.write.words import ASSUMPTION, Words, number
+from dosebench.inference.cases import FOLDS
+from dosebench.reports.figures import style
+from dosebench.reports.html import render_page
+from dosebench.reports.table import Cell, Line, Table
+from dosebench.version import __version__
+
+COMPARED_COVARIATES = 10
+
+
+def page(findings: Findings, units: pd.DataFrame) -> str:
+    words, design = Words(findings), findings.design
+    balanced = zip(findings.inferred.overall, findings.balances, strict=True)
+    with style():
+        curves = [
+            (
+                curve_plot(words, arm, overlap),
+                [words.curve_table(arm, overlap), *words.robustness(arm), *words.part_table(overlap)],
+            )
+            for arm, overlap in findings.arms
+        ]
+        balances = [balance_plot(words, arm, balance) for arm, balance in balanced if balance and arm.contrast]
+    return render_page(
+        "estimate.html",
+        design=design,
+        words=words,
+        warnings=[*findings.inspection.warnings, *words.poor_overlap()],
+        assumption=ASSUMPTION,
+        curves=curves,
+        balances=balances,
+        share=f"{MIN_SHARE:.0%}",
+        nearby=MIN_NEARBY,
+        supported=f"{units['supported'].mean():.0%}",
+        rows=_rows(findings),
+        columns=Table("", ["column", "used as", "detail"], [[use.column, use.role, use.detail] for use in design.uses]),
+        methods=_methods(findings),
+    )
+
+
+def _rows(findings: Findings) -> list[Table]:
+    design, observed = findings.design, findings.design.cases.observed
+    counts = {"in the table": len(design.kept), **{f"dropped: {cause}": n for cause, n in design.dropped.items()}}
+    counts |= {"kept, with an outcome": observed.sum(), "kept, without an outcome": (~observed).sum()}
+    tables = [Table("", ["rows", "number"], [[name, Cell(f"{n:,}", n)] for name, n in counts.items()], "lr")]
+    lines: list[Line] = [
+        [one.covariate, *(number(mean, one.sd) for mean in (one.used, one.without_outcome, one.dropped))]
+        for one in findings.inspection.rows_compared[:COMPARED_COVARIATES]
+    ]
+    header = ["covariate", "with an outcome", "without one", "dropped"]
+    return tables + [Table("Means of the numeric covariates that differ most", header, lines, "lrrr")] * bool(lines)
+
+
+def _methods(findings: Findings) -> str:
+    design, roles = findings.design, findings.design.roles
+    mixture = ", ".join(f"{name} {share:.0%}" for name, share in findings.shares.items())
+    sentences = [
+        f"The mean of {roles.outcome} under each value of {roles.dose} was estimated with dosebench {__version__}, "
+        "by a "
+        f"doubly robust estimator after Kennedy et al. (2017), cross-fitted in {FOLDS} folds.",
+        f"The outcome model was a mixture chosen by held-out error: {mixture}.",
+        "Its average curve was corrected by a local linear smoother of the held-out residuals, under capped "
+        "inverse-probability weights from a location model of the dose's normal scores.",
+        "Intervals are at 95% for one dose at a time, and come from the rows' influences. The test of no effect is a "
+        "Wald test of the curve's linear, quadratic and higher terms.",
+    ]
+    extras = {
+        f"Folds and standard errors were clustered by {roles.cluster}.": roles.cluster,
+        f"All means were weighted by {roles.weights}.": roles.weights,
+        "Outcomes were taken to be missing at random, and rows were weighted by the inverse of their fitted chance of "
+        "having one.": not design.cases.observed.all(),
+        "For its long tail, the outcome was also modelled on logarithms, and bands and tests "
+        "are of ratios.": design.cases.long_tailed,
+    }
+    return " ".join([*sentences, *(sentence for sentence, applies in extras.items() if applies)])

@@ -1,0 +1,62 @@
+"""The curve over the observed doses, and balance."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dosebench.estimation.diagnose.balance import USUAL_LINE, Balance
+from dosebench.estimation.diagnose.overlap import Overlap
+from dosebench.estimation.infer import Arm
+from dosebench.estimation.write.words import Words
+from dosebench.reports.figures import Plot, colour, legend, short
+
+SHOWN_COVARIATES = 20
+
+
+def curve_plot(words: Words, arm: Arm, overlap: Overlap) -> Plot:
+    figure = Figure(figsize=(8, 5.4), layout="constrained")
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[5, 1.2, 1.2])
+    marker, handles = "o" if len(arm.doses) < 15 else "", dict[str, Any]()
+    [handles["adjusted"]] = top.plot(arm.doses, arm.band.mean, marker=marker, color=colour(0), linewidth=2)
+    if words.design.request.banded:
+        handles["95% band"] = top.fill_between(arm.doses, *arm.band[1:], color=colour(0), alpha=0.2, linewidth=0)
+    if arm.group is None:
+        [handles["naive"]] = top.plot(arm.doses, arm.naive, marker=marker, linestyle="--", color=colour(1))
+    if part := overlap.part:
+        [handles["units that overlap"]] = top.plot(part.doses, part.band.mean, marker=marker, color=colour(6))
+    edges = np.concatenate([arm.doses[:1], (arm.doses[1:] + arm.doses[:-1]) / 2, arm.doses[-1:]])
+    for index in np.flatnonzero(overlap.thin):
+        for axis in (top, middle, bottom):
+            handles["thin overlap"] = axis.axvspan(*edges[index : index + 2], color="#e8e8e8", linewidth=0, zorder=0)
+    middle.plot(arm.doses, 100 * overlap.share, marker=marker, color=colour(2))
+    bottom.hist(words.design.doses[arm.weights > 0], edges if len(arm.doses) > 1 else 1, color="#999999")
+    top.set(ylabel=short(words.roles.outcome), title=short(words.of(arm).strip(), 70))
+    middle.set(ylabel="overlap, %", ylim=(0, 105))
+    bottom.set(xlabel=short(words.roles.dose), ylabel="rows")
+    legend(figure, handles)
+    return Plot("curve", "", f"The curve{words.of(arm)}, over the observed doses.", figure)
+
+
+def balance_plot(words: Words, arm: Arm, balance: list[Balance]) -> Plot:
+    shown = balance[:SHOWN_COVARIATES]
+    figure = Figure(figsize=(7, 1.3 + 0.24 * len(shown)), layout="constrained")
+    axis, places = figure.subplots(), np.arange(len(shown))
+    before, after = np.abs([(one.before, one.after) for one in shown]).T
+    axis.hlines(places, before, after, color="#cccccc", zorder=0)
+    handles = {
+        "before weighting": axis.plot(before, places, "o", color=colour(1), markerfacecolor="white")[0],
+        "after": axis.plot(after, places, "o", color=colour(0))[0],
+        f"the usual line, {USUAL_LINE}": axis.axvline(USUAL_LINE, color="#777777", linestyle=":"),
+    }
+    axis.set_yticks(places, [short(one.covariate, 30) for one in shown])
+    axis.set(xlabel="absolute correlation with the dose", xlim=(0, None), ylim=(len(shown) - 0.4, -0.6))
+    legend(figure, handles)
+    above = sum(abs(one.after) > USUAL_LINE for one in balance)
+    caption = (
+        f"Balance{words.of(arm)}: {above} of {len(balance)} encoded covariates stay above the line, and for those "
+        "the curve "
+        f"leans on the outcome model. The weights leave {arm.effective_rows:,.0f} effective rows of "
+        f"{(arm.weights > 0).sum():,}."
+    )
+    return Plot("balance", "", caption, figure)

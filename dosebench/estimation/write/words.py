@@ -1,0 +1,187 @@
+"""The findings as sentences and small tables, which the summary and the page share."""
+
+import math
+
+import numpy as np
+
+from dosebench.estimation.diagnose.findings import Findings
+from dosebench.estimation.diagnose.overlap import Overlap
+from dosebench.estimation.infer import Arm
+from dosebench.inference.testing import LEVEL
+from dosebench.reports.table import Cell, Table, count
+
+ASSUMPTION = (
+    "The curve shows cause and effect only if there is no hidden confounding: everything that influenced both the "
+    "dose and the outcome must be among the covariates. No data can check this."
+)
+SHOWN_DOSES = 6
+SHOWN_COVARIATES = 40
+
+
+def number(value: float, spread: float) -> str:
+    """To a hundredth of the spread of such values."""
+    if math.isnan(value):
+        return "-"
+    decimals = max(0, 2 - math.floor(math.log10(spread or 1)))
+    return f"{value:z.{decimals}f}" if decimals < 9 and abs(value) < 1e12 else f"{value:.4g}"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+class Words:
+    def __init__(self, findings: Findings) -> None:
+        self.findings, self.design, self.roles = findings, findings.design, findings.design.roles
+
+    def outcome(self, value: float) -> str:
+        return number(value, self.design.sd)
+
+    def dose(self, arm: Arm, value: float) -> str:
+        grid = self.design.scales[arm.treatment].grid
+        text = number(value, min(np.ptp(grid), 30 * np.diff(grid).min(initial=np.inf)))
+        return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+    def of(self, arm: Arm) -> str:
+        treatment = f" for {self.design.names[arm.treatment]}" if self.roles.treatment else ""
+        return treatment + ("" if arm.group is None else f" where {self.roles.by} is {arm.group}")
+
+    def headline(self) -> str:
+        adjusted = count(len(set(self.design.adjustment.sources)), "covariate")
+        models = [name for name, share in sorted(self.findings.shares.items(), key=lambda pair: -pair[1]) if share]
+        clustered = f" in {count(self.design.cases.cluster.max() + 1, 'cluster')}" if self.roles.cluster else ""
+        weighted = f", weighted by {self.roles.weights}" if self.roles.weights else ""
+        return (
+            f"{count(len(self.design.cases.rows), 'row')}{clustered}{weighted}, adjusted for {adjusted} with "
+            f"{', '.join(models)}."
+        )
+
+    def adjusted_for(self) -> list[str]:
+        names = list(dict.fromkeys(self.design.adjustment.sources))
+        if self.design.adjustment.named is not None or not names:
+            return []
+        more = f" and {len(names) - SHOWN_COVARIATES:,} more" * (len(names) > SHOWN_COVARIATES)
+        return [
+            f"Adjusted for: {', '.join(names[:SHOWN_COVARIATES])}{more}. Each must date from before the dose; "
+            "choose with --covariates or --ignore."
+        ]
+
+    def poor_overlap(self) -> list[str]:
+        lines = []
+        for arm, overlap in self.findings.arms:
+            if overlap.poor:
+                offer = "No range of doses is shared by enough units for a curve of their own."
+                if part := overlap.part:
+                    span = f"{self.roles.dose} {self.dose(arm, part.doses[0])} to {self.dose(arm, part.doses[-1])}"
+                    offer = (
+                        f"The curve for the {part.population.sum():,} units that do overlap, at {span}, is below and "
+                        "in overlap.csv."
+                    )
+                lines.append(
+                    f"The units do not overlap{self.of(arm)}: a typical dose is one that "
+                    f"{1 - overlap.typical_share:.0%} of "
+                    f"them would hardly ever get. The curve for all is partly a guess, and its band too narrow. {offer}"
+                )
+        return lines
+
+    def curve_table(self, arm: Arm, overlap: Overlap) -> Table:
+        columns = {"adjusted": arm.band.mean, "low": arm.band.low, "high": arm.band.high}
+        columns |= {"naive": arm.naive} if arm.group is None else {}
+        columns |= dict(zip(("difference", "from", "to"), arm.difference or (), strict=False))
+        table = self._table(f"Mean {self.roles.outcome} by {self.roles.dose}{self.of(arm)}", arm, columns, overlap.thin)
+        table.notes = [self.verdict(arm, overlap), *self.contrast(arm)]
+        return table
+
+    def part_table(self, overlap: Overlap) -> list[Table]:
+        if not (part := overlap.part):
+            return []
+        columns = dict(zip(("adjusted", "low", "high"), part.band, strict=True))
+        return [self._table(f"The same for the {part.population.sum():,} units that overlap", part, columns, None)]
+
+    def _table(self, title: str, arm: Arm, columns: dict[str, np.ndarray], thin: np.ndarray | None) -> Table:
+        rows = [
+            [
+                Cell(self.dose(arm, arm.doses[i]), arm.doses[i]),
+                *(
+                    Cell(self.outcome(values[i]), None if math.isnan(values[i]) else values[i])
+                    for values in columns.values()
+                ),
+                *([] if thin is None else [Cell("thin" * bool(thin[i]), alarm=True)]),
+            ]
+            for i in np.unique(np.linspace(0, len(arm.doses) - 1, SHOWN_DOSES).round().astype(int)).tolist()
+        ]
+        return Table(
+            title, [self.roles.dose, *columns, *["overlap"] * (thin is not None)], rows, "r" * (1 + len(columns))
+        )
+
+    def verdict(self, arm: Arm, overlap: Overlap) -> str:
+        if arm.contrast is None:
+            return "There is one dose."
+        if arm.p_flat >= LEVEL:
+            return (
+                f"The data shows no clear effect of the dose ({p_value(arm.p_flat)}). It still allows a difference "
+                "of up "
+                f"to {self.outcome(arm.largest_effect)} between two doses of the middle 90%."
+            )
+        best = self.design.request.best
+        place = (arm.band.mean if best == "highest" else -arm.band.mean).argmax()
+        where = (
+            f"{self.roles.dose} = "
+            f"{self.dose(arm, arm.doses[place])}{', where overlap is thin' * bool(overlap.thin[place])}"
+        )
+        return f"The dose has an effect ({p_value(arm.p_flat)}). The adjusted curve is {best} at {where}."
+
+    def contrast(self, arm: Arm) -> list[str]:
+        if (found := arm.contrast) is None:
+            return []
+        interval = (
+            "" if math.isnan(found.low) else f" (95% interval {self.outcome(found.low)} to {self.outcome(found.high)})"
+        )
+        doses = f"{self.roles.dose} {self.dose(arm, found.dose)} against {self.dose(arm, found.base)}"
+        return [f"At {doses}, mean {self.roles.outcome} differs by {self.outcome(found.value)}{interval}."]
+
+    def robustness(self, arm: Arm) -> list[str]:
+        if (found := arm.contrast) is None:
+            return []
+        return [
+            f"To erase that difference{self.of(arm)}, a hidden cause would have to explain {found.robustness:.0%} of "
+            "what the "
+            "covariates leave unexplained, both in the outcome and in who got which dose. A weaker one could not."
+        ]
+
+    def groups_differ(self) -> list[str]:
+        lines = []
+        for arm, p in zip(self.findings.inferred.overall, self.findings.inferred.p_alike, strict=False):
+            claim = "differs" if p < LEVEL else "does not clearly differ"
+            lines.append(
+                f"The effect of the dose{self.of(arm)} {claim} between the groups of {self.roles.by} ({p_value(p)})."
+            )
+        return lines
+
+    def accuracy(self) -> str:
+        found = self.findings.inferred
+        own, baseline = (number(error, found.error) for error in (found.error, found.baseline_error))
+        text = f"Held-out error (RMSE): {own}, against {baseline} for the mean baseline, which ignores the covariates."
+        return text + " They do not help to predict the outcome." * (found.error >= found.baseline_error)
+
+    def thin_overlap(self) -> list[str]:
+        lines = []
+        for arm, overlap in self.findings.arms:
+            spans = [
+                " to ".join(dict.fromkeys(self.dose(arm, end) for end in ends))
+                for ends in overlap.thin_ranges(arm.doses)
+            ]
+            if spans:
+                listed = ", ".join(spans[:6]) + ", ..." * (len(spans) > 6)
+                lines.append(f"Too little overlap to trust the curve{self.of(arm)} at {self.roles.dose} {listed}.")
+        return lines or ["Doses overlap enough over the whole range."]
+
+    def summary(self, warnings: bool) -> list[Table | str]:
+        first = [f"Warning: {warning}" for warning in self.findings.inspection.warnings if warnings]
+        tables = [
+            table
+            for arm, overlap in self.findings.arms
+            for table in (self.curve_table(arm, overlap), *self.part_table(overlap))
+        ]
+        opening = [*first, *self.poor_overlap(), self.headline(), *self.adjusted_for()]
+        return [*opening, *tables, *self.groups_differ(), self.accuracy(), *self.thin_overlap(), ASSUMPTION]

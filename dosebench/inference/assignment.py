@@ -1,0 +1,129 @@
+"""How doses, treatment types and missing outcomes depend on the covariates."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from dosebench.api.component import Floats
+from dosebench.inference.cases import Cases, Mask
+from dosebench.inference.regression import CrossRegression
+from dosebench.seeds import derive_seed
+
+TAIL = 0.01
+QUANTILES = 400
+LEAST_CHANCE = 0.02
+# A dose that more than this share of rows have is an interval that matters.
+SHARED, EM_STEPS = 0.05, 10
+
+
+class DoseModel:
+    """For one treatment type: the dose's normal score is a regression on x, plus a residual of any shape.
+
+    A dose that many rows share is an interval of scores. So its chance takes the place of a density, as it must for a
+    mass at zero or a few whole values.
+    """
+
+    def __init__(self, cases: Cases, treatment: int) -> None:
+        rows, self.own = cases.rows, cases.rows.treatment == treatment
+        self.doses = np.sort(rows.dose[self.own])
+        low, high = self._levels(rows.dose)
+        lots = np.random.default_rng(derive_seed(cases.seed, "ties", treatment)).uniform(size=len(rows))
+        self.regression = CrossRegression(cases, rows.x, ndtri((low + high) / 2), self.own)
+        self.expected, self._slope = self.regression.held_out, 1.0
+        scores = ndtri(low + lots * (high - low))[self.own]
+        if (high - low).max() > SHARED:
+            scores = self._unfold(scores, ndtri(low[self.own]), ndtri(high[self.own]), lots[self.own])
+        self.residuals = _sketch(scores - self.expected[self.own])
+        self.types = (
+            None if self.own.all() else CrossRegression(cases, rows.x, self.own.astype(float), np.ones(len(rows), bool))
+        )
+
+    def balancing_weights(self, dose: Floats, population: Mask) -> Floats:
+        """For rows of this type: the chance of their type and dose in the population, over that for such a unit."""
+        low, high = (ndtri(level) for level in self._levels(dose[self.own]))
+        middle, reach = (low + high) / 2, np.maximum((high - low) / 2, 0.01)
+        low, high = middle - reach, middle + reach
+        scores, below = self._residual_distribution
+        centres = _sketch(self.expected[population])
+        anyone = np.interp(scores[:, None] - centres, scores, below).mean(1)
+        own = np.interp(high - self.expected[self.own], scores, below) - np.interp(
+            low - self.expected[self.own], scores, below
+        )
+        weights = (np.interp(high, scores, anyone) - np.interp(low, scores, anyone) + 1e-12) / (own + 1e-12)
+        return (
+            weights
+            if self.types is None
+            else weights * self.own.mean() / self._type_chance(self.types.held_out[self.own])
+        )
+
+    def plausible(self, doses: Floats, x: Floats | None = None) -> Mask:
+        """Units × doses: whether a dose is within the middle 98% of what such units got. By default for the cases."""
+        expected = (self.expected if x is None else self._slope * self.regression.predict(x))[:, None]
+        (low, high), (least, most) = map(ndtri, self._levels(doses)), np.quantile(self.residuals, [TAIL, 1 - TAIL])
+        within = (high >= expected + least) & (low <= expected + most)
+        if self.types is None:
+            return within
+        # Such units must also get this treatment type at a tenth of its overall rate or more.
+        return within & ((self.types.held_out if x is None else self.types.predict(x)) > 0.1 * self.own.mean())[:, None]
+
+    def _unfold(self, scores: Floats, low: Floats, high: Floats, lots: Floats) -> Floats:
+        """Scores within their intervals, where such units would have them (stochastic EM for a probit).
+
+        One score for all who share a dose hides part of the covariates' pull, so the regression is rescaled too.
+        """
+        centre = self.expected[self.own].mean()
+        pull = self.expected[self.own] - centre
+        for _ in range(EM_STEPS):
+            self._slope = float(np.clip(pull @ scores / (pull @ pull + 1e-12), 0, 3))
+            mean = self._slope * pull + scores.mean()
+            sd = max((scores - mean).std(), 0.05)
+            below, up_to = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
+            scores = np.clip(mean + sd * ndtri(below + lots * (up_to - below)), low, high)
+        self.expected = self._slope * self.expected
+        return scores
+
+    def _levels(self, dose: Floats) -> tuple[Floats, Floats]:
+        """The shares of this type's doses that are below each dose, and at most that, kept off 0 and 1."""
+        below, up_to = np.searchsorted(self.doses, dose, "left"), np.searchsorted(self.doses, dose, "right")
+        return (below + 0.5) / (len(self.doses) + 1), (up_to + 0.5) / (len(self.doses) + 1)
+
+    @cached_property
+    def _residual_distribution(self) -> tuple[Floats, Floats]:
+        """A grid, and the distribution function of a kernel density on it."""
+        scores = np.linspace(-9, 9, 1801)
+        bandwidth = max(self.residuals.std() * len(self.doses) ** -0.2, 0.01)
+        return scores, ndtr((scores[:, None] - self.residuals) / bandwidth).mean(1)
+
+    def _type_chance(self, predicted: Floats) -> Floats:
+        return np.clip(predicted, 0.1 * self.own.mean(), 1)
+
+
+class Assignment:
+    def __init__(self, cases: Cases) -> None:
+        rows, self.cases = cases.rows, cases
+        self.dose_models = {w: DoseModel(cases, w) for w in np.unique(rows.treatment).tolist()}
+        self.response = np.ones(len(rows))
+        """Each row's chance of having an outcome."""
+        if not cases.observed.all():
+            known = np.column_stack([rows.x, rows.dose, np.eye(rows.treatments)[rows.treatment]])
+            regression = CrossRegression(cases, known, cases.observed.astype(float), np.ones(len(rows), bool))
+            self.response = np.clip(regression.held_out, LEAST_CHANCE, 1)
+
+    def weights(self, treatment: int, population: Mask) -> Floats:
+        """For every row: its weight in the curve of that type over that population. Rows without a say have 0."""
+        cases, model = self.cases, self.dose_models[treatment]
+        weights = np.zeros(len(cases.rows))
+        weights[model.own] = model.balancing_weights(cases.rows.dose, population) / self.response[model.own]
+        speaking = model.own & population & cases.observed
+        capped = np.minimum(weights, cap(int(speaking.sum())) * np.median(weights[speaking]))
+        return np.where(speaking, capped * cases.weight, 0)
+
+
+def cap(rows: int) -> float:
+    """The largest weight, as a multiple of the median."""
+    return max(4.0, rows**0.31)
+
+
+def _sketch(values: Floats) -> Floats:
+    return values if len(values) <= QUANTILES else np.quantile(values, (np.arange(QUANTILES) + 0.5) / QUANTILES)

@@ -1,0 +1,40 @@
+"""Local lines through weighted values, along the dose's ranks. Rows are binned, so the cost is linear in them."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from dosebench.api.component import Floats
+
+BINS = 100
+RANK_SD = 12**-0.5
+# Bandwidths, in units of sd · n^(-1/5). The widest give one straight line.
+BANDWIDTHS = (30.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12)
+
+
+class Smoother:
+    def __init__(self, dose: Floats, weights: Floats) -> None:
+        ranks = (rankdata(dose) - 0.5) / len(dose)
+        self.bin = np.unique((ranks * BINS).astype(int), return_inverse=True)[1]
+        self.counts, self.mass = np.bincount(self.bin), np.bincount(self.bin, weights)
+        self.share = weights / self.mass[self.bin]
+        """Of each row in its bin's mean."""
+        self.places = self.means(ranks)
+        self._doses, first = np.unique(dose, return_index=True)
+        self._ranks, self.unit = ranks[first], RANK_SD * len(dose) ** -0.2
+
+    def means(self, values: Floats) -> Floats:
+        return np.bincount(self.bin, self.share * values).astype(float)
+
+    def rank(self, doses: Floats) -> Floats:
+        return np.interp(doses, self._doses, self._ranks)
+
+    def matrix(self, ranks: Floats, bandwidth: float) -> Floats:
+        """Ranks × bins: what each bin's mean counts for in the local line's value."""
+        gaps = self.places - ranks[:, None]
+        # Between two doses that many rows share, the kernel must reach both.
+        reach = np.maximum(bandwidth * self.unit, np.abs(gaps).min(1, keepdims=True))
+        kernel = np.exp(-0.5 * (gaps / reach) ** 2) * self.mass
+        kernel /= kernel.sum(1, keepdims=True)
+        centre = (kernel * gaps).sum(1, keepdims=True)
+        spread = (kernel * (gaps - centre) ** 2).sum(1, keepdims=True) + (0.05 * np.minimum(reach, RANK_SD)) ** 2
+        return kernel * (1 - centre * (gaps - centre) / spread)

@@ -1,1 +1,0 @@
-"""Estimating curves from a user's own outcomes, where no truth is known."""

@@ -1,0 +1,105 @@
+"""What kind of file some bytes are, once any compression is undone. The name never decides."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import IO, Any, Literal
+
+from dosebench.errors import InputError, describe
+from dosebench.tables import dialect
+
+Format = Literal["text", "parquet", "xlsx", "xls", "ods", "dta", "sav", "sas7bdat", "xport", "r"]
+
+MAX_LAYERS = 2
+_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_FORMATS: dict[bytes, Format] = {
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "dta",
+    rb"\$FL[23]@\(#\)": "sav",
+    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB": "xport",
+    rb"(RDX[23]\n)?X\n\0\0\0": "r",
+}
+_OTHERS = {
+    rb"\x80[\x02-\x05]": "a Python pickle, which dosebench never opens",
+    rb"%PDF": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff": "a picture",
+    rb"SQLite format": "an SQLite database",
+    rb"\x89HDF": "an HDF5 file",
+    rb"ARROW1|FEA1": "a Feather file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"MATLAB 5": "a MATLAB file",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "an archive that dosebench cannot unpack",
+}
+
+
+def unpacked(content: bytes, source: str) -> tuple[Format, bytes]:
+    try:
+        for _ in range(MAX_LAYERS + 1):
+            if opener := next((one for magic, one in _STREAMS.items() if re.match(magic, content)), None):
+                content = _within_limit(opener(io.BytesIO(content)), source)
+            elif content.startswith(b"PK\x03\x04"):
+                archive = zipfile.ZipFile(io.BytesIO(content))
+                if workbook := _workbook_format(archive, source):
+                    return workbook, content
+                content = _within_limit(archive.open(_only_member(archive, source)), source)
+            else:
+                return _format(content, source), content
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{source} is a damaged archive or workbook, or has a password ({describe(error)}).") from None
+    raise InputError(f"{source} is packed more than {MAX_LAYERS} times over. Unpack it first.")
+
+
+def _within_limit(file: IO[bytes], source: str) -> bytes:
+    with file:
+        content = file.read(dialect.MAX_MB * 2**20 + 1)
+    if len(content) > dialect.MAX_MB * 2**20:
+        raise InputError(f"{source} unpacks to more than the limit of {dialect.MAX_MB} MB.")
+    return content
+
+
+def _workbook_format(archive: zipfile.ZipFile, source: str) -> Format | None:
+    names = set(archive.namelist())
+    if "word/document.xml" in names:
+        raise InputError(f"{source} is a Word document, not a table. Copy the table into a spreadsheet.")
+    if not names & {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}:
+        return None
+    if "xl/workbook.bin" in names:
+        raise InputError(f"{source} is a binary xlsb workbook. Save it as xlsx or CSV.")
+    if sum(member.file_size for member in archive.infolist()) > dialect.MAX_WORKBOOK_MB * 2**20:
+        raise InputError(f"{source} unpacks to more than the limit of {dialect.MAX_WORKBOOK_MB} MB. Save it as CSV.")
+    return "xlsx" if "xl/workbook.xml" in names else "ods"
+
+
+def _only_member(archive: zipfile.ZipFile, source: str) -> str:
+    """What an operating system adds to an archive, and a README, do not count."""
+    clutter = re.compile(r"/$|(^|/)(\.|__MACOSX|Thumbs\.db$|readme|licen[cs]e)", re.IGNORECASE)
+    names = [name for name in archive.namelist() if not clutter.search(name)]
+    if len(names) != 1:
+        raise InputError(
+            f"{source} should hold one table, and holds {len(names)} files: {', '.join(names[:5])}. Unpack it."
+        )
+    return names[0]
+
+
+def _format(content: bytes, source: str) -> Format:
+    if content.startswith(b"PAR1") and b"\0" in content[:4096] + content[-8:]:
+        return "parquet"
+    for magic, format in _FORMATS.items():
+        if re.match(magic, content):
+            return format
+    for magic, what in _OTHERS.items():
+        if re.match(magic, content, re.DOTALL) and (
+            b"\0" in content[:4096] or not content[:4096].isascii() or what == "a PDF"
+        ):
+            raise InputError(f"{source} is not a table, but {what}. Save the table as CSV, xlsx or Parquet.")
+    return "text"

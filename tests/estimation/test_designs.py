@@ -1,0 +1,173 @@
+"""Tables in the shapes that analysts bring, each with its right curve."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dosebench
+
+
+def estimate(frame, **options):
+    quick = {"method": "linear", "jobs": 1, "debug": True}
+    return dosebench.estimate(frame, dose="dose", outcome="y", **quick | options)
+
+
+def holds(curve, truth, tolerance):
+    """The curve is near the true values at these doses, and its band holds them."""
+    doses, values = list(truth), np.array(list(truth.values()))
+    mean, low, high = (np.interp(doses, curve.dose, curve[name]) for name in ("mean", "low", "high"))
+    np.testing.assert_allclose(mean, values, atol=tolerance)
+    assert (low < values).all() and (values < high).all() and (high - low < 6 * tolerance).all()
+
+
+def said(found):
+    return " ".join(found.summary().split())
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(5)
+
+
+def schools(rng, count=200, pupils=3):
+    """Good schools give more hours, and hours lower the score by 0.2 each."""
+    quality = rng.normal(size=count).repeat(pupils)
+    dose = 20 + 5 * quality + rng.normal(0, 3, len(quality))
+    y = 50 - 0.2 * dose + 3 * (quality - quality.mean()) + rng.normal(size=len(dose))
+    return np.arange(count).repeat(pupils), dose, y
+
+
+@pytest.mark.parametrize(
+    ("name", "spelt", "options"),
+    [
+        ("school", "S{}".format, {}),
+        ("school_id", int, {"covariates": "school_id"}),
+        ("school_id", int, {"cluster": "school_id"}),
+    ],
+    ids=["a category", "a named identifier", "the cluster"],
+)
+def test_many_small_groups_that_confound_are_adjusted_for(rng, name, spelt, options):
+    school, dose, y = schools(rng)
+    found = estimate(pd.DataFrame({name: list(map(spelt, school)), "dose": dose, "y": y}), **options)
+    holds(found.curve, {13: 47.4, 27: 44.6}, 0.4)
+    assert not found.warnings
+
+
+def test_a_named_date_is_adjusted_for_as_time(rng):
+    day = rng.integers(2000, size=400)
+    seen = (pd.Timestamp("2015-01-01") + pd.to_timedelta(day, "D")).strftime("%d/%m/%Y")
+    frame = pd.DataFrame({"seen": seen, "dose": day / 100 + rng.normal(0, 5, 400)})
+    found = estimate(frame.assign(y=(day - day.mean()) / 300 + rng.normal(size=400)), covariates="seen")
+    holds(found.curve, {3: 0, 17: 0}, 0.4)
+    assert "no clear effect" in said(found)
+
+
+def test_a_weak_hump_is_found_although_the_outcome_model_is_flat(rng):
+    class Flat(dosebench.Estimator):
+        name = "flat"
+
+        def fit(self, train, validation):
+            pass
+
+        def predict(self, x, treatment, doses):
+            return np.zeros((len(x), len(doses)))
+
+    dose = rng.uniform(-1, 1, 3000)
+    frame = pd.DataFrame({"age": rng.normal(size=3000), "dose": dose, "y": -10 * dose**2 + rng.normal(0, 25, 3000)})
+    found = estimate(frame, method=Flat)
+    holds(found.curve, {-0.9: -8.1, 0: 0, 0.9: -8.1}, 2.5)
+    assert "The dose has an effect" in said(found)
+
+
+def test_more_columns_than_rows(rng):
+    x = rng.normal(size=(130, 250))
+    cause = x[:, :2].sum(1) - x[:, :2].sum(1).mean()
+    dose = 10 + 1.5 * cause + rng.normal(0, 2, 130)
+    found = estimate(pd.DataFrame(x).add_prefix("g").assign(dose=dose, y=3 * cause - dose + rng.normal(size=130)))
+    holds(found.curve, {7: -7, 13: -13}, 0.8)
+
+
+def test_weights_give_the_populations_curve_even_where_no_covariate_tells_the_strata_apart(rng):
+    rare, dose = np.arange(1000) % 2, rng.uniform(0, 10, 1000)
+    frame = pd.DataFrame({"age": rng.normal(size=1000), "pweight": np.where(rare, 10, 90), "dose": dose})
+    frame["y"] = np.where(rare, -1, 1) * dose + rng.normal(size=1000)
+    holds(estimate(frame, weights="pweight").curve, {2: 1.6, 9: 7.2}, 0.7)  # unweighted, it is 0
+
+
+def test_ten_visits_a_person_give_the_band_of_one(rng):
+    people = pd.DataFrame(
+        {"person": range(80), "age": rng.normal(size=80), "dose": rng.uniform(size=80), "y": rng.normal(size=80)}
+    )
+    visits = people.loc[people.index.repeat(10)].assign(y=lambda t: t.y + rng.normal(0, 0.2, 800))
+    clustered, once = estimate(visits, cluster="person"), estimate(people, ignore="person")
+    widths = [np.median(found.curve.high - found.curve.low) for found in (clustered, once)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.35)
+    assert "no clear effect" in said(clustered) and "800 rows in 80 clusters" in said(clustered)
+
+
+def test_rows_without_an_outcome_count_in_the_population(rng):
+    frailty, dose = rng.normal(size=900), rng.uniform(0, 10, 900)
+    frailty -= frailty.mean()
+    y = pd.Series((0.5 - frailty) * dose + rng.normal(size=900)).mask(
+        rng.uniform(size=900) < 1 / (1 + np.exp(-1.5 * frailty))
+    )
+    found = estimate(pd.DataFrame({"frailty": frailty, "dose": dose, "y": y}), out="out")
+    holds(found.curve, {8: 4}, 0.5)  # those who have an outcome would give 8
+    assert len(found.units) == 900 and "kept, without an outcome" in Path("out/report.html").read_text()
+
+
+@pytest.mark.parametrize("slope", [-1, 1], ids=["opposite", "parallel"])
+def test_groups_and_differences_from_a_reference(rng, slope):
+    old, dose = np.arange(500) % 2, rng.uniform(0, 10, 500)
+    frame = pd.DataFrame({"age": np.where(old, "old", "young"), "z": rng.normal(size=500), "dose": dose})
+    found = estimate(
+        frame.assign(y=5 * old + np.where(old, slope, 1) * dose + rng.normal(size=500)), by="age", reference=2.345
+    )
+    assert list(found.curve.columns[5:]) == ["group", "difference", "difference_low", "difference_high"]
+    for group, level, own in (("old", 5, slope), ("young", 0, 1)):
+        curve = found.curve[found.curve.group == group]
+        holds(curve, {8: level + 8 * own}, 0.4)
+        assert (curve[curve.dose == 2.345].iloc[0, 6:] == 0).all()
+        differences = curve.assign(mean=curve.difference, low=curve.difference_low, high=curve.difference_high)
+        holds(differences, {8: own * (8 - 2.345)}, 0.5)
+    assert ("differs between the groups" in said(found)) == (slope == -1)
+
+
+def test_costs_with_zeros_and_a_long_tail(rng):
+    need = rng.normal(size=1000)
+    dose = 5 + need + rng.normal(0, 2, 1000)
+    cost = (rng.uniform(size=1000) < 0.7) * np.exp(6 - 0.3 * dose + 0.7 * need + rng.normal(0, 1.2, 1000))
+    found = estimate(pd.DataFrame({"need": need, "dose": dose, "y": cost}))
+    first, last = np.interp([2, 8], found.curve.dose, found.curve["mean"])
+    assert first / last == pytest.approx(np.exp(1.8), rel=0.4) and found.curve.low.min() > 0
+    assert first == pytest.approx(0.7 * np.exp(5.4 + (0.7**2 + 1.2**2) / 2), rel=0.3) and "has an effect" in said(found)
+
+
+def test_counts_near_zero_keep_their_band_at_zero_or_above(rng):
+    dose = rng.integers(6, size=300)
+    found = estimate(pd.DataFrame({"z": rng.normal(size=300), "dose": dose, "y": rng.poisson(np.maximum(3 - dose, 0))}))
+    assert found.curve.low.min() == 0 and found.units.filter(like="at_").min().min() == 0
+    holds(found.curve, {0: 3, 2: 1}, 0.4)
+
+
+def test_where_units_do_not_overlap_the_first_lines_say_so_and_offer_the_rest():
+    table = dosebench.export("ihdp3").drop(columns=["mu", "split"])
+    found = estimate(table, method="gp[steps=60]", out="out")
+    assert said(found).startswith("The units do not overlap") and "overlap.csv" in said(found)
+    part = pd.read_csv("out/overlap.csv")
+    assert 200 < part.units[0] < 747 and np.ptp(part.dose) < np.ptp(found.curve.dose)
+    fine = estimate(dosebench.export("kennedy").drop(columns=["mu", "split"]), out="out")
+    assert fine.overlap is None and "do not overlap" not in said(fine) and pd.read_csv("out/overlap.csv").empty
+
+
+def test_the_units_file_follows_the_sheet_and_the_header_row_where_it_has_them(rng):
+    frame = pd.DataFrame({"age": rng.normal(size=80), "dose": rng.uniform(size=80), "y": rng.normal(size=80)})
+    for name, rows in (("main", frame), ("new", frame[["age"]][:3])):
+        with pd.ExcelWriter(f"{name}.xlsx") as writer:
+            frame[::-1].to_excel(writer, sheet_name="draft", index=False)
+            rows.to_excel(writer, sheet_name="final", index=False, startrow=2)
+    frame[["age"]][:4].to_csv("plain.csv", index=False)
+    for units, count in (("new.xlsx", 3), ("plain.csv", 4)):
+        assert len(estimate("main.xlsx", sheet="final", header_row=3, units=units).units) == count

@@ -1,0 +1,234 @@
+"""Files from other programs, written by those programs' own libraries or by R."""
+
+import bz2
+import datetime
+import gzip
+import io
+import lzma
+import pickle
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import xlwt
+
+from dosebench import InputError, read_table
+from dosebench.tables import dialect
+from dosebench.tables.dates import days
+from dosebench.tables.dialect import Dialect
+from dosebench.tables.numbers import Reader
+from dosebench.tables.reading import read_sheet
+from support import execute
+
+CLEAN = pd.DataFrame(
+    {"site": ["north"] * 6 + ["south"] * 6, "mg": [1.5, 2, np.nan, 4] * 3, "age": np.arange(12) % 5 + 30.0}
+)
+CSV = CLEAN.to_csv(index=False).encode()
+
+
+def same(path, expected=CLEAN, **options):
+    found = read_table(path, **options).reset_index(drop=True)
+    pd.testing.assert_frame_equal(found, expected.astype({"site": "category"}), check_categorical=False)
+
+
+def zipped(**members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def xls(path):
+    sheet = (book := xlwt.Workbook()).add_sheet("data")
+    sheet.write_merge(1, 6, 0, 0, "north"), sheet.write_merge(7, 12, 0, 0, "south"), sheet.write(0, 0, "site")
+    for column, name in ((1, "mg"), (2, "age")):
+        for row, value in enumerate([name, *CLEAN[name]]):
+            value == value and sheet.write(row, column, value)
+    book.save(path)
+
+
+def ods(path):
+    from odf.table import TableCell
+
+    with pd.ExcelWriter(path, engine="odf") as writer:
+        CLEAN.assign(site=CLEAN.site.where(CLEAN.index % 6 == 0)).to_excel(writer, index=False)
+        for cell in writer.book.getElementsByType(TableCell):
+            if cell.getAttribute("stringvalue") in ("north", "south"):
+                cell.setAttribute("numberrowsspanned", 6)
+
+
+MERGED = CLEAN.assign(mg=CLEAN.mg.fillna(-1)).set_index(["site", "mg"])
+CODED = CLEAN.assign(site=[1.0] * 6 + [2.0] * 6, mg=CLEAN.mg.fillna(99))
+LABELS = {"site": {1: "north", 2: "south"}}
+WRITERS = {
+    "gzip": lambda path: path.write_bytes(gzip.compress(CSV)),
+    "bzip2": lambda path: path.write_bytes(bz2.compress(CSV)),
+    "xz": lambda path: path.write_bytes(lzma.compress(CSV)),
+    "zip": lambda path: path.write_bytes(zipped(**{"a/t.csv": CSV, "__MACOSX/a/._t.csv": "x", "README.txt": "x"})),
+    "units row": lambda path: path.write_bytes(CSV.replace(b"\n", b"\n,mg/day,years\n", 1)),
+    "Stata": lambda path: CLEAN.astype({"site": "category"}).to_stata(path, write_index=False),
+    "Stata, a labelled refusal": lambda path: pyreadstat.write_dta(
+        CODED.astype({"site": "int32"}), path, variable_value_labels=LABELS | {"mg": {99: "Refused"}}
+    ),
+    "SPSS": lambda path: pyreadstat.write_sav(CODED, path, variable_value_labels=LABELS, missing_ranges={"mg": [99]}),
+    "SAS transport": lambda path: pyreadstat.write_xport(CLEAN, path),
+    "xls, merged": xls,
+    "xlsx, merged": lambda path: MERGED.to_excel(path, engine="openpyxl"),
+    "ods, merged": ods,
+    "Parquet directory": lambda path: CLEAN.to_parquet(path, partition_cols=["site"]),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_format_reads_like_the_clean_table_whatever_its_name(name):
+    written = Path({"xlsx": "t.xlsx", "ods,": "t.ods"}.get(name[:4], "t.dat"))
+    WRITERS[name](written)
+    same(written.rename("t.csv"), CLEAN[["mg", "age", "site"]] if "Parquet" in name else CLEAN, missing=["-1"])
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_files_from_r():
+    Path("t.csv").write_bytes(CSV)
+    script = """
+        t <- read.csv("t.csv", stringsAsFactors = TRUE); saveRDS(t, "t.rds"); u <- t[1:3, ]; n <- 1
+        save(t, n, file = "one.RData", compress = "xz")
+        save(t, u, file = "two.RData"); saveRDS(n, "n.rds")
+        t$site <- structure(as.numeric(t$site), labels = c(north = 1, south = 2), class = "haven_labelled")
+        class(t) <- c("tbl_df", "tbl", "data.frame"); saveRDS(t, "haven.rds")
+        saveRDS(data.frame(clinic = factor(c(7, 8, NA)), seen = as.Date("2020-01-31") + 0:2, k = c(1L,NA,9L)),"k.rds")
+    """
+    assert execute("Rscript", "-e", script.replace("\n", " ;").strip(" ;")).code == 0
+    for path in ("t.rds", "one.RData", "haven.rds"):
+        same(path)
+    same("two.RData", sheet="t")
+    kinds = read_table("k.rds")
+    assert list(kinds.clinic.cat.categories) == ["7", "8"] and kinds.seen[2].startswith("2020-02-01")
+    np.testing.assert_array_equal(kinds.k, [1, np.nan, 9])
+    for path, cause in (("two.RData", "data frames t, u. Choose"), ("n.rds", "no data frame")):
+        with pytest.raises(InputError, match=cause):
+            read_table(path)
+
+
+def test_a_labelled_column_is_still_its_codes_where_numbers_are_wanted():
+    pyreadstat.write_sav(CODED, "t.sav", variable_value_labels=LABELS)
+    assert list(read_table("t.sav", numbers="site").site) == list(CODED.site)
+
+
+@pytest.mark.parametrize("engine", ["xlsxwriter", "openpyxl"])
+def test_a_formula_that_was_never_calculated_is_named(engine):
+    for cells in (["=2*2", *CLEAN.age[1:]], [f"=B{row}" for row in range(2, 14)]):
+        CLEAN.assign(age=cells).to_excel("t.xlsx", index=False, engine=engine)
+        with pytest.raises(InputError, match=r"row 2, column 'age'.*formula that was never calculated"):
+            read_table("t.xlsx")
+
+
+def test_a_saved_value_is_read_and_an_error_is_not_taken_for_missing():
+    for value, age in ((0, [0, 4]), ("#DIV/0!", None)):
+        with pd.ExcelWriter("t.xlsx", engine="xlsxwriter") as writer:
+            CLEAN.to_excel(writer, index=False)
+            writer.sheets["Sheet1"].write_formula("C2", "=A1", None, value)
+            writer.sheets["Sheet1"].write_formula("C3", "=2*2", None, 4)
+        if age:
+            assert list(read_table("t.xlsx").age[:2]) == age
+    with pytest.raises(InputError, match="'#DIV/0!' is not a number"):
+        read_table("t.xlsx")
+
+
+def test_a_hidden_sheet_is_never_chosen_unasked():
+    with pd.ExcelWriter("t.xlsx", engine="openpyxl") as writer:
+        CLEAN.assign(old=0.0, age=0.0).to_excel(writer, sheet_name="old", index=False)
+        CLEAN.to_excel(writer, sheet_name="new", index=False)
+        writer.sheets["old"].sheet_state = "hidden"
+    same("t.xlsx", numbers="mg")
+    with pytest.raises(InputError, match="hidden sheet 'old'"):
+        read_table("t.xlsx", numbers="old")
+    assert "old" in read_table("t.xlsx", sheet="old")
+
+
+def test_percentages_durations_and_categories_read_alike_everywhere():
+    frame = pd.DataFrame(
+        {
+            "share": [0.35, 0.4, 0.05] * 4,
+            "stay": pd.to_timedelta([1.5, 0.25, 3] * 4, "D"),
+            "ward": pd.Categorical([3, 1, 2] * 4),
+        }
+    )
+    frame.assign(share=["35%", "40 %", "5%"] * 4).to_csv("t.csv", index=False)
+    frame.to_parquet("t.parquet")
+    sheet = (book := openpyxl.Workbook()).active
+    for row in [
+        ["share", "stay"],
+        *(
+            [share, datetime.timedelta(stay.total_seconds() / 86400)]
+            for share, stay in zip(frame.share, frame.stay, strict=True)
+        ),
+    ]:
+        sheet.append(row)
+    for [cell] in sheet["A2:A13"]:
+        cell.number_format = "0%"
+    book.save("t.xlsx")
+    for table in (frame, "t.csv", "t.parquet", "t.xlsx"):
+        np.testing.assert_allclose(read_table(table)[["share", "stay"]][:3], [[0.35, 1.5], [0.4, 0.25], [0.05, 3]])
+    assert read_table(frame).ward.dtype == read_table("t.parquet").ward.dtype == "category"
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["2024-02-01", "2024-02-13"],
+        ["01/02/2024", "13/02/2024"],
+        ["02/01/2024", "02/13/2024"],
+        ["1 Feb 2024", "13 Feb 2024"],
+        [20240201, 20240213],
+    ],
+    ids=str,
+)
+def test_dates_become_days(cells):
+    assert list(days(Reader(read_sheet(pd.DataFrame({"on": cells}), Dialect())), "on")) == [19754, 19766]
+
+
+def test_dates_that_could_be_either_way_round_are_refused():
+    with pytest.raises(InputError, match="day or the month first"):
+        days(Reader(read_sheet(pd.DataFrame({"on": ["01/02/2024", "03/02/2024"]}), Dialect())), "on")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (pickle.dumps(CLEAN), "pickle, which dosebench never opens"),
+        (b"%PDF-1.7\n", "a PDF"),
+        (bytes(range(1, 200)), "binary file of a kind"),
+        (zipped(**{"a.csv": CSV, "b.csv": CSV}), "holds 2 files: a.csv, b.csv"),
+        (gzip.compress(CSV)[:-20], "damaged"),
+        (gzip.compress(gzip.compress(gzip.compress(CSV))), "packed more than"),
+        (gzip.compress(CSV * 10_000), "unpacks to more than the limit of 1 MB"),
+        (zipped(**{"a.csv": CSV * 10_000}), "unpacks to more than the limit of 1 MB"),
+        (b"<stata_dta>\0junk", "damaged or unusual Stata file"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_read_is_named(content, cause, monkeypatch):
+    monkeypatch.setattr(dialect, "MAX_MB", 1)
+    Path("t.csv").write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        read_table("t.csv")
+
+
+def test_a_stray_cell_far_away_is_refused_before_memory_is_set_aside():
+    (book := openpyxl.Workbook()).active["A1"], book.active["XFD1048576"] = "a", 1
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match="stray cell"):
+        read_table("t.xlsx")
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    WRITERS["Stata"]("t.dta")
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(InputError, match=r"Stata format.*\[stats\] extra"):
+        read_table("t.dta")
