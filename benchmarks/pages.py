@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from statistics import mean
+from statistics import geometric_mean, mean
 
 import jinja2
 
@@ -45,8 +45,12 @@ def side(found: Change) -> str:
     return "lower" if high < 0 else "higher" if low > 0 else "unclear"
 
 
+def interval(found: Change) -> str:
+    return ", ".join(map(percent, found.interval or ()))
+
+
 def spelt(found: Change) -> str:
-    return f"{percent(found.value)} ({', '.join(map(percent, found.interval or ()))})"
+    return f"{percent(found.value)} ({interval(found)})"
 
 
 def markdown(*tables: Table) -> str:
@@ -149,6 +153,21 @@ def costs(methods: Sequence[str], datasets: Sequence[str]) -> str:
     return markdown(Table("", ["", *datasets], rows, "l" + "r" * len(datasets)))
 
 
+def champion() -> str:
+    """`ensemble` against the single model with the lowest mean on each data set."""
+    rows, ratios = [], []
+    for dataset, methods in cells(load("champion")).items():
+        errors = {method: mean(column("champion", dataset, method).values()) for method in methods}
+        ours = errors.pop("ensemble")
+        best = min(errors, key=errors.__getitem__)
+        ratios.append(ours / errors[best])
+        found = change("champion", dataset, "ensemble", best)
+        rows.append([dataset, f"{ours:.3f}", best, f"{errors[best]:.3f}", percent(ratios[-1] - 1), interval(found)])
+    rows.append(["geometric mean", "", "", "", percent(geometric_mean(ratios) - 1), ""])
+    header = ["data set", "ensemble", "best single model", "its √MISE", "difference", "paired 95% interval"]
+    return markdown(Table("", header, rows, "lrlrrr"))
+
+
 def best_gamma(dataset: str, regularizer: str) -> str:
     methods = [method for method in cells(load("figure2"))[dataset] if regularizer in method]
     changes = {method: change("figure2", dataset, method, methods[0]) for method in methods[1:]}
@@ -165,7 +184,7 @@ def render(page: str) -> str:
     environment = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
-    helpers = (amse_against_mise, best_gamma, board, contrasts, costs, regularizers, split, table1)
+    helpers = (amse_against_mise, best_gamma, board, champion, contrasts, costs, regularizers, split, table1)
     text = environment.get_template(page).render({helper.__name__: helper for helper in helpers})
     return f"<!-- Written by `nox -s pages` from benchmarks/templates/{page}. -->\n{text}"
 
