@@ -7,13 +7,13 @@ from dosebench.api.network import Network, Sizes
 
 
 class Host(Network):
-    """One small layer, and a linear head."""
+    """Small, with a head that mixes φ and the dose, so that a penalty on the slope reaches φ."""
 
     name = "host"
 
     def build(self, sizes: Sizes) -> None:
         self.encoder = nn.Sequential(nn.Linear(sizes.covariates, 9), nn.ELU())
-        self.heads = nn.Linear(10, sizes.treatments)
+        self.heads = nn.Sequential(nn.Linear(10, 8), nn.Tanh(), nn.Linear(8, sizes.treatments))
 
     def represent(self, x: Tensor) -> Tensor:
         return self.encoder(x)
