@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -24,7 +24,7 @@ class Progress:
     ) -> None:
         self.network, self.device, self.phase, self.epoch = network, device, MAIN, 0
         self._train: Callable[[], Observations] | None = train
-        self._modules = list(network.modules())
+        self._set_training = mode_switch(network)
         self.positions = np.argsort(np.argsort(treatment, kind="stable"))
         """Of the training rows in `rows`."""
 
@@ -60,12 +60,12 @@ class Progress:
     def _asked(self) -> Iterator[None]:
         resting = self.network.training and not torch.is_grad_enabled()
         if resting:
-            set_training(self._modules, False)
+            self._set_training(False)
         try:
             yield
         finally:
             if resting:
-                set_training(self._modules, True)
+                self._set_training(True)
 
 
 class Block:
@@ -97,10 +97,12 @@ class Block:
         return (rows,) if len(self.counts) == 1 else rows.split(self.counts)
 
 
-def set_training(modules: Sequence[nn.Module], mode: bool) -> None:
-    """`Module.train` without its walk over the tree, unless some module overrides it."""
-    if any(type(module).train is not nn.Module.train for module in modules):
-        modules[0].train(mode)
-    else:
-        for module in modules:
-            vars(module)["training"] = mode
+def mode_switch(root: nn.Module) -> Callable[[bool], object]:
+    """`root.train` without its walk over the tree, unless some module overrides it."""
+    modules = list(root.modules())
+    return root.train if any(type(one).train is not nn.Module.train for one in modules) else partial(_set_mode, modules)
+
+
+def _set_mode(modules: Sequence[nn.Module], training: bool) -> None:
+    for module in modules:
+        module.__dict__["training"] = training

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from dosebench.training.assembly import Assembly
-from dosebench.training.batches import Block, set_training
+from dosebench.training.batches import Block, mode_switch
 from dosebench.training.step import Stepper
 
 # A best validation loss this many times that of a constant is a blow-up that happened to stay finite.
@@ -28,16 +28,16 @@ def train_until_stale(
     record: Callable[[float, float, str], None],
 ) -> int:
     """Run one of the assembly's phases, restore the weights with the least validation loss, and count the epochs."""
-    step, progress, modules = Stepper(assembly, phase.lr), blocks[0].progress, list(assembly.modules())
+    step, progress, set_training = Stepper(assembly, phase.lr), blocks[0].progress, mode_switch(assembly)
     parameters = [parameter.detach() for parameter in assembly.parameters()]
     best, best_epoch = math.inf, 0
     best_state: list[torch.Tensor] = []
     for epoch in range(phase.max_epochs):
         progress.phase, progress.epoch = phase.name, epoch
         step.begin_epoch(epoch, phase.max_epochs)
-        set_training(modules, True)
+        set_training(True)
         losses = [step(blocks[index]) for index in (rng.permutation(len(blocks)) if len(blocks) > 1 else (0,))]
-        set_training(modules, False)
+        set_training(False)
         with torch.no_grad():
             error = sum(map(assembly.summed_loss, validation)) / sum(map(len, validation))
         record(sum(map(float, losses)) / len(losses), error, phase.name)

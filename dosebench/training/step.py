@@ -33,8 +33,12 @@ class Stepper:
             joint |= rates
         self.joint = list(joint)
         self.optimizer = _network_optimizer(assembly.network, joint)
+        network = assembly.network
+        self.scheduled = overrides(network, Network, "lr_multiplier") or chosen(network, "schedule") != "constant"
 
     def begin_epoch(self, epoch: int, epochs: int) -> None:
+        if not self.scheduled:
+            return
         network = self.assembly.network
         multiplier: Any = type(network).lr_multiplier(network, epoch, epochs)
         if not (isinstance(multiplier, Real) and 0 <= float(multiplier) < float("inf")):
