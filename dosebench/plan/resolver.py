@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from dosebench.api.component import Component, options_model, validate_options
 from dosebench.api.dataset import Dataset
 from dosebench.api.estimator import Estimator
@@ -123,8 +125,9 @@ class Resolver:
         """Drawing once also checks the generator."""
         files = list(map(Path, generator.files()))
         self.inputs += files
-        data = draw(generator, 0, 0, "probe")
-        refuse_random_response(data)
+        with threadpool_limits(1):  # as in a worker: more threads add up in another order, which changes the digest
+            data = draw(generator, 0, 0, "probe")
+            refuse_random_response(data)
         arrays = [hashlib.sha256(array.data).hexdigest() for array in (data.rows.x, data.rows.dose, data.rows.y)]
         return digest(arrays, [tree_digest(path.absolute()) for path in files])
 

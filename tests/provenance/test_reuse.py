@@ -186,3 +186,13 @@ def test_an_edit_to_dosebench_costs_only_the_fits_that_run_it(copy):
     assert lapsed() == ["gps", "mlp[max_epochs=2]"]
     edit("dosebench/seeds.py", '"big"', '"little"')
     assert lapsed() == ["gps", "mine", "mlp[max_epochs=2]"]
+
+
+def test_the_number_of_threads_costs_no_refit():
+    """With more threads, the products that make the outcomes of news round differently."""
+    for threads, computed in (("1", 1), ("2", 0)):
+        env = {f"{library}_NUM_THREADS": threads for library in ("OMP", "MKL", "OPENBLAS")}
+        done = execute(
+            *COMMAND, "run", "--models", "mean", "--datasets", "news", "--replicates", 1, "--jobs", 1, env=env
+        )
+        assert f"{computed} computed" in done.err
