@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 
+import dosebench
 from dosebench import Batch, Sizes
 from dosebench.conformance.probe import probe
+from dosebench.training.estimator import NetworkEstimator
 from dosebench_builtin.regularizers.density import Propensity
 from dosebench_builtin.regularizers.hsic import dose_kernel, hsic
 from dosebench_builtin.regularizers.ps import PS
@@ -114,6 +116,51 @@ def test_tr_penalises_the_error_of_the_predictions_that_it_makes():
     torch.testing.assert_close(tr.adjust(r, 0, batch.dose[:, None], h[:, None])[:, 0], targeted)
     expected = -0.5 * density.log().mean() + 10 / 100**0.5 * (batch.y - targeted).square().mean()
     torch.testing.assert_close(tr.penalty(batch, r, h), expected)
+
+
+class Blind(dosebench.Network):
+    """A deliberately poor outcome model: a line in the dose. Only the propensity head can use φ."""
+
+    name = "blind"
+
+    def build(self, sizes):
+        self.encoder = torch.nn.Sequential(torch.nn.Linear(sizes.covariates, 16), torch.nn.ELU())
+        self.line = torch.nn.Linear(1, 1)
+
+    def represent(self, x):
+        return self.encoder(x)
+
+    def head(self, representation, treatment, dose):
+        return self.line(dose[:, None])[:, 0]
+
+
+def strongly_steered(n, rng):
+    x = rng.uniform(size=n)
+    return x, rng.beta(1 + 1.5 * x, 2.5 - 1.5 * x), 2
+
+
+def weakly_steered(n, rng):
+    """The dose's density is 1 + 0.8 (2x - 1)(2s - 1), and x matters more to the outcome."""
+    x, tries = rng.uniform(size=n), rng.uniform(size=(n, 40))
+    accepted = 1.8 * rng.uniform(size=tries.shape) < 1 + 0.8 * (2 * x[:, None] - 1) * (2 * tries - 1)
+    return x, tries[np.arange(n), accepted.argmax(1)], 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("doses", [strongly_steered, weakly_steered])
+def test_tr_repairs_the_average_curve_of_a_poor_outcome_model(doses, seed):
+    """y = s + slope · (x - 1/2) + noise, so the average curve is s."""
+    rng, grid, parts, errors = np.random.default_rng(seed), np.linspace(0.1, 0.9, 17), [], []
+    for n in (2000, 500):
+        x, dose, slope = doses(n, rng)
+        y = dose + slope * (x - 0.5) + 0.3 * rng.normal(size=n)
+        parts.append(dosebench.Observations(x[:, None], np.zeros(n, int), dose, y))
+    for regularizers in ([], [TR()]):
+        estimator = NetworkEstimator(Blind(lr=0.03, max_epochs=200), regularizers)
+        estimator.seed, estimator.device = seed, "cpu"
+        estimator.fit(*parts)
+        errors.append(np.sqrt(np.mean((estimator.predict(parts[0].x, 0, grid).mean(0) - grid) ** 2)))
+    assert errors[0] > 0.15 and errors[1] < 0.5 * errors[0]
 
 
 @pytest.mark.parametrize("model", ["vcnet", "drnet"])

@@ -9,6 +9,8 @@ from dosebench_builtin.splines import bspline_basis
 
 POINTS = 11
 FLOOR = 0.05
+# The paper tries only 0.5 and 1, although its other penalties' weights go down to 0.001.
+ALPHA_GRID = [0.001, 0.005, 0.015, 0.05, 0.15, 0.5, 1.0]
 
 
 def interpolation(dose: Tensor) -> Tensor:

@@ -2,7 +2,7 @@ import torch
 from torch import Tensor
 
 from dosebench import Batch, Sizes, option
-from dosebench_builtin.regularizers.density import FLOOR, PropensityRegularizer
+from dosebench_builtin.regularizers.density import ALPHA_GRID, FLOOR, PropensityRegularizer
 
 
 class PS(PropensityRegularizer):
@@ -14,7 +14,7 @@ class PS(PropensityRegularizer):
 
     name = "ps"
     citation = "Shi, Blei and Veitch (2019); Nie, Ye, Liu and Nicolae (2021)"
-    grid = {"alpha": [0.5, 1.0]}
+    grid = {"alpha": ALPHA_GRID}
 
     class Options(PropensityRegularizer.Options):
         knots: int = option(2, "Interior knots of the correction ε", ge=0, le=100)

@@ -4,7 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from dosebench import Batch, Sizes, option
-from dosebench_builtin.regularizers.density import FLOOR, PropensityRegularizer
+from dosebench_builtin.regularizers.density import ALPHA_GRID, FLOOR, PropensityRegularizer
+
+# The outcome model is poor if a linear fit on φ and the dose explains this share of its residuals' variance.
+POOR = 0.3
 
 
 class TR(PropensityRegularizer):
@@ -12,11 +15,15 @@ class TR(PropensityRegularizer):
 
     α · -log π + (β/√n) · mean (y - h - ε_w(s)/max(π, 0.05))², with n the number of training rows. Predictions are
     h + ε_w(s)/max(π, 0.05).
+
+    That repairs the average curve only if π and ε are at their optima. Beside a poor outcome model they often are not:
+    training stops on a factual error that the repair hardly moves, and the second term bends π into a predictor of y.
+    So in that case, after training, π is refitted on its likelihood alone, and ε is solved for.
     """
 
     name = "tr"
     citation = "Nie, Ye, Liu and Nicolae (2021)"
-    grid = {"alpha": [0.5, 1.0], "beta": [5.0, 10.0, 20.0], "rate": [0.001, 0.0001], "knots": [5, 10, 20]}
+    grid = {"alpha": ALPHA_GRID, "beta": [5.0, 10.0, 20.0], "rate": [0.001, 0.0001], "knots": [5, 10, 20]}
 
     class Options(PropensityRegularizer.Options):
         beta: float = option(10.0, "Weight of the targeted loss, before it is divided by √n", ge=0)
@@ -37,6 +44,43 @@ class TR(PropensityRegularizer):
         targeted = nn.functional.mse_loss(prediction + correction, batch.y)
         return self.likelihood_penalty(density) + self.weight * targeted
 
+    def finish(self, batch: Batch, representation: Tensor, prediction: Tensor) -> None:
+        basis, residual = self.observed_basis(batch), batch.y - prediction
+        if self.weight == 0 or residual.is_meta or explained(torch.cat([representation.T, basis]), residual) < POOR:
+            return
+        density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
+        unexplained = residual + self.epsilon.flatten() @ basis / density  # y - h
+        self._refit_propensity(batch, representation)
+        density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
+        self.epsilon.copy_(least_squares(basis / density, unexplained).view_as(self.epsilon))
+
+    def _refit_propensity(self, batch: Batch, representation: Tensor) -> None:
+        parameters = list(self.propensity.parameters())
+        optimizer = torch.optim.LBFGS(parameters, max_iter=50, line_search_fn="strong_wolfe")
+
+        def loss() -> Tensor:
+            optimizer.zero_grad()
+            prior = sum(parameter.square().sum() for parameter in parameters) / (20 * len(batch.y))
+            value = prior - (self.propensity.observed(batch, representation) + 1e-12).log().mean()
+            value.backward()
+            return value
+
+        optimizer.step(loss)
+
     def adjust(self, representation: Tensor, treatment: int, dose: Tensor, prediction: Tensor) -> Tensor:
         density = self.propensity(representation, treatment, dose)
         return prediction + self.spline(treatment, dose) / density.clamp(min=FLOOR)
+
+
+def explained(features: Tensor, values: Tensor) -> float:
+    """The share of the mean square that (f, n) features explain, less what so many would explain by chance."""
+    count, n = features.shape
+    left = values - least_squares(features, values).to(values) @ features
+    return 1 - float(left.square().sum() / values.square().sum().clamp(min=1e-12)) * n / max(1, n - count)
+
+
+def least_squares(features: Tensor, values: Tensor) -> Tensor:
+    """The coefficients of (f, n) features. A slight ridge keeps ε near zero where no dose was observed."""
+    features = features.double()
+    gram = features @ features.T + 1e-2 * torch.eye(len(features), device=features.device)
+    return torch.linalg.solve(gram, features @ values.double())
