@@ -69,7 +69,7 @@ def speed(session: nox.Session) -> None:
 
 @nox.session
 def pages(session: nox.Session) -> None:
-    """Write the docs pages and plots that come from benchmarks/results."""
+    """Write the docs pages, plots and README tables that come from benchmarks/results."""
     run(session, "python", "benchmarks/pages.py")
 
 

@@ -9,7 +9,7 @@ from dosebench.cli.output import colour, emit
 
 
 def command(
-    baseline: Annotated[str, typer.Argument(help="The results file to hold to.")],
+    baseline: Annotated[str, typer.Argument(help="The results file or published suite to hold to.")],
     current: Annotated[str, typer.Argument(help="The results file to judge.")],
     tolerance: Annotated[float, typer.Option(metavar="FRACTION", help="A loss up to this is no regression.")] = 0.05,
     strict: Annotated[bool, typer.Option("--strict", help="Fail on inconclusive changes too.")] = False,

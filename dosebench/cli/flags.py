@@ -58,6 +58,10 @@ Store = Annotated[str, typer.Option(metavar="DIR", help="Where finished fits are
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the store.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")]
 Format = Annotated[str, formats()]
+Layout = Annotated[
+    str,
+    typer.Option(metavar="boards|matrix", help="A table per data set, or one with methods down and data sets across."),
+]
 
 
 _EXECUTION: dict[str, tuple[Any, Any]] = {

@@ -1,6 +1,6 @@
 """`dosebench report`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,16 +9,26 @@ from dosebench.cli.output import colour, emit, say
 
 
 def command(
-    results: Annotated[list[str], typer.Argument(help="Results files, from `run --out`.")],
+    results: Annotated[
+        list[str], typer.Argument(help="Results files from `run --out`, or published suites such as field.")
+    ],
     format: Annotated[str | None, flags.formats("html")] = None,
+    layout: flags.Layout = "boards",
+    methods: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these methods.")] = None,
+    datasets: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these data sets.")] = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Cut every row to its first N.")] = None,
+    rename: Annotated[flags.List, typer.Option(metavar="OLD=NEW", help="Show a method or data set as NEW.")] = None,
     metrics: flags.Metrics = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Write here. Its suffix implies --format.")] = None,
     plots: Annotated[str | None, typer.Option(metavar="DIR", help="Save every plot as PNG, SVG and PDF.")] = None,
 ) -> None:
-    """Render results files, merging them if there are several."""
+    """Render results, merging them if there are several."""
     from dosebench.workflows.reporting import report
 
-    text = report(*results, format=format, metrics=metrics, out=out, plots=plots, colour=colour())
+    view: dict[str, Any] = {"methods": methods, "datasets": datasets, "replicates": replicates, "rename": rename}
+    text = report(
+        *results, format=format, layout=layout, metrics=metrics, out=out, plots=plots, colour=colour(), **view
+    )
     if out is None:
         emit(text, (format or "table").lower())
     else:

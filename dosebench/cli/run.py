@@ -18,6 +18,9 @@ def command(
     datasets: flags.Datasets = None,
     metrics: flags.Metrics = None,
     add: flags.Add = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="SUITE|FILE", help="Fit only your methods, and show them among these results.")
+    ] = None,
     replicates: Annotated[int | None, typer.Option(metavar="N", help="Draws of each data set. [default: 5]")] = None,
     seed: flags.Seed = None,
     training_seed: Annotated[int, typer.Option(metavar="N", help="Change the training's seeds, not the data.")] = 0,
@@ -26,6 +29,7 @@ def command(
     dry_run: flags.DryRun = False,
     out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write the results file.")] = None,
     format: flags.Format = "table",
+    layout: flags.Layout = "boards",
 ) -> int:
     """Train and score methods, and print the leaderboard.
 
@@ -37,14 +41,14 @@ def command(
     coloured, unsaved = colour(), None
     with working(how_to_resume(execution.store)):
         from dosebench.reports.formats import choose_format
-        from dosebench.reports.leaderboard import render_results
+        from dosebench.reports.leaderboard import choose_layout, render_results
         from dosebench.workflows.preview import preview_run
         from dosebench.workflows.running import Unsaved, run
 
-        format = choose_format(format)
+        format, layout = choose_format(format), choose_layout(layout)
         failed = 0
         if dry_run:
-            text = preview_run(suite, plugins or (), names, execution, training_seed, format, coloured)
+            text = preview_run(suite, plugins or (), names, execution, training_seed, against, format, coloured)
         else:
             try:
                 results = run(
@@ -52,12 +56,13 @@ def command(
                     plugins=plugins or (),
                     training_seed=training_seed,
                     out=out,
+                    against=against,
                     **names,
                     **vars(execution),
                 )
             except Unsaved as error:
                 results, unsaved = error.results, error
-            text, failed = render_results(results, format, coloured), len(results.failed)
+            text, failed = render_results(results, format, coloured, layout), len(results.failed)
     emit(text, format)
     if unsaved:
         raise unsaved

@@ -19,7 +19,7 @@ def command(
     ] = "factual",
     budget: Annotated[int | None, typer.Option(metavar="N", help="Most settings per method. [default: all]")] = None,
     finalists: Annotated[
-        int | None, typer.Option(metavar="N", help="After one replicate, keep only the N best and the defaults.")
+        int | None, typer.Option(metavar="N", help="After one replicate, keep at most the N best and the defaults.")
     ] = None,
     suite: flags.Suite = None,
     models: flags.Models = None,
@@ -27,14 +27,16 @@ def command(
     datasets: flags.Datasets = None,
     metrics: flags.Metrics = None,
     add: flags.Add = None,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="Tuning replicates. [default: 3]")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", help="Most replicates a setting runs on. [default: 10]")
+    ] = None,
     seed: flags.Seed = None,
     plugins: flags.Plugins = None,
     execution: Execution,
     dry_run: flags.DryRun = False,
     format: flags.Format = "table",
 ) -> int:
-    """Search each method's grid, and write a suite for `run`.
+    """Race each method's settings, and write a suite for `run`.
 
     The search uses replicates that evaluation never sees. An option typed in brackets is fixed, not searched.
     """

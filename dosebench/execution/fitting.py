@@ -1,13 +1,17 @@
 """The job that trains and scores one fit."""
 
 import bdb
+import contextlib
+import os
 import platform
 import random
+import re
 import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -43,7 +47,7 @@ class Outcome:
     skips: dict[str, str] = field(default_factory=dict)
     """Why a metric does not apply, by its key."""
     environment: dict[str, str] = field(default_factory=dict)
-    """The versions that it ran on."""
+    """The versions and the machine that it ran on."""
     grounds: Grounds = field(default_factory=dict)
 
 
@@ -63,7 +67,8 @@ class FitJob:
         worker.testimony.begin(codes, (text for part in parts for text in part.texts))
         outcome = self._fit(worker)
         if isinstance(outcome, Outcome):
-            outcome.environment, outcome.grounds = environment(), worker.testimony.end(codes)
+            outcome.grounds = worker.testimony.end(codes)
+            outcome.environment = environment()
         return outcome
 
     def _fit(self, worker: Worker) -> Outcome | Failure:
@@ -117,7 +122,16 @@ def environment() -> dict[str, str]:
     import torch
 
     versions = {"python": platform.python_version(), "torch": str(torch.__version__), "numpy": np.__version__}
-    return versions | {"platform": f"{platform.system()} {platform.machine()}"}
+    return versions | {"platform": f"{platform.system()} {platform.machine()}", "machine": _machine()}
+
+
+def _machine() -> str:
+    """What a fit's time depends on. The host's name stays private."""
+    processor = platform.processor() if platform.system() != "Linux" else ""
+    with contextlib.suppress(OSError):
+        if named := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(errors="replace"), re.M):
+            processor = named[1].strip()
+    return f"{processor or platform.machine()}, {os.cpu_count()} cores"
 
 
 def ship(replicate: Replicate) -> bytes:

@@ -9,37 +9,46 @@ from dosebench.plan.planner import Cell
 from dosebench.plan.resolver import MAX_VARIANTS, Resolver
 from dosebench.seeds import derive_seed
 
-Setting = dict[tuple[int, str], Any]
-"""Values by the index of a method's part and the name of an option."""
+Axis = tuple[int, str]
+"""The index of a method's part, and the name of an option."""
+Setting = dict[Axis, Any]
 
 
-def candidates(cell: Cell, resolver: Resolver, budget: int | None, seed: int) -> list[Setting]:
-    """The product of the parts' grids, without the options that were typed. Empty if there is nothing to tune.
-
-    Within a budget, the defaults come first if they lie on the grid, and then a seeded sample. That sample is the
-    same for every data set, and a larger budget extends it.
-    """
+def axes(cell: Cell, resolver: Resolver) -> dict[Axis, list[Any]]:
+    """The parts' grids, without the options that were typed, in an order that the order of parts does not change."""
     entries = resolver.entries("model", cell.chain)
-    axes = {
+    found = {
         (index, name.lower()): list(values)
         for index, (entry, choice) in enumerate(zip(entries, cell.chain, strict=True))
         for name, values in entry.cls.grid.items()
         if name.lower() not in choice.options and len(values)
     }
-    if not axes:
-        return []
-    keys = sorted(axes, key=lambda key: (entries[key[0]].name, key[1]))
-    size = math.prod(map(len, axes.values()))
-    count = min(size, budget or size)
-    if count > MAX_VARIANTS:
+    return {axis: found[axis] for axis in sorted(found, key=lambda axis: (entries[axis[0]].name, axis[1]))}
+
+
+def defaults(cell: Cell, grid: dict[Axis, list[Any]]) -> Setting:
+    """What the method has on these axes without tuning."""
+    options = [{name.lower(): value for name, value in part.options.items()} for part in cell.method.parts]
+    return {(index, name): options[index][name] for index, name in grid if name in options[index]}
+
+
+def settings(cell: Cell, grid: dict[Axis, list[Any]], budget: int | None, seed: int) -> list[Setting]:
+    """The defaults, on the grid or not, and then a seeded sample of the grid.
+
+    That sample is the same for every data set, and a larger budget extends it.
+    """
+    size = math.prod(map(len, grid.values()))
+    if min(size, budget or size) > MAX_VARIANTS:
         raise InputError(
             f"The grid of {cell.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less."
         )
-    defaults = [{name.lower(): value for name, value in part.options.items()} for part in cell.method.parts]
-    points: dict[tuple[int, ...], None] = {}
-    if all(defaults[index].get(name) in axes[index, name] for index, name in keys):
-        points[tuple(axes[index, name].index(defaults[index][name]) for index, name in keys)] = None
-    rng = random.Random(derive_seed(seed, "grid", *sorted(entry.name for entry in entries)))
-    while len(points) < count:
-        points[tuple(int(rng.random() * len(axes[key])) for key in keys)] = None
-    return [{key: axes[key][place] for key, place in zip(keys, point, strict=True)} for point in points]
+    found = [defaults(cell, grid)]
+    rng = random.Random(derive_seed(seed, "grid", *sorted({cell.method.parts[index].name for index, _ in grid})))
+    seen: set[tuple[int, ...]] = set()
+    while len(seen) < size and len(found) < (budget or math.inf):
+        point = tuple(int(rng.random() * len(values)) for values in grid.values())
+        setting = {axis: values[place] for (axis, values), place in zip(grid.items(), point, strict=True)}
+        if point not in seen and setting != found[0]:
+            found.append(setting)
+        seen.add(point)
+    return found

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from dosebench.errors import one_of
 from dosebench.files import PathLike
-from dosebench.reports.markup import to_latex, to_markdown
+from dosebench.reports.latex import to_latex
+from dosebench.reports.markup import to_markdown
 from dosebench.reports.table import Document
 
 TEXT_FORMATS = ("table", "json", "csv", "markdown", "latex")

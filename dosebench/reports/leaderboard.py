@@ -3,52 +3,82 @@
 from collections import Counter
 from typing import Any
 
+from dosebench.errors import one_of
 from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
-from dosebench.reports.table import Cell, Line, Table, count, figure
+from dosebench.reports.matrix import Matrix, Order
+from dosebench.reports.overview import overview_of, standings_table, wins_table
+from dosebench.reports.scores import ELSEWHERE_NOTE, legend, score_column, time_cell
+from dosebench.reports.table import Cell, Line, Table, count
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
-from dosebench.results.leaderboard import Board, Row, leaderboards, overall, ranking_metric
+from dosebench.results.leaderboard import Board, Row, leaderboards
 from dosebench.results.statistics import Sample
 
-MARKS = {"best": " *", "tied": " =", "": "  "}
 MAX_PROBLEMS = 20
 
 
-def render_results(results: Results, format: str, colour: bool = False) -> str:
+def choose_layout(layout: str) -> str:
+    return one_of(layout, ("boards", "matrix"), "layout")
+
+
+def render_results(
+    results: Results, format: str, colour: bool = False, layout: str = "boards", order: Order | None = None
+) -> str:
+    if layout == "matrix" and results.scored():
+        return Matrix(results, order or Order()).render(format, colour)
     if format == "json":
         return results.to_json()
+    boards = in_order(leaderboards(results), order or Order())
     if format == "csv":
-        return _csv(results)
-    return render([*document(results), *problems(results, MAX_PROBLEMS)], format, colour)
+        return _csv(boards, results)
+    blocks = [*board_tables(boards, results), *_across(boards, results), *decomposition(results)]
+    return render([*blocks, *problems(results, MAX_PROBLEMS)], format, colour)
 
 
-def document(results: Results) -> list[Table | str]:
-    boards = leaderboards(results)
+def in_order(boards: list[Board], order: Order) -> list[Board]:
+    places = {dataset: place for place, dataset in enumerate(order.datasets)}
+    return sorted(boards, key=lambda board: places.get(board.dataset, 0))
+
+
+def board_tables(boards: list[Board], results: Results) -> list[Table | str]:
     if not boards:
         return ["There are no fits in these results."]
     blocks: list[Table | str] = [_table(board, results.metrics) for board in boards]
     if any(board.replicates > 1 for board in boards):
-        blocks.append("Mean ± sd over replicates. * best; = tied with it (paired t-test, Holm, 5%).")
+        blocks.append(f"Mean ± sd over replicates. {legend()}")
     else:
         blocks.append("* best. With one replicate there is no spread and no test.")
-    if any(row.ok < board.replicates for board in boards for row in board.rows):
+    rows = [(row, board) for board in boards for row in board.rows]
+    if any(row.ok < board.replicates for row, board in rows):
         blocks.append("A row that lacks some replicates is not ranked: its mean is not comparable.")
-    return [*blocks, *_overall(boards, results), *decomposition(results)]
+    if fewer := [row.ok for row, board in rows if 0 < row.ok < board.replicates and not row.failed + row.skipped]:
+        blocks.append(f"`report --replicates {min(fewer)}` cuts every row to the first {min(fewer)}.")
+    return blocks + [ELSEWHERE_NOTE] * any(row.elsewhere for row, _ in rows)
+
+
+def _across(boards: list[Board], results: Results) -> list[Table]:
+    """Between two methods, the marks already say who beats whom."""
+    overview = overview_of(boards, results)
+    if not overview or len(overview.boards) < 2 or len(overview.standings) < 2:
+        return []
+    tested = len(overview.standings) > 2 and any(board.replicates > 1 for board in boards)
+    return [*([wins_table(overview)] if tested else []), standings_table(overview)]
 
 
 def _table(board: Board, metrics: list[str]) -> Table:
     tuned = any(row.tuned for row in board.rows)
+    columns = [score_column(board.rows, metric) for metric in metrics]
     rows: list[Line] = [
         [
             Cell(str(row.rank or "-"), row.rank),
             row.method,
-            *(_score(row, metric) for metric in metrics),
+            *(column[index] for column in columns),
             *([str((row.tuned or {}).get("select", "no"))] if tuned else []),
             Cell(_fits(row, board.replicates), row.ok, alarm=row.failed > 0),
-            Cell("" if row.seconds is None else f"{row.seconds:.2f}", row.seconds),
+            time_cell(row.seconds, row.elsewhere),
         ]
-        for row in board.rows
+        for index, row in enumerate(board.rows)
     ]
     return Table(
         f"{board.dataset}: {count(board.replicates, 'replicate')}",
@@ -58,15 +88,6 @@ def _table(board: Board, metrics: list[str]) -> Table:
         list(dict.fromkeys(_tuning(row.tuned) for row in board.rows if row.tuned)),
         divisible=range(2, 2 + len(metrics)),
     )
-
-
-def _score(row: Row, metric: str) -> Cell:
-    if metric not in row.samples:
-        return Cell("-  ")
-    sample, mark = row.samples[metric], row.marks.get(metric, "")
-    spread = "" if sample.sd is None else f" ± {figure(sample.sd, like=sample.mean)}"
-    partial = f" (of {sample.n})" if sample.n < row.ok else ""
-    return Cell(figure(sample.mean) + spread + partial + MARKS[mark], sample.mean, strong=mark == "best")
 
 
 def _fits(row: Row, replicates: int) -> str:
@@ -81,18 +102,6 @@ def _tuning(tuned: dict[str, Any]) -> str:
     criterion = "true error, which no real study has" if select == "oracle" else "validation error"
     budget = f"up to {tuned['budget']} settings" if tuned.get("budget") else "the full grid"
     return f"{select}: chosen from {budget} by {criterion}."
-
-
-def _overall(boards: list[Board], results: Results) -> list[Table]:
-    metric = ranking_metric(results)
-    standings = overall(boards, metric) if metric and len(boards) > 1 else []
-    if len(standings) < 2:
-        return []
-    rows: list[Line] = [
-        [s.method, Cell(f"{s.mean_rank:.2f}", s.mean_rank), Cell(f"{s.wins} of {len(boards)}", s.wins)]
-        for s in standings
-    ]
-    return [Table(f"Across data sets, by {metric}", ["method", "mean rank", "best or tied"], rows, "lrr")]
 
 
 def decomposition(results: Results) -> list[Table]:
@@ -137,20 +146,22 @@ def problems(results: Results, limit: int | None = None) -> list[Table]:
     return [Table("Fits without a score", ["dataset", "method", "fits", "reason"], rows, "llrl", notes)]
 
 
-def _csv(results: Results) -> str:
+def _csv(boards: list[Board], results: Results) -> str:
     def scores(row: Row, metric: str) -> list[Any]:
         sample = row.samples.get(metric)
         return [sample and sample.mean, sample and sample.sd, row.marks.get(metric)]
 
     per_metric = [metric + suffix for metric in results.metrics for suffix in ("", "_sd", "_mark")]
     header = ["dataset", "method", "rank", *per_metric, "replicates", "ok", "failed", "skipped", "seconds", "tuned"]
+    header.append("timed_elsewhere")
     rows = (
         [
             *(board.dataset, row.method, row.rank),
             *(value for metric in results.metrics for value in scores(row, metric)),
             *(board.replicates, row.ok, row.failed, row.skipped, row.seconds, row.tuned and row.tuned.get("select")),
+            row.elsewhere,
         ]
-        for board in leaderboards(results)
+        for board in boards
         for row in board.rows
     )
     return to_csv(header, rows)

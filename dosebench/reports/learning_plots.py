@@ -8,7 +8,7 @@ import numpy as np
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short
 from dosebench.results.leaderboard import Cells
 
-MAX_DATASETS = 9
+MAX_DATASETS = 15
 MAX_METHODS = 12
 
 

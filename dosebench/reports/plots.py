@@ -12,21 +12,25 @@ from dosebench.api.dataset import DoseRange
 from dosebench.plan.replicate import UNIT
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
 from dosebench.reports.learning_plots import learning_plots
+from dosebench.reports.overview import overview_of
+from dosebench.reports.overview_plot import overview_plot
 from dosebench.reports.sweep_plots import sweep_plots
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
 from dosebench.results.leaderboard import Board, Cells, cells, leaderboards, ranking_metric, scores
 
-MAX_DATASETS = 9
+MAX_DATASETS = 15
 MAX_METHODS = 20
 MAX_CURVES = 5
 
 
 def make_plots(results: Results) -> list[Plot]:
     grouped, metric = cells(results), ranking_metric(results) or next(iter(results.metrics), "")
+    whole = leaderboards(results)
+    overview = overview_of(whole, results)
     boards = [
         Board(board.dataset, board.replicates, rows[:MAX_METHODS])
-        for board in leaderboards(results)
+        for board in whole
         if (rows := [row for row in board.rows if metric in row.samples])
     ]
     # Where there are many, the data sets without typed options come first.
@@ -35,6 +39,8 @@ def make_plots(results: Results) -> list[Plot]:
         plots = [_spread(boards, grouped, metric), _cost(boards, metric)] if boards else []
         plots[1:1] = [plot for board in boards for plot in _curves(board, grouped)]
         plots += [*sweep_plots(results, metric), *_decomposition(results), *learning_plots(grouped)]
+        if overview and len(overview.boards) > 1 and (across := overview_plot(overview)):
+            plots.insert(0, across)
     used: set[str] = set()
     for plot in plots:
         plot.name = re.sub(r"[^\w.]+", "-", plot.name, flags=re.ASCII).strip("-")[:80]

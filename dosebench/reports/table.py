@@ -15,6 +15,20 @@ class Cell:
     """What the cell sorts by."""
     strong: bool = False
     alarm: bool = False
+    mark: str = ""
+    """One character after the text. A space keeps an unmarked cell in line with marked ones."""
+    shade: float | None = None
+    """From 0, the best, to 1, where a format has colours."""
+
+    @property
+    def aligned(self) -> str:
+        """For a font of fixed width."""
+        return f"{self.text} {self.mark}" if self.mark else self.text
+
+    @property
+    def words(self) -> str:
+        """Without the spaces that line it up."""
+        return " ".join(self.aligned.split()) if self.mark else self.text.strip()
 
 
 Line = Sequence[Cell | str]

@@ -33,9 +33,13 @@ def to_terminal(document: Document, colour: bool = False) -> str:
     return "".join(f"{line.rstrip()}\n" for line in file.getvalue().splitlines())
 
 
+def _widths(table: Table) -> list[int]:
+    lines = [table.header, *([cell.aligned for cell in row] for row in table.cells)]
+    return [max(cell_len(printable(text)) for text in column) for column in zip(*lines, strict=True)]
+
+
 def _column_groups(table: Table, width: int) -> list[list[int]]:
-    lines = [table.header, *([cell.text for cell in row] for row in table.cells)]
-    widths = [GAP + max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    widths = [GAP + own for own in _widths(table)]
     fixed = [index for index in range(len(widths)) if index not in table.divisible]
     groups: list[list[int]] = [[]]
     for index in table.divisible:
@@ -46,12 +50,17 @@ def _column_groups(table: Table, width: int) -> list[list[int]]:
 
 
 def _rich(table: Table, columns: list[int]) -> RichTable:
+    """Figures are set flush right here, since rich would drop the spaces that end an unmarked one."""
     rich = RichTable(box=_RULE, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0), header_style="")
+    widths = [width if side == "r" else 0 for width, side in zip(_widths(table), table.align, strict=True)]
+
+    def text(content: str, index: int, style: str = "") -> Text:
+        content = printable(content)
+        return Text(" " * (widths[index] - cell_len(content)) + content, style=style)
+
     for index in columns:
-        right = table.align[index] == "r"
-        heading = Text(printable(table.header[index]))
-        rich.add_column(heading, justify="right" if right else "left", overflow="fold", no_wrap=right)
+        rich.add_column(text(table.header[index], index), overflow="fold", no_wrap=table.align[index] == "r")
     for row in table.cells:
         styles = ["red" if cell.alarm else "bold green" if cell.strong else "" for cell in row]
-        rich.add_row(*(Text(printable(row[index].text), style=styles[index]) for index in columns))
+        rich.add_row(*(text(row[index].aligned, index, styles[index]) for index in columns))
     return rich

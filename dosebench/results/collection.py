@@ -73,6 +73,18 @@ class Results:
     def failed(self) -> list[Record]:
         return [fit for fit in self.fits if fit.status == "failed"]
 
+    @property
+    def methods(self) -> list[str]:
+        return list(dict.fromkeys(fit.method for fit in self.fits))
+
+    @property
+    def datasets(self) -> list[str]:
+        return list(dict.fromkeys(fit.dataset for fit in self.fits))
+
+    def sign(self, metric: str) -> int:
+        """1 if lower is better, -1 if higher is, and 0 for a diagnostic."""
+        return {"lower": 1, "higher": -1, "neither": 0}[self.better.get(metric, "lower")]
+
     def scored(self) -> list[str]:
         """Every metric that some fit has, the shown ones first."""
         names = (name for fit in self.fits for name in (*fit.metrics, *(fit.extra_metrics or ())))
@@ -123,7 +135,10 @@ class Results:
 
     @classmethod
     def load(cls, path: PathLike) -> "Results":
-        text = read_text(Path(path).expanduser(), MAX_MB, "results file")
+        return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
+
+    @classmethod
+    def parse(cls, text: str, path: PathLike) -> "Results":
         try:
             content = json.loads(text, parse_constant=_no_constants, parse_float=_finite)
         except (ValueError, RecursionError) as error:

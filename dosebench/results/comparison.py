@@ -107,7 +107,7 @@ def _problem(fit: Record, twin: Record | None, metrics: list[str]) -> str | None
 
 def _judge(differences: list[Difference], baseline: Results, tolerance: float) -> None:
     """One-sided paired t-tests, corrected over the whole table so that a larger suite cries wolf no more often."""
-    signs = [-1 if baseline.better.get(difference.metric) == "higher" else 1 for difference in differences]
+    signs = [baseline.sign(difference.metric) for difference in differences]
     evidence = [difference.change.evidence for difference in differences]
     # A row that did not move at all cannot raise a false alarm, so it does not weaken the others' tests.
     moved = [index for index, sample in enumerate(evidence) if sample.mean or sample.sd]

@@ -1,5 +1,7 @@
-"""Methods ranked within each data set, and across them."""
+"""Methods ranked within each data set."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +9,9 @@ from typing import Any
 from dosebench.results.collection import Results
 from dosebench.results.record import Record
 from dosebench.results.statistics import ALPHA, Sample, holm
+
+# A row is as good as the best if it is shown to be worse by no more than this fraction.
+MARGIN = 0.05
 
 Draw = tuple[int, int]
 Cells = dict[str, dict[str, list[Record]]]
@@ -38,9 +43,12 @@ class Row:
     skipped: int
     seconds: float | None
     tuned: dict[str, Any] | None
+    elsewhere: bool = False
+    """Whether it was timed on another machine than the results' own."""
+    scores: dict[str, dict[Draw, float]] = field(default_factory=dict)
     samples: dict[str, Sample] = field(default_factory=dict)
     marks: dict[str, str] = field(default_factory=dict)
-    """By metric: "best", or "tied" where a paired test cannot tell the row from the best."""
+    """By metric: "best"; "tied", as good as the best; "unclear", too few replicates to say; or none, for worse."""
     rank: int | None = None
     """None where the row lacks some replicate: its mean is not comparable."""
 
@@ -50,69 +58,74 @@ class Board:
     dataset: str
     replicates: int
     rows: list[Row]
+    ranked_by: str | None = None
+    """The first metric that some row has on every replicate."""
+
+    def ranked(self, metric: str) -> list[Row]:
+        return [row for row in self.rows if row.rank and self.ranked_by == metric]
 
 
 def leaderboards(results: Results) -> list[Board]:
     return [_board(dataset, methods, results) for dataset, methods in cells(results).items()]
 
 
+@dataclass(frozen=True)
+class Shortfall:
+    """How much worse a row is than another, over paired replicates."""
+
+    difference: Sample
+    p: float
+    """Two-sided. Errors that scale with a replicate's difficulty differ more steadily as ratios, so either may tell."""
+
+    @classmethod
+    def of(cls, row: Row, other: Row, metric: str, sign: int) -> "Shortfall":
+        pairs = list(zip(*paired(row.scores[metric], other.scores[metric]), strict=True))
+        difference = Sample.of([sign * (own - theirs) for own, theirs in pairs])
+        p = difference.p_different()
+        if min(map(min, pairs)) > 0:
+            ratio = Sample.of([sign * (math.log(own) - math.log(theirs)) for own, theirs in pairs])
+            p = min(p, ratio.p_different()) if ratio.mean * difference.mean > 0 else p
+        return cls(difference, p)
+
+
 def _board(dataset: str, methods: dict[str, list[Record]], results: Results) -> Board:
     replicates = len({fit.draw for fits in methods.values() for fit in fits})
-    rows = [_row(method, fits) for method, fits in methods.items()]
-    ranked = False
+    rows = [_row(method, fits, results) for method, fits in methods.items()]
+    ranked_by = None
     for metric in results.metrics:
-        values = {method: scores(fits, metric) for method, fits in methods.items()}
-        for row in rows:
-            if values[row.method]:
-                row.samples[metric] = Sample.of(list(values[row.method].values()))
-        sign = {"lower": 1, "higher": -1, "neither": 0}[results.better.get(metric, "lower")]
-        full = [row for row in rows if len(values[row.method]) == replicates]
+        sign = results.sign(metric)
+        full = [row for row in rows if len(row.scores[metric]) == replicates]
         if not (sign and full):
             continue
-        best, *rest = order = sorted(full, key=lambda row: sign * row.samples[metric].mean)
-        best.marks[metric] = "best"
-        differences = (
-            [b - a for a, b in zip(*paired(values[best.method], values[r.method]), strict=True)] for r in rest
-        )
-        p_values = holm([Sample.of(sample).p_different() for sample in differences])
-        for row, p in zip(rest, p_values, strict=True):
-            if p >= ALPHA and replicates > 1:
-                row.marks[metric] = "tied"
-        if not ranked:
-            ranked, places = True, dict[float, int]()
+        order = sorted(full, key=lambda row: sign * row.samples[metric].mean)
+        _mark(order, metric, sign)
+        if ranked_by is None:
+            ranked_by, places = metric, dict[float, int]()
             for place, row in enumerate(order, 1):
                 row.rank = places.setdefault(row.samples[metric].mean, place)
-    return Board(dataset, replicates, sorted(rows, key=lambda row: (row.rank is None, row.rank or -row.ok)))
+    return Board(dataset, replicates, sorted(rows, key=lambda row: (row.rank is None, row.rank or -row.ok)), ranked_by)
 
 
-def _row(method: str, fits: list[Record]) -> Row:
-    statuses = [fit.status for fit in fits]
+def _mark(order: list[Row], metric: str, sign: int) -> None:
+    best, *rest = order
+    best.marks[metric] = "best"
+    gaps = [Shortfall.of(row, best, metric, sign) for row in rest]
+    for row, gap, p in zip(rest, gaps, holm([gap.p for gap in gaps]), strict=True):
+        if p >= ALPHA and (ends := gap.difference.interval()):
+            row.marks[metric] = "tied" if ends[1] <= MARGIN * abs(best.samples[metric].mean) else "unclear"
+
+
+def _row(method: str, fits: list[Record], results: Results) -> Row:
+    statuses = Counter(fit.status for fit in fits)
     times = [fit.seconds for fit in fits if fit.status == "ok" and fit.seconds is not None]
-    counts = (statuses.count(status) for status in ("ok", "failed", "skipped"))
-    ok, failed, skipped = counts
-    return Row(method, ok, failed, skipped, sum(times) / len(times) if times else None, fits[0].tuned)
+    seconds = sum(times) / len(times) if times else None
+    row = Row(method, statuses["ok"], statuses["failed"], statuses["skipped"], seconds, fits[0].tuned)
+    machines = {(fit.environment or {}).get("machine") for fit in fits}
+    row.elsewhere = bool(times and machines - {None, str(results.environment.get("machine"))})
+    row.scores = {metric: scores(fits, metric) for metric in results.metrics}
+    row.samples = {metric: Sample.of(list(values.values())) for metric, values in row.scores.items() if values}
+    return row
 
 
 def ranking_metric(results: Results) -> str | None:
     return next((name for name in results.metrics if results.better.get(name) != "neither"), None)
-
-
-@dataclass
-class Standing:
-    method: str
-    mean_rank: float
-    wins: int
-    """Data sets on which it is best, or tied with the best."""
-
-
-def overall(boards: list[Board], metric: str) -> list[Standing]:
-    """Only methods that are ranked on every data set take part, and ranks are counted among those."""
-    ranked = [{row.method: row for row in board.rows if row.rank is not None} for board in boards]
-    methods = [method for method in ranked[0] if all(method in rows for rows in ranked)]
-    ranks = dict.fromkeys(methods, 0.0)
-    for rows in ranked:
-        places: dict[int | None, int] = {}
-        for place, method in enumerate((method for method in rows if method in ranks), 1):
-            ranks[method] += places.setdefault(rows[method].rank, place)
-    standings = [Standing(m, ranks[m] / len(ranked), sum(metric in rows[m].marks for rows in ranked)) for m in methods]
-    return sorted(standings, key=lambda standing: standing.mean_rank)

@@ -1,15 +1,24 @@
 """Joining results files, and telling whether two fits met the same data."""
 
+import logging
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 from dosebench.errors import InputError
-from dosebench.files import PathLike
 from dosebench.results.collection import Results, canonical
+from dosebench.results.published import Source, is_published, load
 from dosebench.results.record import Record
 
-Source = Results | PathLike
+log = logging.getLogger("dosebench")
+
+_VERSIONS = ("python", "torch", "numpy", "platform", "machine")
+
+
+class _Found(NamedTuple):
+    fit: Record
+    origin: str
+    published: bool
 
 
 def same_data(first: Record, second: Record) -> bool:
@@ -17,9 +26,12 @@ def same_data(first: Record, second: Record) -> bool:
     if first.draw != second.draw:
         return False
     if first.data and second.data:
-        pairs = zip(first.data, second.data, strict=False)
-        return all(math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-9) for a, b in pairs)
+        return same_sketch(first.data, second.data)
     return _agree(first.options.get("dataset"), second.options.get("dataset"))
+
+
+def same_sketch(first: Sequence[float], second: Sequence[float]) -> bool:
+    return all(math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-9) for a, b in zip(first, second, strict=False))
 
 
 def _agree(first: Any, second: Any) -> bool:
@@ -29,56 +41,111 @@ def _agree(first: Any, second: Any) -> bool:
     return first is None or second is None or first == second
 
 
-def merge(sources: Sequence[Source]) -> Results:
-    """Fits that are given twice must agree, and a data set or a method must mean one thing throughout."""
+def merge(sources: Sequence[Source], names: Sequence[str] = ()) -> Results:
+    """A data set or a method must mean one thing throughout, and fits that are given twice must agree.
+
+    A published fit gives way to the user's own, which another processor may have rounded differently.
+    """
     if not sources:
         raise InputError("Give at least one results file.")
-    loaded = [source if isinstance(source, Results) else Results.load(source) for source in sources]
-    names = [f"results {i + 1}" if isinstance(s, Results) else str(s) for i, s in enumerate(sources)]
-    fits: dict[tuple[Any, ...], tuple[Record, str]] = {}
-    draws: dict[tuple[Any, ...], tuple[Record, str]] = {}
-    cells: dict[tuple[str, str], tuple[Record, str]] = {}
-    for results, name in zip(loaded, names, strict=True):
-        for fit in results.fits:
-            cell = fit.dataset, canonical(fit.method)
-            first, origin = cells.setdefault(cell, (fit, name))
-            if fit.options != first.options and not _agree(first.options, fit.options):
-                _conflict(fit, origin, name, "its options differ")
-            if fit.method != first.method:
-                fit = fit.model_copy(update={"method": first.method})
-            if fit.status == "ok":
-                first, origin = draws.setdefault((fit.dataset, fit.draw), (fit, name))
-                if not same_data(first, fit):
-                    _conflict(fit, origin, name, "the data differs")
-            if twin := fits.get((cell, fit.draw)):
-                fit = _joined(twin[0], fit, twin[1], name)
-            fits[cell, fit.draw] = fit, name
+    names = names or [f"results {i + 1}" if isinstance(s, Results) else str(s) for i, s in enumerate(sources)]
+    given = [load(source) for source in sources]
+    parts = sorted(zip(given, names, strict=True), key=lambda part: is_published(part[0].environment))
+    home = parts[0][0].environment
+    found = [
+        _Found(_placed(fit, results.environment, home), name, is_published(fit.environment or results.environment))
+        for results, name in parts
+        for fit in results.fits
+    ]
+    if len(parts) > 1:
+        found = _tuned_apart(sorted(found, key=lambda one: one.published))
+        _warn_of_other_code(found)
     return Results(
-        [fit for fit, _ in fits.values()],
-        list(dict.fromkeys(metric for results in loaded for metric in results.metrics)),
-        {metric: way for results in loaded for metric, way in results.better.items()},
-        _environment([results.environment for results in loaded]),
-        other={key: value for results in loaded for key, value in results.other.items()},
+        _reconciled(found),
+        list(dict.fromkeys(metric for results in given for metric in results.metrics)),
+        {metric: way for results in given for metric, way in results.better.items()},
+        _environment([results.environment for results, _ in parts]),
+        other={key: value for results in given for key, value in results.other.items()},
     )
 
 
-def _joined(first: Record, second: Record, origin: str, name: str) -> Record:
+def _placed(fit: Record, environment: dict[str, Any], home: dict[str, Any]) -> Record:
+    """A fit from another machine than the merged file's says so itself."""
+    if fit.environment or environment.get("machine") in (None, home.get("machine")):
+        return fit
+    return fit.model_copy(update={"environment": {k: str(environment[k]) for k in _VERSIONS if k in environment}})
+
+
+def _tuned_apart(found: list[_Found]) -> list[_Found]:
+    """Where one data set has a method both tuned and not, or tuned in two ways, its tuned rows say how."""
+    ways: dict[tuple[str, str], set[str | None]] = {}
+    for fit, _, _ in found:
+        ways.setdefault((fit.dataset, canonical(fit.method)), set()).add(fit.criterion)
+    contested = {method for (_, method), criteria in ways.items() if len(criteria) > 1}
+    return [
+        one._replace(fit=one.fit.model_copy(update={"method": f"{canonical(one.fit.method)} ({one.fit.criterion})"}))
+        if one.fit.criterion and canonical(one.fit.method) in contested
+        else one
+        for one in found
+    ]
+
+
+def _warn_of_other_code(found: list[_Found]) -> None:
+    first: dict[str, _Found] = {}
+    clashes: dict[tuple[str, str], dict[str, None]] = {}
+    for one in (one for one in found if one.fit.code):
+        earlier = first.setdefault(canonical(one.fit.method), one)
+        if earlier.fit.code != one.fit.code:
+            clashes.setdefault((earlier.origin, one.origin), {})[one.fit.method] = None
+    for origins, methods in clashes.items():
+        log.warning(
+            "%s was fitted by different code in %s and %s, but is shown under one name. To keep the two apart, "
+            "rename one first: dosebench report FILE --rename OLD=NEW --out FILE2.json",
+            " and ".join(list(methods)[:3]) + (f" (and {len(methods) - 3} more)" if len(methods) > 3 else ""),
+            *origins,
+        )
+
+
+def _reconciled(found: list[_Found]) -> list[Record]:
+    fits: dict[tuple[Any, ...], _Found] = {}
+    draws: dict[tuple[Any, ...], _Found] = {}
+    cells: dict[tuple[str, str], _Found] = {}
+    for one in found:
+        fit, cell = one.fit, (one.fit.dataset, canonical(one.fit.method))
+        first = cells.setdefault(cell, one)
+        if fit.options != first.fit.options and not _agree(first.fit.options, fit.options):
+            _conflict(first, one, "its options differ")
+        if fit.method != first.fit.method:
+            one = one._replace(fit=fit.model_copy(update={"method": first.fit.method}))
+        if fit.status == "ok":
+            first = draws.setdefault((fit.dataset, fit.draw), one)
+            if not same_data(first.fit, fit):
+                _conflict(first, one, "the data differs")
+        twin = fits.get((cell, fit.draw))
+        if not (twin and one.published):
+            fits[cell, fit.draw] = one._replace(fit=_joined(twin, one)) if twin else one
+    return [one.fit for one in fits.values()]
+
+
+def _joined(earlier: _Found, later: _Found) -> Record:
+    first, second = earlier.fit, later.fit
     if first.status != second.status:
-        _conflict(second, origin, name, f"it is {first.status} in one and {second.status} in the other")
+        _conflict(earlier, later, f"it is {first.status} in one and {second.status} in the other")
     for metric in (*second.metrics, *(second.extra_metrics or ())):
         a, b = first.score(metric), second.score(metric)
         if a is not None and b is not None and not math.isclose(a, b, rel_tol=1e-9):
-            _conflict(second, origin, name, f"{metric} is {a:.6g} in one and {b:.6g} in the other")
+            _conflict(earlier, later, f"{metric} is {a:.6g} in one and {b:.6g} in the other")
     metrics = second.metrics | first.metrics
     extras = (second.extra_metrics or {}) | (first.extra_metrics or {})
     extras = {metric: value for metric, value in extras.items() if metric not in metrics}
     return first.model_copy(update={"metrics": metrics, "extra_metrics": extras or None})
 
 
-def _conflict(fit: Record, origin: str, name: str, how: str) -> None:
+def _conflict(earlier: _Found, later: _Found, how: str) -> NoReturn:
+    fit = later.fit
     raise InputError(
-        f"{origin} and {name} conflict on {fit.method} on {fit.dataset}, replicate {fit.replicate}: {how}. "
-        "Report them one at a time, or set them side by side with `dosebench compare`."
+        f"{earlier.origin} and {later.origin} conflict on {fit.method} on {fit.dataset}, replicate {fit.replicate}: "
+        f"{how}. Report them one at a time, or set them side by side with `dosebench compare`."
     )
 
 

@@ -74,7 +74,9 @@ class Record(Strict):
     epochs: int | None = None
     device: str | None = None
     environment: dict[str, str] | None = None
-    """The versions that it ran on, where they are not those of the file."""
+    """The versions and the machine that it ran on, where they are not those of the file."""
+    code: str | None = None
+    """A digest of the method's code."""
     training_seed: int | None = None
     tuned: dict[str, Any] | None = None
     options: dict[str, Any] = Field(default_factory=dict)
@@ -87,6 +89,11 @@ class Record(Strict):
         if self.status != "ok":
             return None
         return self.metrics.get(metric, (self.extra_metrics or {}).get(metric))
+
+    @property
+    def criterion(self) -> str | None:
+        """What its options were tuned by."""
+        return str(self.tuned.get("select")) if self.tuned else None
 
     @property
     def draw(self) -> tuple[int, int]:

@@ -42,6 +42,19 @@ class Sample:
         return min(1.0, 2 * Sample(self.n, abs(self.mean), self.sd).p_greater())
 
 
+def interval_of_mean(samples: Sequence[Sample]) -> tuple[float, float] | None:
+    """At 95%, for the mean of independent samples' means, with Welch and Satterthwaite's degrees of freedom."""
+    errors = [sample.sd / math.sqrt(sample.n) for sample in samples if sample.sd is not None]
+    if len(errors) < len(samples):
+        return None
+    mean, error = math.fsum(sample.mean for sample in samples) / len(samples), math.hypot(*errors)
+    if not error:
+        return mean, mean
+    freedom = 1 / sum((own / error) ** 4 / (sample.n - 1) for own, sample in zip(errors, samples, strict=True))
+    half = float(stdtrit(freedom, 1 - ALPHA / 2)) * error / len(samples)
+    return mean - half, mean + half
+
+
 def holm(p_values: Sequence[float]) -> list[float]:
     adjusted, running = [1.0] * len(p_values), 0.0
     for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):

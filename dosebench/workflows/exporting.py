@@ -3,20 +3,18 @@
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from dosebench.discovery.registry import Registry
-from dosebench.errors import InputError, describe, whole_number
+from dosebench.errors import InputError, whole_number
 from dosebench.exchange.task import INSTRUCTIONS, Task, whole_table
 from dosebench.files import PathLike, check_writable, make_directory, write_atomically
-from dosebench.plan.drawing import draw
 from dosebench.plan.fits import Labelled
 from dosebench.plan.overrides import read_names
-from dosebench.plan.replicate import Replicate
 from dosebench.plan.resolver import Resolver
 from dosebench.reports.markup import frame_to_csv
+from dosebench.workflows.replicates import drawn
 
 MAX_REPLICATES = 10_000
 
@@ -55,17 +53,6 @@ def one_dataset(resolver: Resolver, name: str | type) -> Labelled:
     if len(found) != 1:
         raise InputError(f"Name one data set at a time, not {len(found)}.")
     return found[0]
-
-
-def drawn(resolver: Resolver, dataset: Labelled, seed: int, replicate: int) -> Replicate:
-    part = dataset.part
-    cls: Any = resolver.registry.find(part.kind, part.qualified).cls
-    try:
-        return draw(cls(**part.given), seed, replicate)
-    except Exception as error:
-        raise InputError(
-            f"Replicate {replicate} of {part.name} cannot be drawn: {describe(error).rstrip('.')}."
-        ) from error
 
 
 def _write_tasks(resolver: Resolver, dataset: Labelled, seed: int, count: int, out: PathLike) -> pd.DataFrame:

@@ -1,20 +1,26 @@
 """Tables about plans and searches: what `--dry-run` and `tune` print."""
 
 import json
+import logging
 from collections.abc import Iterable
 from dataclasses import asdict
+from statistics import fmean
 from typing import Any
 
+from dosebench.execution.fitting import Outcome
 from dosebench.execution.settings import Execution
 from dosebench.plan.fits import Plan
-from dosebench.plan.planner import make_plan
 from dosebench.plan.selectors import spell
 from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
 from dosebench.reports.table import Table, count, figure
+from dosebench.workflows.against import Rivals
 from dosebench.workflows.dispatch import Dispatcher
-from dosebench.workflows.running import choose
-from dosebench.workflows.tuning import Search, Tuned
+from dosebench.workflows.running import choose, plan_run
+from dosebench.workflows.search import Search
+from dosebench.workflows.tuning import Tuned
+
+log = logging.getLogger("dosebench")
 
 _FIELDS = ("dataset", "method", "fits", "stored", "options")
 
@@ -28,12 +34,13 @@ def preview_run(
     names: Flags,
     execution: Execution,
     training_seed: int,
+    against: str | None,
     format: str,
     colour: bool,
 ) -> str:
-    chosen, resolver = choose(suite, plugins, **names)
+    plan, resolver = plan_run(suite, plugins, None if against is None else Rivals(against), training_seed, **names)
     with Dispatcher(resolver.fingerprints, execution, read_only=True) as dispatcher:
-        return _render_plan(make_plan(chosen, resolver, training_seed), dispatcher, format, colour)
+        return _render_plan(plan, dispatcher, format, colour)
 
 
 def preview_search(
@@ -45,10 +52,12 @@ def preview_search(
     format: str,
     colour: bool,
 ) -> str:
-    """The search's first round. Which finalists follow depends on its outcome."""
+    """The first replicate. What follows depends on its outcome."""
     chosen, resolver = choose(suite, plugins, **names)
+    races = Search(chosen, resolver, **search)
+    log.info("This is the first replicate. The whole search takes about %s at most.", count(races.most_fits, "fit"))
     with Dispatcher(resolver.fingerprints, execution, read_only=True) as dispatcher:
-        return _render_plan(Search(chosen, resolver, **search).first_plan(), dispatcher, format, colour)
+        return _render_plan(races.first_plan(), dispatcher, format, colour)
 
 
 def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> str:
@@ -61,15 +70,21 @@ def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> 
         }
         return " ".join(f"{key}={value}" for key, value in values.items()) or row.problem
 
-    header = ["dataset", "method", "setting", "error", "tried", "failed"]
+    header = ["dataset", "method", "setting", "error", "tried", "failed", "gain"]
     if format == "csv":
-        return to_csv(header, ([r.dataset, r.method, setting(r), r.score, r.tried, r.failed] for r in tuned))
+        return to_csv(header, ([r.dataset, r.method, setting(r), r.score, r.tried, r.failed, r.gain] for r in tuned))
     rows = [
-        [r.dataset, r.method, setting(r), "-" if r.score is None else figure(r.score), str(r.tried), str(r.failed)]
-        for r in tuned
+        [
+            *(row.dataset, row.method, setting(row), "-" if row.score is None else figure(row.score)),
+            *(str(row.tried), str(row.failed), f"{row.gain:.1%}" if row.gain else "-"),
+        ]
+        for row in tuned
     ]
+    note = (
+        "gain: over the defaults, on the replicates that chose the setting. Without clear evidence the defaults stay."
+    )
     criterion = "true sqrt_mise (oracle)" if select == "oracle" else "validation error (factual)"
-    return render([Table(f"Settings chosen by {criterion}", header, rows, "lllrrr")], format, colour)
+    return render([Table(f"Settings chosen by {criterion}", header, rows, "lllrrrr", [note])], format, colour)
 
 
 def _render_plan(plan: Plan, dispatcher: Dispatcher, format: str, colour: bool) -> str:
@@ -83,11 +98,29 @@ def _render_plan(plan: Plan, dispatcher: Dispatcher, format: str, colour: bool) 
         rows[key]["fits"] += 1
         rows[key]["stored"] += fit.key in stored
     total, reused = len(plan.fits), sum(row["stored"] for row in rows.values())
+    timed, seconds = _remaining(plan, stored)
     if format == "json":
-        return json.dumps({"fits": total, "stored": reused, "plan": list(rows.values())}, indent=1) + "\n"
+        cost = {"timed_fits": timed, "timed_seconds": round(seconds, 1)}
+        return json.dumps({"fits": total, "stored": reused, **cost, "plan": list(rows.values())}, indent=1) + "\n"
     if format == "csv":
         return to_csv(_FIELDS, (list(row.values()) for row in rows.values()))
     table = Table("Plan", _FIELDS, [[str(value) for value in row.values()] for row in rows.values()], "llrrl")
     summary = f"{count(total, 'fit')}: {total - reused:,} to compute, {reused:,} in the store."
+    if timed:
+        summary += (
+            f" Going by the stored replicates, {timed:,} of them will train for {seconds / 60:,.1f} core-minutes."
+        )
     metrics = ", ".join(metric.label for metric in plan.metrics)
     return render([table, summary, f"Seed {plan.fits[0].seed if total else 0}. Metrics: {metrics}."], format, colour)
+
+
+def _remaining(plan: Plan, stored: dict[str, Outcome]) -> tuple[int, float]:
+    """How many of the fits to compute have a stored replicate to go by, and the seconds that they would take."""
+    times: dict[tuple[str, str], list[float]] = {}
+    for fit in plan.fits:
+        if fit.key in stored:
+            times.setdefault((fit.dataset.label, fit.method.key), []).append(stored[fit.key].seconds or 0)
+    means = {cell: fmean(seconds) for cell, seconds in times.items()}
+    missing = ((fit.dataset.label, fit.method.key) for fit in plan.fits if fit.key not in stored)
+    expected = [means[cell] for cell in missing if cell in means]
+    return len(expected), sum(expected)

@@ -10,7 +10,8 @@ from dosebench.errors import InputError
 from dosebench.execution.fitting import Outcome, environment
 from dosebench.execution.worker import Failure
 from dosebench.files import PathLike, check_writable
-from dosebench.plan.fits import Fit, Plan
+from dosebench.plan.fits import Fit, Method, Plan
+from dosebench.provenance.digests import digest
 from dosebench.results.collection import Results, refuse_newer
 from dosebench.results.record import Losses, Picture, Record
 from dosebench.version import __version__
@@ -38,13 +39,21 @@ def collect(plan: Plan, outcomes: Mapping[str, Outcome | Failure], registry: Reg
     classes: dict[str, Any] = {
         metric.label: registry.find("metric", metric.part.qualified).cls for metric in plan.metrics + plan.extra_metrics
     }
-    records = [_record(fit, outcomes[fit.key], plan, usual) for fit in plan.fits]
+    codes = {key: _code(method) for key, method in {fit.method.key: fit.method for fit in plan.fits}.items()}
+    records = [_record(fit, outcomes[fit.key], plan, usual, codes[fit.method.key]) for fit in plan.fits]
     better = {name: cls.better for name, cls in classes.items()}
     versions = {"dosebench": __version__, **usual, "plugins": registry.versions()}
     return Results(records, [metric.label for metric in plan.metrics], better, versions)
 
 
-def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan, usual: dict[str, str]) -> Record:
+def _code(method: Method) -> str | None:
+    """A short digest, wherever the files lie. None for predictions that were made elsewhere."""
+    codes = [code for part in method.parts for code in part.codes]
+    contents = {content for code in codes for content in (*code.files.values(), *code.live.values())}
+    return digest(sorted(contents))[:12] if codes else None
+
+
+def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan, usual: dict[str, str], code: str | None) -> Record:
     model, *regularizers = fit.method.parts
     common: dict[str, Any] = {
         "dataset": fit.dataset.label,
@@ -54,6 +63,7 @@ def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan, usual: dict[str, s
         "training_seed": fit.training_seed or None,
         "learning": [Losses(**phase) for phase in outcome.learning or ()] or None,
         "tuned": fit.method.tuned,
+        "code": code,
         "options": {
             "dataset": fit.dataset.part.options,
             "model": model.options,

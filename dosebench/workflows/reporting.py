@@ -9,10 +9,13 @@ from dosebench.errors import InputError
 from dosebench.files import PathLike, check_writable, make_directory, write_atomically
 from dosebench.plan.selectors import label, parse
 from dosebench.reports.formats import choose_format
-from dosebench.reports.leaderboard import render_results
+from dosebench.reports.leaderboard import choose_layout, render_results
+from dosebench.reports.matrix import Order
 from dosebench.results.collection import Results, refuse_newer
 from dosebench.results.comparison import Comparison, compare_results
-from dosebench.results.merging import Source, merge
+from dosebench.results.merging import merge
+from dosebench.results.published import Source
+from dosebench.results.selection import Labels, Renamings, find, new_names, renamed, select
 
 log = logging.getLogger("dosebench")
 
@@ -24,19 +27,30 @@ def report(
     out: PathLike | None = None,
     plots: PathLike | None = None,
     colour: bool = False,
+    layout: str = "boards",
+    methods: Labels | None = None,
+    datasets: Labels | None = None,
+    replicates: int | None = None,
+    rename: Renamings | None = None,
 ) -> str:
-    """Merge results, or results files, and render them as table, json, csv, markdown, latex or html.
+    """Merge results, results files or published suites, and render them as table, json, csv, markdown, latex or html.
+
+    `methods`, `datasets` and `replicates` keep only some fits, and `rename` maps labels to the names to show.
 
     The text is returned, and written to `out` if that is given. `plots` is a directory in which to save every plot
     as PNG, SVG and PDF.
     """
-    format = choose_format(format, out, html=True)
-    merged = merge(results)
+    format, layout = choose_format(format, out, html=True), choose_layout(layout)
+    whole = merge(results)
     if metrics is not None:
-        merged = replace(merged, metrics=_metrics(merged, metrics))
+        whole = replace(whole, metrics=_metrics(whole, metrics))
+    names = new_names(whole, rename or {})
+    chosen, order = _choose(whole, methods, datasets, replicates, names)
+    merged = renamed(chosen, names) if names else chosen
     if out is not None:
         # Merging into one of the inputs loses nothing; replacing it with a view would.
-        inputs = [source for source in results if not isinstance(source, Results) and format != "json"]
+        lossless = (format, layout) == ("json", "boards") and len(merged.fits) == len(whole.fits)
+        inputs = [source for source in results if not isinstance(source, Results) and not lossless]
         refuse_newer(check_writable(out, inputs))
     figures = []
     if format == "html" or plots is not None:
@@ -51,11 +65,11 @@ def report(
                     write_atomically(Path(directory, f"{plot.name}.{suffix}"), plot.save(suffix))
             log.info("Saved %d plots in %s.", len(figures), plots)
     if format == "html":
-        from dosebench.reports.html import results_page
+        from dosebench.reports.html import repeating_suite, results_page
 
-        text = results_page(merged, figures)
+        text = results_page(merged, figures, layout, order, repeating_suite(chosen))
     else:
-        text = render_results(merged, format, colour and out is None)
+        text = render_results(merged, format, colour and out is None, layout, order)
     if out is not None:
         write_atomically(out, text)
     return text
@@ -71,11 +85,23 @@ def compare(
 ) -> Comparison:
     """Pair the fits of two runs by replicate, and judge each change. `Comparison.passed` is the gate.
 
-    Raises InputError if nothing is comparable, or if the two were scored on different data.
+    Either may be the name of a published suite. Raises InputError if nothing is comparable, or if the two were scored
+    on different data.
     """
     before, after = merge([baseline]), merge([current])
     chosen = before.metrics if metrics is None else _metrics(before, metrics)
     return compare_results(before, after, tolerance, strict, chosen)
+
+
+def _choose(
+    results: Results, methods: Labels | None, datasets: Labels | None, replicates: int | None, names: dict[str, str]
+) -> tuple[Results, Order]:
+    """The fits to show, and the order in which they were asked for, under their new names."""
+    method_labels = None if methods is None else find(methods, results.methods, "method")
+    dataset_labels = None if datasets is None else find(datasets, results.datasets, "data set")
+    chosen = select(results, method_labels, dataset_labels, replicates)
+    order = Order(*([names.get(name, name) for name in labels or ()] for labels in (method_labels, dataset_labels)))
+    return chosen, order
 
 
 def _metrics(results: Results, names: str | Iterable[str]) -> list[str]:

@@ -7,11 +7,14 @@ from dosebench.discovery.registry import Registry
 from dosebench.errors import InputError, whole_number
 from dosebench.execution.settings import DEFAULT_STORE, Execution
 from dosebench.files import PathLike
+from dosebench.plan.fits import Plan
 from dosebench.plan.overrides import Names, override
 from dosebench.plan.planner import make_plan
 from dosebench.plan.resolver import Resolver
 from dosebench.plan.suite import Suite, load_suite
 from dosebench.results.collection import Results
+from dosebench.results.published import Source
+from dosebench.workflows.against import Rivals
 from dosebench.workflows.dispatch import Dispatcher
 from dosebench.workflows.records import check_results_path, collect
 
@@ -37,24 +40,27 @@ def run(
     out: PathLike | None = None,
     progress: bool = False,
     debug: bool = False,
+    against: Source | None = None,
 ) -> Results:
     """Train and score every method on every data set. The arguments are the flags of `dosebench run`.
 
     Names are comma lists, plugin classes, or lists of either. `store=None` neither reads nor keeps fits. Bad input
-    raises InputError before any training; a fit that fails is recorded, and is in `Results.failed`.
+    raises InputError before any training; a fit that fails is recorded, and is in `Results.failed`. With
+    `against`, a published suite or other results, the methods run on its replicates and are returned among its rows.
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, store, progress, debug)
     with execution.witnessed():
-        chosen, resolver = choose(suite, plugins, **names, replicates=replicates, seed=seed)
-        plan = make_plan(chosen, resolver, whole_number(training_seed, "--training-seed", 0))
+        rivals = None if against is None else Rivals(against)
+        plan, resolver = plan_run(suite, plugins, rivals, training_seed, **names, replicates=replicates, seed=seed)
         with Dispatcher(resolver.fingerprints, execution) as dispatcher:
             if out is not None:
                 check_results_path(out, [*resolver.inputs, *dispatcher.files])
             outcomes = dispatcher.outcomes(plan)
     results = collect(plan, outcomes, resolver.registry)
-    results.reused = dispatcher.reused
     dispatcher.sum_up()
+    results = rivals.join(results) if rivals else results
+    results.reused = dispatcher.reused
     if out is not None:
         try:
             results.save(out)
@@ -71,8 +77,22 @@ class Unsaved(InputError):
         self.results = results
 
 
-def choose(suite: PathLike | None, plugins: Iterable[PathLike | type], **flags: Any) -> tuple[Suite, Resolver]:
+def plan_run(
+    suite: PathLike | None, plugins: Iterable[PathLike | type], rivals: Rivals | None, training_seed: int, **flags: Any
+) -> tuple[Plan, Resolver]:
+    chosen, resolver = choose(suite, plugins, rivals, **flags)
+    plan = make_plan(chosen, resolver, whole_number(training_seed, "--training-seed", 0))
+    if rivals:
+        rivals.check(plan, resolver)
+    return plan, resolver
+
+
+def choose(
+    suite: PathLike | None, plugins: Iterable[PathLike | type], rivals: Rivals | None = None, **flags: Any
+) -> tuple[Suite, Resolver]:
     loaded = load_suite(suite)  # first, so that a bad file is refused before any plugin is imported
+    if rivals and suite is None:
+        loaded = rivals.suite(loaded, datasets_typed=flags.get("datasets") is not None)
     resolver = Resolver(Registry(plugins))
     resolver.inputs += [loaded.path] if loaded.path else []
     return override(loaded, resolver.registry, **flags), resolver

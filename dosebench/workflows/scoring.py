@@ -17,8 +17,9 @@ from dosebench.plan.overrides import Names
 from dosebench.plan.planner import plan_metrics
 from dosebench.results.collection import Results
 from dosebench.tables.dialect import Dialect
-from dosebench.workflows.exporting import drawn, one_dataset
+from dosebench.workflows.exporting import one_dataset
 from dosebench.workflows.records import check_results_path, collect
+from dosebench.workflows.replicates import drawn
 from dosebench.workflows.running import choose
 
 

@@ -8,9 +8,9 @@ import yaml
 import dosebench
 from dosebench.discovery.registry import Registry
 from dosebench.plan.drawing import draw
-from dosebench.plan.grid import candidates
-from dosebench.plan.planner import make_cells
+from dosebench.workflows.racing import Candidate, Race
 from dosebench.workflows.running import choose
+from dosebench.workflows.search import Search
 from support import write
 
 # y = 10 x, and the dose is x. So "by dose" predicts observed outcomes best, and "flat" is nearer the true curves.
@@ -43,10 +43,10 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
     assert cli(*tune, "--finalists", 2).code == 0
     assert yaml.safe_load(Path("s.yaml").read_text())["options"] == {"trap": {"line": {"slope": slope}}}
     tuned_on = set(Path("seen").read_text().split())
-    assert "1 computed, 9 reused" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
+    assert ": 1 computed" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
     Path("seen").unlink()
     done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json")
-    assert len(tuned_on) == 3 and not tuned_on & set(Path("seen").read_text().split())
+    assert len(tuned_on) == 10 and not tuned_on & set(Path("seen").read_text().split())
     assert f"{select}: chosen from the full grid" in done.out
     marks = {
         fit["method"]: fit.get("tuned", {}).get("select") for fit in json.loads(Path("r.json").read_text())["fits"]
@@ -54,16 +54,76 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
     assert marks == {"line": select, "gps": None}
 
 
-def grids(budget, **flags):
-    suite, resolver = choose(None, (), datasets="synthetic", **flags)
-    return [candidates(cell, resolver, budget, 0) for cell in make_cells(suite, resolver)]
+def entrants(budget, **flags):
+    search = Search(*choose(None, (), datasets="synthetic", **flags), "factual", budget, None, None)
+    return [[one.method.key for one in contest.race.candidates] for contest in search.contests.values()]
 
 
-def test_the_built_in_grids_are_the_papers_and_a_budget_caps_them_all():
+def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_smaller():
     flags = {"models": "vcnet", "regs": "none,ps,tr,hsic,wass[gamma=1]"}
-    full, small, large = grids(None, **flags), grids(10, **flags), grids(20, **flags)
-    assert list(map(len, full)) == [6, 12, 216, 174, 6] and list(map(len, small)) == [6, 10, 10, 10, 6]
+    full, small, large = entrants(None, **flags), entrants(10, **flags), entrants(20, **flags)
+    assert list(map(len, full)) == [24, 7, 126, 29, 1] and list(map(len, small)) == [10, 7, 10, 10, 1]
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
+
+
+def race(errors, seed, seconds=None, noise=0.05, replicates=10):
+    """The winner's place in `errors`, whose first is the defaults', and the fits spent."""
+    rng, candidates = np.random.default_rng(seed), [Candidate(place) for place in range(len(errors))]
+    running = Race(candidates, replicates, None)
+    while not running.over:
+        difficulty = rng.lognormal()
+        for one in running.running:
+            one.errors.append(difficulty * errors[one.method] * rng.lognormal(sigma=noise))
+            one.seconds.append(seconds[one.method] if seconds else 1.0)
+        running.advance()
+    return running.winner().method, sum(len(one.errors) for one in candidates)
+
+
+@pytest.mark.parametrize("settings", [20, 30, 100])
+def test_a_race_finds_a_good_setting_with_a_third_of_the_fits(settings):
+    errors = [1.0, *np.linspace(0.8, 1.5, settings - 1)]
+    winners, fits = zip(*(race(errors, seed) for seed in range(60)), strict=True)
+    assert max(fits) <= settings * 10 / 3 and np.mean([errors[winner] for winner in winners]) < 0.82
+
+
+@pytest.mark.parametrize("replicates", [3, 10])
+def test_noise_rarely_moves_the_defaults_but_a_clear_gain_does(replicates):
+    assert sum(race([1.0] * 30, seed, replicates=replicates)[0] != 0 for seed in range(200)) <= 16
+    assert sum(race([1.0] * 29 + [0.7], seed, replicates=replicates)[0] == 29 for seed in range(100)) >= 90
+
+
+def test_among_tied_settings_the_cheaper_wins_but_cheapness_alone_moves_no_default():
+    errors, seconds = [1.0, *[0.6] * 8, 0.6, 0.7], [1.0, *[5.0] * 8, 2.0, 0.1]
+    assert {race(errors, seed, seconds, noise=0.005)[0] for seed in range(20)} == {9}
+    assert race([1.0, 1.0], 0, [5.0, 0.1], noise=0.005)[0] == 0
+
+
+STARTS = """
+    import torch, dosebench
+
+    class Level(dosebench.Network):
+        name = "level"
+        grid = {"level": [0.0, 2.0, 4.0]}
+        class Options(dosebench.Network.Options):
+            level: float = 4.0
+            max_epochs: int = 1
+        def build(self, sizes): self.zero = torch.nn.Parameter(torch.zeros(()))
+        def represent(self, x): return x
+        def head(self, representation, treatment, dose): return self.options.level + 0 * self.zero * dose
+
+    class Idle(dosebench.Regularizer):
+        name = "idle"
+        grid = {"gamma": [0.1, 1.0, 10.0]}
+        class Options(dosebench.Options):
+            gamma: float = 1.0
+        def penalty(self, batch, representation, prediction): return 0.0
+"""
+
+
+def test_a_regularizer_starts_from_its_plain_models_best_setting_even_if_that_was_not_asked_for():
+    flags = {"datasets": "synthetic[n=100]", "plugins": [write("starts.py", STARTS)], "jobs": 1, "replicates": 4}
+    [tuned] = dosebench.tune(models="level+idle", out="s.yaml", **flags)
+    assert tuned.options == {"level": 0, "gamma": 1} and tuned.tried == 4 and tuned.gain > 0.5
 
 
 def test_streams_seeds_and_replicates_all_differ():

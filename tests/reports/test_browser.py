@@ -59,11 +59,32 @@ def test_the_page_has_every_section_and_its_suite_repeats_the_run(show, rich_res
     dosebench.report(rich_results, out="r.html")
     page = show("r.html")
     headings = " ".join(heading.text for heading in page.find_elements("tag name", "h2"))
+    assert headings.startswith("Overview")
     for word in ("Leaderboards", "Spread", "True and estimated", "against time", "Sweeps", "comes from", "Failures"):
         assert word in headings
     assert "diverged" in page.find_element("tag name", "body").text
     Path("repeat.yaml").write_text(page.find_element("id", "suite").get_attribute("textContent"))
     assert figures(dosebench.run(suite="repeat.yaml", store=None, jobs=1)) == figures(rich_results)
+
+
+def test_the_page_opens_on_a_coloured_matrix_and_its_figures_line_up(show):
+    scores = {"a": [0.5, 0.7], "b": [9, 31], SCRIPT: [120, 121]}
+    dosebench.report(results(scores), results(scores, SCRIPT), out="r.html")
+    page = show("r.html")
+    matrix, *_, board, _ = page.find_elements("tag name", "table")
+    cells = matrix.find_elements("css selector", "tbody td:nth-child(2)")
+    colours = [cell.value_of_css_property("background-color") for cell in cells]
+    assert (
+        colours[0] != colours[1] == colours[2]
+        and page.find_element("tag name", "img").location["y"] < board.location["y"]
+    )
+    left_edges = """return [...arguments[0].querySelectorAll("tbody td:nth-child(3)")].map(cell => {
+        const range = new Range(), at = cell.textContent.indexOf(arguments[1]);
+        range.setStart(cell.firstChild, at), range.setEnd(cell.firstChild, at + 1);
+        return range.getBoundingClientRect().left })"""
+    for character in ".±":
+        edges = page.execute_script(left_edges, board, character)
+        assert len(edges) == 3 and max(edges) - min(edges) < 1
 
 
 def test_the_page_of_an_estimate(show):

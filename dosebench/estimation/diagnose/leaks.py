@@ -78,8 +78,7 @@ def _erasing(shapes: Floats, x: Floats, y: Floats, sources: np.ndarray) -> Itera
         if clear and adjusted < ERASED * plain and loss > EXPLAINS * (loss + fit.unexplained):
             yield (
                 f"Adjusting for '{name}' removes {1 - adjusted / plain:.0%} of the dose's effect. That is right if "
-                "it was "
-                "known before the dose was chosen: then name it in --covariates. If it came later, give "
+                "it was known before the dose was chosen: then name it in --covariates. If it came later, give "
                 f"{_ignoring([name])}."
             )
 

@@ -43,10 +43,14 @@ class Overlap:
         return [(doses[start], doses[stop - 1]) for start, stop in edges.reshape(-1, 2)]
 
 
+def count_nearby(doses: Floats, grid: Floats) -> np.ndarray:
+    """How many of the ascending doses lie near each of the grid."""
+    return np.searchsorted(doses, grid + WINDOW, "right") - np.searchsorted(doses, grid - WINDOW, "left")
+
+
 def overlap_of(design: Design, fitted: Fitted, arm: Arm) -> Overlap:
     model, grid = fitted.assignment.dose_models[arm.treatment], design.unit_grids[arm.treatment]
     doses = np.sort(design.cases.rows.dose[arm.weights > 0])
-    nearby = np.searchsorted(doses, grid + WINDOW, "right") - np.searchsorted(doses, grid - WINDOW, "left")
     typical = np.quantile(doses, np.linspace(0.05, 0.95, 19), method="nearest")
     plausible, typical = model.plausible(grid)[arm.population], nearest(grid, typical)
     typical_share = float(plausible[:, typical].mean())
@@ -57,7 +61,7 @@ def overlap_of(design: Design, fitted: Fitted, arm: Arm) -> Overlap:
     extrapolated = np.sqrt(np.mean(shapes**2 * ~plausible[:, typical]))
     noise = np.nanstd(design.cases.rows.y - fitted.model.own)
     poor = typical_share < POOR or (typical_share < 0.95 and extrapolated > EXTRAPOLATED * noise)
-    overlap = Overlap(plausible.mean(0), nearby, typical_share, bool(poor))
+    overlap = Overlap(plausible.mean(0), count_nearby(doses, grid), typical_share, bool(poor))
     for middle in RANGES if overlap.poor else ():
         ends = np.quantile(doses, [0.5 - middle / 2, 0.5 + middle / 2], method="nearest")
         units, inside = model.plausible(ends).all(1) & arm.population, (grid >= ends[0]) & (grid <= ends[1])

@@ -7,7 +7,7 @@ from dosebench.api.component import Floats
 from dosebench.estimation.design.adjustment import Units
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.findings import Findings
-from dosebench.estimation.diagnose.overlap import MIN_NEARBY, WINDOW
+from dosebench.estimation.diagnose.overlap import MIN_NEARBY, count_nearby
 from dosebench.estimation.fit import Fitted
 from dosebench.estimation.infer import Arm
 from dosebench.tables.sheet import key, tidy
@@ -46,7 +46,7 @@ def units_frame(findings: Findings, fitted: Fitted, units: Units) -> pd.DataFram
     for w, (doses, values) in enumerate(zip(design.grids, curves, strict=True)):
         best, values = (sign * values).argmax(1), np.clip(values, *design.cases.limits)
         model, grid = fitted.assignment.dose_models[w], design.unit_grids[w]
-        nearby = np.searchsorted(model.doses, grid + WINDOW, "right") - np.searchsorted(model.doses, grid - WINDOW)
+        nearby = count_nearby(model.doses, grid)
         plausible = model.plausible(grid, None if units is design.own else units.x)
         own = {"treatment": design.names[w], "best_dose": doses[best], "best_outcome": values[everyone, best]}
         own["supported"] = plausible[everyone, best] & (nearby[best] >= MIN_NEARBY)

@@ -1,3 +1,4 @@
+import logging
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -33,7 +34,11 @@ def _expression(path: Path, version: tuple[int, ...], settings: tuple[tuple[str,
 def _from_table(path: Path, settings: dict[str, Any]) -> Floats:
     ignored = list(settings.pop("ignore"))
     settings["categorical"] += tuple(ignored)
-    return dosebench.read_table(path, **settings).select_dtypes("number").to_numpy()
+    table = dosebench.read_table(path, **settings)
+    genes = table.select_dtypes("number")
+    if left_out := [name for name in table.columns if name not in genes and name not in ignored]:
+        logging.getLogger("dosebench").info("Left out of %s, as no numbers: %s.", path, ", ".join(left_out[:20]))
+    return genes.to_numpy()
 
 
 class TCGA(ThreeCurves):

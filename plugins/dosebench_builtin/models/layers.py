@@ -20,7 +20,7 @@ def initial(*shape: int, fan_in: int | None = None) -> nn.Parameter:
 
 
 class PaperNetwork(Network):
-    grid = {"lr": [0.01, 0.005, 0.001, 0.0005, 0.0001, 0.00005]}
+    grid = {"lr": [0.01, 0.005, 0.001, 0.0005, 0.0001, 0.00005], "weight_decay": [0.0005, 0.0015, 0.005, 0.015]}
 
     class Options(Network.Options):
         width: int = option(50, "Units in each hidden layer", ge=1, le=4096)

@@ -1,0 +1,130 @@
+"""The matrix layout: methods down, data sets across, for the ranking metric."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dosebench.reports import overview as across
+from dosebench.reports.formats import render
+from dosebench.reports.latex import to_float
+from dosebench.reports.markup import to_csv
+from dosebench.reports.scores import ELSEWHERE_NOTE, legend, score_column, time_cell
+from dosebench.reports.table import Cell, Table
+from dosebench.results.collection import Results
+from dosebench.results.leaderboard import Row, leaderboards, ranking_metric
+from dosebench.results.overview import Overview
+
+# With more data sets than this, there is no room for the spread.
+ROOM_FOR_SPREAD = 5
+# A cell has its full colour at this many times the best error.
+DARKEST = 3.0
+_SUMMARY = ("relative", "relative_low", "relative_high", "mean_rank", "ranked_on", "seconds", "timed_elsewhere")
+
+
+@dataclass(frozen=True)
+class Order:
+    """The labels that the user listed, which keep their order."""
+
+    methods: Sequence[str] = ()
+    datasets: Sequence[str] = ()
+
+
+class Matrix:
+    def __init__(self, results: Results, order: Order) -> None:
+        metric = ranking_metric(results) or results.scored()[0]
+        boards = {board.dataset: board for board in leaderboards(replace(results, metrics=[metric]))}
+        self.metric = metric
+        self.boards = [boards[name] for name in dict.fromkeys([*order.datasets, *boards]) if name in boards]
+        self.overview = Overview.of(self.boards, metric, results.sign(metric))
+        self.standings = {standing.method: standing for standing in self.overview.standings}
+        self.rows = {(board.dataset, row.method): row for board in self.boards for row in board.rows}
+        present = {method for _, method in self.rows}
+        self.methods = [m for m in dict.fromkeys([*order.methods, *self.standings, *results.methods]) if m in present]
+
+    def render(self, format: str, colour: bool = False) -> str:
+        if format == "json":
+            return json.dumps(self._content(), indent=1) + "\n"
+        if format == "csv":
+            return self._csv()
+        if format == "latex":
+            return to_float(self.table(for_print=True))
+        return render([self.table()], format, colour)
+
+    def table(self, for_print: bool = False) -> Table:
+        """In print, times from several machines would mislead, and the float explains its own marks."""
+        spread = len(self.boards) <= ROOM_FOR_SPREAD and any(board.replicates > 1 for board in self.boards)
+        columns = {board.dataset: self._scores(board.dataset, spread) for board in self.boards}
+        summary = self._summary(with_time=not for_print)
+        rows = list(zip(self.methods, *columns.values(), *summary.values(), strict=True))
+        counts = sorted({board.replicates for board in self.boards})
+        title = f"{self.metric}: mean{' ± sd' * spread} over {' or '.join(map(str, counts))} replicate"
+        notes = [] if for_print or not self.standings else [legend()]
+        notes += [across.RELATIVE_NOTE, *across.gap_notes(self.overview)] if across.RELATIVE in summary else []
+        if any(self._unranked(dataset, row) for (dataset, _), row in self.rows.items()):
+            notes.append("A mean in brackets lacks some replicates, and is not ranked.")
+        if not for_print and any(row.elsewhere for row in self.rows.values()):
+            notes.append(ELSEWHERE_NOTE)
+        header = ["method", *columns, *summary]
+        align = "l" + "r" * (len(header) - 1)
+        return Table(title + "s" * (counts != [1]), header, rows, align, notes, range(1, len(header)))
+
+    def _scores(self, dataset: str, spread: bool) -> list[Cell]:
+        rows = [self.rows.get((dataset, method)) for method in self.methods]
+        best = next(board.rows[0] for board in self.boards if board.dataset == dataset)
+        cells = []
+        for row, cell in zip(rows, score_column(rows, self.metric, spread), strict=True):
+            if row and row.rank and (ratio := self.overview.ratio(row, best)):
+                cell = replace(cell, shade=min(1.0, math.log(ratio, DARKEST)))
+            elif row and self._unranked(dataset, row):
+                cell = replace(cell, text=f"({cell.text.strip()})")
+            cells.append(cell)
+        return cells
+
+    def _unranked(self, dataset: str, row: Row) -> bool:
+        replicates = next(board.replicates for board in self.boards if board.dataset == dataset)
+        return 0 < len(row.scores[self.metric]) < replicates
+
+    def _summary(self, with_time: bool) -> dict[str, list[Cell]]:
+        standings = [self.standings.get(method) for method in self.methods]
+        columns: dict[str, list[Cell]] = {}
+        if len(self.overview.boards) > 1 and len(self.standings) > 1:
+            columns[across.RELATIVE] = [across.relative_cell(s, self.overview) if s else Cell("-") for s in standings]
+            columns["mean rank"] = [across.rank_cell(s) if s else Cell("-") for s in standings]
+        if with_time:
+            columns["s/fit"] = [time_cell(s.seconds, s.elsewhere) if s else Cell("") for s in standings]
+        return columns
+
+    def _figures(self, method: str) -> dict[str, Any]:
+        if not (standing := self.standings.get(method)):
+            return dict.fromkeys(_SUMMARY) | {"ranked_on": 0}
+        low, high = standing.interval or (None, None)
+        values = standing.relative, low, high, standing.mean_rank, len(standing.rows), standing.seconds
+        return dict(zip(_SUMMARY, (*values, standing.elsewhere), strict=True))
+
+    def _cell(self, dataset: str, method: str) -> dict[str, Any] | None:
+        row = self.rows.get((dataset, method))
+        if not (row and (sample := row.samples.get(self.metric))):
+            return None
+        mark = row.marks.get(self.metric)
+        return {"mean": sample.mean, "sd": sample.sd, "replicates": sample.n, "rank": row.rank, "mark": mark}
+
+    def _content(self) -> dict[str, Any]:
+        datasets = [board.dataset for board in self.boards]
+        rows = [
+            {"method": method, "cells": {name: self._cell(name, method) for name in datasets}, **self._figures(method)}
+            for method in self.methods
+        ]
+        return {"layout": "matrix", "metric": self.metric, "datasets": datasets, "rows": rows}
+
+    def _csv(self) -> str:
+        """A bare number cannot say that it lacks replicates, so such a mean is left out."""
+
+        def mean(dataset: str, method: str) -> float | None:
+            cell = self._cell(dataset, method)
+            return cell["mean"] if cell and not self._unranked(dataset, self.rows[dataset, method]) else None
+
+        datasets = [board.dataset for board in self.boards]
+        rows = ([m, *(mean(dataset, m) for dataset in datasets), *self._figures(m).values()] for m in self.methods)
+        return to_csv(["method", *datasets, *_SUMMARY], rows)

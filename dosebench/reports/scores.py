@@ -1,0 +1,42 @@
+"""Cells of scores and times, as the boards and the matrix share them."""
+
+from collections.abc import Sequence
+
+from dosebench.reports.table import Cell, figure
+from dosebench.results.leaderboard import MARGIN, Row
+
+ELSEWHERE = "~"
+ELSEWHERE_NOTE = f"{ELSEWHERE} timed on another machine, or published."
+SIGNS = {"best": "*", "tied": "=", "unclear": "?"}
+MEANINGS = {"best": "best", "tied": f"as good, to within {MARGIN:.0%}", "unclear": "too few replicates to say"}
+METHOD = "paired t-tests at 5%, Holm"
+
+
+def score_column(rows: Sequence[Row | None], metric: str, spread: bool = True) -> list[Cell]:
+    """Cells whose decimal points and ± line up when they are set flush right."""
+    samples = [row.samples.get(metric) if row else None for row in rows]
+    smallest = min((abs(sample.mean) for sample in samples if sample and sample.mean), default=0)
+
+    def written(value: float, mean: float) -> str:
+        """A row that has blown up does not widen the others."""
+        return figure(value, like=mean if abs(mean) >= 1e6 or smallest < 1e-4 <= abs(mean) else smallest)
+
+    sds = [written(s.sd, s.mean) if spread and s and s.sd is not None else "" for s in samples]
+    width = max(map(len, sds), default=0)
+    cells = []
+    for row, sample, sd in zip(rows, samples, sds, strict=True):
+        if not (row and sample):
+            cells.append(Cell("-", mark=" "))
+            continue
+        text = written(sample.mean, sample.mean) + (f" ± {sd:>{width}}" if sd else " " * (width and width + 3))
+        partial, mark = f"(of {sample.n}) " if sample.n < row.ok else "", row.marks.get(metric, "")
+        cells.append(Cell(partial + text, sample.mean, strong=mark == "best", mark=SIGNS.get(mark, " ")))
+    return cells
+
+
+def time_cell(seconds: float | None, elsewhere: bool) -> Cell:
+    return Cell("" if seconds is None else f"{ELSEWHERE * elsewhere}{seconds:.2f}", seconds)
+
+
+def legend() -> str:
+    return "; ".join(f"{SIGNS[mark]} {meaning}" for mark, meaning in MEANINGS.items()) + f" ({METHOD})."

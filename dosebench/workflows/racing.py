@@ -1,0 +1,111 @@
+"""A race of settings over paired replicates, and the rule that picks its winner. It fits nothing itself."""
+
+import math
+from dataclasses import dataclass, field
+from statistics import fmean, median
+
+from scipy.special import stdtr
+
+from dosebench.execution.worker import Failure
+from dosebench.plan.fits import Method
+from dosebench.results.statistics import ALPHA, Sample
+
+# The share of the full search's fits that a race may spend.
+SHARE = 1 / 3
+# Errors that differ by less than MARGIN are as good as each other. Up to TIE, they are unless a test tells them apart.
+MARGIN, TIE = 0.02, 0.05
+# Times vary from run to run. A setting counts as cheaper only at this fraction of the time, less this many seconds.
+CHEAPER, JITTER = 2 / 3, 0.005
+# With few replicates, a setting's variance leans on the usual one, which weighs as much as this many replicates.
+PRIOR = 4
+
+
+@dataclass(eq=False)
+class Candidate:
+    method: Method
+    errors: list[float] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    failure: Failure | None = None
+
+    @property
+    def logs(self) -> list[float]:
+        """Errors scale with a replicate's difficulty, so it is their ratios that are compared."""
+        return [math.log(max(error, 1e-12)) for error in self.errors]
+
+    def gap(self, other: "Candidate") -> Sample:
+        """How much worse it is than the other, over the replicates that both have."""
+        return Sample.of([own - theirs for own, theirs in zip(self.logs, other.logs, strict=False)])
+
+
+def field_sizes(settings: int, replicates: int) -> list[int]:
+    """The most settings on each replicate: they thin out as slowly as the share allows, and never to fewer than 3."""
+    for percent in range(95, 25, -5):
+        sizes = [max(min(3, settings), math.ceil(settings * (percent / 100) ** index)) for index in range(replicates)]
+        if sum(sizes) <= SHARE * settings * replicates:
+            break
+    return sizes
+
+
+class Race:
+    """The first candidate is the incumbent, which stays unless another is shown to be better."""
+
+    def __init__(self, candidates: list[Candidate], replicates: int, finalists: int | None, guarded: int = 1) -> None:
+        """The first `guarded` candidates run to the end."""
+        self.candidates, self.running = candidates, list(candidates)
+        self.guarded, self.finalists = candidates[:guarded], finalists
+        self.sizes = field_sizes(len(candidates), replicates)
+        self.replicate = 0
+        """The next to be run."""
+
+    @property
+    def over(self) -> bool:
+        return self.replicate == len(self.sizes) or (self.replicate > 0 and len(self.running) < 2)
+
+    def advance(self) -> None:
+        """After a replicate: out go those that failed, the clear losers, and those for which there is no room."""
+        self.replicate += 1
+        ranked = sorted((one for one in self.running if not one.failure), key=lambda one: fmean(one.logs))
+        self.running = ranked
+        if self.over:
+            return
+        guarded = [one for one in self.guarded if not one.failure]
+        leader = ranked[0]
+        hopeful = [one for one in ranked if not self._clearly_worse(one, leader, ALPHA)]
+        favoured = dict.fromkeys([leader, self._cheapest(hopeful, leader), *hopeful])
+        challengers = [one for one in favoured if one not in guarded]
+        room = max(1, self.sizes[self.replicate] - len(guarded))
+        self.running = [*guarded, *challengers[: min(room, self.finalists or room)]]
+
+    def winner(self) -> Candidate | None:
+        """None if no setting ran on all of its replicates."""
+        ranked = sorted(self.running, key=lambda one: fmean(one.logs))
+        guarded = [one for one in self.guarded if not one.failure]
+        if guarded:
+            # The best of many looks good by chance, so the level is shared out among all that were tried.
+            level = ALPHA / max(1, len(self.candidates) - 1)
+            ranked = [one for one in ranked if self._clearly_worse(guarded[0], one, level, decide=True)] or guarded[:1]
+        if not ranked:
+            return None
+        chosen = self._cheapest(ranked, ranked[0])
+        return next((one for one in guarded if chosen.gap(one).mean > MARGIN), chosen)
+
+    def _clearly_worse(self, one: Candidate, other: Candidate, level: float, decide: bool = False) -> bool:
+        """By more than the margin, and by a one-sided paired t-test. With one replicate, only a decision is forced."""
+        gap = one.gap(other)
+        if gap.mean <= MARGIN or gap.sd is None:
+            return decide and gap.mean > MARGIN
+        freedom = gap.n - 1 + PRIOR
+        variance = ((gap.n - 1) * gap.sd**2 + PRIOR * self._usual_sd(other) ** 2) / freedom
+        return not variance or float(stdtr(freedom, -gap.mean * math.sqrt(gap.n / variance))) < level
+
+    def _usual_sd(self, other: Candidate) -> float:
+        rivals = (one for one in self.candidates if one is not other and len(one.errors) > 1)
+        return median(one.gap(other).sd or 0.0 for one in rivals)
+
+    def _cheapest(self, candidates: list[Candidate], leader: Candidate) -> Candidate:
+        """Among those that are as good as the leader. The leader itself, unless another is clearly cheaper."""
+        tied = [
+            one for one in candidates if one.gap(leader).mean <= TIE and not self._clearly_worse(one, leader, ALPHA)
+        ]
+        cheapest = min(tied, key=lambda one: median(one.seconds))
+        return cheapest if median(cheapest.seconds) < CHEAPER * median(leader.seconds) - JITTER else leader
