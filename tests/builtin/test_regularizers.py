@@ -9,7 +9,7 @@ from scipy.integrate import trapezoid
 import dosebench
 from dosebench import Batch, Sizes
 from dosebench.conformance.probe import probe
-from dosebench.training.estimator import NetworkEstimator
+from dosebench.training.building import assemble
 from dosebench_builtin.regularizers.density import Propensity
 from dosebench_builtin.regularizers.hsic import dose_kernel, hsic
 from dosebench_builtin.regularizers.ps import PS
@@ -156,11 +156,25 @@ def test_tr_repairs_the_average_curve_of_a_poor_outcome_model(doses, seed):
         y = dose + slope * (x - 0.5) + 0.3 * rng.normal(size=n)
         parts.append(dosebench.Observations(x[:, None], np.zeros(n, int), dose, y))
     for regularizers in ([], [TR()]):
-        estimator = NetworkEstimator(Blind(lr=0.03, max_epochs=200), regularizers)
-        estimator.seed, estimator.device = seed, "cpu"
+        estimator = assemble([Blind(lr=0.03, max_epochs=200), *regularizers], seed, "cpu")
         estimator.fit(*parts)
         errors.append(np.sqrt(np.mean((estimator.predict(parts[0].x, 0, grid).mean(0) - grid) ** 2)))
     assert errors[0] > 0.15 and errors[1] < 0.5 * errors[0]
+
+
+@pytest.mark.parametrize("dataset", ["synthetic", "ihdp"])
+def test_tr_also_repairs_it_where_some_doses_are_rare(dataset):
+    data, errors = drawn(dataset), []
+    for regularizers in ([], [TR()]):
+        estimator = assemble([Blind(lr=0.03, max_epochs=100), *regularizers], 0, "cpu")
+        estimator.fit(data.part("train"), data.part("validation"))
+        errors.append(score("sqrt_amse", estimator, data))
+    assert errors[1] < 0.6 * errors[0]
+
+
+@pytest.mark.parametrize(("dataset", "n"), [("synthetic", 1000), ("news", 500)])
+def test_tr_leaves_a_network_that_has_learnt_or_memorised_the_outcome_as_it_was_trained(dataset, n):
+    assert not fitted("vcnet+tr", drawn(dataset, n=n)).regularizers[0].solved
 
 
 @pytest.mark.parametrize("model", ["vcnet", "drnet"])

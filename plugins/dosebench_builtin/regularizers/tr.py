@@ -8,6 +8,8 @@ from dosebench_builtin.regularizers.density import ALPHA_GRID, FLOOR, Propensity
 
 # The outcome model is poor if a linear fit on φ and the dose explains this share of its residuals' variance.
 POOR = 0.3
+# With fewer rows, φ can learn their outcomes and doses by heart. Then any model looks poor, and a refitted π is wild.
+ROWS_PER_COVARIATE, ROWS_PER_FEATURE = 10, 5
 
 
 class TR(PropensityRegularizer):
@@ -18,7 +20,8 @@ class TR(PropensityRegularizer):
 
     That repairs the average curve only if π and ε are at their optima. Beside a poor outcome model they often are not:
     training stops on a factual error that the repair hardly moves, and the second term bends π into a predictor of y.
-    So in that case, after training, π is refitted on its likelihood alone, and ε is solved for.
+    So in that case, after training, π is refitted on its likelihood alone, and ε is solved for. There 1/π
+    weighs the rows, and predictions are h + ε_w(s): that is doubly robust too, and does not blow up where π is small.
     """
 
     name = "tr"
@@ -34,6 +37,7 @@ class TR(PropensityRegularizer):
         super().build(sizes)
         self.epsilon = nn.Parameter(torch.zeros(sizes.treatments, self.options.knots + 3))
         self.weight = self.options.beta / math.sqrt(sizes.rows)
+        self.solved = False
 
     def learning_rates(self) -> dict[str, float]:
         return {"epsilon": self.options.rate}
@@ -46,13 +50,17 @@ class TR(PropensityRegularizer):
 
     def finish(self, batch: Batch, representation: Tensor, prediction: Tensor) -> None:
         basis, residual = self.observed_basis(batch), batch.y - prediction
-        if self.weight == 0 or residual.is_meta or explained(torch.cat([representation.T, basis]), residual) < POOR:
+        features = torch.cat([representation.T, basis])
+        enough = len(residual) >= max(ROWS_PER_COVARIATE * batch.x.shape[1], ROWS_PER_FEATURE * len(features))
+        if not (self.weight and enough) or residual.is_meta or explained(features, residual) < POOR:
             return
         density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
         unexplained = residual + self.epsilon.flatten() @ basis / density  # y - h
         self._refit_propensity(batch, representation)
         density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
-        self.epsilon.copy_(least_squares(basis / density, unexplained).view_as(self.epsilon))
+        root = density.rsqrt()
+        self.epsilon.copy_(least_squares(basis * root, unexplained * root).view_as(self.epsilon))
+        self.solved = True
 
     def _refit_propensity(self, batch: Batch, representation: Tensor) -> None:
         parameters = list(self.propensity.parameters())
@@ -60,7 +68,7 @@ class TR(PropensityRegularizer):
 
         def loss() -> Tensor:
             optimizer.zero_grad()
-            prior = sum(parameter.square().sum() for parameter in parameters) / (20 * len(batch.y))
+            prior = sum(parameter.square().sum() for parameter in parameters) / (2 * len(batch.y))  # N(0, 1)
             value = prior - (self.propensity.observed(batch, representation) + 1e-12).log().mean()
             value.backward()
             return value
@@ -68,6 +76,8 @@ class TR(PropensityRegularizer):
         optimizer.step(loss)
 
     def adjust(self, representation: Tensor, treatment: int, dose: Tensor, prediction: Tensor) -> Tensor:
+        if self.solved:
+            return prediction + self.spline(treatment, dose)
         density = self.propensity(representation, treatment, dose)
         return prediction + self.spline(treatment, dose) / density.clamp(min=FLOOR)
 
@@ -76,7 +86,7 @@ def explained(features: Tensor, values: Tensor) -> float:
     """The share of the mean square that (f, n) features explain, less what so many would explain by chance."""
     count, n = features.shape
     left = values - least_squares(features, values).to(values) @ features
-    return 1 - float(left.square().sum() / values.square().sum().clamp(min=1e-12)) * n / max(1, n - count)
+    return 1 - float(left.square().sum() / values.square().sum().clamp(min=1e-12)) * n / (n - count)
 
 
 def least_squares(features: Tensor, values: Tensor) -> Tensor:
