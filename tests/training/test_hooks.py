@@ -50,7 +50,8 @@ def test_a_query_agrees_with_the_prediction_and_its_slope_with_a_difference():
         outcome = batch.predict(representation, dose)
         [slope] = torch.autograd.grad(outcome.sum(), dose, retain_graph=True)
         torch.testing.assert_close(outcome, prediction)
-        torch.testing.assert_close(slope, batch.predict(representation, dose + 1) - outcome)  # the host is linear
+        rise = batch.predict(representation, dose + 0.01) - batch.predict(representation, dose - 0.01)
+        torch.testing.assert_close(slope, rise / 0.02, atol=1e-4, rtol=1e-3)
         torch.testing.assert_close(batch.training.represent(rows.x)[batch.positions], representation)
         assert torch.equal(rows.y[batch.positions], batch.y) and len(rows.y) == 120
         seen.append(batch.training.epoch)
@@ -162,7 +163,7 @@ def test_a_networks_loss_is_what_it_learns():
 
     rows = probe().part("train")
     for level in (0.1, 0.9):
-        fit = trained(quantile(level), lr=0.02, max_epochs=400, weight_decay=0)
+        fit = trained(quantile(level), lr=0.02, max_epochs=400, weight_decay=0, schedule="cosine", patience=400)
         assert np.mean(rows.y < fit.predict_each(rows.x, 0, rows.dose)) == pytest.approx(level, abs=0.07)
 
 
