@@ -55,7 +55,10 @@ def command(
     decimal: Annotated[Text, typer.Option(metavar="point|comma", help="The decimal mark.")] = None,
     header_row: Annotated[int | None, typer.Option(metavar="N", help="The row of the column names, from 1.")] = None,
     sheet: Annotated[Text, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    missing: Annotated[flags.List, typer.Option(metavar="WORDS", help="More spellings of a missing value.")] = None,
+    missing: Annotated[
+        flags.List,
+        typer.Option(metavar="WORDS", help="More spellings of a missing value. COLUMN=WORDS for one column."),
+    ] = None,
 ) -> None:
     """Estimate dose-response curves from your own table.
 

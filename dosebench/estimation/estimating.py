@@ -119,12 +119,12 @@ def _estimate(
     reader = Reader(read_main(request))
     design = Design(reader, request)
     inspection = inspect(design, reader)
-    del reader  # its cells are most of the memory
     units = design.own
     if request.units is not None:
-        other = read_units(request, [coder.name for coder in design.adjustment.covariates.coders])
+        other = read_units(request, [coder.name for coder in design.adjustment.covariates.coders], reader)
         units = design.adjustment.units(Reader(other))
         design.notes += other.notes
+    del reader  # its cells are most of the memory
     resolver = Resolver(Registry(plugins))
     methods, [baseline] = outcome_methods(resolver, request.method), outcome_methods(resolver, BASELINE)
     tables = (request.table, request.units)

@@ -8,6 +8,7 @@ from typing import Any
 from dosebench.errors import InputError
 from dosebench.estimation.request import Request
 from dosebench.tables.dialect import Dialect
+from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
 from dosebench.tables.sheet import Sheet
 from dosebench.tables.spellings import unify
@@ -15,18 +16,39 @@ from dosebench.tables.spellings import unify
 
 def read_main(request: Request) -> Sheet:
     sheet = read_sheet(request.table, _dialect(request), (request.dose, request.outcome))
+    everywhere = []
+    for text in map(str, request.missing):
+        name, _, codes = text.rpartition("=")
+        if name and (column := sheet.lookup(name)):
+            sheet.missing_in.setdefault(column, []).extend(_words([codes]))
+            continue
+        everywhere.append(text)
+        if name:
+            sheet.notes.append(f"{sheet.source} has no column '{name}', so --missing '{text}' is taken as a word.")
+    sheet.dialect = replace(sheet.dialect, missing=_words(everywhere))
     for name in sheet.find_all(request.unify):
         unify(sheet, name)
     return sheet
 
 
-def read_units(request: Request, covariates: Sequence[str]) -> Sheet:
+def read_units(request: Request, covariates: Sequence[str], main: Reader) -> Sheet:
+    """Its cells mean what they do in the main table."""
+    sheet = _laid_out(request.units, main.sheet.dialect, covariates)
+    for name in covariates:
+        sheet.missing_in[sheet.find(name)] = main.sheet.missing_in.get(name, [])
+    for name in main.sheet.find_all(request.unify):
+        if name in covariates:
+            unify(sheet, sheet.find(name), like=main.column(name))
+    return sheet
+
+
+def _laid_out(table: Any, given: Dialect, covariates: Sequence[str]) -> Sheet:
     """It may be laid out like the main table or be a plain one, so --header-row and --sheet apply where they fit."""
-    given, faults = _dialect(request), []
+    faults = []
     plainer: list[dict[str, Any]] = [{}, {"sheet": None}, {"header_row": None}, {"header_row": None, "sheet": None}]
     for dialect in [replace(given, **change) for change in plainer if all(getattr(given, name) for name in change)]:
         try:
-            sheet = read_sheet(request.units, dialect, covariates)
+            sheet = read_sheet(table, dialect, covariates)
             sheet.find_all(covariates)
             return sheet
         except InputError as error:
@@ -35,8 +57,11 @@ def read_units(request: Request, covariates: Sequence[str]) -> Sheet:
 
 
 def _dialect(request: Request) -> Dialect:
-    """Each --missing is a word and a comma list of words. `-999,0` is one number, or 0 would count as missing."""
-    texts = list(map(str, request.missing))
-    lists = [text for text in texts if not re.fullmatch(r"-?[0-9]+,0+", text)]
-    words = [*texts, *(word for text in lists for word in text.split(","))]
+    words = _words(list(map(str, request.missing)))
     return Dialect(request.encoding, request.delimiter, request.decimal, request.header_row, request.sheet, words)
+
+
+def _words(texts: Sequence[str]) -> list[str]:
+    """Each text is a word and a comma list of words. `-999,0` is one number, or 0 would count as missing."""
+    lists = [text for text in texts if not re.fullmatch(r"-?[0-9]+,0+", text)]
+    return [*texts, *(word for text in lists for word in text.split(","))]

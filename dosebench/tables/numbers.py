@@ -3,7 +3,8 @@
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -73,11 +74,25 @@ class Column:
         row = int(np.append(cells, False)[self.codes].argmax())
         return row, self.text(self.codes[row])[:60]
 
+    def without(self, cells: np.ndarray) -> "Column":
+        """With the marked cells missing."""
+        kept = ~cells
+        return replace(
+            self,
+            codes=_renumbered(self.codes, kept),
+            texts=list(itertools.compress(self.texts, kept)),
+            readings={mark: values[kept] for mark, values in self.readings.items()},
+            units=list(itertools.compress(self.units, kept)),
+        )
+
+
+def _renumbered(codes: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    return np.append(np.where(kept, kept.cumsum() - 1, -1), -1)[codes]
+
 
 def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
     if cells.dtype.kind == "f":
-        sentinels = [float(word) for word in missing if _PLAIN.fullmatch(word)]
-        codes, values = pd.factorize(np.where(np.isin(cells, sentinels), np.nan, cells))
+        codes, values = pd.factorize(cells)
         return Column(name, codes, [], {".": values, ",": values})
     try:
         codes, distinct = pd.factorize(cells)
@@ -87,7 +102,7 @@ def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
         return column
     texts = [cell if type(cell) is str and _PLAIN.fullmatch(cell) else tidy(cell) for cell in distinct]
     present = np.array([text.casefold() not in missing for text in texts], dtype=bool)
-    codes = np.append(np.where(present, present.cumsum() - 1, -1), -1)[codes]
+    codes = _renumbered(codes, present)
     texts = [text for text, kept in zip(texts, present, strict=True) if kept]
     read = [_read(text, cell) for text, cell in zip(texts, distinct[present], strict=True)]
     point, comma = (np.array([row[side] for row in read], dtype=float) for side in (0, 1))
@@ -113,7 +128,7 @@ def _plain_column(name: str, codes: np.ndarray, distinct: np.ndarray, missing: s
         values = np.array(texts, dtype=float)
     except ValueError:
         return None
-    codes = np.append(np.where(present, present.cumsum() - 1, -1), -1)[codes]
+    codes = _renumbered(codes, present)
     return Column(name, codes, texts, {".": values, ",": np.full(len(values), np.nan)}, evidence={"."})
 
 
@@ -148,13 +163,25 @@ class Reader:
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
+        self._scans: dict[str, Column] = {}
         self._columns: dict[str, Column] = {}
 
     def column(self, name: str) -> Column:
+        """Among numbers, a code for missing counts however it is written: -999 covers -999.0 and -999,00."""
         if name not in self._columns:
-            self._columns[name] = scan(name, self.sheet.columns[name], self.sheet.missing)
-            self._columns[name].labels = self.sheet.categories.get(name)
+            column = self._scan(name)
+            codes = [float(word) for word in self.sheet.missing(name) if _PLAIN.fullmatch(word)]
+            if codes and column.numeric.all() and np.isin(list(column.readings.values()), codes).any():
+                with suppress(InputError):  # an open decimal mark is for `numbers` to refuse, if the column is used
+                    column = column.without(np.isin(column.readings[self._mark(column)], codes))
+            self._columns[name] = column
         return self._columns[name]
+
+    def _scan(self, name: str) -> Column:
+        if name not in self._scans:
+            self._scans[name] = scan(name, self.sheet.columns[name], self.sheet.missing(name))
+            self._scans[name].labels = self.sheet.categories.get(name)
+        return self._scans[name]
 
     def numbers(self, name: str, may_be_category: bool = False) -> Floats:
         """NaN where a cell is missing. Any other cell that is no number is an error."""
@@ -194,7 +221,7 @@ class Reader:
             return self.sheet.dialect.decimal or "."
         if column.evidence:
             return "." if np.isnan(point).sum() <= np.isnan(comma).sum() else ","
-        others = [self.column(name) for name in self.sheet.columns]
+        others = [self._scan(name) for name in self.sheet.columns]
         marks = {mark for other in others if other.numeric.all() for mark in other.evidence}
         if len(marks) == 1:
             return marks.pop()

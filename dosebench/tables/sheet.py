@@ -54,6 +54,8 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     categories: dict[str, dict[str, str]] = field(default_factory=dict)
     """Columns that the file declares as categories, each with the labels of its codes, if it has any."""
+    missing_in: dict[str, list[str]] = field(default_factory=dict)
+    """By column, the words that mean missing there alone."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,9 +63,8 @@ class Sheet:
     def take(self, rows: NDArray[Any]) -> "Sheet":
         return replace(self, columns={name: cells[rows] for name, cells in self.columns.items()}, rows=self.rows[rows])
 
-    @property
-    def missing(self) -> set[str]:
-        return {*MISSING, *map(key, self.dialect.missing)}
+    def missing(self, column: str) -> set[str]:
+        return {*MISSING, *map(key, (*self.dialect.missing, *self.missing_in.get(column, ())))}
 
     def lookup(self, name: Any) -> str | None:
         for spelling in (key, loose):

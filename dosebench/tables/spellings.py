@@ -14,20 +14,32 @@ _IDLE = re.compile(r"""[\s.,'’"`_/()&]+|(?<=[^\W_]) ?[-–] ?(?=[^\W_])""")
 
 def near_twins(column: Column) -> list[list[int]]:
     """Groups of the column's codes, each with the most common first."""
+    return [codes for codes in _groups(column).values() if len({key(column.texts[code]) for code in codes}) > 1]
+
+
+def _usual(column: Column) -> dict[str, str]:
+    """From what is left of a category without its punctuation, to its most common spelling."""
+    return {bare: column.texts[codes[0]] for bare, codes in _groups(column).items()}
+
+
+def unify(sheet: Sheet, name: str, like: Column | None = None) -> None:
+    """Gives each group its most common spelling: that in `like`, if it occurs there."""
+    column, cells = Reader(sheet).column(name), sheet.columns[name].copy()
+    usual = _usual(column) | (_usual(like) if like else {})
+    for bare, codes in _groups(column).items():
+        if others := [code for code in codes if column.texts[code] != usual[bare]]:
+            cells[np.isin(column.codes, others)] = usual[bare]
+    sheet.columns[name] = cells
+
+
+def _groups(column: Column) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = defaultdict(list)
     for code in np.argsort(-column.counts, kind="stable").tolist() if column.texts else ():
         if re.search(r"[^\W\d_]", text := key(column.texts[code])):
-            groups[
-                _IDLE.sub(
-                    "", re.sub(r"(?<=\d)[^\w]+(?=\d)", lambda match: f"~{match[0].strip().encode().hex()}~", text)
-                )
-            ].append(code)
-    return [codes for codes in groups.values() if len({key(column.texts[code]) for code in codes}) > 1]
+            groups[_bare(text)].append(code)
+    return groups
 
 
-def unify(sheet: Sheet, name: str) -> None:
-    """Gives each group its most common spelling."""
-    column, cells = Reader(sheet).column(name), sheet.columns[name].copy()
-    for first, *others in near_twins(column):
-        cells[np.isin(column.codes, others)] = column.texts[first]
-    sheet.columns[name] = cells
+def _bare(text: str) -> str:
+    spelt_out = re.sub(r"(?<=\d)[^\w]+(?=\d)", lambda match: f"~{match[0].strip().encode().hex()}~", text)
+    return _IDLE.sub("", spelt_out)

@@ -142,6 +142,24 @@ def test_every_word_of_a_missing_list_counts_and_a_decimal_comma_is_no_list():
     assert "Dropped 3 of 60 rows: 3 without 'mg'." in found.notes and found.curve.dose.min() == 0
 
 
+def test_a_code_for_one_column_leaves_the_same_value_in_another():
+    frame = patients(np.log, 60).assign(score=np.arange(60.0) % 7)
+    frame.loc[:2, "mg"], frame.loc[3:4, "score"] = 99, [98, 99]
+    found = estimate(frame, method="gps", missing=["Score=98,99", "scroe=1"], units=frame.loc[:3])
+    assert found.curve.dose.max() >= 99 and not any(note.startswith("Dropped") for note in found.notes)
+    imputed = [note for note in found.notes if note.startswith("Missing covariates imputed")]
+    assert "2 in 'score'" in imputed[0] and "1 in 'score'" in imputed[1]
+    assert any("no column 'scroe'" in note for note in found.notes)
+
+
+def test_other_units_take_the_spellings_that_were_unified():
+    frame = patients(np.log, 60).assign(ward=["St. Mary's", "St. Mary's", "St Marys", "Elm"] * 15)
+    others = frame.loc[[0, 0, 0]].assign(ward=["St Marys", "St.Mary's", "St. Mary's"])
+    found = estimate(frame, method="gps", unify="ward", units=others)
+    assert not any("Unseen" in note for note in found.notes)
+    assert len(found.units.drop(columns="row").drop_duplicates()) == 1
+
+
 def test_a_method_that_fails_exits_with_1_and_writes_nothing(cli):
     patients(np.log, 60).to_csv("p.csv", index=False)
     done = cli("estimate", "p.csv", *FLAGS, "--plugin", estimator_file("m.py", "1 / 0"), "--method", "mine")

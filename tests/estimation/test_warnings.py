@@ -33,7 +33,9 @@ def warnings(frame, **options):
     [
         ({"y": CLEAN.y.mask(ROW < 5, -999)}, ["'y'", "--missing=-999"], {"missing": "-999"}),
         ({"dose": CLEAN.dose.mask(ROW < 1, 9999)}, ["'dose'", "--missing=9999"], {"missing": "9999"}),
-        ({"bmi": CLEAN.bmi.mask(ROW < 9, 99), "age": 1}, ["'bmi'", "99 in 9"], {"missing": "99"}),
+        ({"bmi": CLEAN.bmi.mask(ROW < 9, 99), "age": 1}, ["'bmi'", "99 in 9", "--missing=99"], {"missing": "99"}),
+        ({"bmi": CLEAN.bmi.mask(ROW < 9, 99)}, ["--missing bmi=99"], {"missing": "bmi=99"}),
+        ({"y": CLEAN.y.mask(ROW < 5, -999).map("{:.2f}".format)}, ["--missing=-999"], {"missing": "-999"}),
         (
             {"dose": CLEAN.dose.mask(ROW == 7, 54_300)},
             ["row 7", "another unit", "--missing=54300"],
@@ -56,6 +58,11 @@ def test_a_warning_and_its_way_out(change, words, settled):
     [warning] = warnings(CLEAN.assign(**change))
     assert all(word in warning for word in words), warning
     assert warnings(CLEAN.assign(**change), **settled) == []
+
+
+def test_one_flag_settles_a_code_that_several_columns_share():
+    found = warnings(CLEAN.assign(bmi=CLEAN.bmi.mask(ROW < 5, -999), age=CLEAN.age.mask(ROW > 390, -999)))
+    assert [warning.rpartition(" ")[2] for warning in found] == ["--missing=-999."] * 2
 
 
 def test_what_only_resembles_a_fault_gets_none():

@@ -181,11 +181,29 @@ def test_what_columns_become(caplog):
     )  # the outlier flattens nothing
 
 
+@pytest.mark.parametrize("rows", [3, 1500])
+@pytest.mark.parametrize(
+    ("code", "usual"),
+    [("-999.0", "{}.25"), ("-999.000", "{}.25"), ("-9.99e2", "{}.25"), ("-999,00", "{},25"), ("-999 mg", "{}.25 mg")],
+)
+def test_a_code_for_missing_counts_however_it_is_written(code, usual, rows):
+    frame = pd.DataFrame({"a": [code, *map(usual.format, range(rows))]})
+    found = Reader(read_sheet(frame, Dialect(missing=["-999"]))).numbers("a")
+    np.testing.assert_array_equal(found, [np.nan, *np.arange(rows) + 0.25])
+
+
+def test_a_code_for_missing_is_read_with_its_columns_decimal_mark():
+    frame = pd.DataFrame({"point": ["9.999", "9999.0", "0.5"], "comma": ["9.999", "9,999", "0,5"]})
+    reader = Reader(read_sheet(frame, Dialect(missing=["9999"])))
+    np.testing.assert_array_equal(reader.numbers("point"), [9.999, np.nan, 0.5])
+    np.testing.assert_array_equal(reader.numbers("comma"), [np.nan, 9.999, 0.5])
+
+
 def test_long_columns_read_as_short_ones_do():
     values = np.random.default_rng(0).normal(0, 1000, 1500)
     for cells in ([f"{v:.4f}" for v in values], [f"{v:.2e}" for v in values]):
-        frame = pd.DataFrame({"a": [*cells, "NA", "-999"]})
-        found = Reader(read_sheet(frame, Dialect(missing=["-999"]))).numbers("a")
+        frame = pd.DataFrame({"a": [*cells, "NA", "-9999"]})
+        found = Reader(read_sheet(frame, Dialect(missing=["-9999"]))).numbers("a")
         np.testing.assert_array_equal(found, [*map(float, cells), np.nan, np.nan])
     with pytest.raises(InputError, match="may mean"):
         read("a;b\n" + "".join(f"{1 + i / 1000:.3f};1\n" for i in range(1500)))

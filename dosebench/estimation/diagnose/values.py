@@ -1,5 +1,6 @@
 """Warnings about single values: codes for missing, and a dose in the wrong unit."""
 
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -34,10 +35,21 @@ def value_warnings(design: Design, whole: Reader) -> Iterator[str]:
             listed = ", ".join(f"{tidy(code)} in {(values == code).sum():,}" for code in codes)
             yield (
                 f"'{name}' has values far from the rest that look like codes for missing: {listed} of its rows. "
-                f"If they are, give --missing={','.join(map(tidy, codes))}."
+                f"If they are, give {_missing_flag(whole, name, codes)}."
             )
         elif name == roles.dose:
             yield from _lone_doses(values, whole, name)
+
+
+def _missing_flag(whole: Reader, name: str, codes: list[float]) -> str:
+    """For that column alone, if one of the values looks real in another."""
+    listed = ",".join(map(tidy, codes))
+    for column in (whole.column(other) for other in whole.sheet.columns if other != name):
+        point, comma = column.readings["."], column.readings[","]
+        values = np.repeat(np.where(np.isnan(point), comma, point), column.counts)
+        if (shared := set(np.intersect1d(values, codes))) and shared - set(_codes(values[~np.isnan(values)])):
+            return f"--missing {shlex.quote(f'{name}={listed}')}"
+    return f"--missing={listed}"
 
 
 def _codes(values: Floats) -> list[float]:
@@ -63,7 +75,7 @@ def _lone_doses(doses: Floats, whole: Reader, name: str) -> Iterator[str]:
             row = int(np.nanargmax(np.abs(doses)))
             yield (
                 f"{whole.sheet.at(row, name)}: the dose {tidy(doses[row])} is {sizes[-1] / sizes[-count - 1]:,.0f} "
-                "times "
-                f"the largest usual one, as if in another unit. Mend it, or give --missing={tidy(doses[row])}."
+                "times the largest usual one, as if in another unit. "
+                f"Mend it, or give {_missing_flag(whole, name, [doses[row]])}."
             )
             return
