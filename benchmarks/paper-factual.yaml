@@ -1,5 +1,4 @@
-# The options come from:
-#   dosebench tune --regs none,ps,tr,hsic,wass --select factual --budget 30 --finalists 5 --out paper-factual.yaml
+# The options are the best of at most 30 settings from the paper's grids, on one tuning replicate and then on three.
 format: 1
 description: The paper's methods, with settings chosen by validation error
 datasets: [synthetic, ihdp, news]

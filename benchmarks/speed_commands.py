@@ -44,9 +44,7 @@ def commands() -> Iterator[Line]:
     seconds, memory = timed(f"{MAIN_JOB} --jobs 2")
     yield "the main job, 30 fits", f"{seconds:.1f} s, {memory:.0f} MB a process", "≤ 45 s, < 1 GB"
     yield "the same, all reused", median(MAIN_JOB), "< 3 s"
-    paper = Path(__file__).parent / "results" / "paper.json"
-    Path("paper.json").write_bytes(paper.read_bytes())
-    yield "`report` of 1,800 fits", median("report paper.json"), "< 1.5 s"
+    yield "`report` of 1,800 fits", median("report paper"), "< 1.5 s"
     run = subprocess.Popen(
         [*COMMAND, *MAIN_JOB.split(), "--no-cache"], stderr=subprocess.DEVNULL, start_new_session=True
     )
@@ -88,4 +86,4 @@ def estimate() -> Iterator[Line]:
 def paper() -> Iterator[Line]:
     seconds, _ = timed("run --suite paper --no-cache --jobs 2 --out paper.json")
     count = len(json.loads(Path("paper.json").read_text())["fits"])
-    yield f"the paper suite, {count:,} fits", f"{seconds / 60:.1f} min", "≤ 20 min"
+    yield f"the paper suite, {count:,} fits", f"{seconds / 60:.1f} min", "≤ 15 min"

@@ -64,6 +64,9 @@ class Matrix:
         notes += [across.RELATIVE_NOTE, *across.gap_notes(self.overview)] if across.RELATIVE in summary else []
         if any(self._unranked(dataset, row) for (dataset, _), row in self.rows.items()):
             notes.append("A mean in brackets lacks some replicates, and is not ranked.")
+            notes += [] if for_print else ["`report --replicates N` cuts every row to the first N."]
+        if any(cell.number is None for column in columns.values() for cell in column):
+            notes.append("A dash is no score: the method was not run there, did not apply or failed.")
         if not for_print and any(row.elsewhere for row in self.rows.values()):
             notes.append(ELSEWHERE_NOTE)
         header = ["method", *columns, *summary]

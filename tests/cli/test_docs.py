@@ -1,3 +1,4 @@
+import importlib
 import re
 
 import pytest
@@ -7,14 +8,18 @@ from support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["paper.md", "extended.md"])
-def test_generated_pages_are_what_the_results_give(page, monkeypatch):
+def test_generated_pages_and_the_readmes_tables_are_what_the_results_give(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     import pages
 
-    assert (ROOT / "docs" / page).read_text() == pages.render(page)
-    leaderboard = [line for line in PAGES[0].read_text().splitlines() if re.match(r"\| [a-z+]+ \| [*0-9]", line)]
-    assert len(leaderboard) == 12 and set(leaderboard) <= set(pages.render("extended.md").splitlines())
+    assert [(ROOT / "docs" / page).read_text() for page in pages.PAGES] == list(map(pages.render, pages.PAGES))
+    assert PAGES[0].read_text() == pages.readme() and PAGES[0].read_text().count("<!-- end -->") == 2
+
+
+@pytest.mark.parametrize("script", sorted(path.stem for path in ROOT.glob("benchmarks/*.py")))
+def test_the_benchmark_scripts_still_import(script, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    assert importlib.import_module(script).__doc__
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,6 +7,7 @@ import shutil
 import sys
 import sysconfig
 import venv
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -62,6 +63,13 @@ def test_an_install_runs_the_main_job_and_a_named_suite(sources, source):
     assert [fit["status"] for fit in main.fits] == ["ok"] * 6
     suite = call("dosebench", "run", "--suite", "paper", "--models", "gps", *quick, "--out", "r.json")
     assert len(suite.fits) == 3
+    assert "scigan" in call("dosebench", "report", "field", "--layout", "matrix").out
+
+
+def test_the_wheel_holds_every_published_result_within_5_mb(sources):
+    packed = [item for item in zipfile.ZipFile(sources["wheel"]).infolist() if "/published/" in item.filename]
+    assert len(packed) == len(list(ROOT.glob("benchmarks/results/*.json")))
+    assert sum(item.file_size for item in packed) < 5e6 and sources["wheel"].stat().st_size < 5e6
 
 
 def test_the_example_and_every_scaffold_work_on_top_without_an_edit(sources, cli):

@@ -1,0 +1,17 @@
+description: Every model and regularizer with default settings, on every data set that needs no file
+datasets: [synthetic, ihdp, news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
+           'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]']
+methods: [
+  # baselines
+  mean, gps, linear, boosting, gp, 'gp[rank=0]', dr, ensemble,
+  # networks, and scigan
+  mlp, drnet, vcnet, transtee, acfr, cbrnet, crnet, scigan,
+  # each regularizer on vcnet
+  vcnet+hsic, vcnet+wass, vcnet+recon, vcnet+ps, vcnet+tr, vcnet+giks, vcnet+admit, vcnet+adversary, vcnet+clusters,
+  vcnet+contrastive,
+  # and on the other networks of its own paper
+  drnet+hsic, drnet+wass, transtee+adversary, acfr+adversary, cbrnet+clusters, crnet+contrastive,
+]
+metrics: [sqrt_mise, sqrt_amse]
+replicates: 10
+seed: 0

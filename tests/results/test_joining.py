@@ -1,0 +1,130 @@
+"""Published results, `run --against`, and what merging says of tuning, code and machines."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import dosebench
+from dosebench.discovery.registry import Registry
+from dosebench.plan.overrides import override
+from dosebench.plan.planner import make_plan
+from dosebench.plan.resolver import Resolver
+from dosebench.plan.suite import load_suite
+from dosebench.results.published import load, published_files
+from support import SMALL, estimator_file, results
+
+MINE = ["run", "--plugin", "mine.py", "--models", "mine", "--jobs", 1]
+
+
+@pytest.fixture
+def against(cli):
+    estimator_file("mine.py", fit="open('calls', 'a').write('1')")
+    return lambda *flags: cli(*MINE, "--against", *flags)
+
+
+@pytest.mark.parametrize("name", published_files())
+def test_published_results_are_their_whole_suite(name):
+    registry = Registry()
+    plan = make_plan(override(load_suite(name), registry), Resolver(registry))
+    planned = {(fit.dataset.label, fit.method.label, fit.seed, fit.replicate): fit for fit in plan.fits}
+    published = {(fit.dataset, fit.method, *fit.draw): fit for fit in load(name).fits}
+    assert published.keys() == planned.keys() and not load(name).failed
+    for key, fit in published.items():
+        assert fit.options["model"].items() <= planned[key].method.parts[0].options.items(), key
+
+
+def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(against, cli):
+    done = against("field", "--datasets", "synthetic,ihdp", "--replicates", 3, "--out", "r.json")
+    assert done.code == 0 and Path("calls").read_text() == "1" * 6
+    fits, field = json.loads(Path("r.json").read_text())["fits"], load("field")
+    assert len(fits) == 6 * (len(field.methods) + 1) and {fit["replicate"] for fit in fits} == {0, 1, 2}
+    rows = {line.split()[1]: line for line in done.out.split("synthetic: 3")[0].splitlines() if "±" in line}
+    assert "~" in rows["vcnet"] and "~" not in rows["mine"] and rows["mine"].split()[0].isdigit()
+    assert "another machine" in done.out and cli("report", "r.json").out == done.out
+    assert "mine" in cli("report", "field", "r.json", "--replicates", 3, "--datasets", "ihdp").out
+
+
+def test_by_default_the_run_covers_the_whole_suite(against):
+    plan = json.loads(against("field", "--dry-run", "--format", "json").out)
+    assert [row["dataset"] for row in plan["plan"]] == load("field").datasets
+    assert plan["fits"] * len(load("field").methods) == len(load("field").fits)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("field --seed 1", "--seed 0"),
+        ("field --replicates 99", "or fewer"),
+        ("field --datasets synthetic[n=100]", "no rows on the data set"),
+        ("field --metrics coverage", "no metric 'coverage'"),
+        ("feild", "Did you mean 'field'"),
+        ("moved.json", "gives other data"),
+        ("same.json --out same.json", "also an input"),
+    ],
+)
+def test_rows_on_other_data_are_refused_before_any_training(against, flags, words):
+    field = load("field")
+    fits = [fit for fit in field.fits if (fit.dataset, fit.method) == ("ihdp", "mean")]
+    replace(field, fits=fits).save("same.json")
+    replace(field, fits=[fit.model_copy(update={"data": [1.0, 2.0]}) for fit in fits]).save("moved.json")
+    against(*flags.split()).refused(words)
+    assert not Path("calls").exists()
+
+
+def test_a_method_must_be_named_and_one_that_is_published_is_replaced_by_its_own_fits(cli):
+    cli("run", "--against", "field").refused("--models")
+    flags = ["--models", "gps", "--datasets", "ihdp", "--replicates", 2, "--jobs", 1, "--format", "json"]
+    done = cli("run", "--against", "field", *flags)
+    own = [fit for fit in done.fits if fit["method"] == "gps"]
+    published = [fit for fit in load("field").fits if (fit.dataset, fit.method) == ("ihdp", "gps")][:2]
+    assert "take the place" in done.err and not any("environment" in fit for fit in own)
+    assert [fit["metrics"] for fit in own] == [pytest.approx(fit.metrics) for fit in published]
+
+
+def test_report_and_compare_take_a_suites_name_but_a_file_comes_first(cli):
+    assert cli("compare", "ci", "CI").code == 0 and "vcnet+wass" in cli("report", "ci").out
+    results({"own": [1, 2]}).save("ci")
+    assert "vcnet" not in cli("report", "ci").out
+    cli("report", "gone.json").refused("Cannot read")
+
+
+def test_default_and_tuned_rows_stand_side_by_side(cli):
+    results({"m": [2, 3], "n": [4, 5]}, options={"model": {"k": 0}}).save("default.json")
+    for select, scores in {"oracle": [1, 2], "factual": [3, 4]}.items():
+        results({"m": scores}, options={"model": {"k": 1}}, tuned={"select": select}).save(f"{select}.json")
+    assert cli("report", "default.json", "oracle.json", "factual.json", "--out", "all.json").code == 0
+    fits = cli("report", "all.json", "oracle.json", "--methods", "m", "--replicates", 1, "--format", "json").fits
+    assert {fit["method"]: fit["metrics"]["sqrt_mise"] for fit in fits} == {"m": 2, "m (oracle)": 1, "m (factual)": 3}
+    assert dosebench.Results.load("oracle.json").methods == ["m"]
+
+
+def test_other_code_under_one_name_is_warned_of_but_another_folder_or_a_comment_is_not(cli):
+    variants = {"a": {}, "b": {"top": "# a comment"}, "c": {"value": "1.0"}}
+    for seed, (name, changes) in enumerate(variants.items()):
+        flags = ["--datasets", SMALL, "--replicates", 1, "--seed", seed, "--jobs", 1, "--out", f"{name}.json"]
+        assert (
+            cli("run", "--plugin", estimator_file(f"{name}/mine.py", **changes), "--models", "mine", *flags).code == 0
+        )
+    assert cli("report", "a.json", "b.json").err == ""
+    assert "mine was fitted by different code in a.json and c.json" in cli("report", "a.json", "c.json").err
+
+
+def test_times_from_another_machine_are_marked_in_any_merge():
+    here, there = (replace(results({name: [1, 2]}), environment={"machine": name}) for name in ("here", "there"))
+    marked = [line.split()[1] for line in dosebench.report(here, there).splitlines() if line.endswith("~1.00")]
+    assert marked == ["there"]
+
+
+def test_a_published_fit_gives_way_to_an_own_one_also_inside_a_saved_file():
+    published = replace(results({"m": [1, 2]}), environment={"machine": "theirs (published)"})
+    dosebench.report(published, results({"first": [3, 4]}), out="first.json")
+    fits = json.loads(dosebench.report("first.json", results({"m": [1.001]}), format="json"))["fits"]
+    assert [(fit["metrics"]["sqrt_mise"], "environment" in fit) for fit in fits[2:]] == [(1.001, False), (2, True)]
+
+
+def test_the_suite_that_repeats_a_page_has_names_that_run_knows():
+    tuned = results({"m": [1, 2]}, tuned={"select": "oracle"})
+    page = dosebench.report(results({"m": [1, 2]}), tuned, format="html", rename={"m": "Ours, plain"})
+    assert "methods: [m]" in page and "no such name: m (oracle)" in page
