@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean, geometric_mean
 
-from contrasts import change, column, grouped, interval, load, markdown, side, spelt
-from dosebench.reports.table import Cell, Table, percent
+from contrasts import change, changed, column, grouped, interval, load, markdown, side, spelt
+from dosebench.reports.table import Table, percent
 from dosebench.results.statistics import Change, Sample, interval_of_mean
 
 PLAIN = ("linear", "boosting", "gp", "gp[rank=0]", "mlp")
@@ -36,10 +36,6 @@ def overall(suite: str, method: str, reference: str) -> Change:
     low, high = interval_of_mean(logs)
     mean = fmean(sample.mean for sample in logs)
     return Change(math.expm1(mean), (math.expm1(low), math.expm1(high)), Sample(len(logs), mean, None))
-
-
-def changed(found: Change) -> Cell:
-    return Cell(spelt(found), strong=side(found) != "unclear")
 
 
 def against(pairs: Sequence[tuple[str, str]], suite: str = "field") -> str:

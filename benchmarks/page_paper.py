@@ -2,21 +2,39 @@
 
 import csv
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean
 
-from contrasts import PAPER_DATASETS, Contrasts, change, column, contrasts, grouped, markdown, spelt
+from contrasts import change, changed, column, grouped, markdown, side, spelt
 from dosebench.reports.table import Table
 from dosebench.results.leaderboard import paired
 from dosebench.results.statistics import Change, Sample
 
 HERE = Path(__file__).parent
+PAPER_DATASETS = ("synthetic", "ihdp", "news")
 CHOOSING = 10
 DEFAULT_DECAY = "vcnet[weight_decay=0.005]"
 
 
+@dataclass
+class Contrasts:
+    """Rows of paired changes, one for each of the paper's data sets."""
+
+    rows: dict[str, list[Change]]
+
+    def __str__(self) -> str:
+        rows = [[name, *map(changed, row)] for name, row in self.rows.items()]
+        return markdown(Table("", ["", *PAPER_DATASETS], rows, "lrrr"))
+
+    def tally(self, word: str = "") -> str:
+        sides = Counter(side(found) for name, row in self.rows.items() if word in name for found in row)
+        return f"lower in {sides['lower']} of {sides.total()} cells, higher in {sides['higher']}"
+
+
 def regularizers(suite: str, ours: list[str], theirs: list[str]) -> Contrasts:
-    return contrasts(suite, [(model + a, model + b) for model in ("drnet", "vcnet") for a in ours for b in theirs])
+    pairs = [(model + a, model + b) for model in ("drnet", "vcnet") for a in ours for b in theirs]
+    return Contrasts({f"{a} against {b}": [change(suite, d, a, b) for d in PAPER_DATASETS] for a, b in pairs})
 
 
 def amse_against_mise() -> Contrasts:
@@ -26,7 +44,7 @@ def amse_against_mise() -> Contrasts:
 
     pairs = [(f"{model}+{name}", model) for model in ("drnet", "vcnet") for name in ("ps", "tr")]
     rows = {a: [Change.of(quotient(d, b), quotient(d, a)) for d in PAPER_DATASETS] for a, b in pairs}
-    return Contrasts(PAPER_DATASETS, rows)
+    return Contrasts(rows)
 
 
 def table1() -> tuple[str, Counter[str]]:

@@ -14,7 +14,7 @@ import jinja2
 
 import page_field
 import page_paper
-from contrasts import contrasts, load
+from contrasts import load
 
 HERE = Path(__file__).parent
 DOCS, README = HERE.parent / "docs", HERE.parent / "README.md"
@@ -42,7 +42,7 @@ def render(page: str) -> str:
     environment = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
-    helpers = (contrasts, printed, *page_paper.HELPERS, *page_field.HELPERS)
+    helpers = (printed, *page_paper.HELPERS, *page_field.HELPERS)
     text = environment.get_template(page).render({helper.__name__: helper for helper in helpers})
     return f"<!-- Written by `nox -s pages` from benchmarks/templates/{page}. -->\n{text}"
 
