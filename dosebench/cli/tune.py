@@ -28,7 +28,8 @@ def command(
     metrics: flags.Metrics = None,
     add: flags.Add = None,
     replicates: Annotated[
-        int | None, typer.Option(metavar="N", help="Most replicates a setting runs on. [default: 10]")
+        int | None,
+        typer.Option(metavar="N", help="Most replicates a setting runs on. [default: 10, and 20 more if in doubt]"),
     ] = None,
     seed: flags.Seed = None,
     plugins: flags.Plugins = None,

@@ -104,7 +104,7 @@ def _names(node: Node, may_be_empty: bool) -> list[Chain]:
 
 
 def _tuning(node: Node) -> dict[str, Any]:
-    known = ("select", "budget", "replicates", "finalists", "seed", "except")
+    known = ("select", "budget", "replicates", "runoff", "finalists", "seed", "except")
     for key, value in node.mapping("how the options were chosen").items():
         if key not in known:
             value.refuse(f"unknown key. {suggest(key, known)}")

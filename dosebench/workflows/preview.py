@@ -55,7 +55,10 @@ def preview_search(
     """The first replicate. What follows depends on its outcome."""
     chosen, resolver = choose(suite, plugins, **names)
     races = Search(chosen, resolver, **search)
-    log.info("This is the first replicate. The whole search takes about %s at most.", count(races.most_fits, "fit"))
+    runoffs = f", and {2 * races.runoff} more for each gain that it leaves in doubt" if races.runoff else ""
+    log.info(
+        "This is the first replicate. The whole race takes about %s at most%s.", count(races.most_fits, "fit"), runoffs
+    )
     with Dispatcher(resolver.fingerprints, execution, read_only=True) as dispatcher:
         return _render_plan(races.first_plan(), dispatcher, format, colour)
 

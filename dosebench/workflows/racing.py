@@ -32,9 +32,9 @@ class Candidate:
         """Errors scale with a replicate's difficulty, so it is their ratios that are compared."""
         return [math.log(max(error, 1e-12)) for error in self.errors]
 
-    def gap(self, other: "Candidate") -> Sample:
-        """How much worse it is than the other, over the replicates that both have."""
-        return Sample.of([own - theirs for own, theirs in zip(self.logs, other.logs, strict=False)])
+    def gap(self, other: "Candidate", start: int = 0) -> Sample:
+        """How much worse it is than the other, over the replicates from `start` on that both have."""
+        return Sample.of([own - theirs for own, theirs in zip(self.logs, other.logs, strict=False)][start:])
 
 
 def field_sizes(settings: int, replicates: int) -> list[int]:
@@ -49,26 +49,34 @@ def field_sizes(settings: int, replicates: int) -> list[int]:
 class Race:
     """The first candidate is the incumbent, which stays unless another is shown to be better."""
 
-    def __init__(self, candidates: list[Candidate], replicates: int, finalists: int | None, guarded: int = 1) -> None:
-        """The first `guarded` candidates run to the end."""
+    def __init__(
+        self, candidates: list[Candidate], replicates: int, finalists: int | None, guarded: int = 1, runoff: int = 0
+    ) -> None:
+        """The first `guarded` candidates run to the end. A gain left in doubt there gets `runoff` more replicates."""
         self.candidates, self.running = candidates, list(candidates)
         self.guarded, self.finalists = candidates[:guarded], finalists
         self.sizes = field_sizes(len(candidates), replicates)
         self.replicate = 0
         """The next to be run."""
+        self.runoff = runoff
+        self.challenger: Candidate | None = None
+        """The one that meets the incumbent in the runoff."""
 
     @property
     def over(self) -> bool:
-        return self.replicate == len(self.sizes) or (self.replicate > 0 and len(self.running) < 2)
+        length = len(self.sizes) + (self.runoff if self.challenger else 0)
+        return self.replicate == length or (self.replicate > 0 and len(self.running) < 2)
 
     def advance(self) -> None:
         """After a replicate: out go those that failed, the clear losers, and those for which there is no room."""
         self.replicate += 1
         ranked = sorted((one for one in self.running if not one.failure), key=lambda one: fmean(one.logs))
         self.running = ranked
-        if self.over:
-            return
         guarded = [one for one in self.guarded if not one.failure]
+        if self.replicate == len(self.sizes) and self.runoff and guarded and not self._proven(guarded[0]):
+            self._start_runoff(guarded[0])
+        if self.over or self.challenger:
+            return
         leader = ranked[0]
         hopeful = [one for one in ranked if not self._clearly_worse(one, leader, ALPHA)]
         favoured = dict.fromkeys([leader, self._cheapest(hopeful, leader), *hopeful])
@@ -78,16 +86,32 @@ class Race:
 
     def winner(self) -> Candidate | None:
         """None if no setting ran on all of its replicates."""
-        ranked = sorted(self.running, key=lambda one: fmean(one.logs))
         guarded = [one for one in self.guarded if not one.failure]
-        if guarded:
-            # The best of many looks good by chance, so the level is shared out among all that were tried.
-            level = ALPHA / max(1, len(self.candidates) - 1)
-            ranked = [one for one in ranked if self._clearly_worse(guarded[0], one, level, decide=True)] or guarded[:1]
+        ranked = (self._proven(guarded[0]) or guarded[:1]) if guarded else self.running
         if not ranked:
             return None
         chosen = self._cheapest(ranked, ranked[0])
         return next((one for one in guarded if chosen.gap(one).mean > MARGIN), chosen)
+
+    def _proven(self, incumbent: Candidate) -> list[Candidate]:
+        """Those that are shown to be better, the best first."""
+        if not self.challenger:
+            # The best of many looks good by chance, so the level is shared out among all that were tried.
+            return self._ahead(incumbent, ALPHA / max(1, len(self.candidates) - 1))
+        if self.challenger.failure or incumbent not in self.running:
+            return []
+        # These replicates had no part in picking it, so one plain test will do.
+        gap = incumbent.gap(self.challenger, start=len(self.sizes))
+        return [self.challenger] if gap.mean > MARGIN and gap.p_different() < ALPHA else []
+
+    def _ahead(self, incumbent: Candidate, level: float) -> list[Candidate]:
+        return [one for one in self.running if self._clearly_worse(incumbent, one, level, decide=True)]
+
+    def _start_runoff(self, incumbent: Candidate) -> None:
+        """A gain that is large on some replicates and nil on others needs more of them than a steady one."""
+        if ahead := self._ahead(incumbent, ALPHA):
+            self.challenger = self._cheapest(ahead, ahead[0])
+            self.running = [incumbent, self.challenger]
 
     def _clearly_worse(self, one: Candidate, other: Candidate, level: float, decide: bool = False) -> bool:
         """By more than the margin, and by a one-sided paired t-test. With one replicate, only a decision is forced."""

@@ -19,7 +19,7 @@ from dosebench.workflows.racing import Candidate, Race
 
 log = logging.getLogger("dosebench")
 
-TUNING_REPLICATES = 10
+TUNING_REPLICATES, RUNOFF_REPLICATES = 10, 20
 
 Key = tuple[str, str, str]
 """A data set's label, a method's label and its key."""
@@ -48,6 +48,7 @@ class Search:
         self.replicates = whole_number(
             TUNING_REPLICATES if replicates is None else replicates, "--replicates", 1, MAX_FITS
         )
+        self.runoff = RUNOFF_REPLICATES if replicates is None else 0
         self.cells = make_cells(suite, resolver)
         fixed = [cell.dataset for cell in self.cells if cell.dataset.part.replicates]
         if fixed and self.select == "oracle":
@@ -99,7 +100,7 @@ class Search:
         guarded = [first] if first == defaults else [first, defaults]
         chosen = [*guarded, *others][: self.budget and max(self.budget, len(guarded))]
         candidates = [Candidate(with_settings(cell, self.resolver, setting)) for setting in chosen]
-        return Contest(cell, Race(candidates, self.replicates, self.finalists, len(guarded)))
+        return Contest(cell, Race(candidates, self.replicates, self.finalists, len(guarded), self.runoff))
 
     def _run(self, contests: Sequence[Contest], dispatcher: Dispatcher, title: str) -> None:
         """All races take each replicate together, which keeps the workers busy."""
@@ -133,7 +134,7 @@ class Search:
     def how(self) -> dict[str, Any]:
         """For the `tuning` key of the suite."""
         how = {"select": self.select, "budget": self.budget, "replicates": self.replicates}
-        how |= {"finalists": self.finalists, "seed": self.suite.seed}
+        how |= {"runoff": self.runoff or None, "finalists": self.finalists, "seed": self.suite.seed}
         return {key: value for key, value in how.items() if value is not None}
 
 

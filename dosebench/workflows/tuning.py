@@ -64,8 +64,9 @@ def tune(
     """Race each method's settings on replicates that evaluation never uses, and write a suite to `out`.
 
     `select` is "factual", the validation error, or "oracle", the true error. `budget` caps the settings tried for
-    each method. `replicates` is the most that a setting runs on; with `finalists`, at most that many go on from the
-    first, beside the defaults. The remaining arguments are those of `run`.
+    each method. `replicates` is the most that a setting runs on; without it they are 10, and 20 more where a gain is
+    still in doubt. With `finalists`, at most that many settings go on from the first replicate, beside the defaults.
+    The remaining arguments are those of `run`.
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, store, progress, debug)

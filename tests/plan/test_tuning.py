@@ -7,6 +7,7 @@ import yaml
 
 import dosebench
 from dosebench.discovery.registry import Registry
+from dosebench.execution.worker import Failure
 from dosebench.plan.drawing import draw
 from dosebench.workflows.racing import Candidate, Race
 from dosebench.workflows.running import choose
@@ -66,15 +67,17 @@ def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_small
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
 
 
-def race(errors, seed, seconds=None, noise=0.05, replicates=10):
-    """The winner's place in `errors`, whose first is the defaults', and the fits spent."""
+def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishaps=0):
+    """The winner's place in `errors`, and the fits spent. The first is the defaults', which `mishaps` may double."""
     rng, candidates = np.random.default_rng(seed), [Candidate(place) for place in range(len(errors))]
-    running = Race(candidates, replicates, None)
+    running = Race(candidates, replicates, None, runoff=runoff)
     while not running.over:
         difficulty = rng.lognormal()
         for one in running.running:
             one.errors.append(difficulty * errors[one.method] * rng.lognormal(sigma=noise))
             one.seconds.append(seconds[one.method] if seconds else 1.0)
+        if mishaps and rng.random() < mishaps:
+            candidates[0].errors[-1] *= 2
         running.advance()
     return running.winner().method, sum(len(one.errors) for one in candidates)
 
@@ -90,6 +93,36 @@ def test_a_race_finds_a_good_setting_with_a_third_of_the_fits(settings):
 def test_noise_rarely_moves_the_defaults_but_a_clear_gain_does(replicates):
     assert sum(race([1.0] * 30, seed, replicates=replicates)[0] != 0 for seed in range(200)) <= 16
     assert sum(race([1.0] * 29 + [0.7], seed, replicates=replicates)[0] == 29 for seed in range(100)) >= 90
+
+
+def test_a_runoff_leaves_defaults_that_now_and_then_go_wrong():
+    def moves(**how):
+        return sum(race([1.0] * 30, seed, **how)[0] != 0 for seed in range(100))
+
+    assert moves(mishaps=0.35) < 50 and moves(mishaps=0.35, runoff=20) >= 80
+    assert moves(runoff=20) <= 6 and moves(runoff=20, noise=0.2) <= 8
+
+
+def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
+    def extra(errors, **how):
+        return {race(errors, seed, runoff=20, **how)[1] - race(errors, seed, **how)[1] for seed in range(30)}
+
+    assert extra([1.0] * 30, mishaps=0.35) == {0, 40}
+    assert extra([1.0] * 29 + [0.5]) == extra([1.0] + [1.2] * 29) == {0}
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
+    candidates = [Candidate(place) for place in range(30)]
+    running = Race(candidates, 10, None, runoff=20)
+    while not running.over:
+        for one in running.running:
+            one.errors.append(one.method or 1.0 + (running.replicate % 3 == 0))
+            one.seconds.append(1.0)
+        if running.replicate == 12:
+            candidates[failing].failure = Failure("it diverged")
+        running.advance()
+    assert running.replicate == 13 and running.winner().method == 1 - failing
 
 
 def test_among_tied_settings_the_cheaper_wins_but_cheapness_alone_moves_no_default():
@@ -124,6 +157,31 @@ def test_a_regularizer_starts_from_its_plain_models_best_setting_even_if_that_wa
     flags = {"datasets": "synthetic[n=100]", "plugins": [write("starts.py", STARTS)], "jobs": 1, "replicates": 4}
     [tuned] = dosebench.tune(models="level+idle", out="s.yaml", **flags)
     assert tuned.options == {"level": 0, "gamma": 1} and tuned.tried == 4 and tuned.gain > 0.5
+
+
+FICKLE = """
+    import dosebench
+
+    class Fickle(dosebench.Estimator):
+        name = "fickle"
+        grid = {"level": [0, *range(20, 40)]}
+        class Options(dosebench.Options):
+            level: int = -1
+        def fit(self, train, validation):
+            with open(f"calls{self.options.level}", "a") as calls:
+                mishap = calls.tell() % 3 == 0
+                calls.write("1")
+            self.level = 5 + (5 * mishap if self.options.level < 0 else self.options.level)
+        def predict(self, x, treatment, doses): return self.level + 0 * doses * x[:, :1]
+"""
+
+
+@pytest.mark.parametrize(("replicates", "runoff", "level"), [(None, 20, 0), (10, None, -1)])
+def test_there_is_a_runoff_unless_the_replicates_are_capped(replicates, runoff, level):
+    flags = {"datasets": "synthetic[n=50]", "plugins": [write("fickle.py", FICKLE)], "jobs": 1, "store": None}
+    [tuned] = dosebench.tune(models="fickle", replicates=replicates, out="s.yaml", **flags)
+    assert tuned.options == {"level": level}
+    assert dosebench.run(suite="s.yaml", replicates=1, **flags).fits[0].tuned.get("runoff") == runoff
 
 
 def test_streams_seeds_and_replicates_all_differ():

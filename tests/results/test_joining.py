@@ -32,7 +32,9 @@ def test_published_results_are_their_whole_suite(name):
     published = {(fit.dataset, fit.method, *fit.draw): fit for fit in load(name).fits}
     assert published.keys() == planned.keys() and not load(name).failed
     for key, fit in published.items():
-        assert fit.options["model"].items() <= planned[key].method.parts[0].options.items(), key
+        model, *regularizers = planned[key].method.parts
+        assert fit.options["model"].items() <= model.options.items(), key
+        assert all(fit.options["regularizers"][part.name].items() <= part.options.items() for part in regularizers), key
 
 
 def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(against, cli):
