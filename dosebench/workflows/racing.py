@@ -12,8 +12,11 @@ from dosebench.results.statistics import ALPHA, Sample
 
 # The share of the full search's fits that a race may spend.
 SHARE = 1 / 3
-# Errors that differ by less than MARGIN are as good as each other. Up to TIE, they are unless a test tells them apart.
-MARGIN, TIE = 0.02, 0.05
+# Errors that differ by less than the margin are as good as each other. Validation error is mostly noise that no setting
+# removes, so a gain of 10% in the true error may be one of 1% there.
+MARGINS = {"oracle": 0.02, "factual": 0.005}
+# Up to this many margins, they are as good unless a test tells them apart.
+TIE = 2.5
 # Times vary from run to run. A setting counts as cheaper only at this fraction of the time, less this many seconds.
 CHEAPER, JITTER = 2 / 3, 0.005
 # With few replicates, a setting's variance leans on the usual one, which weighs as much as this many replicates.
@@ -50,11 +53,17 @@ class Race:
     """The first candidate is the incumbent, which stays unless another is shown to be better."""
 
     def __init__(
-        self, candidates: list[Candidate], replicates: int, finalists: int | None, guarded: int = 1, runoff: int = 0
+        self,
+        candidates: list[Candidate],
+        margin: float,
+        replicates: int,
+        finalists: int | None,
+        guarded: int = 1,
+        runoff: int = 0,
     ) -> None:
         """The first `guarded` candidates run to the end. A gain left in doubt there gets `runoff` more replicates."""
         self.candidates, self.running = candidates, list(candidates)
-        self.guarded, self.finalists = candidates[:guarded], finalists
+        self.guarded, self.finalists, self.margin = candidates[:guarded], finalists, margin
         self.sizes = field_sizes(len(candidates), replicates)
         self.replicate = 0
         """The next to be run."""
@@ -91,7 +100,7 @@ class Race:
         if not ranked:
             return None
         chosen = self._cheapest(ranked, ranked[0])
-        return next((one for one in guarded if chosen.gap(one).mean > MARGIN), chosen)
+        return next((one for one in guarded if chosen.gap(one).mean > self.margin), chosen)
 
     def _proven(self, incumbent: Candidate) -> list[Candidate]:
         """Those that are shown to be better, the best first."""
@@ -102,7 +111,7 @@ class Race:
             return []
         # These replicates had no part in picking it, so one plain test will do.
         gap = incumbent.gap(self.challenger, start=len(self.sizes))
-        return [self.challenger] if gap.mean > MARGIN and gap.p_different() < ALPHA else []
+        return [self.challenger] if gap.mean > self.margin and gap.p_different() < ALPHA else []
 
     def _ahead(self, incumbent: Candidate, level: float) -> list[Candidate]:
         return [one for one in self.running if self._clearly_worse(incumbent, one, level, decide=True)]
@@ -116,8 +125,8 @@ class Race:
     def _clearly_worse(self, one: Candidate, other: Candidate, level: float, decide: bool = False) -> bool:
         """By more than the margin, and by a one-sided paired t-test. With one replicate, only a decision is forced."""
         gap = one.gap(other)
-        if gap.mean <= MARGIN or gap.sd is None:
-            return decide and gap.mean > MARGIN
+        if gap.mean <= self.margin or gap.sd is None:
+            return decide and gap.mean > self.margin
         freedom = gap.n - 1 + PRIOR
         variance = ((gap.n - 1) * gap.sd**2 + PRIOR * self._usual_sd(other) ** 2) / freedom
         return not variance or float(stdtr(freedom, -gap.mean * math.sqrt(gap.n / variance))) < level
@@ -128,8 +137,7 @@ class Race:
 
     def _cheapest(self, candidates: list[Candidate], leader: Candidate) -> Candidate:
         """Among those that are as good as the leader. The leader itself, unless another is clearly cheaper."""
-        tied = [
-            one for one in candidates if one.gap(leader).mean <= TIE and not self._clearly_worse(one, leader, ALPHA)
-        ]
+        near = [one for one in candidates if one.gap(leader).mean <= TIE * self.margin]
+        tied = [one for one in near if not self._clearly_worse(one, leader, ALPHA)]
         cheapest = min(tied, key=lambda one: median(one.seconds))
         return cheapest if median(cheapest.seconds) < CHEAPER * median(leader.seconds) - JITTER else leader

@@ -15,7 +15,7 @@ from dosebench.plan.resolver import Resolver
 from dosebench.plan.selectors import label
 from dosebench.plan.suite import MAX_FITS, Suite, load_suite
 from dosebench.workflows.dispatch import Dispatcher
-from dosebench.workflows.racing import Candidate, Race
+from dosebench.workflows.racing import MARGINS, Candidate, Race
 
 log = logging.getLogger("dosebench")
 
@@ -100,7 +100,8 @@ class Search:
         guarded = [first] if first == defaults else [first, defaults]
         chosen = [*guarded, *others][: self.budget and max(self.budget, len(guarded))]
         candidates = [Candidate(with_settings(cell, self.resolver, setting)) for setting in chosen]
-        return Contest(cell, Race(candidates, self.replicates, self.finalists, len(guarded), self.runoff))
+        race = Race(candidates, MARGINS[self.select], self.replicates, self.finalists, len(guarded), self.runoff)
+        return Contest(cell, race)
 
     def _run(self, contests: Sequence[Contest], dispatcher: Dispatcher, title: str) -> None:
         """All races take each replicate together, which keeps the workers busy."""

@@ -9,7 +9,7 @@ import dosebench
 from dosebench.discovery.registry import Registry
 from dosebench.execution.worker import Failure
 from dosebench.plan.drawing import draw
-from dosebench.workflows.racing import Candidate, Race
+from dosebench.workflows.racing import MARGINS, Candidate, Race
 from dosebench.workflows.running import choose
 from dosebench.workflows.search import Search
 from support import write
@@ -70,7 +70,7 @@ def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_small
 def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishaps=0):
     """The winner's place in `errors`, and the fits spent. The first is the defaults', which `mishaps` may double."""
     rng, candidates = np.random.default_rng(seed), [Candidate(place) for place in range(len(errors))]
-    running = Race(candidates, replicates, None, runoff=runoff)
+    running = Race(candidates, MARGINS["oracle"], replicates, None, runoff=runoff)
     while not running.over:
         difficulty = rng.lognormal()
         for one in running.running:
@@ -114,7 +114,7 @@ def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
 @pytest.mark.parametrize("failing", [0, 1])
 def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
     candidates = [Candidate(place) for place in range(30)]
-    running = Race(candidates, 10, None, runoff=20)
+    running = Race(candidates, MARGINS["oracle"], 10, None, runoff=20)
     while not running.over:
         for one in running.running:
             one.errors.append(one.method or 1.0 + (running.replicate % 3 == 0))
@@ -182,6 +182,31 @@ def test_there_is_a_runoff_unless_the_replicates_are_capped(replicates, runoff, 
     [tuned] = dosebench.tune(models="fickle", replicates=replicates, out="s.yaml", **flags)
     assert tuned.options == {"level": level}
     assert dosebench.run(suite="s.yaml", replicates=1, **flags).fits[0].tuned.get("runoff") == runoff
+
+
+DROWNED = """
+    import numpy as np, dosebench
+
+    class Noise(dosebench.Dataset):
+        name = "noise"
+        def covariates(self, rng): return rng.uniform(size=(20_000, 1))
+        def assign(self, x, rng): return 0, rng.uniform(size=len(x))
+        def response(self, x, treatment, dose): return 0 * dose
+
+    class Biased(dosebench.Estimator):
+        name = "biased"
+        grid = {"bias": [0.0]}
+        class Options(dosebench.Options):
+            bias: float = 0.07
+        def fit(self, train, validation): pass
+        def predict(self, x, treatment, doses): return self.options.bias + 0 * doses * x
+"""
+
+
+def test_validation_error_takes_a_gain_that_the_noise_of_the_outcomes_makes_look_small():
+    flags = {"datasets": "noise", "plugins": [write("drowned.py", DROWNED)], "jobs": 1, "replicates": 4}
+    [tuned] = dosebench.tune(models="biased", out="s.yaml", **flags)
+    assert tuned.options == {"bias": 0} and tuned.gain == pytest.approx(1 - 0.5 / np.hypot(0.5, 0.07), abs=0.003)
 
 
 def test_streams_seeds_and_replicates_all_differ():
