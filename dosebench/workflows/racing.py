@@ -118,7 +118,8 @@ class Race:
 
     def _start_runoff(self, incumbent: Candidate) -> None:
         """A gain that is large on some replicates and nil on others needs more of them than a steady one."""
-        if ahead := self._ahead(incumbent, ALPHA):
+        ahead = self._ahead(incumbent, ALPHA)
+        if ahead := [one for one in ahead if not (self._near(incumbent, one) and _cheaper(incumbent, one))]:
             self.challenger = self._cheapest(ahead, ahead[0])
             self.running = [incumbent, self.challenger]
 
@@ -137,7 +138,13 @@ class Race:
 
     def _cheapest(self, candidates: list[Candidate], leader: Candidate) -> Candidate:
         """Among those that are as good as the leader. The leader itself, unless another is clearly cheaper."""
-        near = [one for one in candidates if one.gap(leader).mean <= TIE * self.margin]
-        tied = [one for one in near if not self._clearly_worse(one, leader, ALPHA)]
+        tied = [one for one in candidates if self._near(one, leader) and not self._clearly_worse(one, leader, ALPHA)]
         cheapest = min(tied, key=lambda one: median(one.seconds))
-        return cheapest if median(cheapest.seconds) < CHEAPER * median(leader.seconds) - JITTER else leader
+        return cheapest if _cheaper(cheapest, leader) else leader
+
+    def _near(self, one: Candidate, leader: Candidate) -> bool:
+        return one.gap(leader).mean <= TIE * self.margin
+
+
+def _cheaper(one: Candidate, other: Candidate) -> bool:
+    return median(one.seconds) < CHEAPER * median(other.seconds) - JITTER

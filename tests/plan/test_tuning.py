@@ -108,6 +108,8 @@ def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
         return {race(errors, seed, runoff=20, **how)[1] - race(errors, seed, **how)[1] for seed in range(30)}
 
     assert extra([1.0] * 30, mishaps=0.35) == {0, 40}
+    slight = {"errors": [1.0, 0.975, *[1.1] * 28], "noise": 0.015}
+    assert 40 in extra(**slight) and extra(**slight, seconds=[1.0, *[3.0] * 29]) == {0}
     assert extra([1.0] * 29 + [0.5]) == extra([1.0] + [1.2] * 29) == {0}
 
 
