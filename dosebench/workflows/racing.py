@@ -100,7 +100,8 @@ class Race:
         if not ranked:
             return None
         chosen = self._cheapest(ranked, ranked[0])
-        return next((one for one in guarded if chosen.gap(one).mean > self.margin), chosen)
+        # What suits a plain model need not suit its regularizer, whose defaults are the second guarded candidate.
+        return next((one for one in guarded if chosen.gap(one).mean > 0), chosen)
 
     def _proven(self, incumbent: Candidate) -> list[Candidate]:
         """Those that are shown to be better, the best first."""

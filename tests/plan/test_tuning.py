@@ -127,6 +127,13 @@ def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
     assert running.replicate == 13 and running.winner().method == 1 - failing
 
 
+@pytest.mark.parametrize(("start", "winner"), [(0.99, "start"), (1.01, "defaults")])
+def test_the_plain_models_setting_is_kept_only_if_it_is_no_worse_than_the_defaults(start, winner):
+    running = Race([Candidate("start", [start], [1.0]), Candidate("defaults", [1.0], [1.0])], 0.02, 1, None, guarded=2)
+    running.advance()
+    assert running.winner().method == winner
+
+
 def test_among_tied_settings_the_cheaper_wins_but_cheapness_alone_moves_no_default():
     errors, seconds = [1.0, *[0.6] * 8, 0.6, 0.7], [1.0, *[5.0] * 8, 2.0, 0.1]
     assert {race(errors, seed, seconds, noise=0.005)[0] for seed in range(20)} == {9}
