@@ -3,16 +3,18 @@
 import csv
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from statistics import mean
 
-from contrasts import change, changed, column, grouped, markdown, side, spelt
+from contrasts import change, changed, column, grouped, load, markdown, side, spelt
 from dosebench.reports.table import Table
 from dosebench.results.leaderboard import paired
 from dosebench.results.statistics import Change, Sample
 
 HERE = Path(__file__).parent
 PAPER_DATASETS = ("synthetic", "ihdp", "news")
+MODELS = ("drnet", "vcnet")
 CHOOSING = 10
 DEFAULT_DECAY = "vcnet[weight_decay=0.005]"
 
@@ -21,20 +23,53 @@ DEFAULT_DECAY = "vcnet[weight_decay=0.005]"
 class Contrasts:
     """Rows of paired changes, one for each of the paper's data sets."""
 
-    rows: dict[str, list[Change]]
+    rows: dict[str, list[Change | None]]
 
     def __str__(self) -> str:
-        rows = [[name, *map(changed, row)] for name, row in self.rows.items()]
+        rows = [[name, *(changed(found) if found else "" for found in row)] for name, row in self.rows.items()]
         return markdown(Table("", ["", *PAPER_DATASETS], rows, "lrrr"))
 
     def tally(self, word: str = "") -> str:
-        sides = Counter(side(found) for name, row in self.rows.items() if word in name for found in row)
+        sides = Counter(side(found) for name, row in self.rows.items() if word in name for found in row if found)
         return f"lower in {sides['lower']} of {sides.total()} cells, higher in {sides['higher']}"
 
 
 def regularizers(suite: str, ours: list[str], theirs: list[str]) -> Contrasts:
-    pairs = [(model + a, model + b) for model in ("drnet", "vcnet") for a in ours for b in theirs]
+    pairs = [(model + a, model + b) for model in MODELS for a in ours for b in theirs]
     return Contrasts({f"{a} against {b}": [change(suite, d, a, b) for d in PAPER_DATASETS] for a, b in pairs})
+
+
+def across(dataset: str, suite: str, method: str, other: str, reference: str) -> Change:
+    """Between two suites that share their replicates."""
+    return Change.of(*paired(column(other, dataset, reference), column(suite, dataset, method)))
+
+
+def on_the_papers_grid(ours: list[str]) -> Contrasts:
+    """Against PS and TR at each α that the paper tries."""
+    pairs = [(b.partition("+")[0] + a, b) for b in load("paper-alpha").methods for a in ours]
+    rows = {f"{a} against {b}": [across(d, "paper", a, "paper-alpha", b) for d in PAPER_DATASETS] for a, b in pairs}
+    return Contrasts(rows)
+
+
+def cost_of_alpha() -> Contrasts:
+    """PS and TR against the plain model: with α tuned on our grid, and at each of the paper's values."""
+    rows = {}
+    for model, name in product(MODELS, ("ps", "tr")):
+        for suite, alpha in (("paper", ""), ("paper-alpha", "[alpha=0.5]"), ("paper-alpha", "[alpha=1]")):
+            method = f"{model}+{name}{alpha}"
+            rows[method] = [across(dataset, suite, method, "paper", model) for dataset in PAPER_DATASETS]
+    return Contrasts(rows)
+
+
+def tuned_against_defaults(suite: str) -> Contrasts:
+    """Only the cells in which tuning left the defaults."""
+
+    def moved(dataset: str, method: str) -> Change | None:
+        tuned, plain = (grouped(name)[dataset][method][0].options for name in (suite, "paper-defaults"))
+        return None if tuned == plain else across(dataset, suite, method, "paper-defaults", method)
+
+    rows = {method: [moved(dataset, method) for dataset in PAPER_DATASETS] for method in load(suite).methods}
+    return Contrasts({method: row for method, row in rows.items() if any(row)})
 
 
 def amse_against_mise() -> Contrasts:
@@ -42,7 +77,7 @@ def amse_against_mise() -> Contrasts:
         amse, mise = paired(*(column("paper", dataset, method, metric) for metric in ("sqrt_amse", "sqrt_mise")))
         return [a / m for a, m in zip(amse, mise, strict=True)]
 
-    pairs = [(f"{model}+{name}", model) for model in ("drnet", "vcnet") for name in ("ps", "tr")]
+    pairs = [(f"{model}+{name}", model) for model in MODELS for name in ("ps", "tr")]
     rows = {a: [Change.of(quotient(d, b), quotient(d, a)) for d in PAPER_DATASETS] for a, b in pairs}
     return Contrasts(rows)
 
@@ -100,4 +135,13 @@ def tuned_decay() -> str:
     return markdown(Table("", header, rows, "lrrrr"))
 
 
-HELPERS = (amse_against_mise, best_gamma, regularizers, table1, tuned_decay)
+HELPERS = (
+    amse_against_mise,
+    best_gamma,
+    cost_of_alpha,
+    on_the_papers_grid,
+    regularizers,
+    table1,
+    tuned_against_defaults,
+    tuned_decay,
+)
