@@ -9,7 +9,7 @@ seed: 0
 tuning: {select: factual, budget: 30, replicates: 10, runoff: 20, seed: 0}
 options:
   synthetic:
-    mlp: {lr: 0.01, weight_decay: 0.0005}
+    mlp: {lr: 0.01, weight_decay: 0.0015}
     drnet: {lr: 0.005, weight_decay: 0.005}
     drnet+ps: {lr: 0.005, weight_decay: 0.005, alpha: 0.005}
     drnet+tr: {lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, knots: 5, rate: 0.001}

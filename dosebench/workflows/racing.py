@@ -10,8 +10,8 @@ from dosebench.execution.worker import Failure
 from dosebench.plan.fits import Method
 from dosebench.results.statistics import ALPHA, Sample
 
-# The share of the full search's fits that a race may spend.
-SHARE = 1 / 3
+# The share of the full search's fits that a race may spend. With its runoffs, a search comes to about a third.
+SHARE = 0.29
 # Errors that differ by less than the margin are as good as each other. Validation error is mostly noise that no setting
 # removes, so a gain of 10% in the true error may be one of 1% there.
 MARGINS = {"oracle": 0.02, "factual": 0.005}

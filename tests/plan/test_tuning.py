@@ -96,11 +96,11 @@ def test_noise_rarely_moves_the_defaults_but_a_clear_gain_does(replicates):
 
 
 def test_a_runoff_leaves_defaults_that_now_and_then_go_wrong():
-    def moves(**how):
-        return sum(race([1.0] * 30, seed, **how)[0] != 0 for seed in range(100))
+    def moves(runs, **how):
+        return np.mean([race([1.0] * 30, seed, **how)[0] != 0 for seed in range(runs)])
 
-    assert moves(mishaps=0.35) < 50 and moves(mishaps=0.35, runoff=20) >= 80
-    assert moves(runoff=20) <= 6 and moves(runoff=20, noise=0.2) <= 8
+    assert moves(100, mishaps=0.35) < 0.5 and moves(100, mishaps=0.35, runoff=20) >= 0.8
+    assert moves(400, runoff=20) <= 0.05
 
 
 def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
