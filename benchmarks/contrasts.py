@@ -24,8 +24,9 @@ def column(suite: str, dataset: str, method: str, metric: str = "sqrt_mise") -> 
     return scores(grouped(suite)[dataset][method], metric)
 
 
-def change(suite: str, dataset: str, method: str, reference: str) -> Change:
-    return Change.of(*paired(column(suite, dataset, reference), column(suite, dataset, method)))
+def change(suite: str, dataset: str, method: str, reference: str, within: str | None = None) -> Change:
+    """The reference is of the same suite, or `within` another that shares its replicates."""
+    return Change.of(*paired(column(within or suite, dataset, reference), column(suite, dataset, method)))
 
 
 def side(found: Change) -> str:

@@ -39,15 +39,10 @@ def regularizers(suite: str, ours: list[str], theirs: list[str]) -> Contrasts:
     return Contrasts({f"{a} against {b}": [change(suite, d, a, b) for d in PAPER_DATASETS] for a, b in pairs})
 
 
-def across(dataset: str, suite: str, method: str, other: str, reference: str) -> Change:
-    """Between two suites that share their replicates."""
-    return Change.of(*paired(column(other, dataset, reference), column(suite, dataset, method)))
-
-
 def on_the_papers_grid(ours: list[str]) -> Contrasts:
     """Against PS and TR at each α that the paper tries."""
     pairs = [(b.partition("+")[0] + a, b) for b in load("paper-alpha").methods for a in ours]
-    rows = {f"{a} against {b}": [across(d, "paper", a, "paper-alpha", b) for d in PAPER_DATASETS] for a, b in pairs}
+    rows = {f"{a} against {b}": [change("paper", d, a, b, "paper-alpha") for d in PAPER_DATASETS] for a, b in pairs}
     return Contrasts(rows)
 
 
@@ -57,7 +52,7 @@ def cost_of_alpha() -> Contrasts:
     for model, name in product(MODELS, ("ps", "tr")):
         for suite, alpha in (("paper", ""), ("paper-alpha", "[alpha=0.5]"), ("paper-alpha", "[alpha=1]")):
             method = f"{model}+{name}{alpha}"
-            rows[method] = [across(dataset, suite, method, "paper", model) for dataset in PAPER_DATASETS]
+            rows[method] = [change(suite, dataset, method, model, within="paper") for dataset in PAPER_DATASETS]
     return Contrasts(rows)
 
 
@@ -66,7 +61,7 @@ def tuned_against_defaults(suite: str) -> Contrasts:
 
     def moved(dataset: str, method: str) -> Change | None:
         tuned, plain = (grouped(name)[dataset][method][0].options for name in (suite, "paper-defaults"))
-        return None if tuned == plain else across(dataset, suite, method, "paper-defaults", method)
+        return None if tuned == plain else change(suite, dataset, method, method, within="paper-defaults")
 
     rows = {method: [moved(dataset, method) for dataset in PAPER_DATASETS] for method in load(suite).methods}
     return Contrasts({method: row for method, row in rows.items() if any(row)})
