@@ -14,7 +14,7 @@ class Benchmarks(BuildHookInterface):
         if version == "editable":  # reads the checkout
             return
         benchmarks, included = Path(self.root, "benchmarks"), build_data["force_include"]
-        for suite in benchmarks.glob("*.yaml"):
+        for suite in benchmarks.glob("suites/*.yaml"):
             included[str(suite)] = f"dosebench/suites/{suite.name}"
         for results in benchmarks.glob("results/*.json"):
             packed = Path(self.scratch.name, f"{results.name}.gz")

@@ -1,6 +1,7 @@
-"""Checks and benchmarks. All sessions share one environment, because torch is large."""
+"""Checks and benchmarks. All sessions but `oldest` share one environment, because torch is large."""
 
 import hashlib
+import re
 import sys
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def types(session: nox.Session) -> None:
 
 @nox.session
 def layers(session: nox.Session) -> None:
-    """Imports follow the flow of data, and plugins import only the public API."""
+    """Imports follow the layout and form no circle, and plugins import only the public API."""
     run(session, "lint-imports", "--no-cache")
 
 
@@ -61,16 +62,30 @@ def tests(session: nox.Session) -> None:
     run(session, "pytest", *(session.posargs or ["-q", "-n", "2", "--dist", "worksteal", "-rs"]))
 
 
+@nox.session(venv_backend="venv")
+def oldest(session: nox.Session) -> None:
+    """The main job, every method, a report and an estimate, on the lowest version allowed of each dependency."""
+    requirements = nox.project.load_toml("pyproject.toml")["project"]["dependencies"]
+    session.install(*(re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in requirements), ".")
+    session.chdir(session.create_tmp())
+    session.run("dosebench", "run", "--models", "vcnet", "--regs", "hsic,wass", "--no-cache", "--out", "main.json")
+    session.run("dosebench", "report", "main.json", "--out", "main.html")
+    session.run("dosebench", "run", "--suite", "field", "--datasets", "ihdp3", "--replicates", "1", "--no-cache")
+    session.run("dosebench", "export", "synthetic", "--out", "table.csv")
+    roles = ["--dose", "dose", "--outcome", "y", "--ignore", "mu,split"]
+    session.run("dosebench", "estimate", "table.csv", *roles, "--out", "estimate")
+
+
 @nox.session
 def speed(session: nox.Session) -> None:
     """The speed benchmark. Run it on an idle machine."""
-    run(session, "python", "benchmarks/speed.py", *session.posargs)
+    run(session, "python", "benchmarks/speed/measure.py", *session.posargs)
 
 
 @nox.session
 def pages(session: nox.Session) -> None:
     """Write the docs pages, plots and README tables that come from benchmarks/results."""
-    run(session, "python", "benchmarks/pages.py")
+    run(session, "python", "benchmarks/pages/write.py")
 
 
 @nox.session

@@ -12,8 +12,9 @@ from dosebench.version import __version__
 if TYPE_CHECKING:
     from dosebench.api.batch import Batch, Training
     from dosebench.api.component import Floats, Integers, Options, option
-    from dosebench.api.dataset import Dataset, DoseRange
-    from dosebench.api.estimator import Estimator, Observations, PopulationCurve
+    from dosebench.api.dataset import Dataset
+    from dosebench.api.doses import DoseRange
+    from dosebench.api.estimator import Estimator, Observations, PopulationCurve, predict_observed
     from dosebench.api.fixed import FixedDataset, FixedRows
     from dosebench.api.hooks import hookimpl
     from dosebench.api.metric import Curves, Metric
@@ -21,28 +22,31 @@ if TYPE_CHECKING:
     from dosebench.api.phase import Phase
     from dosebench.api.regressor import RegressorEstimator, from_sklearn
     from dosebench.api.regularizer import Regularizer
+    from dosebench.authoring.check import check_plugin
+    from dosebench.authoring.scaffold import new_plugin
+    from dosebench.benchmark.catalog import catalog
+    from dosebench.benchmark.exchange.export import export
+    from dosebench.benchmark.exchange.score import score
+    from dosebench.benchmark.run import run
     from dosebench.errors import FitFailed, InputError, Skip
     from dosebench.estimation.estimating import Estimate, estimate
+    from dosebench.gate.compare import compare
+    from dosebench.gate.comparison import Comparison
     from dosebench.inference.estimator import DoublyRobustEstimator
+    from dosebench.inference.stacking import stacking_weights
+    from dosebench.registry.building import make_estimator
+    from dosebench.reports.report import report
     from dosebench.results.collection import Results
-    from dosebench.results.comparison import Comparison
     from dosebench.tables.covariates import read_covariates
     from dosebench.tables.frames import read_table
-    from dosebench.training.building import make_estimator
-    from dosebench.workflows.catalog import catalog
-    from dosebench.workflows.checking import check_plugin
-    from dosebench.workflows.exporting import export
-    from dosebench.workflows.reporting import compare, report
-    from dosebench.workflows.running import run
-    from dosebench.workflows.scaffold import new_plugin
-    from dosebench.workflows.scoring import score
-    from dosebench.workflows.tuning import tune
+    from dosebench.tuning.tune import tune
 
 _MODULES = {
     "api.batch": ("Batch", "Training"),
     "api.component": ("Floats", "Integers", "Options", "option"),
-    "api.dataset": ("Dataset", "DoseRange"),
-    "api.estimator": ("Estimator", "Observations", "PopulationCurve"),
+    "api.dataset": ("Dataset",),
+    "api.doses": ("DoseRange",),
+    "api.estimator": ("Estimator", "Observations", "PopulationCurve", "predict_observed"),
     "api.fixed": ("FixedDataset", "FixedRows"),
     "api.hooks": ("hookimpl",),
     "api.metric": ("Curves", "Metric"),
@@ -50,22 +54,24 @@ _MODULES = {
     "api.phase": ("Phase",),
     "api.regressor": ("RegressorEstimator", "from_sklearn"),
     "api.regularizer": ("Regularizer",),
+    "authoring.check": ("check_plugin",),
+    "authoring.scaffold": ("new_plugin",),
+    "benchmark.catalog": ("catalog",),
+    "benchmark.exchange.export": ("export",),
+    "benchmark.exchange.score": ("score",),
+    "benchmark.run": ("run",),
     "errors": ("FitFailed", "InputError", "Skip"),
+    "estimation.estimating": ("Estimate", "estimate"),
+    "gate.compare": ("compare",),
+    "gate.comparison": ("Comparison",),
     "inference.estimator": ("DoublyRobustEstimator",),
+    "inference.stacking": ("stacking_weights",),
+    "registry.building": ("make_estimator",),
+    "reports.report": ("report",),
     "results.collection": ("Results",),
-    "results.comparison": ("Comparison",),
     "tables.covariates": ("read_covariates",),
     "tables.frames": ("read_table",),
-    "training.building": ("make_estimator",),
-    "workflows.catalog": ("catalog",),
-    "workflows.checking": ("check_plugin",),
-    "estimation.estimating": ("Estimate", "estimate"),
-    "workflows.exporting": ("export",),
-    "workflows.reporting": ("compare", "report"),
-    "workflows.running": ("run",),
-    "workflows.scaffold": ("new_plugin",),
-    "workflows.scoring": ("score",),
-    "workflows.tuning": ("tune",),
+    "tuning.tune": ("tune",),
 }
 
 __all__ = [
@@ -108,11 +114,13 @@ __all__ = [
     "make_estimator",
     "new_plugin",
     "option",
+    "predict_observed",
     "read_covariates",
     "read_table",
     "report",
     "run",
     "score",
+    "stacking_weights",
     "tune",
 ]
 

@@ -3,7 +3,7 @@
 import difflib
 import sys
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral
 from pathlib import PurePath
@@ -88,3 +88,9 @@ def whole_number(value: object, what: str, least: int, most: int = 2**63 - 1) ->
         span = f"of {least} or more" if most == 2**63 - 1 else f"from {least} to {most:,}"
         raise InputError(f"{what} should be a whole number {span}, not {value!r}.")
     return int(value)
+
+
+def first_few(items: Sequence[str], most: int) -> str:
+    """A comma list that says how many it leaves out."""
+    shown = ", ".join(items[:most])
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import secrets
 import shutil
 import tempfile
 from collections.abc import Iterable
@@ -81,15 +82,18 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             target.write_bytes(data)
             return
         target = target.resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".dosebench-") as scratch:
-            partial = Path(scratch) / "partial"
-            with partial.open("wb") as file:
+        # An ordinary file beside the target gets the directory's permissions. One from `tempfile` would stay private.
+        partial = target.with_name(f".dosebench-{secrets.token_hex(8)}.partial")
+        try:
+            with partial.open("xb") as file:
+                if target.exists():
+                    shutil.copymode(target, partial)
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, partial)
             partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Whatever was there is unchanged.") from None
 
@@ -103,3 +107,10 @@ def make_directory(path: PathLike) -> Path:
     except OSError as error:
         raise InputError(f"Cannot create the directory {path}: {error.strerror}.") from None
     return directory
+
+
+def yaml_text(content: object) -> str:
+    """As a suite file is written: keys in their order, and short lists on one line."""
+    import yaml
+
+    return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)

@@ -15,9 +15,9 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import dosebench
-from dosebench.discovery.registry import Registry
-from dosebench.execution.curves import FitCurves, Truth
-from dosebench.plan.drawing import draw
+from dosebench.benchmark.data.drawing import draw
+from dosebench.benchmark.fit.curves import FitCurves, Truth
+from dosebench.registry.registry import Registry
 from dosebench.results.record import Record
 
 ROOT = Path(__file__).parents[1]

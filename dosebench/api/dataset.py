@@ -1,8 +1,6 @@
 """The Dataset kind: a generator whose true response is known."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -10,24 +8,7 @@ import numpy as np
 
 from dosebench.api import component
 from dosebench.api.component import Component, Floats, Integers, option
-
-
-@dataclass(frozen=True)
-class DoseRange:
-    """The least and the most dose, in a generator's own units."""
-
-    low: float
-    high: float
-
-    def __post_init__(self) -> None:
-        if not -math.inf < self.low < self.high < math.inf:
-            raise ValueError(f"a DoseRange needs finite ends, the lower first, not {self.low} and {self.high}")
-
-    def to_unit(self, dose: Floats) -> Floats:
-        return np.clip((dose - self.low) / (self.high - self.low), 0, 1)
-
-    def from_unit(self, dose: Floats) -> Floats:
-        return np.clip(self.low + (self.high - self.low) * dose, self.low, self.high)
+from dosebench.api.doses import UNIT, DoseRange
 
 
 class Dataset(Component):
@@ -42,7 +23,7 @@ class Dataset(Component):
     """The number of treatment types."""
     columns: Sequence[str] = ()
     """Names of the covariates, for `export`. They default to x1, x2, ..."""
-    dose_range: DoseRange = DoseRange(0, 1)
+    dose_range: DoseRange = UNIT
     """The units of the doses that its methods give and take. Estimators and metrics see them scaled to [0, 1]."""
 
     class Options(component.Options):

@@ -111,3 +111,13 @@ def has_individual_curves(estimator: Estimator | type[Estimator]) -> bool:
 
 def recorded_epochs(estimator: Estimator) -> list[tuple[float, float, str]]:
     return vars(estimator).setdefault("_dosebench_epochs", [])
+
+
+def predict_observed(estimator: Estimator, x: Floats, treatment: Integers, dose: Floats) -> Floats:
+    """The estimate for each row at its own treatment type and dose."""
+    prediction = np.empty(len(x))
+    for w in np.unique(treatment).tolist():
+        own = treatment == w
+        values = estimator.predict_each(x[own], w, dose[own])
+        prediction[own] = checked_prediction("predict_each", values, (int(own.sum()),))
+    return prediction

@@ -21,9 +21,9 @@ def command(
     Exit 1: a metric is worse by more than the tolerance and significantly so, or a fit of the baseline is now failed
     or missing. Exit 2: nothing is comparable, or the data differs.
     """
-    from dosebench.reports.changes import render_comparison
+    from dosebench.gate.changes import render_comparison
+    from dosebench.gate.compare import compare
     from dosebench.reports.formats import choose_format
-    from dosebench.workflows.reporting import compare
 
     format = choose_format(format)
     comparison = compare(baseline, current, tolerance=tolerance, strict=strict, metrics=metrics)

@@ -7,7 +7,7 @@ import typer
 
 from dosebench.cli import flags
 from dosebench.cli.output import colour, emit, say, working
-from dosebench.execution.settings import Execution
+from dosebench.workers.settings import Execution
 
 Text = str | None
 
@@ -103,4 +103,5 @@ def command(
         )
     shown_above = sys.stdout.isatty() and sys.stderr.isatty()
     emit(result.summary(coloured, warnings=not shown_above))
-    say(f"Wrote curve.csv, {'overlap.csv, ' * (result.overlap is not None)}units.csv and report.html in {out}.")
+    curves = "curve.csv" if result.overlap is None else "curve.csv, overlap.csv"
+    say(f"Wrote {curves}, units.csv and report.html in {out}.")

@@ -26,7 +26,7 @@ def command(
     --replicates, each has the rows to learn from, and the units and doses to predict at, without the truth.
     """
     with working():
-        from dosebench.workflows.exporting import export
+        from dosebench.benchmark.exchange.export import export
 
         frame = export(dataset, replicate=replicate, seed=seed, out=out, plugins=plugins or (), replicates=replicates)
     if replicates is None:

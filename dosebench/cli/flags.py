@@ -9,19 +9,21 @@ from typing import Annotated, Any
 
 import typer
 
-from dosebench.execution.settings import DEFAULT_STORE, Execution
+from dosebench.workers.settings import Execution
 
 
 def completer(*topics: str) -> Callable[[str], list[str]]:
     """Completes the last name of a list such as `hsic,wa`."""
 
     def complete(incomplete: str) -> list[str]:
+        from dosebench.benchmark.catalog import catalog
         from dosebench.cli.output import working
-        from dosebench.workflows.catalog import catalog
 
         logging.getLogger("dosebench").disabled = True
         with working():
-            names = [item["name"] for topic in topics for item in catalog(topic)] + ["none"] * (topics == ("regs",))
+            names = [item["name"] for topic in topics for item in catalog(topic)]
+        if topics == ("regs",):
+            names.append("none")
         last = re.split("[,+]", incomplete)[-1]
         return [incomplete.removesuffix(last) + name for name in names if name.startswith(last.lower())]
 
@@ -70,8 +72,6 @@ _EXECUTION: dict[str, tuple[Any, Any]] = {
     "workers_per_device": (PerDevice, None),
     "scheduler": (Scheduler, None),
     "timeout": (Timeout, None),
-    "store": (Store, DEFAULT_STORE),
-    "no_cache": (NoCache, False),
 }
 
 
@@ -83,7 +83,6 @@ def executing(*only: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         @functools.wraps(command)
         def gathered(**flags: Any) -> Any:
             given = {name: flags.pop(name) for name in chosen}
-            given |= {"store": None} if given.pop("no_cache", False) else {}
             given["devices"] = given["devices"] or "auto"
             debug = logging.getLogger("dosebench").isEnabledFor(logging.DEBUG)
             return command(**flags, execution=Execution(**given, progress=True, debug=debug))

@@ -24,9 +24,9 @@ def command(
     """Show what can be named, or one name's options."""
     coloured = colour()
     with working():
+        from dosebench.benchmark.catalog import catalog, topic_of
         from dosebench.errors import one_of
         from dosebench.reports.catalog import render_catalog
-        from dosebench.workflows.catalog import catalog, topic_of
 
         format = one_of(format, ("table", "json", "markdown"), "format")
         found = {one: catalog(one, name, plugins=plugins or ()) for one in ([topic_of(topic)] if topic else _TOPICS)}

@@ -21,7 +21,7 @@ def new(
     ] = "estimator",
 ) -> None:
     """Write a small installable package with a working plugin and its test."""
-    from dosebench.workflows.scaffold import new_plugin
+    from dosebench.authoring.scaffold import new_plugin
 
     made = new_plugin(directory, kind)
     steps = [
@@ -45,12 +45,13 @@ def check(
 ) -> int:
     """Run the conformance kit on a plugin. Each failure says how to mend it."""
     with working():
-        from dosebench.workflows.checking import run_checks
+        from dosebench.authoring.check import run_checks
 
         findings = run_checks(name, plugins or ())
     failed = sum(finding.status == "FAIL" for finding in findings)
     lines = [printable(line) for finding in findings for line in finding.lines()]
     verdict = f"{failed} of {len(findings)} checks failed." if failed else "It conforms."
-    verdict += " See the warning above." * any(finding.status == "warn" for finding in findings)
+    if any(finding.status == "warn" for finding in findings):
+        verdict += " See the warning above."
     emit("\n".join([*lines, verdict, ""]))
     return 1 if failed else 0

@@ -23,7 +23,7 @@ def command(
     plots: Annotated[str | None, typer.Option(metavar="DIR", help="Save every plot as PNG, SVG and PDF.")] = None,
 ) -> None:
     """Render results, merging them if there are several."""
-    from dosebench.workflows.reporting import report
+    from dosebench.reports.report import report
 
     view: dict[str, Any] = {"methods": methods, "datasets": datasets, "replicates": replicates, "rename": rename}
     text = report(

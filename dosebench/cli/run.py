@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from dosebench.benchmark.store import DEFAULT_STORE
 from dosebench.cli import flags
 from dosebench.cli.output import colour, emit, how_to_resume, say, working
-from dosebench.execution.settings import Execution
+from dosebench.workers.settings import Execution
 
 
 @flags.executing()
@@ -26,6 +27,8 @@ def command(
     training_seed: Annotated[int, typer.Option(metavar="N", help="Change the training's seeds, not the data.")] = 0,
     plugins: flags.Plugins = None,
     execution: Execution,
+    store: flags.Store = DEFAULT_STORE,
+    no_cache: flags.NoCache = False,
     dry_run: flags.DryRun = False,
     out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write the results file.")] = None,
     format: flags.Format = "table",
@@ -39,16 +42,19 @@ def command(
     names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     names |= {"replicates": replicates, "seed": seed}
     coloured, unsaved = colour(), None
-    with working(how_to_resume(execution.store)):
+    used_store = None if no_cache else store
+    with working(how_to_resume(used_store)):
+        from dosebench.benchmark.preview import preview_run
+        from dosebench.benchmark.run import Unsaved, run
         from dosebench.reports.formats import choose_format
         from dosebench.reports.leaderboard import choose_layout, render_results
-        from dosebench.workflows.preview import preview_run
-        from dosebench.workflows.running import Unsaved, run
 
         format, layout = choose_format(format), choose_layout(layout)
         failed = 0
         if dry_run:
-            text = preview_run(suite, plugins or (), names, execution, training_seed, against, format, coloured)
+            text = preview_run(
+                suite, plugins or (), names, execution, used_store, training_seed, against, format, coloured
+            )
         else:
             try:
                 results = run(
@@ -58,6 +64,7 @@ def command(
                     out=out,
                     against=against,
                     **names,
+                    store=used_store,
                     **vars(execution),
                 )
             except Unsaved as error:

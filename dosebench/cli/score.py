@@ -32,9 +32,9 @@ def command(
     """
     coloured = colour()
     with working():
+        from dosebench.benchmark.exchange.score import score
         from dosebench.reports.formats import choose_format
         from dosebench.reports.leaderboard import render_results
-        from dosebench.workflows.scoring import score
 
         format = choose_format(format)
         results = score(

@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
+from dosebench.benchmark.store import DEFAULT_STORE
 from dosebench.cli import flags
 from dosebench.cli.output import colour, emit, how_to_resume, say, shell_words, working
 from dosebench.errors import InputError
-from dosebench.execution.settings import Execution
+from dosebench.workers.settings import Execution
 
 
 @flags.executing()
@@ -34,6 +35,8 @@ def command(
     seed: flags.Seed = None,
     plugins: flags.Plugins = None,
     execution: Execution,
+    store: flags.Store = DEFAULT_STORE,
+    no_cache: flags.NoCache = False,
     dry_run: flags.DryRun = False,
     format: flags.Format = "table",
 ) -> int:
@@ -51,18 +54,21 @@ def command(
     }
     search: dict[str, Any] = {"select": select, "budget": budget, "finalists": finalists, "replicates": replicates}
     coloured, stuck = colour(), 0
-    with working(how_to_resume(execution.store)):
+    used_store = None if no_cache else store
+    with working(how_to_resume(used_store)):
         from dosebench.reports.formats import choose_format
-        from dosebench.workflows.preview import preview_search, render_tuned
-        from dosebench.workflows.tuning import tune
+        from dosebench.tuning.tables import preview_search, render_tuned
+        from dosebench.tuning.tune import tune
 
         format = choose_format(format)
         if dry_run:
-            text = preview_search(suite, plugins or (), names, execution, search, format, coloured)
+            text = preview_search(suite, plugins or (), names, execution, used_store, search, format, coloured)
         elif out is None:
             raise InputError("tune needs --out SUITE.yaml, the suite to write.")
         else:
-            tuned = tune(out=out, suite=suite, plugins=plugins or (), **names, **search, **vars(execution))
+            tuned = tune(
+                out=out, suite=suite, plugins=plugins or (), **names, **search, store=used_store, **vars(execution)
+            )
             text = render_tuned(tuned, select.lower(), format, coloured)
             stuck = sum(row.score is None and row.failed > 0 for row in tuned)
             words = ["--suite", out, *(word for plugin in plugins or () for word in ("--plugin", plugin))]

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from dosebench.discovery.registry import Registry
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.findings import Findings, diagnose, inspect
 from dosebench.estimation.fit import BASELINE, fit, outcome_methods
@@ -19,14 +18,16 @@ from dosebench.estimation.request import Request
 from dosebench.estimation.write.frames import curve_frame, overlap_frame, units_frame
 from dosebench.estimation.write.page import page
 from dosebench.estimation.write.words import Words
-from dosebench.execution.settings import Execution
 from dosebench.files import PathLike, check_writable, make_directory, write_atomically
-from dosebench.plan.resolver import Resolver
+from dosebench.registry.bundle import Bundle
+from dosebench.registry.registry import Registry
+from dosebench.registry.resolver import Resolver
 from dosebench.reports.markup import frame_to_csv
 from dosebench.reports.terminal import to_terminal
 from dosebench.tables.numbers import Reader
 from dosebench.tables.sheet import Names
-from dosebench.workflows.dispatch import Dispatcher
+from dosebench.workers.pools import Workers
+from dosebench.workers.settings import Execution
 
 log = logging.getLogger("dosebench")
 
@@ -132,7 +133,7 @@ def _estimate(
         *(Path(t).expanduser() for t in tables if isinstance(t, str | os.PathLike)),
         *resolver.inputs,
     ]
-    with Dispatcher(resolver.fingerprints, execution) as dispatcher:
+    with Workers(execution, resolver.registry, lambda: Bundle.pack(resolver.registry).unpack) as workers:
         if out is not None:
             _outputs(out, inputs)
         for warning in inspection.warnings:
@@ -140,7 +141,7 @@ def _estimate(
         for note in design.notes:
             log.info("%s", note)
         averaged = units is not design.own or len(units.x) <= AVERAGED_UNITS
-        fitted = fit(design, methods, baseline, units.x if averaged else None, dispatcher)
+        fitted = fit(design, methods, baseline, units.x if averaged else None, workers)
     findings = diagnose(design, inspection, fitted, infer(design, fitted))
     result = Estimate(
         curve=curve_frame(findings),

@@ -2,30 +2,27 @@
 
 import contextlib
 import logging
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Observations, has_individual_curves
-from dosebench.api.predictions import predict_observed
+from dosebench.api.estimator import has_individual_curves
 from dosebench.errors import FitFailed, InputError
 from dosebench.estimation.design.design import Design
-from dosebench.execution.fitting import timed_fit
-from dosebench.execution.worker import Failure, Job, Worker
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import FOLDS, Cases
+from dosebench.inference.crossfit import Candidate, Fold, FoldFit, Mixture, candidates, folds
 from dosebench.inference.estimator import DoublyRobustEstimator
-from dosebench.inference.outcomes import Standardised, TwoPart, outcome_shares, variants
-from dosebench.plan.fits import Method
-from dosebench.plan.overrides import read_names
-from dosebench.plan.resolver import Resolver
-from dosebench.plan.selectors import label
-from dosebench.seeds import derive_seed
-from dosebench.workflows.dispatch import Dispatcher
+from dosebench.inference.outcomes import Standardised, TwoPart
+from dosebench.names import label
+from dosebench.registry.building import build_method, using
+from dosebench.registry.parts import Method
+from dosebench.registry.resolver import Resolver, read_names
+from dosebench.training.timing import seed_globally
+from dosebench.workers.jobs import Failure, Job, Worker
+from dosebench.workers.pools import Workers
 
 log = logging.getLogger("dosebench")
 
@@ -47,47 +44,32 @@ def outcome_methods(resolver: Resolver, name: str | type | None) -> list[Method]
     return [Method(label(chain), parts)]
 
 
-class Candidate(NamedTuple):
-    method: Method
-    kind: type[Standardised | TwoPart]
+class FoldCurves(NamedTuple):
+    """What one fit predicts. Each list is by treatment type, on its grid."""
 
-    @property
-    def label(self) -> str:
-        return self.method.label + " on logarithms" * (self.kind is TwoPart)
-
-
-@dataclass
-class Predictions:
-    """Lists are by treatment type, on its grid."""
-
-    own: Floats
-    """At each row's own dose."""
-    curves: list[Floats]
-    units: list[Floats] = field(default_factory=list)
+    held_out: list[Floats]
+    units: list[Floats]
 
 
 @dataclass(frozen=True)
 class FoldJob:
+    fold: Fold
     candidate: Candidate
-    seed: int
-    train: Observations
-    validation: Observations
-    held_out: Observations
+    method: Method
     grids: list[Floats]
     units: Floats | None
 
-    def __call__(self, worker: Worker) -> Predictions:
-        method, kind = self.candidate
-        model = kind(lambda: worker.estimator(method, self.train.treatments, self.seed))
-        model.seed = self.seed
-        timed_fit(model, self.train, self.validation)
+    def __call__(self, worker: Worker) -> FoldFit[FoldCurves]:
+        fold, device = self.fold, "cpu" if self.method.cpu_only else worker.device
 
         def curves(x: Floats) -> list[Floats]:
             return [model.predict(x, w, grid) for w, grid in enumerate(self.grids)]
 
-        rows = self.held_out
-        own = predict_observed(model, rows.x, rows.treatment, rows.dose)
-        return Predictions(own, curves(rows.x), [] if self.units is None else curves(self.units))
+        with using(worker.state):
+            seed_globally(fold.seed)
+            make = partial(build_method, worker.state, self.method, fold.train.treatments, fold.seed, device)
+            model, own = fold.fit(self.candidate, make)
+            return FoldFit(FoldCurves(curves(fold.held_out.x), [] if self.units is None else curves(self.units)), own)
 
 
 @dataclass(frozen=True)
@@ -98,71 +80,72 @@ class AssignmentJob:
         return Assignment(self.cases)
 
 
+class Predictions:
+    """A mixture's predictions. Each list is by treatment type, on its grid."""
+
+    def __init__(self, cases: Cases, fits: Sequence[Sequence[FoldFit[FoldCurves]]]) -> None:
+        mixture, first = Mixture(cases, fits), fits[0][0].model
+        self.shares, self.own = mixture.shares, mixture.own
+        self.curves = [_held_out_curves(mixture, w) for w in range(len(first.held_out))]
+        """For each row, from the fits that never saw it."""
+        self.units = [_units_curves(mixture, w) for w in range(len(first.units))]
+        """For the units that were asked for, if any: means over the folds' fits."""
+
+
+def _held_out_curves(mixture: Mixture[FoldCurves], treatment: int) -> Floats:
+    return mixture.held_out(lambda curves, _: curves.held_out[treatment])
+
+
+def _units_curves(mixture: Mixture[FoldCurves], treatment: int) -> Floats:
+    return mixture.averaged(lambda curves: curves.units[treatment])
+
+
 @dataclass
 class Fitted:
     shares: dict[str, float]
     """Of each outcome model in the mixture."""
     model: Predictions
-    """Held out for each row. `units` are means over the folds' fits."""
     baseline: Predictions
     assignment: Assignment
 
 
-def fit(
-    design: Design, methods: Sequence[Method], baseline: Method, units: Floats | None, dispatcher: Dispatcher
-) -> Fitted:
-    cases = design.cases
-    candidates = [Candidate(methods[index], kind) for index, kind in variants(len(methods), cases)]
-    everyone = [*candidates, Candidate(baseline, Standardised)]
-    tasks = [(number, fold) for fold in range(FOLDS) for number in range(len(everyone))]
+def fit(design: Design, methods: Sequence[Method], baseline: Method, units: Floats | None, workers: Workers) -> Fitted:
+    cases, grids = design.cases, design.unit_grids
+    chosen = candidates(len(methods), cases)
+    labels = [_label(methods[candidate.method], candidate) for candidate in chosen]
 
     def jobs() -> Iterator[Job]:
         yield AssignmentJob(cases)
-        for number, fold in tasks:
-            seed, held_out = derive_seed(cases.seed, "fold", fold), cases.rows.take(cases.fold == fold)
-            targets = units if number < len(candidates) else None
-            yield FoldJob(
-                everyone[number], seed, *cases.training_and_validation(fold), held_out, design.unit_grids, targets
-            )
+        for fold in folds(cases):
+            for candidate in chosen:
+                yield FoldJob(fold, candidate, methods[candidate.method], grids, units)
+            yield FoldJob(fold, Candidate(0, Standardised), baseline, grids, None)
 
-    answers = {}
+    names = ["The model of the dose", *[*labels, baseline.label] * FOLDS]
+    assignment, *answers = _run(workers, jobs(), names, all(method.cpu_only for method in methods))
+    per_fold = len(chosen) + 1
+    by_fold = [answers[start : start + per_fold] for start in range(0, len(answers), per_fold)]
+    model = Predictions(cases, [fits[:-1] for fits in by_fold])
+    naive = Predictions(cases, [fits[-1:] for fits in by_fold])
+    return Fitted(dict(zip(labels, model.shares.tolist(), strict=True)), model, naive, assignment)
+
+
+def _label(method: Method, candidate: Candidate) -> str:
+    return f"{method.label} on logarithms" if candidate.scale is TwoPart else method.label
+
+
+def _run(workers: Workers, jobs: Iterator[Job], names: Sequence[str], cpu_only: bool) -> list[Any]:
+    """The jobs' answers in their order. The first failure ends the run."""
+    answers: list[Any] = [None] * len(names)
     with (
-        dispatcher.progress("Fitting", 1 + len(tasks)) as advance,
-        contextlib.closing(dispatcher.map(jobs(), all(method.cpu_only for method in methods))) as finished,
+        workers.progress("Fitting", len(names)) as advance,
+        contextlib.closing(workers.map(jobs, cpu_only)) as finished,
     ):
         for index, answer in finished:
             if isinstance(answer, Failure):
                 log.debug("%s", answer.trace)
-                name = everyone[tasks[index - 1][0]].label if index else "The model of the dose"
-                problem = f"{name} could not be fitted: {answer.message}. Try another --method."
+                problem = f"{names[index]} could not be fitted: {answer.message}. Try another --method."
                 raise (InputError if answer.skipped else FitFailed)(problem)
             answers[index] = answer
             advance()
-    by_candidate: dict[int, list[Predictions]] = defaultdict(list)
-    for index, (number, _) in enumerate(tasks, 1):
-        by_candidate[number].append(answers.pop(index))
-    *models, naive = (_joined(by_candidate.pop(number), cases) for number in range(len(everyone)))
-    shares = outcome_shares(cases, np.column_stack([model.own for model in models]))
-    named = {candidate.label: float(share) for candidate, share in zip(candidates, shares, strict=True)}
-    return Fitted(named, _mixed(models, shares), naive, answers[0])
-
-
-def _joined(folds: list[Predictions], cases: Cases) -> Predictions:
-    """The folds' held-out rows back in the table's order."""
-    order = np.argsort(np.argsort(cases.fold, kind="stable"))
-    return Predictions(
-        np.concatenate([fold.own for fold in folds])[order],
-        [np.concatenate(parts)[order] for parts in zip(*(fold.curves for fold in folds), strict=True)],
-        [np.mean(parts, axis=0) for parts in zip(*(fold.units for fold in folds), strict=True)],
-    )
-
-
-def _mixed(models: list[Predictions], shares: Floats) -> Predictions:
-    def mix(parts: Sequence[Floats]) -> Floats:
-        return sum((share * part for share, part in zip(shares, parts, strict=True) if share), np.zeros_like(parts[0]))
-
-    return Predictions(
-        mix([model.own for model in models]),
-        [mix(parts) for parts in zip(*(model.curves for model in models), strict=True)],
-        [mix(parts) for parts in zip(*(model.units for model in models), strict=True)],
-    )
+    return answers

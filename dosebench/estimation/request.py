@@ -62,4 +62,6 @@ class Request:
 
 
 def _word(value: Any) -> str:
-    return "TABLE" if hasattr(value, "columns") else value.name if isinstance(value, type) else str(value)  # type: ignore[attr-defined]
+    if hasattr(value, "columns"):
+        return "TABLE"
+    return value.name if isinstance(value, type) else str(value)  # type: ignore[attr-defined]

@@ -28,13 +28,13 @@ class DoseModel:
         rows, self.own = cases.rows, cases.rows.treatment == treatment
         self.doses = np.sort(rows.dose[self.own])
         low, high = self._levels(rows.dose)
-        lots = np.random.default_rng(derive_seed(cases.seed, "ties", treatment)).uniform(size=len(rows))
+        draws = np.random.default_rng(derive_seed(cases.seed, "ties", treatment)).uniform(size=len(rows))
         self.regression = CrossRegression(cases, rows.x, ndtri((low + high) / 2), self.own)
         self.expected, self._slope = self.regression.held_out, 1.0
-        scores = ndtri(low + lots * (high - low))[self.own]
+        scores = ndtri(low + draws * (high - low))[self.own]
         if (high - low).max() > SHARED:
-            scores = self._unfold(scores, ndtri(low[self.own]), ndtri(high[self.own]), lots[self.own])
-        self.residuals = _sketch(scores - self.expected[self.own])
+            scores = self._impute_scores(scores, ndtri(low[self.own]), ndtri(high[self.own]), draws[self.own])
+        self.residuals = _quantile_summary(scores - self.expected[self.own])
         self.types = (
             None if self.own.all() else CrossRegression(cases, rows.x, self.own.astype(float), np.ones(len(rows), bool))
         )
@@ -45,12 +45,12 @@ class DoseModel:
         middle, reach = (low + high) / 2, np.maximum((high - low) / 2, 0.01)
         low, high = middle - reach, middle + reach
         scores, below = self._residual_distribution
-        centres = _sketch(self.expected[population])
-        anyone = np.interp(scores[:, None] - centres, scores, below).mean(1)
+        centres = _quantile_summary(self.expected[population])
+        marginal = np.interp(scores[:, None] - centres, scores, below).mean(1)
         own = np.interp(high - self.expected[self.own], scores, below) - np.interp(
             low - self.expected[self.own], scores, below
         )
-        weights = (np.interp(high, scores, anyone) - np.interp(low, scores, anyone) + 1e-12) / (own + 1e-12)
+        weights = (np.interp(high, scores, marginal) - np.interp(low, scores, marginal) + 1e-12) / (own + 1e-12)
         return (
             weights
             if self.types is None
@@ -67,19 +67,19 @@ class DoseModel:
         # Such units must also get this treatment type at a tenth of its overall rate or more.
         return within & ((self.types.held_out if x is None else self.types.predict(x)) > 0.1 * self.own.mean())[:, None]
 
-    def _unfold(self, scores: Floats, low: Floats, high: Floats, lots: Floats) -> Floats:
+    def _impute_scores(self, scores: Floats, low: Floats, high: Floats, draws: Floats) -> Floats:
         """Scores within their intervals, where such units would have them (stochastic EM for a probit).
 
-        One score for all who share a dose hides part of the covariates' pull, so the regression is rescaled too.
+        One score for all who share a dose hides part of the covariates' effect, so the regression is rescaled too.
         """
         centre = self.expected[self.own].mean()
-        pull = self.expected[self.own] - centre
+        deviations = self.expected[self.own] - centre
         for _ in range(EM_STEPS):
-            self._slope = float(np.clip(pull @ scores / (pull @ pull + 1e-12), 0, 3))
-            mean = self._slope * pull + scores.mean()
+            self._slope = float(np.clip(deviations @ scores / (deviations @ deviations + 1e-12), 0, 3))
+            mean = self._slope * deviations + scores.mean()
             sd = max((scores - mean).std(), 0.05)
             below, up_to = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
-            scores = np.clip(mean + sd * ndtri(below + lots * (up_to - below)), low, high)
+            scores = np.clip(mean + sd * ndtri(below + draws * (up_to - below)), low, high)
         self.expected = self._slope * self.expected
         return scores
 
@@ -111,13 +111,13 @@ class Assignment:
             self.response = np.clip(regression.held_out, LEAST_CHANCE, 1)
 
     def weights(self, treatment: int, population: Mask) -> Floats:
-        """For every row: its weight in the curve of that type over that population. Rows without a say have 0."""
+        """For every row: its weight in the curve of that type over that population. Rows that do not count have 0."""
         cases, model = self.cases, self.dose_models[treatment]
         weights = np.zeros(len(cases.rows))
         weights[model.own] = model.balancing_weights(cases.rows.dose, population) / self.response[model.own]
-        speaking = model.own & population & cases.observed
-        capped = np.minimum(weights, cap(int(speaking.sum())) * np.median(weights[speaking]))
-        return np.where(speaking, capped * cases.weight, 0)
+        counted = model.own & population & cases.observed
+        capped = np.minimum(weights, cap(int(counted.sum())) * np.median(weights[counted]))
+        return np.where(counted, capped * cases.weight, 0)
 
 
 def cap(rows: int) -> float:
@@ -125,5 +125,5 @@ def cap(rows: int) -> float:
     return max(4.0, rows**0.31)
 
 
-def _sketch(values: Floats) -> Floats:
+def _quantile_summary(values: Floats) -> Floats:
     return values if len(values) <= QUANTILES else np.quantile(values, (np.arange(QUANTILES) + 0.5) / QUANTILES)

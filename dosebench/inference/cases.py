@@ -12,6 +12,8 @@ from dosebench.seeds import derive_seed
 
 FOLDS = 5
 VALIDATION_EVERY = 7
+# A model with less than this share of a mixture is dropped from it.
+NEGLIGIBLE_SHARE = 0.02
 # More rows than this teach a model little that the correction does not supply.
 MAX_TRAINING_ROWS = 30_000
 LONG_TAIL = 2.5
@@ -61,16 +63,16 @@ class Cases:
         return np.clip(mean, *self.limits), np.clip(low, *self.limits), np.clip(high, *self.limits)
 
     @cached_property
-    def _turn(self) -> Integers:
+    def _place(self) -> Integers:
         """Each row's cluster's place in a random order, in which every k-th is a fair sample of each treatment type."""
         firsts = np.unique(self.cluster, return_index=True)[1]
-        lots = np.random.default_rng(derive_seed(self.seed, "folds")).permutation(len(firsts))
-        order = np.lexsort((lots, self.observed[firsts], self.rows.treatment[firsts]))
+        shuffled = np.random.default_rng(derive_seed(self.seed, "folds")).permutation(len(firsts))
+        order = np.lexsort((shuffled, self.observed[firsts], self.rows.treatment[firsts]))
         return np.argsort(order)[self.cluster]
 
     @cached_property
     def fold(self) -> Integers:
-        return self._turn % FOLDS
+        return self._place % FOLDS
 
     def learning_rows(self, fold: int, usable: Mask) -> Integers:
         """Usable rows outside the fold."""
@@ -84,6 +86,6 @@ class Cases:
     def training_and_validation(self, fold: int) -> tuple[Observations, Observations]:
         """They share no cluster."""
         rows = self.learning_rows(fold, self.observed)
-        turns, places = np.unique(self._turn[rows], return_inverse=True)
-        validating = places % VALIDATION_EVERY == min(VALIDATION_EVERY // 2, len(turns) - 1)
+        distinct, places = np.unique(self._place[rows], return_inverse=True)
+        validating = places % VALIDATION_EVERY == min(VALIDATION_EVERY // 2, len(distinct) - 1)
         return self.rows.take(rows[~validating]), self.rows.take(rows[validating])

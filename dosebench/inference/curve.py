@@ -23,8 +23,8 @@ BAND_BANDWIDTH, WIDENING = 0.42, 0.7
 # The bias that remains is the outcome model's error times the weights'. The first shows in the correction, and the
 # second grows with how well covariates predict the dose. The band allows this multiple of their product.
 REMAINDER = 3.0
-# What a degree of freedom must earn before the curve follows the residuals. Mallows' Cp would ask 2.
-PRICE = 3.0
+# The penalty on each degree of freedom with which the curve follows the residuals. In Mallows' Cp it is 2.
+PENALTY_PER_DEGREE = 3.0
 DEGREES = 6
 ROWS_FOR_A_TAIL = 5000
 
@@ -108,7 +108,7 @@ class Correction:
         self.confounding = min(float(score.std()), 1.0)
         residuals, self._excess = (cases.rows.y - model.own)[self.rows], np.zeros(len(self.rows))
         if cases.long_tailed:
-            residuals, self._excess = _tamed_ratios(cases.rows.y[self.rows], model.own[self.rows], self.weights)
+            residuals, self._excess = _shrunk_ratios(cases.rows.y[self.rows], model.own[self.rows], self.weights)
         self.residuals = residuals - self._along(score, residuals)
         self.means = smoother.means(self.residuals)
         self.blend = self._blend(self.means)
@@ -202,12 +202,12 @@ class Correction:
         for bandwidth in BANDWIDTHS:
             matrix = smoother.matrix(smoother.places, bandwidth)
             misfit, optimism = (means - matrix @ means) ** 2, (matrix * covariance).sum(1)
-            risks.append(smoother.mass @ (misfit + PRICE * optimism) / noise)
+            risks.append(smoother.mass @ (misfit + PENALTY_PER_DEGREE * optimism) / noise)
         shares = np.exp(-(np.array(risks) - min(risks)) / 4)
         return dict(zip(BANDWIDTHS, (shares / shares.sum()).tolist(), strict=True))
 
 
-def _tamed_ratios(y: Floats, predictions: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _shrunk_ratios(y: Floats, predictions: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Residuals as ratios with their tail drawn in, and what that hides of each row's influence on the curve's level.
 
     A few huge outcomes would otherwise decide the curve's shape. The power is near a logarithm for few rows and nears 1

@@ -1,17 +1,16 @@
-"""Outcome models: any estimator, fitted to outcomes in their own units, and the mixture of several."""
+"""Outcome models: any estimator, fitted to outcomes in their own units."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator, Observations
-from dosebench.api.predictions import checked_prediction, predict_observed
-from dosebench.inference.cases import Cases
+from dosebench.api.estimator import Estimator, Observations, predict_observed
+from dosebench.api.predictions import checked_prediction
 
-NEGLIGIBLE = 0.02
+# With fewer zeros than this, their chance is taken to be the same for all units.
+FEW_ZEROS = 0.02
 CHUNK = 20_000
 
 Make = Callable[[], Estimator]
@@ -60,7 +59,7 @@ class TwoPart(Estimator):
         self.bounds = logs.y.min() - 1, logs.y.max()
         errors = [rows.y - predict_observed(self.size, rows.x, rows.treatment, rows.dose) for rows in (logs, checks)]
         self.share, self.smearing = float(np.mean(train.y > 0)), float(np.exp(np.concatenate(errors)).mean())
-        self.chance = Standardised(self.make) if self.share < 1 - NEGLIGIBLE else None
+        self.chance = Standardised(self.make) if self.share < 1 - FEW_ZEROS else None
         if self.chance:
             self.chance.fit(*(replace(rows, y=(rows.y > 0).astype(float)) for rows in (train, validation)))
 
@@ -73,27 +72,3 @@ class TwoPart(Estimator):
     def _product(self, ask: Callable[[Estimator], Floats]) -> Floats:
         chance = np.clip(ask(self.chance), 0.01, 1) if self.chance else self.share
         return chance * self.smearing * np.exp(np.clip(ask(self.size), *self.bounds))
-
-
-def variants(count: int, cases: Cases) -> list[tuple[int, type[Standardised | TwoPart]]]:
-    """Which of `count` methods to fit, and how. With a long tail, the first also stays on the plain scale."""
-    if cases.long_tailed:
-        return [*((index, TwoPart) for index in range(count)), (0, Standardised)]
-    return [(index, Standardised) for index in range(count)]
-
-
-def outcome_shares(cases: Cases, predictions: Floats) -> Floats:
-    """Of the columns of held-out predictions. With a long tail, errors count relative to what is expected."""
-    seen = predictions[cases.observed]
-    y, scale = cases.rows.y[cases.observed], np.sqrt(cases.weight[cases.observed])
-    if cases.long_tailed:
-        scale = scale / np.maximum(np.median(seen, axis=1), 0.05 * y.mean())
-    return mixture((seen - y[:, None]) * scale[:, None])
-
-
-def mixture(errors: Floats) -> Floats:
-    """The shares, summing to 1, under which the columns have the least squared error. Negligible ones become 0."""
-    system = np.vstack([errors / (np.linalg.norm(errors) or 1.0), np.ones(errors.shape[1])])
-    shares = nnls(system, np.eye(1, len(system), len(errors))[0])[0]
-    shares[shares < NEGLIGIBLE * shares.sum()] = 0
-    return shares / shares.sum()

@@ -10,8 +10,8 @@ from sklearn.linear_model import Lasso, RidgeCV
 from threadpoolctl import threadpool_limits
 
 from dosebench.api.component import Floats
-from dosebench.inference.cases import FOLDS, Cases, Mask
-from dosebench.inference.outcomes import mixture
+from dosebench.inference.cases import FOLDS, NEGLIGIBLE_SHARE, Cases, Mask
+from dosebench.inference.stacking import stacking_weights
 
 
 class CrossRegression:
@@ -26,7 +26,7 @@ class CrossRegression:
                 rows = rows if len(rows) > 2 else np.flatnonzero(usable)  # as for a treatment in one cluster alone
                 self.models.append(_fitted(self._scaled(x[rows]), target[rows], cases.seed))
                 predictions[own] = np.column_stack([model.predict(self._scaled(x[own])) for model in self.models[-1]])
-        self.shares = mixture(predictions[usable] - target[usable, None])
+        self.shares = stacking_weights(predictions[usable] - target[usable, None], NEGLIGIBLE_SHARE)
         self.held_out: Floats = predictions @ self.shares
         """For every row, from fits that never saw it."""
 

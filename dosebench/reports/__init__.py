@@ -1,1 +1,1 @@
-"""Views of results: terminal, Markdown, LaTeX, CSV, HTML and plots."""
+"""`report`: results as terminal tables, Markdown, LaTeX, CSV, HTML and plots."""

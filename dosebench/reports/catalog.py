@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from dosebench.plan.selectors import spell
+from dosebench.names import spell
 from dosebench.reports.formats import render
 from dosebench.reports.table import Cell, Table
 

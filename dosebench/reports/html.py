@@ -4,11 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import jinja2
-import yaml
 
 from dosebench.errors import InputError
-from dosebench.plan.selectors import parse, parse_label
-from dosebench.plan.suite import FORMAT
+from dosebench.files import yaml_text
+from dosebench.names import parse, parse_label
 from dosebench.reports.figures import Plot
 from dosebench.reports.leaderboard import board_tables, decomposition, in_order, problems
 from dosebench.reports.matrix import Matrix, Order
@@ -17,6 +16,7 @@ from dosebench.reports.overview_plot import SECTION
 from dosebench.reports.table import Table, count, printable
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import cells, leaderboards
+from dosebench.version import SUITE_FORMAT
 
 
 def render_page(template: str, **values: Any) -> str:
@@ -74,7 +74,7 @@ def repeating_suite(results: Results) -> str:
             if pinned := {name: values for name, values in parts.items() if values}:
                 options.setdefault(dataset, {})[method] = pinned
     content = {
-        "format": FORMAT,
+        "format": SUITE_FORMAT,
         "datasets": results.datasets,
         "methods": results.methods,
         "metrics": results.metrics,
@@ -82,7 +82,7 @@ def repeating_suite(results: Results) -> str:
         "options": options,
     }
     notes = "".join(f"# Left out, since run knows no such name: {printable(name)}\n" for name in unrunnable)
-    return notes + yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    return notes + yaml_text(content)
 
 
 def _is_selector(text: str) -> bool:

@@ -98,13 +98,14 @@ def to_float(table: Table) -> str:
     title = re.sub(
         r"^sqrt\\_([a-z]+)(?=:)", lambda m: rf"$\sqrt{{\mathrm{{{m[1].upper()}}}}}$", latex_text(table.title)
     )
-    marked = any(cell.mark in _STYLES for row in table.cells for cell in row)
     notes = [latex_text(note[:1].upper() + note[1:]) for note in table.notes]
+    if any(cell.mark in _STYLES for row in table.cells for cell in row):
+        notes.insert(0, _LEGEND.replace("%", r"\%"))
     headings = list(map(_heading, table.header))
     width = sum(max(len(cell.text) for cell in column) + 2 for column in zip(*table.cells, strict=True))
     size, gap = next((size, gap) for most, size, gap in _SIZES if width <= most)
     return _FLOAT % {
-        "caption": " ".join([f"{title}.", *[_LEGEND.replace("%", r"\%")] * marked, *notes]),
+        "caption": " ".join([f"{title}.", *notes]),
         "size": size,
         "gap": gap,
         "align": table.align,

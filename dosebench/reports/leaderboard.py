@@ -54,7 +54,9 @@ def board_tables(boards: list[Board], results: Results) -> list[Table | str]:
         blocks.append("A row that lacks some replicates is not ranked: its mean is not comparable.")
     if fewer := [row.ok for row, board in rows if 0 < row.ok < board.replicates and not row.failed + row.skipped]:
         blocks.append(f"`report --replicates {min(fewer)}` cuts every row to the first {min(fewer)}.")
-    return blocks + [ELSEWHERE_NOTE] * any(row.elsewhere for row, _ in rows)
+    if any(row.elsewhere for row, _ in rows):
+        blocks.append(ELSEWHERE_NOTE)
+    return blocks
 
 
 def _across(boards: list[Board], results: Results) -> list[Table]:
@@ -84,7 +86,7 @@ def _table(board: Board, metrics: list[str]) -> Table:
         f"{board.dataset}: {count(board.replicates, 'replicate')}",
         ["#", "method", *metrics, *(["tuned"] if tuned else []), "fits", "s/fit"],
         rows,
-        "rl" + "r" * len(metrics) + "l" * tuned + "rr",
+        "rl" + "r" * len(metrics) + ("l" if tuned else "") + "rr",
         list(dict.fromkeys(_tuning(row.tuned) for row in board.rows if row.tuned)),
         divisible=range(2, 2 + len(metrics)),
     )

@@ -59,7 +59,8 @@ class Matrix:
         summary = self._summary(with_time=not for_print)
         rows = list(zip(self.methods, *columns.values(), *summary.values(), strict=True))
         counts = sorted({board.replicates for board in self.boards})
-        title = f"{self.metric}: mean{' ± sd' * spread} over {' or '.join(map(str, counts))} replicate"
+        statistic, noun = "mean ± sd" if spread else "mean", "replicate" if counts == [1] else "replicates"
+        title = f"{self.metric}: {statistic} over {' or '.join(map(str, counts))} {noun}"
         notes = [] if for_print or not self.standings else [legend()]
         notes += [across.RELATIVE_NOTE, *across.gap_notes(self.overview)] if across.RELATIVE in summary else []
         if any(self._unranked(dataset, row) for (dataset, _), row in self.rows.items()):
@@ -71,7 +72,7 @@ class Matrix:
             notes.append(ELSEWHERE_NOTE)
         header = ["method", *columns, *summary]
         align = "l" + "r" * (len(header) - 1)
-        return Table(title + "s" * (counts != [1]), header, rows, align, notes, range(1, len(header)))
+        return Table(title, header, rows, align, notes, range(1, len(header)))
 
     def _scores(self, dataset: str, spread: bool) -> list[Cell]:
         rows = [self.rows.get((dataset, method)) for method in self.methods]

@@ -21,13 +21,14 @@ def overview_plot(overview: Overview) -> Plot | None:
     """Only methods that are ranked everywhere: the others' means cover other data sets."""
     whole = [s for s in overview.standings if len(s.rows) == len(overview.boards)][:MAX_RIVALS]
     by_error = all(standing.relative for standing in whole)
-    points = {s: (s.seconds, (by_error and s.relative) or s.mean_rank) for s in whole if s.seconds}
+    points = {s: (s.seconds, s.relative if by_error and s.relative else s.mean_rank) for s in whole if s.seconds}
     if len(points) < 2:
         return None
     figure = Figure(figsize=(10.0, min(6.5, 3.4 + 0.1 * len(points))), layout="constrained")
     axis, front = figure.add_subplot(), [min(points.values())]
     for point in sorted(points.values()):
-        front += [point] if point[1] < front[-1][1] else []
+        if point[1] < front[-1][1]:
+            front.append(point)
     for standing, point in points.items():
         tint = colour(1 if point in front else 0)
         axis.plot(*point, "o", color=tint, markersize=5, markerfacecolor="white" if standing.elsewhere else tint)
@@ -45,7 +46,8 @@ def overview_plot(overview: Overview) -> Plot | None:
     caption = (
         "Geometric means over data sets, with 95% intervals. Nothing is both faster and better than an orange dot."
     )
-    caption += " Hollow dots were timed on another machine." * any(standing.elsewhere for standing in points)
+    if any(standing.elsewhere for standing in points):
+        caption += " Hollow dots were timed on another machine."
     return Plot("overview", SECTION, caption, figure)
 
 

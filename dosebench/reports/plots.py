@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dosebench.api.dataset import DoseRange
-from dosebench.plan.replicate import UNIT
+from dosebench.api.doses import UNIT, DoseRange
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
 from dosebench.reports.learning_plots import learning_plots
 from dosebench.reports.overview import overview_of

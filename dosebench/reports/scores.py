@@ -28,14 +28,18 @@ def score_column(rows: Sequence[Row | None], metric: str, spread: bool = True) -
         if not (row and sample):
             cells.append(Cell("-", mark=" "))
             continue
-        text = written(sample.mean, sample.mean) + (f" ± {sd:>{width}}" if sd else " " * (width and width + 3))
+        text = written(sample.mean, sample.mean)
+        if width:
+            text += f" ± {sd:>{width}}" if sd else " " * (width + 3)
         partial, mark = f"(of {sample.n}) " if sample.n < row.ok else "", row.marks.get(metric, "")
         cells.append(Cell(partial + text, sample.mean, strong=mark == "best", mark=SIGNS.get(mark, " ")))
     return cells
 
 
 def time_cell(seconds: float | None, elsewhere: bool) -> Cell:
-    return Cell("" if seconds is None else f"{ELSEWHERE * elsewhere}{seconds:.2f}", seconds)
+    if seconds is None:
+        return Cell("")
+    return Cell(f"{ELSEWHERE}{seconds:.2f}" if elsewhere else f"{seconds:.2f}", seconds)
 
 
 def legend() -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from dosebench.plan.selectors import spell
+from dosebench.names import spell
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short
 from dosebench.results.collection import Results
 from dosebench.results.sweeps import Sweep, find_sweeps, is_number
@@ -26,7 +26,8 @@ def sweep_plots(results: Results, metric: str) -> Iterator[Plot]:
         power = 2 if relative and metric.startswith("sqrt_") else 1
         name = metric.removeprefix("sqrt_").upper() if power == 2 else metric
         name += f" relative to {reference}" if relative else ""
-        caption = f"{name} along {option}, with {'paired ' * relative}95% intervals."
+        intervals = "paired 95% intervals" if relative else "95% intervals"
+        caption = f"{name} along {option}, with {intervals}."
         yield Plot(f"sweep-{option}", "Sweeps", caption, _figure(sweeps, {metric: name}, relative, power))
         if diagnostics:
             caption = f"Diagnostics along {option}: means with 95% intervals."

@@ -1,4 +1,4 @@
-"""A table of plain text, before any format has had its say. Each renderer escapes it in its own way."""
+"""A table of plain text, before it is given a format. Each renderer escapes it in its own way."""
 
 import math
 import re
@@ -72,7 +72,9 @@ def figure(value: float, like: float | None = None) -> str:
 
 
 def percent(fraction: float) -> str:
-    return f"{fraction:+.1%}" if abs(fraction) < 10 else f"{fraction:+.0%}" if abs(fraction) < 1e4 else "huge"
+    if abs(fraction) < 10:
+        return f"{fraction:+.1%}"
+    return f"{fraction:+.0%}" if abs(fraction) < 1e4 else "huge"
 
 
 def count(number: int, noun: str) -> str:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from dosebench.reports.table import Document, Table, printable
+from dosebench.reports.table import Cell, Document, Table, printable
 
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 GAP = 2
@@ -61,6 +61,11 @@ def _rich(table: Table, columns: list[int]) -> RichTable:
     for index in columns:
         rich.add_column(text(table.header[index], index), overflow="fold", no_wrap=table.align[index] == "r")
     for row in table.cells:
-        styles = ["red" if cell.alarm else "bold green" if cell.strong else "" for cell in row]
-        rich.add_row(*(text(row[index].aligned, index, styles[index]) for index in columns))
+        rich.add_row(*(text(row[index].aligned, index, _style(row[index])) for index in columns))
     return rich
+
+
+def _style(cell: Cell) -> str:
+    if cell.alarm:
+        return "red"
+    return "bold green" if cell.strong else ""

@@ -1,1 +1,1 @@
-"""Records: their file, their store and their statistics. Nothing here imports torch."""
+"""The results file and its statistics. Nothing here imports torch."""

@@ -11,7 +11,7 @@ import pydantic
 
 from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike, read_text, write_atomically
-from dosebench.plan.selectors import in_order, label, parse_label
+from dosebench.names import in_order, label, parse_label
 from dosebench.results.record import Direction, Record, Strict
 
 if TYPE_CHECKING:

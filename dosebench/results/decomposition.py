@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dosebench.plan.selectors import label
+from dosebench.names import label
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import cells, paired, scores
 from dosebench.results.statistics import Sample
@@ -34,7 +34,9 @@ def decompose(results: Results) -> dict[str, list[Split]]:
         families.setdefault(family, {})[mode] = dataset
     found: dict[str, list[Split]] = {}
     for family, labels in families.items():
-        for method in grouped[labels["confounded"]] if set(MODES) <= labels.keys() else ():
+        if not set(MODES) <= labels.keys():
+            continue
+        for method in grouped[labels["confounded"]]:
             columns = paired(*(scores(grouped[labels[mode]].get(method, ()), METRIC) for mode in MODES))
             if columns[0]:
                 rows = [(u, s - u, c - s) for u, s, c in zip(*columns, strict=True)]

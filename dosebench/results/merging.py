@@ -51,9 +51,13 @@ def merge(sources: Sequence[Source], names: Sequence[str] = ()) -> Results:
     names = names or [f"results {i + 1}" if isinstance(s, Results) else str(s) for i, s in enumerate(sources)]
     given = [load(source) for source in sources]
     parts = sorted(zip(given, names, strict=True), key=lambda part: is_published(part[0].environment))
-    home = parts[0][0].environment
+    own_environment = parts[0][0].environment
     found = [
-        _Found(_placed(fit, results.environment, home), name, is_published(fit.environment or results.environment))
+        _Found(
+            _placed(fit, results.environment, own_environment),
+            name,
+            is_published(fit.environment or results.environment),
+        )
         for results, name in parts
         for fit in results.fits
     ]
@@ -69,9 +73,9 @@ def merge(sources: Sequence[Source], names: Sequence[str] = ()) -> Results:
     )
 
 
-def _placed(fit: Record, environment: dict[str, Any], home: dict[str, Any]) -> Record:
+def _placed(fit: Record, environment: dict[str, Any], own_environment: dict[str, Any]) -> Record:
     """A fit from another machine than the merged file's says so itself."""
-    if fit.environment or environment.get("machine") in (None, home.get("machine")):
+    if fit.environment or environment.get("machine") in (None, own_environment.get("machine")):
         return fit
     return fit.model_copy(update={"environment": {k: str(environment[k]) for k in _VERSIONS if k in environment}})
 
@@ -81,20 +85,21 @@ def _tuned_apart(found: list[_Found]) -> list[_Found]:
     ways: dict[tuple[str, str], set[str | None]] = {}
     for fit, _, _ in found:
         ways.setdefault((fit.dataset, canonical(fit.method)), set()).add(fit.criterion)
-    contested = {method for (_, method), criteria in ways.items() if len(criteria) > 1}
+    ambiguous = {method for (_, method), criteria in ways.items() if len(criteria) > 1}
     return [
         one._replace(fit=one.fit.model_copy(update={"method": f"{canonical(one.fit.method)} ({one.fit.criterion})"}))
-        if one.fit.criterion and canonical(one.fit.method) in contested
+        if one.fit.criterion and canonical(one.fit.method) in ambiguous
         else one
         for one in found
     ]
 
 
 def _warn_of_other_code(found: list[_Found]) -> None:
-    first: dict[str, _Found] = {}
+    first: dict[tuple[str, str], _Found] = {}
     clashes: dict[tuple[str, str], dict[str, None]] = {}
     for one in (one for one in found if one.fit.code):
-        earlier = first.setdefault(canonical(one.fit.method), one)
+        rule = str(one.fit.code).rpartition(":")[0]
+        earlier = first.setdefault((canonical(one.fit.method), rule), one)
         if earlier.fit.code != one.fit.code:
             clashes.setdefault((earlier.origin, one.origin), {})[one.fit.method] = None
     for origins, methods in clashes.items():
@@ -121,9 +126,9 @@ def _reconciled(found: list[_Found]) -> list[Record]:
             first = draws.setdefault((fit.dataset, fit.draw), one)
             if not same_data(first.fit, fit):
                 _conflict(first, one, "the data differs")
-        twin = fits.get((cell, fit.draw))
-        if not (twin and one.published):
-            fits[cell, fit.draw] = one._replace(fit=_joined(twin, one)) if twin else one
+        earlier = fits.get((cell, fit.draw))
+        if not (earlier and one.published):
+            fits[cell, fit.draw] = one._replace(fit=_joined(earlier, one)) if earlier else one
     return [one.fit for one in fits.values()]
 
 

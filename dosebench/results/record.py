@@ -5,6 +5,9 @@ from typing import Any, Literal, Self
 import pydantic
 from pydantic import Field
 
+# Stands before a record's digest of code. Digests that were made by different rules cannot be compared.
+CODE_RULE = "files"
+
 Direction = Literal["lower", "higher", "neither"]
 
 

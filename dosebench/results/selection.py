@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from dosebench.errors import InputError, suggest, whole_number
-from dosebench.plan.selectors import MAX_LENGTH, parse_label
-from dosebench.plan.suite import option_keys
+from dosebench.names import MAX_LENGTH, listed, option_keys, parse, parse_label
+from dosebench.names import label as label_of
 from dosebench.results.collection import Results, canonical
 
 Labels = str | Iterable[str]
@@ -21,8 +21,9 @@ def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
     A name is a label, with its tuned rows. If no label is just that, it is all those that only add options to it.
     """
     found: list[str] = []
-    for text in [names] if isinstance(names, str) else names:
-        for name in [text] if text in known else filter(None, _split(text, ",")):
+    for text in listed(names):
+        pieces = [text] if text in known else _split(text, ",")
+        for name in filter(None, pieces):
             wanted = _plain(name)
             exact = [label for label in known if wanted in (_plain(label), _plain(_TUNED.sub("", label)))]
             namesakes = [label for label in known if option_keys(parse_label(_TUNED.sub("", label)))[0] == wanted]
@@ -60,10 +61,7 @@ def select(
 
 def new_names(results: Results, renamings: Renamings) -> dict[str, str]:
     """From the label of a method or a data set to what it is to be called."""
-    if isinstance(renamings, Mapping):
-        pairs = list(renamings.items())
-    else:
-        pairs = [_pair(text) for text in ([renamings] if isinstance(renamings, str) else renamings)]
+    pairs = renamings.items() if isinstance(renamings, Mapping) else map(_pair, listed(renamings))
     methods, datasets = results.methods, results.datasets
     names: dict[str, str] = {}
     for old, new in pairs:
@@ -113,3 +111,10 @@ def _split(text: str, separator: str, most: int = MAX_LENGTH) -> list[str]:
         else:
             pieces[-1] += character
     return [piece.strip() for piece in pieces]
+
+
+def find_metrics(results: Results, names: str | Iterable[str]) -> list[str]:
+    labels = [label_of(chain) for text in listed(names) for chain in parse(text)]
+    if not labels:
+        raise InputError("--metrics is empty. Give at least one name.")
+    return results.select_metrics(labels)

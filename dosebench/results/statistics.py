@@ -88,7 +88,9 @@ class Change:
             sample, scale = Sample.of([b - a for a, b in pairs]), abs(Sample.of(reference).mean)
 
             def relative(value: float) -> float:
-                return value / scale if scale else math.copysign(math.inf, value) if value else 0.0
+                if scale:
+                    return value / scale
+                return math.copysign(math.inf, value) if value else 0.0
 
         ends = sample.interval()
         return cls(relative(sample.mean), ends and (relative(ends[0]), relative(ends[1])), sample)

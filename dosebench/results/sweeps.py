@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dosebench.plan.selectors import Chain, label, parse_label, spell
+from dosebench.names import Chain, label, parse_label, spell
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import cells, paired, scores
 from dosebench.results.record import Record

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dosebench.api.component import Floats
-from dosebench.errors import InputError
+from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
 from dosebench.tables.dates import days
 from dosebench.tables.dialect import MAX_CELLS, Dialect
@@ -58,21 +58,21 @@ class NumberCoder:
         low, self.median, high = np.quantile(present, [0.25, 0.5, 0.75])
         deviations = np.abs(present - self.median)
         self.scale = max((high - low) / 1.349, np.median(deviations[deviations > 0]) if deviations.any() else 1.0)
-        self.low, self.high = self._tamed(np.array([present.min(), present.max()]))
+        self.low, self.high = self._drawn_in(np.array([present.min(), present.max()]))
         self.name, self.missing = name, len(values) - len(present)
-        self.columns = [name, *[f"{name} is missing"] * (self.missing >= FLAG_MISSING_FROM)]
+        self.columns = [name, f"{name} is missing"] if self.missing >= FLAG_MISSING_FROM else [name]
         self.use = Use(
             name, "time" if dates else "number", f"{self.missing:,} missing, set to the median" if self.missing else ""
         )
 
-    def _tamed(self, values: Floats) -> Floats:
+    def _drawn_in(self, values: Floats) -> Floats:
         z = (values - self.median) / self.scale
         return np.clip(z, -3, 3) + np.sign(z) * np.minimum(np.log(np.maximum(np.abs(z) - 2, 1)), 3)
 
     def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
         values = days(reader, name) if self.dates else reader.numbers(name)
         absent = np.isnan(values)
-        scaled = (self._tamed(np.where(absent, self.median, values)) - self.low) / (self.high - self.low or 1.0)
+        scaled = (self._drawn_in(np.where(absent, self.median, values)) - self.low) / (self.high - self.low or 1.0)
         if beyond := int(((scaled < -1e-9) | (scaled > 1 + 1e-9)).sum()):
             notes.append(f"Rows of {reader.sheet.source} with '{name}' outside the range learnt from: {beyond:,}.")
         return np.column_stack([scaled, absent][: len(self.columns)])
@@ -88,21 +88,21 @@ class CategoryCoder:
         apart = min(MAX_CATEGORIES, max(FEW_CATEGORIES, sum(count >= fewest_rows for count in counts.values())))
         self.places = {level: min(place, apart) for place, level in enumerate(ranked)}
         names = [f"{name}={spellings.get(level, '(missing)')}" for level in ranked[:apart]]
-        names += [f"{name}=(other)"] * (len(ranked) > apart)
+        details = [f"{len(ranked) - bool(counts['']):,} categories"]
+        if len(ranked) > apart:
+            names.append(f"{name}=(other)")
+            details.append(f"the {len(ranked) - apart:,} rarest joined")
         self.first = int(len(names) == 2)  # of two indicators, one says it all
         self.shares = np.bincount([self.places[level] for level in keys]) / len(keys)
         self.name, self.missing, self.columns = name, counts[""], names[self.first :]
-        details = [f"{len(ranked) - bool(self.missing):,} categories"]
-        details += [f"the {len(ranked) - apart:,} rarest joined"] * (len(ranked) > apart)
-        details += [f"{self.missing:,} missing, as one more"] * bool(self.missing)
+        if self.missing:
+            details.append(f"{self.missing:,} missing, as one more")
         self.use = Use(name, "category", "; ".join(details))
 
     def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
         keys, spellings = labels(reader.column(name))
         if unseen := Counter(level for level in keys if level and level not in self.places):
-            listed = ", ".join(f"'{spellings[level]}'" for level, _ in unseen.most_common(5)) + ", ..." * (
-                len(unseen) > 5
-            )
+            listed = first_few([f"'{spellings[level]}'" for level, _ in unseen.most_common()], 5)
             notes.append(
                 f"Unseen categories of '{name}' in {reader.sheet.source}: {listed}. Rows that have one, "
                 f"{unseen.total():,} in all, are taken as an average of the known categories."
@@ -135,7 +135,8 @@ class Covariates:
         for name in (name for name in sheet.columns if name not in reserved):
             kind = kind_of(reader.column(name), named is not None and name in named)
             kind = "category" if name in categories and kind not in ("constant", "empty") else kind
-            self.identifiers += [name] * (kind == "identifier")
+            if kind == "identifier":
+                self.identifiers.append(name)
             if name in ignored or (named is not None and name not in named):
                 self.uses.append(Use(name, "left out", "as asked"))
             elif kind == "category":
@@ -157,7 +158,7 @@ class Covariates:
         if unasked := [
             f"'{u.column}' ({u.detail})" for u in self.uses if u.role == "left out" and u.detail != "as asked"
         ]:
-            sheet.notes.append(f"Left out: {_some(unasked)}.")
+            sheet.notes.append(f"Left out: {first_few(unasked, 12)}.")
 
     def drop(self, name: str) -> None:
         self.coders = [coder for coder in self.coders if coder.name != name]
@@ -176,12 +177,8 @@ class Covariates:
             if missing := int((reader.column(name).codes < 0).sum()):
                 gaps.append(f"{missing:,} in '{name}'")
         if gaps:
-            sheet.notes.append(f"Missing covariates imputed in {sheet.source}: {_some(gaps)}.")
+            sheet.notes.append(f"Missing covariates imputed in {sheet.source}: {first_few(gaps, 12)}.")
         return np.hstack(blocks)
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:12]) + (f" and {len(items) - 12:,} more" if len(items) > 12 else "")
 
 
 def read_covariates(

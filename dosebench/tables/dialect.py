@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dosebench.errors import InputError, whole_number
-from dosebench.plan.selectors import spell
+from dosebench.names import spell
 
 MAX_MB = 500
 MAX_WORKBOOK_MB = 1000

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dosebench.files import PathLike
+from dosebench.names import listed
 from dosebench.tables.covariates import labels
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.kinds import kind_of
@@ -36,10 +37,7 @@ def read_table(
     take the spelling given.
     """
     dialect = Dialect(encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), as_options=True)
-    wanted = {
-        kind: [names] if isinstance(names, str) else list(names)
-        for kind, names in (("number", numbers), ("category", categorical))
-    }
+    wanted = {"number": listed(numbers), "category": listed(categorical)}
     reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
     asked = {reader.sheet.find(name): (name, kind) for kind, names in wanted.items() for name in names}
     columns: dict[str, Any] = {}

@@ -54,14 +54,10 @@ def _kind(column: Column, chosen: bool) -> Kind:
     present, distinct = int(column.counts.sum()), len(column.counts)
     spellings = len({text.casefold() for text in column.texts}) if 0 < len(column.texts) < 10 else distinct
     if spellings < 2:
+        if not present:
+            return "empty"
         # One value and blanks, as in a column of ticks, is a category.
-        return (
-            "empty"
-            if not present
-            else "constant"
-            if present == len(column.codes) or column.numeric.all()
-            else "category"
-        )
+        return "constant" if present == len(column.codes) or column.numeric.all() else "category"
     if column.name.startswith(UNNAMED) and not chosen:
         return "unnamed"
     words = name_words(column.name)

@@ -25,7 +25,7 @@ _GRAMMARS = {
     ".": re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:,[0-9]{{2}})*(?:[, '][0-9]{{3}})+)(?:\.[0-9]*)?{_EXPONENT}"),
     ",": re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[. '][0-9]{{3}})+)(?:,[0-9]*)?{_EXPONENT}"),
 }
-_DRESSED = re.compile(
+_WITH_UNIT = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>[$€£¥₹]|[A-Z]{{3}} |R\$)? ?(?P<inner>-?)(?P<digits>[.,]?[0-9][0-9., ']*?{_EXPONENT})"
     r"(?P<after> ?(?:[%$€£¥₹]|[mkµμ]?g|[mc]m|m[lL])| [^\W\d][^\s\d]*)?(?P<last>-?)"
 )
@@ -145,7 +145,7 @@ def _read(text: str, cell: Any) -> tuple[float, float, str]:
         return value, value, DAYS
     text = re.sub(r"""^'|^="(.*)"$""", r"\1", text[:100].translate(_LOOKALIKES))  # a spreadsheet's marks for text
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
-    if not (match := _DRESSED.fullmatch(text[1:-1] if bracketed else text)):
+    if not (match := _WITH_UNIT.fullmatch(text[1:-1] if bracketed else text)):
         return np.nan, np.nan, ""
     sign = -1 if bracketed or "-" in (match["sign"], match["inner"], match["last"]) else 1
     point, comma = (

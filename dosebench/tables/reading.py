@@ -42,9 +42,8 @@ def read_sheet(table: "PathLike | pd.DataFrame", dialect: Dialect, wanted: Seque
     else:
         delimiter, rows = delimited.split(delimited.decode(content, source, dialect, notes), source, dialect)
     numbers, filled = _filled(rows, source)
-    header = _header(
-        numbers, filled, source, dialect, next((i for i, r in enumerate(filled[:HEADER_WITHIN]) if has_wanted(r)), None)
-    )
+    by_names = next((index for index, row in enumerate(filled[:HEADER_WITHIN]) if has_wanted(row)), None)
+    header = _header(numbers, filled, source, dialect, by_names)
     if header and dialect.header_row is None:
         notes.append(f"The column names of {source} are in row {numbers[header]}. What is above them was skipped.")
     names, numbers, body = list(filled[header]), numbers[header + 1 :], filled[header + 1 :]
@@ -124,7 +123,8 @@ def _trim_footer(numbers: list[int], body: list[Row], names: list[Any], notes: l
         remark = _count(body[-1]) == 1 and _count(names) > 2 and not _FIGURE.fullmatch(label) and " " in label
         if not (remark or _SUMMARY.fullmatch(label)) or any(key(r[place]) == label for r in body[:-1] if r[place:]):
             return
-        notes.append(f"Row {numbers.pop()}, '{tidy(body.pop()[place])[:40]}', is no unit and was skipped.")
+        number, row = numbers.pop(), body.pop()
+        notes.append(f"Row {number}, '{tidy(row[place])[:40]}', is no unit and was skipped.")
 
 
 def _grid(

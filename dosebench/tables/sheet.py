@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dosebench.errors import InputError, suggest
+from dosebench.names import listed
 from dosebench.tables.dialect import Dialect
 
 MISSING = ("", "na", "n/a", "n.a.", "n.a", ".", "nan", "null", "#n/a", "#na", "<na>", "nat")
@@ -86,7 +87,7 @@ class Sheet:
     def find_all(self, names: Names) -> list[str]:
         """Each text is a name, or else a comma list of names."""
         found: list[str] = []
-        for text in [names] if isinstance(names, str) else names:
+        for text in listed(names):
             whole = any(key(text) == key(column) for column in self.columns) or not isinstance(text, str)
             parts: Sequence[str] = [text] if whole else [part for part in text.split(",") if part.strip()]
             found += map(self.find, parts)

@@ -9,10 +9,10 @@ from dosebench.tables.numbers import Column, Reader
 from dosebench.tables.sheet import Sheet, key
 
 # What stands between digits, or is a sign or a comparison, means something: 1.5 and 15, A+ and A-, <5 and >5.
-_IDLE = re.compile(r"""[\s.,'’"`_/()&]+|(?<=[^\W_]) ?[-–] ?(?=[^\W_])""")
+_PUNCTUATION = re.compile(r"""[\s.,'’"`_/()&]+|(?<=[^\W_]) ?[-–] ?(?=[^\W_])""")
 
 
-def near_twins(column: Column) -> list[list[int]]:
+def near_duplicates(column: Column) -> list[list[int]]:
     """Groups of the column's codes, each with the most common first."""
     return [codes for codes in _groups(column).values() if len({key(column.texts[code]) for code in codes}) > 1]
 
@@ -34,7 +34,9 @@ def unify(sheet: Sheet, name: str, like: Column | None = None) -> None:
 
 def _groups(column: Column) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = defaultdict(list)
-    for code in np.argsort(-column.counts, kind="stable").tolist() if column.texts else ():
+    if not column.texts:
+        return groups
+    for code in np.argsort(-column.counts, kind="stable").tolist():
         if re.search(r"[^\W\d_]", text := key(column.texts[code])):
             groups[_bare(text)].append(code)
     return groups
@@ -42,4 +44,4 @@ def _groups(column: Column) -> dict[str, list[int]]:
 
 def _bare(text: str) -> str:
     spelt_out = re.sub(r"(?<=\d)[^\w]+(?=\d)", lambda match: f"~{match[0].strip().encode().hex()}~", text)
-    return _IDLE.sub("", spelt_out)
+    return _PUNCTUATION.sub("", spelt_out)

@@ -42,10 +42,10 @@ class Typed:
         found: dict[Any, dict[str, str]] = {name: {} for name, kind in self.frame.dtypes.items() if kind == "category"}
         for name, labels in self.labels.items():
             values = set(self.frame[name].dropna().unique())
-            silent = {code for code in values & labels.keys() if _NO_ANSWER.search(labels[code])}
-            if silent and (not values <= labels.keys() or len(values - silent) > 1):
-                self.frame[name] = self.frame[name].mask(self.frame[name].isin(silent))
-                listed = ", ".join(f"{tidy(code)} ('{labels[code]}')" for code in sorted(silent))
+            no_answer = {code for code in values & labels.keys() if _NO_ANSWER.search(labels[code])}
+            if no_answer and (not values <= labels.keys() or len(values - no_answer) > 1):
+                self.frame[name] = self.frame[name].mask(self.frame[name].isin(no_answer))
+                listed = ", ".join(f"{tidy(code)} ('{labels[code]}')" for code in sorted(no_answer))
                 self.notes.append(f"In '{name}', read as missing by their labels: {listed}.")
             if values <= labels.keys():
                 found[name] = {tidy(code): tidy(label) for code, label in labels.items()}

@@ -8,7 +8,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from dosebench.errors import InputError, describe, suggest
 from dosebench.tables.dialect import Dialect
-from dosebench.tables.workbook_xml import Marks, ods_marks, xlsx_marks
+from dosebench.tables.workbook_xml import SheetDetails, ods_details, xlsx_details
 
 Row = Sequence[Any]
 
@@ -18,10 +18,10 @@ def workbook_rows(
 ) -> list[list[Any]]:
     """Among several sheets, `is_header` finds the one with the wanted columns."""
     try:
-        marks = {"xlsx": xlsx_marks, "ods": ods_marks}[format](content, source) if format != "xls" else {}
+        details = {"xlsx": xlsx_details, "ods": ods_details}[format](content, source) if format != "xls" else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _choose(book, source, dialect, is_header)
-        sheet, own = book.get_sheet_by_name(name), marks.get(name, Marks())
+        sheet, own = book.get_sheet_by_name(name), details.get(name, SheetDetails())
         rows = sheet.to_python(skip_empty_area=False)
         merged = [*(sheet.merged_cell_ranges or ()), *own.merged]
     except (InputError, KeyboardInterrupt):

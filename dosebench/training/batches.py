@@ -40,11 +40,11 @@ class Progress:
         vars(self).pop("rows", None)
 
     def represent(self, x: Tensor) -> Tensor:
-        with self._asked():
+        with self._query_mode():
             return self.network.represent(x)
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        with self._asked():
+        with self._query_mode():
             try:
                 encoded = self.network.encode_dose(dose)
             except RuntimeError as error:
@@ -57,14 +57,14 @@ class Progress:
             return checked(self.network, "head", self.network.head(representation, treatment, encoded), dose.shape)
 
     @contextmanager
-    def _asked(self) -> Iterator[None]:
-        resting = self.network.training and not torch.is_grad_enabled()
-        if resting:
+    def _query_mode(self) -> Iterator[None]:
+        switch = self.network.training and not torch.is_grad_enabled()
+        if switch:
             self._set_training(False)
         try:
             yield
         finally:
-            if resting:
+            if switch:
                 self._set_training(True)
 
 

@@ -94,7 +94,7 @@ class Nesterov(_Fused):
 BUILT_IN = {"adam": Adam, "adamw": AdamW, "sgd": Nesterov}
 
 
-class Borrowed:
+class TorchOptimizer:
     """A `torch.optim.Optimizer`."""
 
     def __init__(self, optimizer: torch.optim.Optimizer) -> None:

@@ -12,7 +12,7 @@ from dosebench.api.regularizer import Regularizer
 from dosebench.api.trainable import Trainable, overrides
 from dosebench.training.assembly import Assembly
 from dosebench.training.batches import Block
-from dosebench.training.optimizers import BUILT_IN, Adam, Borrowed, Optimizer
+from dosebench.training.optimizers import BUILT_IN, Adam, Optimizer, TorchOptimizer
 from dosebench.training.returns import BadHook, checked, name_of
 
 
@@ -28,8 +28,9 @@ class Stepper:
             rates: dict[Tensor, float] = {
                 value: own.get(name, lr) for name, value in part.named_parameters() if value.requires_grad
             }
-            if apart := _alternating_parameters(part):
-                self.alternating.append((part, Adam(apart, [rates.pop(parameter) for parameter in apart], 0.0)))
+            if alternating := _alternating_parameters(part):
+                own_rates = [rates.pop(parameter) for parameter in alternating]
+                self.alternating.append((part, Adam(alternating, own_rates, weight_decay=0.0)))
             joint |= rates
         self.joint = list(joint)
         self.optimizer = _network_optimizer(assembly.network, joint)
@@ -83,10 +84,10 @@ def _network_optimizer(network: Network, rates: dict[Tensor, float]) -> Optimize
     closure = inspect.signature(own.step).parameters.get("closure")
     if closure and closure.default is closure.empty:
         raise BadHook(f"{name_of(network)}: {type(own).__name__} repeats each step's loss, which the loop cannot offer")
-    borrowed = Borrowed(own)
-    if set(borrowed.parameters) != set(rates):
+    wrapped = TorchOptimizer(own)
+    if set(wrapped.parameters) != set(rates):
         raise BadHook(
             f"{name_of(network)}: choose_optimizer should train exactly the groups that it is given, which hold the "
             "regularizers' parameters too"
         )
-    return borrowed
+    return wrapped

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from sklearn.kernel_ridge import KernelRidge
 
 from dosebench import Observations, make_estimator
-from dosebench.conformance.probe import probe
+from dosebench.authoring.conformance.probe import probe
 from dosebench_builtin.models.ensemble import default_members, simplex_weights
 from dosebench_builtin.models.gp import likelihood_slope
 from dosebench_builtin.models.lasso import relaxed_path

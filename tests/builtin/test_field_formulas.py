@@ -14,7 +14,7 @@ from torch import nn
 from torch.nn.functional import elu, normalize
 
 from dosebench import Sizes, make_estimator
-from dosebench.conformance.probe import probe
+from dosebench.authoring.conformance.probe import probe
 from dosebench_builtin.models.acfr import ACFR
 from dosebench_builtin.models.transtee import TransTEE
 from dosebench_builtin.products import affine

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from dosebench import Batch, Observations, make_estimator
-from dosebench.conformance.networks import _OneDevice
-from dosebench.conformance.probe import probe
-from dosebench.discovery.registry import Registry
+from dosebench.authoring.conformance.networks import _OneDevice
+from dosebench.authoring.conformance.probe import probe
+from dosebench.registry.registry import Registry
 from dosebench.training.step import Stepper
 from dosebench_builtin.models.scigan import Descent
 from dosebench_builtin.regularizers.admit import imbalance

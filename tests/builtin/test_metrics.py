@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dosebench
-from dosebench.plan.drawing import draw
+from dosebench.benchmark.data.drawing import draw
 from support import score
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logit
 
 import dosebench
-from dosebench.plan.replicate import response
+from dosebench.benchmark.data.replicate import response
 from support import drawn
 
 FAMILIES = ["smooth", "shifted", "rules", "sparse"]

@@ -8,8 +8,8 @@ from scipy.integrate import trapezoid
 
 import dosebench
 from dosebench import Batch, Sizes
-from dosebench.conformance.probe import probe
-from dosebench.training.building import assemble
+from dosebench.authoring.conformance.probe import probe
+from dosebench.registry.building import assemble
 from dosebench_builtin.regularizers.density import Propensity
 from dosebench_builtin.regularizers.hsic import dose_kernel, hsic
 from dosebench_builtin.regularizers.ps import PS

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 import dosebench
-from dosebench.discovery.registry import Registry
-from dosebench.plan.overrides import override
-from dosebench.plan.planner import make_plan
-from dosebench.plan.resolver import Resolver
-from dosebench.plan.suite import load_suite
+from dosebench.benchmark.plan.overrides import override
+from dosebench.benchmark.plan.planner import make_plan
+from dosebench.benchmark.plan.suite import load_suite
+from dosebench.registry.registry import Registry
+from dosebench.registry.resolver import Resolver
 from dosebench.results.published import load, published_files
 from support import SMALL, estimator_file, results
 

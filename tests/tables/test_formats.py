@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import pickle
+import re
 import shutil
 import sys
 import zipfile
@@ -232,3 +233,20 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(InputError, match=r"Stata format.*\[stats\] extra"):
         read_table("t.dta")
+
+
+@pytest.mark.parametrize(
+    "respelt",
+    [lambda xml: re.sub(rb' r="[A-Z]*[0-9]+"', b"", xml), lambda xml: xml.replace(b'"', b"'")],
+    ids=["no r", "'"],
+)
+def test_an_error_is_found_however_the_xml_is_spelt(respelt):
+    with pd.ExcelWriter("t.xlsx", engine="xlsxwriter") as writer:
+        CLEAN.fillna(1).to_excel(writer, index=False)
+        writer.sheets["Sheet1"].write_formula("C4", "=1/0", None, "#DIV/0!")
+    with zipfile.ZipFile("t.xlsx") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["xl/worksheets/sheet1.xml"] = respelt(members["xl/worksheets/sheet1.xml"])
+    Path("t.xlsx").write_bytes(zipped(**members))
+    with pytest.raises(InputError, match="row 4, column 'age': '#DIV/0!' is not a number"):
+        read_table("t.xlsx")

@@ -13,15 +13,15 @@ from torch import nn
 import dosebench
 from dosebench import Phase, Regularizer
 from dosebench.api.estimator import recorded_epochs
-from dosebench.conformance.declaration import declaration
-from dosebench.conformance.host import Host
-from dosebench.conformance.kit import Subject
-from dosebench.conformance.probe import probe
-from dosebench.discovery.registry import Registry
-from dosebench.training.building import assemble
+from dosebench.authoring.check import _checks
+from dosebench.authoring.conformance.declaration import declaration
+from dosebench.authoring.conformance.host import Host
+from dosebench.authoring.conformance.kit import Subject
+from dosebench.authoring.conformance.probe import probe
+from dosebench.registry.building import assemble
+from dosebench.registry.registry import Registry
 from dosebench.training.optimizers import AdamW, Nesterov
 from dosebench.training.returns import BadHook
-from dosebench.workflows.checking import _checks
 from support import ROOT, SMALL, write
 
 DOSES = np.linspace(0, 1, 5)

@@ -78,7 +78,7 @@ def groups(reader: Reader, name: str, types: Integers, observed: Mask) -> dict[s
         raise InputError(f"--by takes a column of 2 to {MAX_LEVELS} groups, and '{name}' has {len(found):,}.")
     for group, rows in found.items():
         if (least := np.bincount(types[rows & observed], minlength=types.max() + 1).min()) < MIN_ROWS_PER_GROUP:
-            each = " of one treatment" * bool(types.max())
+            each = " of one treatment" if types.max() else ""
             raise InputError(
                 f"The group '{group}' of '{name}' has {least} outcomes{each}, and {MIN_ROWS_PER_GROUP} are needed. "
                 "Join it to another."

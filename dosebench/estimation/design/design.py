@@ -65,18 +65,18 @@ class Design:
         lacking["of weight 0"] = weight == 0
         self.dropped = {cause: int(rows.sum()) for cause, rows in lacking.items() if rows.any()}
         kept = ~np.any(list(lacking.values()), axis=0)
-        causes, silent = [f"{count:,} {cause}" for cause, count in self.dropped.items()], (kept & without_outcome).sum()
-        if (usable := kept.sum() - silent) < MIN_ROWS:
-            listed = ", ".join([*causes, *[f"{silent:,} without '{roles.outcome}'"] * bool(silent)])
-            raise InputError(
-                f"{self.source} has too few rows: {usable} usable{f' ({listed})' * bool(listed)}, and {MIN_ROWS} are "
-                "needed."
-            )
+        causes = [f"{count:,} {cause}" for cause, count in self.dropped.items()]
+        unobserved = (kept & without_outcome).sum()
+        if (usable := kept.sum() - unobserved) < MIN_ROWS:
+            if unobserved:
+                causes.append(f"{unobserved:,} without '{roles.outcome}'")
+            reasons = f" ({', '.join(causes)})" if causes else ""
+            raise InputError(f"{self.source} has too few rows: {usable} usable{reasons}, and {MIN_ROWS} are needed.")
         if causes:
             self.notes.append(f"Dropped {(~kept).sum():,} of {len(kept):,} rows: {', '.join(causes)}.")
-        if silent:
+        if unobserved:
             self.notes.append(
-                f"Rows that teach nothing but still count in the population: {silent:,} without '{roles.outcome}'."
+                f"Rows that teach nothing but still count in the population: {unobserved:,} without '{roles.outcome}'."
             )
         return kept
 
@@ -105,4 +105,4 @@ class Design:
             raise InputError(f"--reference {reference:g} is outside the doses that were observed: {spans}.")
         if lacking := [name for name, own in zip(self.names, inside, strict=True) if not own]:
             self.notes.append(f"No differences for {', '.join(lacking)}, whose doses do not reach {reference:g}.")
-        return [np.union1d(s.grid, [reference] * own) for s, own in zip(self.scales, inside, strict=True)]
+        return [np.union1d(s.grid, [reference]) if own else s.grid for s, own in zip(self.scales, inside, strict=True)]

@@ -52,8 +52,10 @@ def compare_rows(design: Design, whole: Reader) -> list[Means]:
     """The numeric covariates, the most different first. Empty if every row was used."""
     used = design.kept.copy()
     used[design.kept] = design.cases.observed
+    if used.all():
+        return []
     found = []
-    for use in () if used.all() else design.adjustment.uses.values():
+    for use in design.adjustment.uses.values():
         with contextlib.suppress(InputError):  # a dropped row may hold anything
             if use.role == "number":
                 values = whole.numbers(use.column)

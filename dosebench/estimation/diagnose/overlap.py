@@ -1,14 +1,14 @@
-"""Where the data can speak: which doses were given to units of which kind."""
+"""Overlap: which doses were given to units of which kind."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dosebench.api.component import Floats
+from dosebench.api.doses import nearest
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.fit import Fitted
 from dosebench.estimation.infer import Arm, Band, infer_arm
-from dosebench.execution.curves import nearest
 from dosebench.inference.cases import Mask
 
 WINDOW = 0.05
@@ -62,7 +62,9 @@ def overlap_of(design: Design, fitted: Fitted, arm: Arm) -> Overlap:
     noise = np.nanstd(design.cases.rows.y - fitted.model.own)
     poor = typical_share < POOR or (typical_share < 0.95 and extrapolated > EXTRAPOLATED * noise)
     overlap = Overlap(plausible.mean(0), count_nearby(doses, grid), typical_share, bool(poor))
-    for middle in RANGES if overlap.poor else ():
+    if not overlap.poor:
+        return overlap
+    for middle in RANGES:
         ends = np.quantile(doses, [0.5 - middle / 2, 0.5 + middle / 2], method="nearest")
         units, inside = model.plausible(ends).all(1) & arm.population, (grid >= ends[0]) & (grid <= ends[1])
         enough = units.sum() >= LEAST_UNITS * arm.population.sum() and (arm.weights[units] > 0).sum() >= LEAST_OUTCOMES

@@ -9,7 +9,7 @@ import numpy as np
 from dosebench.estimation.design.design import Design
 from dosebench.tables.kinds import name_words, names_an_identifier
 from dosebench.tables.numbers import Column, Reader
-from dosebench.tables.spellings import near_twins
+from dosebench.tables.spellings import near_duplicates
 
 _INDIVIDUALS = {"patient", "subject", "participant", "person", "respondent", "customer", "household", "user", "animal"}
 _WEIGHT = re.compile(r"(^|_)(weights?|wts?|wgts?|wght|gewicht)(_|$)")
@@ -54,39 +54,42 @@ def structure_warnings(design: Design, whole: Reader) -> Iterator[str]:
     for name, use in adjustment.uses.items():
         column = whole.column(name)
         if use.role == "category" and name not in adjustment.categorical:
-            yield from _twins(column)
+            yield from _spelling_warnings(column)
         if name in adjustment.ignored or name in (roles.weights, roles.cluster, roles.by):
             continue
         confirmed = name in (adjustment.named or ())
-        if not (roles.cluster or confirmed) and (name in adjustment.fixed_doses or _repeats(column, design)):
-            yield (
+        if not (roles.cluster or confirmed) and (
+            name in adjustment.fixed_doses or _is_repeating_identifier(column, design)
+        ):
+            warning = (
                 f"'{name}' looks like an identifier that repeats: {len(column.counts):,} values in "
-                f"{column.counts.sum():,} "
-                f"rows. Unless such rows are independent, the band is too narrow: give {_flag('cluster', name)}."
-                + " To adjust for it, name it in --covariates."
-                * (use.role == "left out" and name not in adjustment.fixed_doses)
+                f"{column.counts.sum():,} rows. Unless such rows are independent, the band is too narrow: give "
+                f"{_flag('cluster', name)}."
             )
-        if not (roles.weights or confirmed) and _weighs(column):
+            if use.role == "left out" and name not in adjustment.fixed_doses:
+                warning += " To adjust for it, name it in --covariates."
+            yield warning
+        if not (roles.weights or confirmed) and _looks_like_weights(column):
             yield (
                 f"'{name}' looks like a sampling weight. If it is one, give {_flag('weights', name)}, or the curve is "
                 "that of the sample and not of the population. If not, name it in --covariates or --ignore."
             )
-        if _flags_events(column, design):
+        if _looks_like_an_event_flag(column, design):
             yield (
                 f"'{name}' looks like an event flag, and '{roles.outcome}' like a time that may be cut short. "
                 "Censoring "
                 f"is not handled, and biases the curve. If no time is censored, give {_flag('ignore', name)}."
             )
     if roles.treatment:
-        yield from _twins(whole.column(roles.treatment))
+        yield from _spelling_warnings(whole.column(roles.treatment))
 
 
 def _flag(flag: str, name: str) -> str:
     return f"--{flag} {shlex.quote(name)}"
 
 
-def _twins(column: Column) -> Iterator[str]:
-    if groups := near_twins(column):
+def _spelling_warnings(column: Column) -> Iterator[str]:
+    if groups := near_duplicates(column):
         example = " and ".join(f"'{column.texts[code]}'" for code in groups[0][:2])
         yield (
             f"'{column.name}' has categories that differ only by punctuation, such as {example}. "
@@ -94,7 +97,7 @@ def _twins(column: Column) -> Iterator[str]:
         )
 
 
-def _repeats(column: Column, design: Design) -> bool:
+def _is_repeating_identifier(column: Column, design: Design) -> bool:
     words = name_words(column.name)
     identifies = names_an_identifier(column.name) or column.name in design.adjustment.covariates.identifiers
     individual = words[0] in _INDIVIDUALS and set(words[1:]) <= {"no", "nr", "number", "num", "code", "name"}
@@ -103,7 +106,7 @@ def _repeats(column: Column, design: Design) -> bool:
     return (identifies or individual) and len(column.counts) > 10 and repeated > (0.05 if named else 0.5)
 
 
-def _weighs(column: Column) -> bool:
+def _looks_like_weights(column: Column) -> bool:
     """A bare `weight` is taken for a body's, unless it averages 1 or varies as no bodies do."""
     words, values = name_words(column.name), column.readings["."][column.codes[column.codes >= 0]]
     if len(column.counts) < 2 or not (values >= 0).all() or _MEASURED & set(words):
@@ -115,7 +118,7 @@ def _weighs(column: Column) -> bool:
     )
 
 
-def _flags_events(column: Column, design: Design) -> bool:
+def _looks_like_an_event_flag(column: Column, design: Design) -> bool:
     words, limits = set(name_words(column.name)), design.cases.limits
     if len(column.counts) != 2 or limits != (0, np.inf):
         return False

@@ -54,7 +54,9 @@ def _rows(findings: Findings) -> list[Table]:
         for one in findings.inspection.rows_compared[:COMPARED_COVARIATES]
     ]
     header = ["covariate", "with an outcome", "without one", "dropped"]
-    return tables + [Table("Means of the numeric covariates that differ most", header, lines, "lrrr")] * bool(lines)
+    if lines:
+        tables.append(Table("Means of the numeric covariates that differ most", header, lines, "lrrr"))
+    return tables
 
 
 def _methods(findings: Findings) -> str:

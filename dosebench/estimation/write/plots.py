@@ -53,7 +53,7 @@ def balance_plot(words: Words, arm: Arm, balance: list[Balance]) -> Plot:
     axis.set(xlabel="absolute correlation with the dose", xlim=(0, None), ylim=(len(shown) - 0.4, -0.6))
     legend(figure, handles)
     above = sum(abs(one.after) > USUAL_LINE for one in balance)
-    leaning = ", and for those the curve leans on the outcome model" * bool(above)
+    leaning = ", and for those the curve leans on the outcome model" if above else ""
     caption = (
         f"Balance{words.of(arm)}: {above} of {len(balance)} encoded covariates stay above the line{leaning}. "
         f"The weights leave {arm.effective_rows:,.0f} effective rows of {(arm.weights > 0).sum():,}."

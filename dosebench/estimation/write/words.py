@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dosebench.errors import first_few
 from dosebench.estimation.diagnose.findings import Findings
 from dosebench.estimation.diagnose.overlap import Overlap
 from dosebench.estimation.infer import Arm
@@ -27,7 +28,9 @@ def number(value: float, spread: float) -> str:
 
 
 def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+    if p < 0.001:
+        return "p < 0.001"
+    return f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 
 class Words:
@@ -60,9 +63,8 @@ class Words:
         names = list(dict.fromkeys(self.design.adjustment.sources))
         if self.design.adjustment.named is not None or not names:
             return []
-        more = f" and {len(names) - SHOWN_COVARIATES:,} more" * (len(names) > SHOWN_COVARIATES)
         return [
-            f"Adjusted for: {', '.join(names[:SHOWN_COVARIATES])}{more}. Each must date from before the dose; "
+            f"Adjusted for: {first_few(names, SHOWN_COVARIATES)}. Each must date from before the dose; "
             "choose with --covariates or --ignore."
         ]
 
@@ -99,20 +101,17 @@ class Words:
         return [self._table(f"The same for the {part.population.sum():,} units that overlap", part, columns, None)]
 
     def _table(self, title: str, arm: Arm, columns: dict[str, np.ndarray], thin: np.ndarray | None) -> Table:
-        rows = [
-            [
-                Cell(self.dose(arm, arm.doses[i]), arm.doses[i]),
-                *(
-                    Cell(self.outcome(values[i]), None if math.isnan(values[i]) else values[i])
-                    for values in columns.values()
-                ),
-                *([] if thin is None else [Cell("thin" * bool(thin[i]), alarm=True)]),
-            ]
-            for i in np.unique(np.linspace(0, len(arm.doses) - 1, SHOWN_DOSES).round().astype(int)).tolist()
-        ]
-        return Table(
-            title, [self.roles.dose, *columns, *["overlap"] * (thin is not None)], rows, "r" * (1 + len(columns))
-        )
+        header, rows = [self.roles.dose, *columns], []
+        if thin is not None:
+            header.append("overlap")
+        for place in np.unique(np.linspace(0, len(arm.doses) - 1, SHOWN_DOSES).round().astype(int)).tolist():
+            row = [Cell(self.dose(arm, arm.doses[place]), arm.doses[place])]
+            for value in (values[place] for values in columns.values()):
+                row.append(Cell(self.outcome(value), None if math.isnan(value) else value))
+            if thin is not None:
+                row.append(Cell("thin" if thin[place] else "", alarm=True))
+            rows.append(row)
+        return Table(title, header, rows, "r" * (1 + len(columns)))
 
     def verdict(self, arm: Arm, overlap: Overlap) -> str:
         if arm.contrast is None:
@@ -125,10 +124,9 @@ class Words:
             )
         best = self.design.request.best
         place = (arm.band.mean if best == "highest" else -arm.band.mean).argmax()
-        where = (
-            f"{self.roles.dose} = "
-            f"{self.dose(arm, arm.doses[place])}{', where overlap is thin' * bool(overlap.thin[place])}"
-        )
+        where = f"{self.roles.dose} = {self.dose(arm, arm.doses[place])}"
+        if overlap.thin[place]:
+            where += ", where overlap is thin"
         return f"The dose has an effect ({p_value(arm.p_flat)}). The adjusted curve is {best} at {where}."
 
     def contrast(self, arm: Arm) -> list[str]:
@@ -162,7 +160,9 @@ class Words:
         found = self.findings.inferred
         own, baseline = (number(error, found.error) for error in (found.error, found.baseline_error))
         text = f"Held-out error (RMSE): {own}, against {baseline} for the mean baseline, which ignores the covariates."
-        return text + " They do not help to predict the outcome." * (found.error >= found.baseline_error)
+        if found.error >= found.baseline_error:
+            text += " They do not help to predict the outcome."
+        return text
 
     def thin_overlap(self) -> list[str]:
         lines = []
@@ -172,7 +172,7 @@ class Words:
                 for ends in overlap.thin_ranges(arm.doses)
             ]
             if spans:
-                listed = ", ".join(spans[:6]) + ", ..." * (len(spans) > 6)
+                listed = first_few(spans, 6)
                 lines.append(f"Too little overlap to trust the curve{self.of(arm)} at {self.roles.dose} {listed}.")
         return lines or ["Doses overlap enough over the whole range."]
 

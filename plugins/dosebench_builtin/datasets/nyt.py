@@ -4,7 +4,6 @@ import hashlib
 import http.client
 import os
 import sys
-import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -35,10 +34,12 @@ def fetch_nyt() -> Path:
     content = _download(os.environ.get("DOSEBENCH_NYT_URL") or ADDRESS, path)
     try:
         cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            partial = Path(scratch) / path.name
+        partial = cache / f"{path.name}.{os.getpid()}.partial"
+        try:
             partial.write_bytes(content)
             partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot save the nyt corpus in {cache}: {error.strerror}. Set DOSEBENCH_CACHE.") from None
     return path

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import dosebench
-from dosebench import Estimator, Floats, Observations, make_estimator, option
+from dosebench import Estimator, Floats, Observations, make_estimator, option, predict_observed, stacking_weights
 
 NEGLIGIBLE = 1e-3
 # After each fold, a member is dropped if its weight averages less than this over resamples of the rows seen so far.
@@ -26,19 +26,6 @@ def default_members(rows: int) -> list[str]:
         "boosting",
         "linear[bends=6,folds=0,shapes=3]",
     ]
-
-
-def simplex_weights(residuals: Floats) -> Floats:
-    """The weights, at least 0 and summing to 1, under which the columns' mixture has the least squared error.
-
-    For u = c · weights, |Ru|² + (Σu - 1)² is least at the best weights, whatever c, so one NNLS finds them.
-    """
-    from scipy.optimize import nnls
-
-    scaled = residuals / (np.linalg.norm(residuals) or 1.0)
-    target = np.append(np.zeros(len(scaled)), 1.0)
-    solution = nnls(np.vstack([scaled, np.ones(scaled.shape[1])]), target)[0]
-    return solution / solution.sum()
 
 
 class Ensemble(Estimator):
@@ -75,13 +62,13 @@ class Ensemble(Estimator):
             for column, members in fitted.items():
                 members.append(make_estimator(methods[column], seed=seeds[column], device=self.device))
                 members[-1].fit(rows.take(fold != k), own)
-                residuals[fold == k, column] = _predicted(members[-1], own) - own.y
+                residuals[fold == k, column] = predict_observed(members[-1], own.x, own.treatment, own.dose) - own.y
             seen = residuals[fold <= k][:, list(fitted)]
             if k != folds[-1] and not self.options.members:
                 hopeful = _resampled_weights(seen, rng) > HOPELESS
                 fitted = {column: fitted[column] for column, stays in zip(fitted, hopeful, strict=True) if stays}
         self.weights = np.zeros(len(methods))
-        weights = simplex_weights(seen) ** (1 if self.options.members else SHARPENING)
+        weights = stacking_weights(seen) ** (1 if self.options.members else SHARPENING)
         self.weights[list(fitted)] = weights / weights.sum()
         kept = [(self.weights[c], member) for c in fitted if self.weights[c] > NEGLIGIBLE for member in fitted[c]]
         total = sum(weight for weight, _ in kept)
@@ -94,14 +81,6 @@ class Ensemble(Estimator):
         return np.asarray(sum(weight * member.predict_each(x, treatment, dose) for weight, member in self.members))
 
 
-def _predicted(member: Estimator, rows: Observations) -> Floats:
-    values = np.empty(len(rows))
-    for w in np.unique(rows.treatment).tolist():
-        own = rows.treatment == w
-        values[own] = member.predict_each(rows.x[own], w, rows.dose[own])
-    return values
-
-
 def _resampled_weights(residuals: Floats, rng: np.random.Generator) -> Floats:
     draws = rng.integers(len(residuals), size=(RESAMPLES, len(residuals)))
-    return np.mean([simplex_weights(residuals[rows]) for rows in draws], axis=0)
+    return np.mean([stacking_weights(residuals[rows]) for rows in draws], axis=0)

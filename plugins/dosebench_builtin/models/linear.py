@@ -93,7 +93,9 @@ class Linear(Estimator):
         own, shapes = np.eye(self.treatments)[treatment], self.dose_shapes(dose)
         shapes[:, 1:] /= np.sqrt(np.arange(1, shapes.shape[1]))  # the more bent, the more evidence it needs
         by_type = [own * shape[:, None] for shape in shapes.T]
-        factors = [own] * (self.treatments > 1) + by_type[: self.shapes]
+        factors = by_type[: self.shapes]
+        if self.treatments > 1:
+            factors.insert(0, own)
         discounted = [self.options.discount * factor for factor in factors]
         return (
             np.hstack([own, by_type[0]]),

@@ -118,6 +118,7 @@ class Game(nn.Module):
         generated = self.generate(rows)
         doses, types = self.judge(rows, generated)
         belief = doses.sigmoid() if types is None else doses.sigmoid() * types.sigmoid()[:, :, None]
+        belief = belief.nan_to_num()  # on a GPU, the cross-entropy of a NaN is an error that ruins the process
         return self.weight * rmse(rows.factual(generated), rows.y) - binary_cross_entropy(belief, rows.mask)
 
     def predictor_loss(self, rows: Slots) -> Tensor:

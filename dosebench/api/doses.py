@@ -1,0 +1,35 @@
+"""Doses in a data set's own units, and on a grid."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dosebench.api.component import Floats
+
+
+@dataclass(frozen=True)
+class DoseRange:
+    """The least and the most dose, in a generator's own units."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not -math.inf < self.low < self.high < math.inf:
+            raise ValueError(f"a DoseRange needs finite ends, the lower first, not {self.low} and {self.high}")
+
+    def to_unit(self, dose: Floats) -> Floats:
+        return np.clip((dose - self.low) / (self.high - self.low), 0, 1)
+
+    def from_unit(self, dose: Floats) -> Floats:
+        return np.clip(self.low + (self.high - self.low) * dose, self.low, self.high)
+
+
+UNIT = DoseRange(0, 1)
+
+
+def nearest(grid: Floats, doses: Any) -> Any:
+    """For each dose, its index in an ascending grid."""
+    return np.searchsorted((grid[1:] + grid[:-1]) / 2, doses)

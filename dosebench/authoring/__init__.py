@@ -1,0 +1,1 @@
+"""`plugin new` and `plugin check`: help for the author of a plugin."""

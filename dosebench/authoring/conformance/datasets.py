@@ -1,0 +1,103 @@
+"""Checks of a data set."""
+
+import numpy as np
+
+from dosebench.authoring.conformance.kit import Subject, check, close, require
+from dosebench.benchmark.data.drawing import draw
+from dosebench.benchmark.data.replicate import Replicate, response
+
+DRAWS = 50
+
+
+def _drawn(subject: Subject, replicate: int = 0, **overrides: str) -> Replicate:
+    return draw(subject.make(**overrides), 0, replicate, "conformance")
+
+
+@check(
+    "shapes",
+    "`covariates` returns (units, covariates), `assign` a treatment type and (units,) doses within `dose_range`, "
+    "and `response` and `draw_outcomes` (units,). All are finite, and x is read-only."
+    " --debug shows where an error came from.",
+)
+def shapes(subject: Subject) -> None:
+    _drawn(subject)
+
+
+@check(
+    "finite output",
+    "μ must exist for every unit at every treatment type and dose, 0 and 1 included. Set what `response` needs in "
+    "`prepare`: with assignment=uniform, `assign` is never called.",
+)
+def finite(subject: Subject) -> None:
+    data = _drawn(subject, assignment="uniform")
+    for w in range(data.rows.treatments):
+        for dose in (0.0, 0.5, 1.0):
+            response(data.generator, data.rows.x, w, np.full(len(data.rows), dose))
+
+
+@check("determinism", "Draw only from the `rng` that each method is given, and do not seed one of your own.")
+def deterministic(subject: Subject) -> None:
+    first, again, other = _drawn(subject), _drawn(subject), _drawn(subject, 1)
+    require(first.sketch == again.sketch, "Two draws of one replicate differ.")
+    same = np.array_equal(first.rows.dose, other.rows.dose) and np.array_equal(first.mu, other.mu)
+    require(not same, "Different replicates have the same doses and responses.")
+
+
+@check("inputs left unchanged", "Copy an array before changing it: write `dose = dose - 0.5`, not `dose -= 0.5`.")
+def unchanged(subject: Subject) -> None:
+    data = _drawn(subject)
+    given = data.dose_range.from_unit(data.rows.dose)
+    x, dose = data.rows.x.copy(), given.copy()
+    data.generator.response(x, 0, dose)
+    require(np.array_equal(x, data.rows.x) and np.array_equal(dose, given), "`response` changed its input.")
+
+
+@check(
+    "outcomes agree with μ",
+    "`response` is the noise-free truth of each row alone. Noise is for `draw_outcomes`. Draw random directions, and "
+    "take means or scales over units, once in `prepare`.",
+)
+def agrees(subject: Subject) -> None:
+    data = _drawn(subject)
+    for w in np.unique(data.rows.treatment).tolist():
+        own = np.flatnonzero(data.rows.treatment == w)
+        for rows, how in ((own, "again"), (own[:0:-3], "for some of the units"), (own[:1], "for one unit")):
+            if len(rows):
+                mu = response(data.generator, data.rows.x[rows], w, data.rows.dose[rows])
+                require(close(mu, data.mu[rows], 1e-5), f"Asked {how}, μ is not what the outcomes were drawn from.")
+
+
+@check("several treatment types", "Set `treatments` to the number of types that `assign` gives, counted from 0.")
+def treatments(subject: Subject) -> None:
+    rows = _drawn(subject).rows
+    absent = sorted(set(range(rows.treatments)) - set(rows.treatment.tolist()))
+    require(not absent, f"It declares {rows.treatments} treatment types, and no unit gets {absent}.")
+
+
+@check(
+    "outcomes average to μ",
+    "`response` must be the expectation of what `draw_outcomes` gives: for 0 and 1 the probability, not its logit.",
+)
+def unbiased(subject: Subject) -> None:
+    data, rng = _drawn(subject), np.random.default_rng(0)
+    rows, draw_outcomes = data.rows, type(data.generator).draw_outcomes
+    dose = data.dose_range.from_unit(rows.dose)
+    draws = [
+        draw_outcomes(data.generator, rows.x, rows.treatment.copy(), dose.copy(), data.mu.copy(), rng)
+        for _ in range(DRAWS)
+    ]
+    for half in np.array_split(np.argsort(data.mu), 2):
+        errors = (np.array(draws)[:, half] - data.mu[half]).mean(1)
+        allowed = 6 * errors.std() / np.sqrt(DRAWS) + 1e-6 * np.abs(data.mu).max()
+        require(abs(errors.mean()) <= allowed, f"For half of the units, outcomes average {errors.mean():+.3g} off μ.")
+
+
+@check("every replicate loads", "`load` returns the same `FixedRows` each time, for each number below `replicates()`.")
+def loads(subject: Subject) -> None:
+    for replicate in range(subject.make().replicates()):
+        first, again = (_drawn(subject, replicate).sketch for _ in range(2))
+        require(first == again, f"Two loads of replicate {replicate} differ.")
+
+
+CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments)
+FIXED_CHECKS = (shapes, loads)

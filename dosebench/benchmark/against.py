@@ -1,0 +1,89 @@
+"""`run --against`: the user's methods on the replicates of results that exist, and then among their rows."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from dosebench.benchmark.data.datasets import drawn
+from dosebench.benchmark.plan.fits import Fit, Plan
+from dosebench.benchmark.plan.suite import Suite
+from dosebench.errors import InputError, located, suggest
+from dosebench.names import parse_label
+from dosebench.registry.resolver import Resolver
+from dosebench.results.collection import Results, canonical
+from dosebench.results.merging import merge, same_sketch
+from dosebench.results.published import Source, load
+from dosebench.results.record import Record
+
+log = logging.getLogger("dosebench")
+
+
+class ExistingResults:
+    def __init__(self, source: Source) -> None:
+        self.name = "the given results" if isinstance(source, Results) else str(source)
+        self.results = load(source)
+        self.files = [] if isinstance(source, Results) else [Path(source).expanduser()]
+        self.draws: dict[str, dict[tuple[int, int], Record]] = {}
+        for fit in self.results.fits:
+            if fit.status == "ok":
+                self.draws.setdefault(fit.dataset, {}).setdefault(fit.draw, fit)
+        if not (self.draws and self.results.metrics):
+            raise InputError(f"There is no scored fit in {self.name} to run against.")
+
+    def suite(self, default: Suite, datasets_typed: bool) -> Suite:
+        """Their data sets, metrics, seed and replicates, with no method."""
+        chains = [parse_label(label) for label in self.draws]
+        if datasets_typed:  # a name that is itself a label stands for that alone, and not for its variants
+            chains = [chain for chain in chains if not (chain[0].options and chain[0].name in self.draws)]
+        seed, _ = min(draw for draws in self.draws.values() for draw in draws)
+        counts = (sum(own == seed for own, _ in draws) for draws in self.draws.values())
+        metrics = [parse_label(name) for name in self.results.metrics]
+        replicates = min(count for count in counts if count)
+        return replace(default, datasets=chains, models=[], metrics=metrics, replicates=replicates, seed=seed)
+
+    def check(self, plan: Plan, resolver: Resolver) -> None:
+        """Before any training. The data of the later replicates is compared when the rows are joined."""
+        if not plan.fits:
+            raise InputError(f"Name the method to set against {self.name}, as in --models my-model.")
+        resolver.inputs += self.files
+        with located(self.name):
+            self.results.select_metrics([plan.metrics[0].label])
+        for fit in {fit.data_key: fit for fit in plan.fits}.values():
+            theirs = self._counterpart(fit).data
+            if (
+                fit.replicate == 0
+                and theirs
+                and not same_sketch(theirs, drawn(resolver.registry, fit.dataset, fit.seed, 0).sketch)
+            ):
+                raise InputError(
+                    f"{fit.dataset.label} gives other data here than in {self.name}: its generator, its files or "
+                    "NumPy's random numbers differ. Leave it out of --datasets, or fit the rivals here as well."
+                )
+
+    def _counterpart(self, fit: Fit) -> Record:
+        label = fit.dataset.label
+        if not (draws := self.draws.get(label)):
+            raise InputError(f"There are no rows on the data set {label} in {self.name}. {suggest(label, self.draws)}")
+        if not (count := sum(seed == fit.seed for seed, _ in draws)):
+            raise InputError(
+                f"--seed {fit.seed} gives other data than that of {self.name}. Give --seed {min(draws)[0]}."
+            )
+        if (fit.seed, fit.replicate) not in draws:
+            raise InputError(
+                f"There are {count} replicates of {label} in {self.name}. Give --replicates {count} or fewer."
+            )
+        return draws[fit.seed, fit.replicate]
+
+    def join(self, own: Results) -> Results:
+        """Their rows are cut to the user's replicates. Their failures are not this run's, and are left out."""
+        draws = {(fit.dataset, fit.draw) for fit in own.fits}
+        refitted = {_row(fit) for fit in own.fits}
+        fits = [fit for fit in self.results.fits if (fit.dataset, fit.draw) in draws and fit.status != "failed"]
+        for method in dict.fromkeys(fit.method for fit in fits if _row(fit) in refitted):
+            log.info("Your fits of %s take the place of those in %s.", method, self.name)
+        theirs = replace(self.results, fits=[fit for fit in fits if _row(fit) not in refitted])
+        return replace(merge([own, theirs], ["this run", self.name]), metrics=own.metrics)
+
+
+def _row(fit: Record) -> tuple[str, str, str | None]:
+    return fit.dataset, canonical(fit.method), fit.criterion

@@ -1,0 +1,83 @@
+"""`dosebench.catalog`: what `dosebench list` shows."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from dosebench.api.component import options_model, summary
+from dosebench.benchmark.plan.suite import load_suite, shipped_suites
+from dosebench.errors import InputError, one_of, suggest
+from dosebench.files import PathLike
+from dosebench.names import label
+from dosebench.registry.registry import LIMIT_VARIABLE, Entry, Package, Registry
+
+KINDS = {"models": "model", "regs": "regularizer", "datasets": "dataset", "metrics": "metric"}
+TOPICS = (*KINDS, "suites", "plugins")
+_ALIASES = {"regularizers": "regs", "regularizer": "regs"} | {topic[:-1]: topic for topic in TOPICS}
+
+
+def topic_of(word: str) -> str:
+    return one_of(_ALIASES.get(word.lower(), word), TOPICS, "list")
+
+
+def catalog(topic: str, name: str | None = None, *, plugins: Iterable[PathLike | type] = ()) -> list[dict[str, Any]]:
+    """Descriptions of the "models", "regs", "datasets", "metrics", "suites" or "plugins", or of the one named."""
+    topic = topic_of(topic)
+    if topic == "suites":
+        return [_suite(suite) for suite in ([name] if name else shipped_suites())]
+    registry = Registry(plugins)
+    if topic == "plugins":
+        packages = {p.name: p for p in registry.packages if p.entries or p.problem or p.excluded}
+        if name and name.lower() not in packages:
+            raise InputError(f"Unknown plugin package '{name}'. {suggest(name, packages)}")
+        return [_package(packages[key]) for key in ([name.lower()] if name else packages)]
+    entries = [registry.find(KINDS[topic], name)] if name else registry.entries(KINDS[topic])
+    return [_component(entry, registry) for entry in entries]
+
+
+def _component(entry: Entry, registry: Registry) -> dict[str, Any]:
+    cls = entry.cls
+    options = [
+        {
+            "name": name,
+            "required": field.is_required(),
+            "default": None if field.is_required() else field.get_default(call_default_factory=True),
+            "help": field.description or "",
+            "grid": list(cls.grid.get(name, ())),
+        }
+        for name, field in options_model(cls).model_fields.items()
+    ]
+    return {
+        "name": registry.label(entry),
+        "summary": summary(cls),
+        "details": " ".join((cls.__doc__ or "").strip().partition("\n")[2].split()),
+        "package": entry.package,
+        "version": registry.versions()[entry.package],
+        "citation": cls.citation,
+        "options": options,
+    } | ({"takes_regularizers": getattr(cls, "takes_regularizers", False)} if cls.kind == "model" else {})
+
+
+def _package(package: Package) -> dict[str, Any]:
+    status = f"left out by {LIMIT_VARIABLE}" if package.excluded else "loaded"
+    return {
+        "name": package.name,
+        "version": package.version,
+        "status": f"failed: {package.problem}" if package.problem else status,
+        "provides": [entry.name for entry in package.entries],
+    }
+
+
+def _suite(name: str) -> dict[str, Any]:
+    suite = load_suite(name)
+    lists = {
+        key: [label(chain) for chain in getattr(suite, key)] for key in ("datasets", "methods", "models", "metrics")
+    }
+    regs = {"regs": [label(chain) for chain in suite.regs]} if suite.models else {}
+    return {
+        "name": name,
+        "summary": suite.description,
+        **lists,
+        **regs,
+        "replicates": suite.replicates,
+        "seed": suite.seed,
+    }

@@ -1,0 +1,1 @@
+"""Drawing a replicate from a data set."""

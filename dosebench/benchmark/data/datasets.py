@@ -1,0 +1,63 @@
+"""The data sets of a run, drawn in the calling process, where a fault is bad input and no failed fit."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from dosebench.api.fixed import FixedDataset
+from dosebench.benchmark.data.drawing import draw, refuse_random_response
+from dosebench.benchmark.data.replicate import Replicate
+from dosebench.errors import InputError, describe, located
+from dosebench.names import Chain
+from dosebench.registry.building import class_of
+from dosebench.registry.parts import Labelled
+from dosebench.registry.registry import Registry
+from dosebench.registry.resolver import Resolver, setting_up
+from dosebench.sources.digests import digest, tree_digest
+
+
+@dataclass(frozen=True)
+class ChosenDataset(Labelled):
+    sample: str
+    """A digest of its files and of one draw."""
+    replicates: int | None
+    """For a fixed benchmark, how many it has."""
+
+
+def choose_datasets(resolver: Resolver, chains: Sequence[Chain]) -> list[ChosenDataset]:
+    chosen: dict[str, ChosenDataset] = {}
+    for chain in chains:
+        for found in resolver.labelled("dataset", [chain]):
+            if found.label not in chosen:
+                with located(chain[0].where):
+                    chosen[found.label] = _tried(resolver, found)
+    return list(chosen.values())
+
+
+def drawn(
+    registry: Registry, dataset: ChosenDataset, seed: int, replicate: int, stream: str = "evaluation"
+) -> Replicate:
+    try:
+        return draw(class_of(registry, dataset.part)(**dataset.part.given), seed, replicate, stream)
+    except Exception as error:
+        cause = describe(error).rstrip(".")
+        raise InputError(f"Replicate {replicate} of {dataset.label} cannot be drawn: {cause}.") from error
+
+
+def _tried(resolver: Resolver, dataset: Labelled) -> ChosenDataset:
+    """Drawing once also checks the generator."""
+    cls = class_of(resolver.registry, dataset.part)
+    with setting_up(cls):
+        generator = cls(**dataset.part.given)
+        files = list(map(Path, generator.files()))
+        with threadpool_limits(1):  # as in a worker: more threads add up in another order, which changes the digest
+            data = draw(generator, 0, 0, "probe")
+            refuse_random_response(data)
+        count = generator.replicates() if isinstance(generator, FixedDataset) else None
+    resolver.inputs += files
+    arrays = [hashlib.sha256(array.data).hexdigest() for array in (data.rows.x, data.rows.dose, data.rows.y)]
+    sample = digest(arrays, [tree_digest(path.absolute()) for path in files])
+    return ChosenDataset(dataset.label, dataset.part, sample, count)

@@ -1,0 +1,135 @@
+"""One draw from a data set: subsample, assignment mode, outcome noise and split, written once for all."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dosebench.api.component import Floats, Integers
+from dosebench.api.dataset import Dataset
+from dosebench.api.doses import UNIT, DoseRange
+from dosebench.api.estimator import Observations
+from dosebench.api.fixed import FixedDataset, FixedRows
+from dosebench.benchmark.data.replicate import SPLITS, KnownCurves, Replicate, checked, dose_range_of, response
+from dosebench.errors import InputError
+from dosebench.seeds import derive_seed
+
+Streams = Callable[[str], np.random.Generator]
+
+
+def draw(generator: Dataset, seed: int, replicate: int, stream: str = "evaluation") -> Replicate:
+    """The draw depends on the data set's name and not its options, so a sweep meets the same random numbers."""
+
+    def rng(purpose: str) -> np.random.Generator:
+        return np.random.default_rng([derive_seed(seed, generator.name, replicate, stream, purpose, i) for i in (0, 1)])
+
+    if not isinstance(generator, FixedDataset):
+        return _generated(generator, rng)
+    count = generator.replicates()
+    if stream == "evaluation" and replicate >= count:
+        raise InputError(f"{generator.name} has {count} replicates, counted from 0, and so no replicate {replicate}.")
+    return _recorded(generator, generator.load(replicate % count), rng("split"), with_test=stream != "tuning")
+
+
+def _generated(generator: Dataset, rng: Streams) -> Replicate:
+    options = generator.options
+    x = checked("covariates", generator.covariates(rng("covariates")), ndim=2)
+    if len(x) < max(20, options.n or 0):
+        wanted = f"n={options.n} is more than" if options.n else "20 units are needed, more than"
+        raise ValueError(f"{wanted} the {len(x)} units that there are")
+    if len(generator.columns) not in (0, x.shape[1]):
+        raise ValueError(f"columns has {len(generator.columns)} names for {x.shape[1]} covariates")
+    x.flags.writeable = False
+    generator.prepare(x, rng("prepare"))
+    if options.n is not None and options.n < len(x):
+        x = x[np.sort(rng("subsample").permutation(len(x))[: options.n])]
+        x.flags.writeable = False
+    n, units = len(x), dose_range_of(generator)
+    treatment, dose = _assign(generator, x, rng("assign"), rng("mode"))
+    mu = _at_own_doses(generator, x, treatment, dose)
+    outcomes = type(generator).draw_outcomes(
+        generator, x, treatment.copy(), units.from_unit(dose), mu.copy(), rng("noise")
+    )
+    y = checked("draw_outcomes", outcomes, rows=n)
+    split = np.searchsorted([round(0.6 * n), round(0.8 * n)], rng("split").permutation(n), side="right")
+    return Replicate(generator, Observations(x, treatment, dose, y, generator.treatments), mu, split, units)
+
+
+def _at_own_doses(generator: Dataset, x: Floats, treatment: Integers, dose: Floats) -> Floats:
+    mu = np.empty(len(x))
+    for w in np.unique(treatment).tolist():
+        own = treatment == w
+        mu[own] = response(generator, x[own], w, dose[own])
+    return mu
+
+
+def refuse_random_response(data: Replicate) -> None:
+    """Rows are asked for again in reverse, which also shows up noise from a fixed seed."""
+    if data.known is None:
+        rows = data.rows
+        again = _at_own_doses(data.generator, rows.x[::-1], rows.treatment[::-1], rows.dose[::-1])[::-1]
+        if not np.allclose(again, data.mu, rtol=1e-4, atol=1e-4 * data.mu.std()):
+            raise InputError(
+                f"The response of {data.generator.name} is random, so it is no truth to score against. Return the "
+                "expected outcome from `response`, and draw the noise in `draw_outcomes`."
+            )
+
+
+def _assign(
+    generator: Dataset, x: Floats, own: np.random.Generator, mode: np.random.Generator
+) -> tuple[Integers, Floats]:
+    n, types, units = len(x), generator.treatments, dose_range_of(generator)
+    if generator.options.assignment == "uniform":
+        return mode.integers(types, size=n), mode.uniform(size=n)
+    assigned = generator.assign(x, own)
+    if not isinstance(assigned, tuple | list) or len(assigned) != 2:
+        raise ValueError("assign should return a pair, (treatment, dose)")
+    treatment = checked("assign", np.full(n, assigned[0]) if np.ndim(assigned[0]) == 0 else assigned[0], rows=n)
+    dose = checked("assign", assigned[1], rows=n)
+    if not np.isin(treatment, range(types)).all():
+        raise ValueError(f"assign returned treatment types outside 0..{types - 1}; set `treatments` on the class")
+    if dose.min() < units.low or dose.max() > units.high:
+        raise ValueError(
+            f"assign returned doses from {dose.min():.3g} to {dose.max():.3g}, outside [{units.low:g}, {units.high:g}]"
+            "; declare their units with dose_range = dosebench.DoseRange(low, high)"
+        )
+    order = mode.permutation(n) if generator.options.assignment == "shuffled" else np.arange(n)
+    return treatment.astype(np.int64)[order], units.to_unit(dose)[order]
+
+
+def _recorded(generator: FixedDataset, loaded: FixedRows, rng: np.random.Generator, with_test: bool) -> Replicate:
+    if not isinstance(loaded, FixedRows):
+        raise ValueError(f"load returned {type(loaded).__name__}, not dosebench.FixedRows")
+    x = checked("load, as x,", loaded.x, ndim=2)
+    n, split = len(x), _split(loaded, len(x), rng)
+    dose, y = checked("load, as dose,", loaded.dose, rows=n), np.array(loaded.y, dtype=float)
+    if y.shape != (n,) or not np.isfinite(y[split < 2]).all():
+        raise ValueError(f"y should have {n} values, finite on all but the test rows")
+    treatment = checked("load, as treatment,", np.broadcast_to(loaded.treatment, n), rows=n)
+    if not np.isin(treatment, range(n)).all():
+        raise ValueError("treatment should hold whole numbers, counted from 0")
+    grid, curves = np.array(loaded.grid, dtype=float), np.array(loaded.curves, dtype=float)
+    if grid.ndim != 1 or not np.isfinite(grid).all() or len(np.unique(grid)) < max(2, len(grid)):
+        raise ValueError("grid should hold two or more doses, all different")
+    if curves.shape != (shape := (int((split == 2).sum()), len(grid))) or not np.isfinite(curves).all():
+        raise ValueError(f"curves should be finite and of shape {shape}, test rows × grid, not {curves.shape}")
+    # Test rows' doses have no say, so that what an estimator is given does not depend on them.
+    low, high = (float(extreme(np.r_[dose[split < 2], grid])) for extreme in (np.min, np.max))
+    units = UNIT if low >= 0 and high <= 1 and high - low > 0.5 else DoseRange(low, high)
+    generator.columns = loaded.columns or generator.columns
+    rows = Observations(x, treatment.astype(np.int64), units.to_unit(dose), y, int(treatment.max()) + 1)
+    kept, order = (split < 2) | with_test, np.argsort(grid)
+    known = KnownCurves(units.to_unit(grid[order]), curves[:, order] if with_test else curves[:0])
+    return Replicate(generator, rows.take(kept), np.full(kept.sum(), np.nan), split[kept], units, known)
+
+
+def _split(loaded: FixedRows, n: int, rng: np.random.Generator) -> Integers:
+    names = [str(name) for name in loaded.split]
+    if len(names) != n or not set(names) <= set(SPLITS):
+        raise ValueError(f"split should be train, validation or test for each of the {n} rows")
+    split = np.array([SPLITS.index(name) for name in names])
+    training = np.flatnonzero(split == 0)
+    if len(training) < 8 or 2 not in split:
+        raise ValueError(f"it needs 8 training rows and a test row, and has {len(training)} and {names.count('test')}")
+    if 1 not in split:
+        split[rng.permutation(training)[: round(len(training) / 4)]] = 1
+    return split

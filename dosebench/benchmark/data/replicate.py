@@ -1,0 +1,80 @@
+"""One replicate of a data set, with its doses scaled to [0, 1]."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dosebench.api.component import Floats, Integers
+from dosebench.api.dataset import Dataset
+from dosebench.api.doses import UNIT, DoseRange
+from dosebench.api.estimator import Observations
+
+SPLITS = ("train", "validation", "test")
+
+
+@dataclass(frozen=True)
+class KnownCurves:
+    """All the truth that a fixed benchmark has."""
+
+    grid: Floats
+    """Ascending."""
+    values: Floats
+    """Test units × grid, each under its own treatment type."""
+
+
+@dataclass(frozen=True)
+class Replicate:
+    generator: Dataset
+    rows: Observations
+    mu: Floats
+    """At each unit's own treatment and dose. A fixed benchmark does not know it, and has NaN."""
+    split: Integers
+    """Each unit's index into SPLITS."""
+    dose_range: DoseRange = UNIT
+    known: KnownCurves | None = None
+
+    def part(self, name: str) -> Observations:
+        """A copy of the rows of one split."""
+        return self.rows.take(self.split == SPLITS.index(name))
+
+    @cached_property
+    def columns(self) -> list[str]:
+        named = [str(name) for name in self.generator.columns]
+        return named or [f"x{index + 1}" for index in range(self.rows.x.shape[1])]
+
+    @cached_property
+    def sketch(self) -> list[float]:
+        """Weighted sums that tell two draws apart, and that rounding on another machine barely moves."""
+        weights = 1.5 + np.sin(np.arange(1, len(self.mu) + 1))
+        truth = np.abs(self.mu)
+        if self.known:
+            truth = np.zeros(len(weights))
+            truth[self.split == 2] = np.abs(self.known.values) @ (1.5 + np.cos(7 * self.known.grid))
+        x = np.abs(self.rows.x) @ (1.5 + np.cos(np.arange(self.rows.x.shape[1])))
+        parts = (x, self.rows.dose + self.rows.treatment, truth, np.abs(np.nan_to_num(self.rows.y)), self.split)
+        return [float(f"{weights @ part:.9g}") for part in parts]
+
+
+def dose_range_of(generator: Dataset) -> DoseRange:
+    """Anything else under that name is the generator's own business."""
+    declared = getattr(generator, "dose_range", None)
+    return declared if isinstance(declared, DoseRange) else UNIT
+
+
+def response(generator: Dataset, x: Floats, treatment: int, dose: Floats) -> Floats:
+    """μ at doses in [0, 1]."""
+    units = dose_range_of(generator)
+    own = dose if units == UNIT else units.from_unit(dose)
+    return checked("response", generator.response(x, treatment, own), rows=len(x))
+
+
+def checked(method: str, values: Any, ndim: int = 1, rows: int | None = None) -> Floats:
+    array = np.array(values, dtype=float, order="C")
+    if array.ndim != ndim or array.size == 0 or rows not in (None, len(array)):
+        expected = "(units, covariates)" if rows is None else f"({rows},)"
+        raise ValueError(f"{method} returned shape {array.shape}, not {expected}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{method} returned NaN or infinity")
+    return array

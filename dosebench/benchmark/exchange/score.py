@@ -1,0 +1,71 @@
+"""`dosebench.score`."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from dosebench.benchmark.data.datasets import drawn
+from dosebench.benchmark.exchange.export import one_dataset
+from dosebench.benchmark.exchange.predictions import CurvesFromFile
+from dosebench.benchmark.exchange.task import PREDICTIONS, Task
+from dosebench.benchmark.fit.outcome import Outcome
+from dosebench.benchmark.fit.scoring import picture, score_all
+from dosebench.benchmark.plan.fits import Fit, Plan
+from dosebench.benchmark.plan.planner import plan_metrics
+from dosebench.benchmark.records import check_results_path, collect
+from dosebench.benchmark.run import choose
+from dosebench.errors import InputError
+from dosebench.files import PathLike
+from dosebench.registry.loading import NAME
+from dosebench.registry.parts import Method, Part
+from dosebench.registry.resolver import Names
+from dosebench.results.collection import Results
+from dosebench.tables.dialect import Dialect
+
+
+def score(
+    directory: PathLike,
+    *,
+    dataset: str | type,
+    name: str,
+    out: PathLike | None = None,
+    seed: int = 0,
+    metrics: Names = None,
+    plugins: Iterable[PathLike | type] = (),
+    decimal: str | None = None,
+) -> Results:
+    """Score what another program wrote beside the tasks of `export(replicates=N)`, as the method `name`."""
+    if not re.fullmatch(NAME, name):
+        raise InputError(f"--name takes letters, digits, '_', '-' and '.', as in my-method, not '{name}'.")
+    files, dialect = _prediction_files(Path(directory).expanduser()), Dialect(decimal=decimal)
+    suite, resolver = choose(None, plugins, metrics=metrics, seed=seed)
+    found, method = one_dataset(resolver, dataset), Method(name.lower(), (Part("model", name.lower(), {}, {}, ()),))
+    if out is not None:
+        check_results_path(out, [*resolver.inputs, *files.values()])
+    plan = Plan([Fit(found, method, replicate, suite.seed) for replicate in files], *plan_metrics(suite, resolver))
+
+    outcomes = {}
+    for fit in plan.fits:
+        task = Task(drawn(resolver.registry, found, fit.seed, fit.replicate), fit.seed, fit.replicate)
+        curves = CurvesFromFile(task, files[fit.replicate], dialect)
+        outcome = outcomes[fit.key] = Outcome(None, None, None, task.data.sketch, None)
+        outcome.scores, outcome.skips = score_all(curves, plan.metrics, plan.extra_metrics, resolver.registry)
+        outcome.curves = picture(curves, task.data) if fit.replicate == 0 else None
+    results = collect(plan, outcomes, resolver.registry)
+    if out is not None:
+        results.save(out)
+    return results
+
+
+def _prediction_files(directory: Path) -> dict[int, Path]:
+    """Every exported replicate must have one: leaving out the bad ones would flatter the method."""
+    if not directory.is_dir():
+        raise InputError(f"There is no directory {directory}.")
+    numbers = [int(path.name) for path in directory.iterdir() if re.fullmatch("0|[1-9][0-9]{0,3}", path.name)]
+    files = {number: directory / str(number) / PREDICTIONS for number in range(max(numbers, default=0) + 1)}
+    if lacking := [number for number, path in files.items() if not path.is_file()]:
+        raise InputError(
+            f"Replicate {lacking[0]} has no predictions: there is no {files[lacking[0]]}. "
+            "`dosebench export --replicates N` writes the directories, and a README.txt that says what to add."
+        )
+    return files

@@ -1,0 +1,93 @@
+"""One replicate as tables."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dosebench.api.component import Floats
+from dosebench.benchmark.data.replicate import SPLITS, Replicate
+from dosebench.benchmark.fit.curves import Truth
+from dosebench.sources.digests import digest
+
+PREDICTIONS = "predictions.csv"
+UNIT_NAME = re.compile(r"s(?P<seed>[0-9]+)r(?P<replicate>[0-9]+)-(?P<data>[0-9a-f]{6})-[0-9]+")
+INSTRUCTIONS = """\
+Each numbered directory is one replicate of {dataset}.
+
+  rows.csv    what to learn from: the covariates, treatment, dose, y, and split (train or validation)
+  units.csv   whom to predict for: unit, the covariates and treatment, a line for each curve that is wanted
+  doses.csv   the doses to predict at
+
+Write predictions.csv beside them, with the columns unit, treatment, dose and prediction: the expected outcome for
+each line of units.csv at each dose. Or write one line a curve, with the columns unit, treatment, and at_DOSE for
+each dose, as in at_0.25. Keep seven digits or more of each dose. Then:
+
+  {command}
+"""
+
+
+def whole_table(data: Replicate) -> pd.DataFrame:
+    """Every row with its truth: `mu` or, for a fixed benchmark, the test rows' `mu_at_DOSE`."""
+    rows, units = data.rows, data.dose_range
+    own = {"treatment": rows.treatment, "dose": units.from_unit(rows.dose), "y": rows.y}
+    if data.known:
+        curves = np.full((len(rows), len(data.known.grid)), np.nan)
+        curves[data.split == 2] = data.known.values
+        own |= {
+            f"mu_at_{dose:.12g}": values
+            for dose, values in zip(units.from_unit(data.known.grid), curves.T, strict=True)
+        }
+    else:
+        own["mu"] = data.mu
+    own["split"] = np.array(SPLITS)[data.split]
+    return pd.concat([pd.DataFrame(rows.x, columns=_free_names(data.columns, set(own))), pd.DataFrame(own)], axis=1)
+
+
+class Task:
+    def __init__(self, data: Replicate, seed: int, replicate: int) -> None:
+        self.data, self.seed, self.replicate, self.truth = data, seed, replicate, Truth(data)
+
+    @cached_property
+    def units(self) -> list[str]:
+        """The test units' names. They say which data they are from, and so do any predictions that carry them."""
+        tag = digest([f"{value:.5g}" for value in self.data.sketch])[:6]
+        return [f"s{self.seed}r{self.replicate}-{tag}-{number}" for number in range(len(self.truth.x))]
+
+    @cached_property
+    def doses(self) -> Floats:
+        """In [0, 1]: all that the default metrics ask for."""
+        return np.unique([*self.truth.marginal_doses, *self.truth.uniform_doses, *self.truth.quantiles([0.25, 0.75])])
+
+    @cached_property
+    def curves(self) -> list[tuple[int, int]]:
+        """The wanted pairs of a test unit's number and a treatment type."""
+        if self.data.known:
+            return list(enumerate(self.truth.treatment.tolist()))
+        return [(unit, w) for w in range(self.data.rows.treatments) for unit in range(len(self.units))]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By file name. None holds the truth, or a test unit's outcome."""
+        data, seen = self.data, self.data.split < 2
+        names = _free_names(data.columns, {"unit", "treatment", "dose", "y", "split", "prediction"})
+        rows = data.rows.take(seen)
+        observed = {"treatment": rows.treatment, "dose": data.dose_range.from_unit(rows.dose), "y": rows.y}
+        observed["split"] = np.array(SPLITS)[data.split[seen]]
+        numbers, types = np.array(self.curves).T
+        asked = [{"unit": np.array(self.units)[numbers]}, dict(zip(names, self.truth.x[numbers].T, strict=True))]
+        return {
+            "rows.csv": pd.DataFrame(dict(zip(names, rows.x.T, strict=True)) | observed),
+            "units.csv": pd.DataFrame(asked[0] | asked[1] | {"treatment": types}),
+            "doses.csv": pd.DataFrame({"dose": data.dose_range.from_unit(self.doses)}),
+        }
+
+
+def _free_names(columns: list[str], taken: set[str]) -> list[str]:
+    names = []
+    for name in columns:
+        while name.lower() in taken:
+            name = f"x_{name}"
+        taken.add(name.lower())
+        names.append(name)
+    return names

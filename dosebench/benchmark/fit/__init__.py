@@ -1,0 +1,1 @@
+"""One fit: training a method on a replicate, and scoring it."""

@@ -1,0 +1,174 @@
+"""True and estimated curves on the test units: what metrics are given."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from dosebench.api.component import Floats
+from dosebench.api.doses import nearest
+from dosebench.api.estimator import Estimator, PopulationCurve, has_individual_curves, predict_observed
+from dosebench.api.predictions import BadPrediction, checked_prediction
+from dosebench.benchmark.data.replicate import Replicate, response
+from dosebench.errors import Skip
+
+MIDPOINTS = (np.arange(128) + 0.5) / 128
+# Cells of x that one call of `response` is given, when a unit is repeated for several doses.
+CELLS = 2**16
+CACHE_BYTES = 2**28
+# Doses this close are one. Single precision, as in Stata, keeps seven digits.
+SAME_DOSE = 1e-6
+_ONLY_POPULATION = "the model gives only the population's curve"
+
+
+class Cache:
+    """Read-only arrays, of which the oldest go when they outgrow CACHE_BYTES."""
+
+    def __init__(self) -> None:
+        self.arrays: dict[Hashable, Floats] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
+        if key not in self.arrays:
+            while sum(array.nbytes for array in self.arrays.values()) > CACHE_BYTES:
+                del self.arrays[next(iter(self.arrays))]
+            self.arrays[key] = _frozen(compute())
+        return self.arrays[key]
+
+
+class Truth:
+    """The test units of a replicate. Every method that a worker fits to the replicate shares it."""
+
+    def __init__(self, replicate: Replicate) -> None:
+        self.replicate, self.known = replicate, replicate.known
+        test = replicate.part("test")
+        self.x, self.treatment, self.dose = _frozen(test.x), _frozen(test.treatment), _frozen(test.dose)
+        self.mu = replicate.mu[replicate.split == 2]
+        self.marginal_doses = _frozen(self.quantiles(MIDPOINTS))
+        self.uniform_doses = _frozen(self.known.grid if self.known else MIDPOINTS)
+        self.cache = Cache()
+
+    def quantiles(self, levels: Any) -> Any:
+        """Of all the replicate's doses. On a fixed benchmark, each moves to the nearest dose of its grid."""
+        doses = np.quantile(self.replicate.rows.dose, levels)
+        return self.known.grid[nearest(self.known.grid, doses)] if self.known else doses
+
+    def curves(self, treatment: int, doses: Floats) -> Floats:
+        def recorded() -> Floats:
+            assert self.known
+            columns = nearest(self.known.grid, doses)
+            if not len(self.x) or np.abs(self.known.grid[columns] - doses).max() > SAME_DOSE:
+                raise Skip("the data set knows the truth only at the doses of its grid")
+            return self.known.values[:, columns]
+
+        compute = recorded if self.known else lambda: self._responses(self.x, treatment, doses)
+        return self.cache.get((treatment, doses.tobytes()), compute)
+
+    def population(self, treatment: int, doses: Floats) -> Floats:
+        if self.known:
+            raise Skip("the data set knows the truth only for its test units, not for the population")
+
+        def mean() -> Floats:
+            return _mean_curve(self.replicate.rows.x, lambda x: self._responses(_frozen(x), treatment, doses))
+
+        return self.cache.get(("population", treatment, doses.tobytes()), mean)
+
+    def _responses(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        n, step = len(x), max(1, CELLS // x.size)
+        tiled = x if step == 1 else _frozen(np.tile(x, (step, 1)))
+        parts = [
+            response(self.replicate.generator, tiled[: n * len(some)], treatment, some.repeat(n))
+            for some in np.split(doses, range(step, len(doses), step))
+        ]
+        return np.concatenate(parts).reshape(len(doses), n).T
+
+
+class FitCurves:
+    """The `Curves` protocol for one fitted estimator.
+
+    A fixed benchmark knows each unit's curve under its own treatment type alone. To a metric, that is the only type.
+    """
+
+    def __init__(self, truth: Truth, estimator: Estimator) -> None:
+        self._truth, self._estimator, self._cache = truth, estimator, Cache()
+        self.treatments = 1 if truth.known else truth.replicate.rows.treatments
+        self.x, self.dose, self.individual = truth.x, truth.dose, has_individual_curves(estimator)
+        self._populations: dict[Hashable, PopulationCurve] = {}
+        self.treatment = _frozen(np.zeros_like(truth.treatment)) if truth.known else truth.treatment
+        self.marginal_doses, self.uniform_doses = truth.marginal_doses, truth.uniform_doses
+
+    def true(self, treatment: int, doses: Floats) -> Floats:
+        return self._truth.curves(treatment, np.asarray(doses, dtype=float))
+
+    def predicted(self, treatment: int, doses: Floats) -> Floats:
+        if not self.individual:
+            raise Skip(_ONLY_POPULATION)
+        grid = np.array(doses, dtype=float)
+        return self._cache.get((treatment, grid.tobytes()), lambda: self._predict(treatment, grid))
+
+    def _predict(self, treatment: int, doses: Floats) -> Floats:
+        types = self._truth.treatment if self._truth.known else np.full(len(self.x), treatment)
+        values = np.empty((len(self.x), len(doses)))
+        for w in np.unique(types).tolist():
+            values[types == w] = self._checked_curves(self.x[types == w], w, doses)
+        return values
+
+    def _checked_curves(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        return checked_prediction("predict", self._estimator.predict(x, treatment, doses.copy()), (len(x), len(doses)))
+
+    def errors(self, doses: Floats) -> Floats:
+        return np.stack([self.predicted(w, doses) - self.true(w, doses) for w in range(self.treatments)])
+
+    def population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        grid, estimator, data = np.array(doses, dtype=float), self._estimator, self._truth.replicate
+        if data.rows.treatments != self.treatments:
+            raise Skip("the data set knows each unit's curve under its own treatment type alone")
+        if (key := (treatment, grid.tobytes())) not in self._populations:
+            stated = type(estimator).estimate_population(estimator, treatment, grid.copy())
+            if stated is None and self.individual:
+                fitted_to = data.rows.x[data.split < 2]
+                stated = PopulationCurve(_mean_curve(fitted_to, lambda x: self._checked_curves(x, treatment, grid)))
+            self._populations[key] = checked_population(stated, len(grid))
+        return self._populations[key]
+
+    def true_population(self, treatment: int, doses: Floats) -> Floats:
+        return self._truth.population(treatment, np.asarray(doses, dtype=float))
+
+    def factual_errors(self) -> Floats:
+        if not self.individual:
+            raise Skip(_ONLY_POPULATION)
+        if self._truth.known:
+            raise Skip("the data set does not know μ at each unit's own dose")
+        return self._cache.get(
+            "factual", lambda: predict_observed(self._estimator, self.x, self.treatment, self.dose) - self._truth.mu
+        )
+
+    def representation(self) -> Floats | None:
+        return self._estimator.represent(self.x.copy())
+
+    def dose_quantile(self, level: float) -> float:
+        return float(self._truth.quantiles(level))
+
+
+def checked_population(stated: Any, doses: int) -> PopulationCurve:
+    if not isinstance(stated, PopulationCurve):
+        raise BadPrediction(f"estimate_population returned {type(stated).__name__}, not a dosebench.PopulationCurve")
+    if (stated.low is None) != (stated.high is None):
+        raise BadPrediction("estimate_population gave only one end of its band")
+    given = [values for values in (stated.mean, stated.low, stated.high) if values is not None]
+    if any(np.shape(values) != (doses,) for values in given):
+        raise BadPrediction(f"estimate_population should give one value a dose, ({doses},), for the curve and its band")
+    mean, *ends = (_frozen(checked_prediction("estimate_population", values, (doses,))) for values in given)
+    if ends and (ends[0] > ends[1]).any():
+        raise BadPrediction("estimate_population gave a band whose low end is above its high end")
+    return PopulationCurve(mean, *ends)
+
+
+def _mean_curve(x: Floats, curves_of: Callable[[Floats], Floats]) -> Floats:
+    """Over many units, a few at a time."""
+    sums = [curves_of(some).sum(0) for some in np.split(x, range(20_000, len(x), 20_000))]
+    return np.sum(sums, axis=0) / len(x)
+
+
+def _frozen(array: Any) -> Any:
+    array.flags.writeable = False
+    return array

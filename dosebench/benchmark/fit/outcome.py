@@ -1,0 +1,59 @@
+"""What a fit gives back, and where it ran."""
+
+import contextlib
+import os
+import platform
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dosebench.workers.jobs import Failure
+
+
+@dataclass
+class Outcome:
+    """A finished fit, as the store keeps it. Predictions from elsewhere come without times, errors or devices."""
+
+    seconds: float | None
+    epochs: int | None
+    validation_error: float | None
+    data: list[float]
+    device: str | None
+    scores: dict[str, float | None] = field(default_factory=dict)
+    """By the metric's key. None where the metric does not apply."""
+    curves: dict[str, Any] | None = None
+    learning: list[dict[str, Any]] | None = None
+    skips: dict[str, str] = field(default_factory=dict)
+    """Why a metric does not apply, by its key."""
+    environment: dict[str, str] = field(default_factory=dict)
+    """The versions and the machine that it ran on."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """What its scores depend on, by which the store decides whether they still hold."""
+
+
+@dataclass(frozen=True)
+class FailedTraining(Failure):
+    """A fit that failed after it had recorded some epochs."""
+
+    learning: list[dict[str, Any]] | None = None
+
+
+@cache
+def environment() -> dict[str, str]:
+    import torch
+
+    versions = {"python": platform.python_version(), "torch": str(torch.__version__), "numpy": np.__version__}
+    return versions | {"platform": f"{platform.system()} {platform.machine()}", "machine": _machine()}
+
+
+def _machine() -> str:
+    """What a fit's time depends on. The host's name stays private."""
+    processor = platform.processor() if platform.system() != "Linux" else ""
+    with contextlib.suppress(OSError):
+        if named := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(errors="replace"), re.M):
+            processor = named[1].strip()
+    return f"{processor or platform.machine()}, {os.cpu_count()} cores"

@@ -1,0 +1,62 @@
+"""From curves to the scores and the picture of an outcome."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dosebench.api.component import Floats
+from dosebench.api.doses import UNIT
+from dosebench.benchmark.data.replicate import Replicate
+from dosebench.benchmark.fit.curves import FitCurves
+from dosebench.errors import InputError, Skip, describe, describe_fault
+from dosebench.registry.building import build_part
+from dosebench.registry.parts import Labelled
+from dosebench.registry.registry import Registry
+
+SHOWN_UNITS = 3
+SHOWN_DOSES = 32
+
+
+def score_all(
+    curves: FitCurves, metrics: Sequence[Labelled], extras: Sequence[Labelled], registry: Registry
+) -> tuple[dict[str, float | None], dict[str, str]]:
+    """Scores, and the reasons of those that were skipped, by the metrics' keys. An extra that fails is left out."""
+    scores: dict[str, float | None] = {}
+    skips = {}
+    for metric in (*metrics, *extras):
+        key = metric.part.score_key
+        try:
+            scores[key] = finite(metric.label, build_part(registry, metric.part).score(curves))
+        except Skip as reason:
+            scores[key], skips[key] = None, describe(reason) or "no reason given"
+        except Exception as failure:
+            if metric in metrics:
+                raise InputError(f"scoring {metric.label}: {describe_fault(failure)}") from failure
+    return scores, skips
+
+
+def finite(what: str, value: Any) -> float:
+    if not math.isfinite(value := float(value)):
+        raise ValueError(f"{what} is {value}")
+    return value
+
+
+def picture(curves: FitCurves, replicate: Replicate) -> dict[str, Any]:
+    """For the report: per treatment type, the population's curve and then a few units', true and estimated."""
+    doses, units = curves.uniform_doses, replicate.dose_range
+    shown = sorted({*range(0, len(doses), math.ceil(len(doses) / SHOWN_DOSES)), len(doses) - 1})
+
+    def rows(values: Floats) -> list[list[float]]:
+        picked = np.vstack([values.mean(0), values[:SHOWN_UNITS]])[:, shown]
+        return [[float(f"{value:.4g}") for value in row] for row in picked]
+
+    types, observed = range(curves.treatments), replicate.rows
+    given = [observed.dose[(observed.treatment == w) | (len(types) == 1)] for w in types]
+    return {
+        "doses": doses[shown].round(4).tolist(),
+        "true": [rows(curves.true(w, doses)) for w in types],
+        "estimated": [rows(curves.predicted(w, doses)) for w in types],
+        "histogram": [np.histogram(own, 20, (0, 1))[0].tolist() for own in given],
+    } | ({} if units == UNIT else {"dose_range": [units.low, units.high]})

@@ -1,0 +1,103 @@
+"""The job that trains and scores one fit."""
+
+import bdb
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import cloudpickle
+import numpy as np
+
+from dosebench.api.estimator import Estimator, has_individual_curves, predict_observed
+from dosebench.benchmark.data.drawing import draw
+from dosebench.benchmark.data.replicate import Replicate
+from dosebench.benchmark.fit.curves import FitCurves, Truth
+from dosebench.benchmark.fit.learning import learning_curve
+from dosebench.benchmark.fit.outcome import FailedTraining, Outcome, environment
+from dosebench.benchmark.fit.scoring import finite, picture, score_all
+from dosebench.benchmark.plan.fits import Fit
+from dosebench.benchmark.store.collector import InputCollector
+from dosebench.registry.building import build_method, build_part, using, verify
+from dosebench.registry.parts import Labelled
+from dosebench.registry.registry import Registry
+from dosebench.seeds import derive_seed
+from dosebench.sources.code import Code
+from dosebench.training.timing import timed_fit
+from dosebench.workers.jobs import Failure, Worker, failure_of
+
+
+@dataclass(frozen=True)
+class FitJob:
+    """For a worker whose state is the run's registry."""
+
+    fit: Fit
+    metrics: Sequence[Labelled]
+    extra_metrics: Sequence[Labelled]
+    harness: Code
+    for_store: bool
+    """Whether to collect the fit's inputs."""
+    shipped: bytes | None = None
+    """The replicate itself, for a worker that cannot read the data set's files."""
+
+    def __call__(self, worker: Worker) -> Outcome | Failure:
+        verify(worker.state, self.harness, "dosebench")
+        with using(worker.state):
+            if not self.for_store:
+                return self._fit(worker)
+            if "collector" not in worker.kept:
+                worker.kept["collector"] = InputCollector(worker.state)
+            parts = [*self.fit.parts, *(metric.part for metric in (*self.metrics, *self.extra_metrics))]
+            result, inputs = worker.kept["collector"].run(partial(self._fit, worker), parts, self.harness)
+        return replace(result, inputs=inputs) if isinstance(result, Outcome) else result
+
+    def _fit(self, worker: Worker) -> Outcome | Failure:
+        fit, truth = self.fit, self._truth(worker)
+        names = (fit.dataset.part.name, fit.method.parts[0].name)
+        seed = derive_seed(fit.seed, *names, fit.replicate, fit.stream, fit.training_seed)
+        device = "cpu" if fit.method.cpu_only else worker.device
+        estimator = build_method(worker.state, fit.method, truth.replicate.rows.treatments, seed, device)
+        result: Outcome | FailedTraining
+        try:
+            result = self._train_and_score(worker.state, estimator, truth)
+        except bdb.BdbQuit:
+            raise
+        except Exception as error:
+            result = FailedTraining(**vars(failure_of(error)))
+        return replace(result, learning=learning_curve(estimator)) if self._shown else result
+
+    @property
+    def _shown(self) -> bool:
+        """Whether the report draws this fit."""
+        return self.fit.replicate == 0 and self.fit.stream == "evaluation"
+
+    def _train_and_score(self, registry: Registry, estimator: Estimator, truth: Truth) -> Outcome:
+        replicate, device = truth.replicate, estimator.device
+        seconds = timed_fit(estimator, replicate.part("train"), replicate.part("validation"))
+        held_out, error = replicate.part("validation"), None
+        if has_individual_curves(estimator):
+            residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
+            error = finite("the validation error", np.sqrt(np.mean(residuals**2)))
+        epochs = None if estimator.epochs is None else int(estimator.epochs)
+        outcome = Outcome(round(seconds, 4), epochs, error, replicate.sketch, str(device), environment=environment())
+        curves = FitCurves(truth, estimator)
+        if self._shown and curves.individual:
+            outcome.curves = picture(curves, replicate)
+        outcome.scores, outcome.skips = score_all(curves, self.metrics, self.extra_metrics, registry)
+        return outcome
+
+    def _truth(self, worker: Worker) -> Truth:
+        """A worker keeps its last replicate, which the next fit is likely to share."""
+        fit = self.fit
+        if worker.kept.get("data") != fit.data_key:
+            worker.kept.update(truth=None, data=None)
+            if self.shipped is not None:
+                replicate = cloudpickle.loads(zlib.decompress(self.shipped))
+            else:
+                replicate = draw(build_part(worker.state, fit.dataset.part), fit.seed, fit.replicate, fit.stream)
+            worker.kept.update(truth=Truth(replicate), data=fit.data_key)
+        return worker.kept["truth"]
+
+
+def ship(replicate: Replicate) -> bytes:
+    return zlib.compress(cloudpickle.dumps(replicate), 1)

@@ -1,0 +1,1 @@
+"""From flags and a suite file to the list of fits."""

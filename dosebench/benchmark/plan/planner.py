@@ -1,0 +1,153 @@
+"""From a suite to its fits."""
+
+import itertools
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dosebench.api.component import options_model
+from dosebench.benchmark.data.datasets import ChosenDataset, choose_datasets
+from dosebench.benchmark.plan.fits import Fit, Plan
+from dosebench.benchmark.plan.suite import MAX_FITS, Suite
+from dosebench.benchmark.plan.yamlfile import Node
+from dosebench.errors import InputError, located, suggest
+from dosebench.names import Chain, in_order, label, option_keys, parse_label
+from dosebench.registry.parts import Labelled, Method
+from dosebench.registry.registry import Entry
+from dosebench.registry.resolver import MAX_VARIANTS, Resolver, takes_list
+
+log = logging.getLogger("dosebench")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One method on one data set."""
+
+    dataset: ChosenDataset
+    chain: Chain
+    method: Method
+
+
+def make_plan(suite: Suite, resolver: Resolver, training_seed: int = 0) -> Plan:
+    metrics, extras = plan_metrics(suite, resolver)
+    cells = make_cells(suite, resolver)
+    datasets = {cell.dataset.label: cell.dataset for cell in cells}
+    counts = {name: _replicates(suite, dataset) for name, dataset in datasets.items()}
+    fits = [
+        Fit(cell.dataset, cell.method, replicate, suite.seed, training_seed)
+        for cell in cells
+        for replicate in range(counts[cell.dataset.label])
+    ]
+    return Plan(fits, metrics, extras)
+
+
+def plan_metrics(suite: Suite, resolver: Resolver) -> tuple[list[Labelled], list[Labelled]]:
+    """Those that are shown, and the extra ones."""
+    metrics = resolver.labelled("metric", suite.metrics)
+    return metrics, [extra for extra in resolver.labelled("metric", suite.extra_metrics) if extra not in metrics]
+
+
+def _replicates(suite: Suite, dataset: ChosenDataset) -> int:
+    available = dataset.replicates or suite.replicates
+    if available < suite.replicates:
+        if suite.replicates_chosen:
+            raise InputError(
+                f"{dataset.label} has {available} replicates, not {suite.replicates}. Give --replicates {available}."
+            )
+        log.info("%s has only %d replicates, and all are used.", dataset.label, available)
+    return min(available, suite.replicates)
+
+
+def make_cells(suite: Suite, resolver: Resolver) -> list[Cell]:
+    chains = _distinct_methods(suite, resolver)
+    count = 0
+    for dataset_chain in suite.datasets:
+        count += len(resolver.expand("dataset", dataset_chain)) * len(chains) * suite.replicates
+        if count > MAX_FITS:
+            with located(dataset_chain[0].where):
+                raise InputError(f"Data sets × methods × replicates passes the limit of {MAX_FITS:,} fits a run.")
+    entries = [resolver.entries("model", chain) for chain in chains]
+    return [
+        Cell(dataset, chain, _method(suite, resolver, dataset, chain, found))
+        for dataset in choose_datasets(resolver, suite.datasets)
+        for chain, found in zip(chains, entries, strict=True)
+    ]
+
+
+def _distinct_methods(suite: Suite, resolver: Resolver) -> list[Chain]:
+    chains: dict[str, Chain] = {}
+    plain: dict[str, None] = {}
+    for written in suite.methods:
+        model, *regs = resolver.entries("model", written)
+        expanded = resolver.expand("model", written)
+        if regs and not getattr(model.cls, "takes_regularizers", False):
+            for chain in expanded:  # a mistake in a regularizer's options is one even where they go unused
+                for entry, choice in zip(regs, chain[1:], strict=True):
+                    with located(choice.where):
+                        resolver.part(entry, choice.options)
+            plain[model.name] = None
+            expanded = [chain[:1] for chain in expanded]
+        for chain in expanded:
+            chains.setdefault(label(in_order(chain)), chain)
+        if len(chains) > MAX_VARIANTS:
+            with located(written[0].where):
+                raise InputError(f"A run may have {MAX_VARIANTS:,} methods at most.")
+    for name in plain:
+        log.info("%s takes no regularizer, so it runs once, plain.", name)
+    return list(chains.values())
+
+
+def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Chain, entries: list[Entry]) -> Method:
+    """Options come from the suite's keys for bare names, then for full labels, then from the brackets."""
+    settings: dict[str, Node] = {}
+    if suite.options:
+        for keys in itertools.product(option_keys(parse_label(dataset.label)), option_keys(chain)):
+            settings |= suite.options.get(keys, {})
+    given: list[dict[str, Any]] = [{} for _ in chain]
+    places = [choice.where for choice in chain]
+    for key, node in settings.items():
+        with located(node.where):
+            index, option = owner(key, entries)
+            value = node.plain()
+            if isinstance(value, list) and not takes_list(entries[index].cls, option):
+                raise InputError(f"sweeps go in the method's brackets, as in {chain[index].name}[{option}=[1,2]].")
+        given[index][option] = value
+    parts = []
+    for index, (entry, choice) in enumerate(zip(entries, chain, strict=True)):
+        try:
+            parts.append(resolver.part(entry, {**given[index], **choice.options}))
+        except InputError as error:
+            blamed = [node.where for key, node in settings.items() if f"Option {key.split('.')[-1]}=" in str(error)]
+            with located(blamed[0] if blamed and not choice.options else places[index]):
+                raise
+    overridden = any(own.keys() & choice.options.keys() for own, choice in zip(given, chain, strict=True))
+    tuning = dict(suite.tuning or {})
+    searched = tuning and settings and not overridden and label(chain) not in tuning.pop("except", ())
+    return Method(label(chain), tuple(parts), tuning if searched else None)
+
+
+def owner(key: str, entries: list[Entry]) -> tuple[int, str]:
+    """Which of a method's parts the suite key `option` or `part.option` belongs to."""
+    part, _, option = key.rpartition(".")
+    options = [[name.lower() for name in options_model(entry.cls).model_fields] for entry in entries]
+    owners = [i for i, entry in enumerate(entries) if option in options[i] and part in ("", entry.name)]
+    if len(owners) == 2 and owners[0] == 0 and option in ("optimizer", "schedule"):
+        del owners[0]  # every network has these, and suites that are older mean the regularizer's
+    if len(owners) > 1:
+        raise InputError(f"it is ambiguous. Write {' or '.join(f'{entries[i].name}.{option}' for i in owners)}.")
+    if not owners:
+        known = [
+            f"{e.name}.{name}" if part else name for e, names in zip(entries, options, strict=True) for name in names
+        ]
+        raise InputError(f"{'+'.join(entry.name for entry in entries)} has no option '{key}'. {suggest(key, known)}")
+    return owners[0], option
+
+
+def with_settings(cell: Cell, resolver: Resolver, settings: Mapping[tuple[int, str], Any]) -> Method:
+    """The cell's method with some options, keyed by part index and name, replaced."""
+    parts = []
+    for index, entry in enumerate(resolver.entries("model", cell.chain)):
+        own = {name: value for (place, name), value in settings.items() if place == index}
+        parts.append(resolver.part(entry, {**cell.method.parts[index].given, **own}))
+    return replace(cell.method, parts=tuple(parts), tuned=None)

@@ -1,0 +1,152 @@
+"""Suite files: data sets, methods, options per data set, replicates and seed."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from dosebench.benchmark.plan.yamlfile import Node, read_yaml
+from dosebench.errors import InputError, located, suggest, whole_number
+from dosebench.files import PathLike
+from dosebench.names import Chain, option_keys, parse
+from dosebench.version import SUITE_FORMAT
+
+MAX_FITS = 200_000
+LISTS = ("datasets", "methods", "models", "regs", "metrics", "extra_metrics")
+KEYS = ("format", "description", *LISTS, "options", "replicates", "seed", "tuning")
+
+
+@dataclass(frozen=True)
+class Suite:
+    path: Path | None = None
+    description: str = ""
+    datasets: list[Chain] = field(default_factory=list)
+    methods: list[Chain] = field(default_factory=list)
+    models: list[Chain] = field(default_factory=list)
+    regs: list[Chain] = field(default_factory=list)
+    """Every one of `models` runs with every one of `regs`, beside `methods`."""
+    metrics: list[Chain] = field(default_factory=list)
+    extra_metrics: list[Chain] = field(default_factory=list)
+    """Scored and stored as well, so that asking for one later trains nothing."""
+    options: dict[tuple[str, str], dict[str, Node]] = field(default_factory=dict)
+    """By the labels of data set and method. A key is `option` or `part.option`."""
+    replicates: int = 1
+    replicates_chosen: bool = False
+    """Whether someone asked for that number, and it is not just the default."""
+    seed: int = 0
+    tuning: dict[str, Any] | None = None
+    """How `options` were chosen, if `tune` chose them."""
+
+
+def shipped_suites() -> dict[str, Path]:
+    """The wheel holds a copy of `benchmarks/suites`; an editable install reads the checkout's."""
+    package = Path(__file__).parents[2]
+    directory = package / "suites" if (package / "suites").is_dir() else package.parent / "benchmarks/suites"
+    return {path.stem: path for path in sorted(directory.glob("*.yaml"))}
+
+
+def load_suite(name: PathLike | None) -> Suite:
+    """A suite file or a shipped suite, with whatever it leaves out taken from the `default` suite."""
+    shipped = shipped_suites()
+    default = _read(shipped["default"], Suite())
+    if name is None:
+        return default
+    path = Path(name).expanduser()
+    if path.exists() and not path.is_dir():
+        return _read(path, default)
+    if str(name).lower() not in shipped:
+        raise InputError(f"There is no suite file or shipped suite '{name}'. {suggest(str(name), shipped)}")
+    return _read(shipped[str(name).lower()], default)
+
+
+def _read(path: Path, base: Suite) -> Suite:
+    nodes = read_yaml(path, "suite").mapping("a suite")
+    if (version := nodes.pop("format", None)) and version.value != SUITE_FORMAT:
+        version.refuse(f"this dosebench reads suites of format {SUITE_FORMAT}. Upgrade dosebench to read a newer one.")
+    values: dict[str, Any] = {
+        "path": path,
+        "description": "",
+        "replicates_chosen": "replicates" in nodes and base.path is not None,
+    }
+    if "methods" in nodes or "models" in nodes:
+        values |= {"methods": [], "models": []}
+    for key, node in nodes.items():
+        if key not in KEYS:
+            node.refuse(f"unknown key. {suggest(key, KEYS)}")
+        if key in LISTS:
+            values[key] = _names(node, may_be_empty=key == "extra_metrics")
+        elif key in ("replicates", "seed"):
+            with located(node.where):
+                limits = (1, MAX_FITS) if key == "replicates" else (0,)
+                values[key] = whole_number(node.plain(), "it", *limits)
+        elif key == "description":
+            values[key] = "" if node.value is None else str(node.plain())
+        elif key == "tuning":
+            values[key] = _tuning(node)
+    if "regs" in nodes and "methods" in nodes and "models" not in nodes:
+        nodes["regs"].refuse("regs go with 'models'. In 'methods', write them out, as in vcnet+hsic.")
+    suite = replace(base, **values)
+    if len(suite.models) * len(suite.regs) > MAX_FITS:
+        nodes["regs"].refuse(f"models × regs passes the limit of {MAX_FITS:,} fits.")
+    return replace(suite, options=_options(nodes["options"], suite)) if "options" in nodes else suite
+
+
+def _names(node: Node, may_be_empty: bool) -> list[Chain]:
+    items = node.value if isinstance(node.value, list) else [node]
+    if node.value is None:
+        items = []
+    if not items and not may_be_empty:
+        node.refuse("the list is empty.")
+    chains = []
+    for item in items:
+        if not isinstance(item.value, str):
+            item.refuse("expected a name, with any options in brackets, as in vcnet[lr=0.01].")
+        with located(item.where):
+            chains += parse(item.value, item.where)
+    return chains
+
+
+def _tuning(node: Node) -> dict[str, Any]:
+    known = ("select", "budget", "replicates", "runoff", "finalists", "seed", "except")
+    for key, value in node.mapping("how the options were chosen").items():
+        if key not in known:
+            value.refuse(f"unknown key. {suggest(key, known)}")
+        if isinstance(value.value, dict) or isinstance(value.value, list) != (key == "except"):
+            value.refuse("expected a list of methods." if key == "except" else "expected a single value.")
+    if (node.plain() or {}).get("select") not in ("factual", "oracle"):
+        node.refuse("it needs 'select: factual' or 'select: oracle'.")
+    return dict(node.plain())
+
+
+def with_regs(model: Chain, regs: Chain) -> Chain:
+    return (*model, *(choice for choice in regs if choice.name != "none" or choice.options))
+
+
+def _options(node: Node, suite: Suite) -> dict[tuple[str, str], dict[str, Node]]:
+    methods = [*suite.methods, *suite.models, *(with_regs(m, regs) for m in suite.models for regs in suite.regs)]
+    known_datasets, known_methods = (
+        {k for c in chains for k in option_keys(c)} for chains in (suite.datasets, methods)
+    )
+    options: dict[tuple[str, str], dict[str, Node]] = {}
+    for dataset, by_method in node.mapping("data sets").items():
+        dataset = _listed(dataset, by_method, known_datasets, "data sets")
+        for method, settings in by_method.mapping("methods").items():
+            key = dataset, _listed(method, settings, known_methods, "methods")
+            if key in options:
+                settings.refuse("this key is a duplicate, spelt another way. Remove one.")
+            options[key] = {}
+            for name, value in settings.mapping("options").items():
+                nested = {f"{name}.{k}": v for k, v in value.value.items()} if isinstance(value.value, dict) else None
+                for flat, item in ({name: value} if nested is None else nested).items():
+                    if options[key].setdefault(flat.lower(), item) is not item:
+                        item.refuse("this key is a duplicate, spelt another way. Remove one.")
+    return options
+
+
+def _listed(text: str, node: Node, known: set[str], what: str) -> str:
+    with located(node.where):
+        chains = parse(text)
+    key = option_keys(chains[0])[1]
+    # One point of a sweep is not listed under its own label, so bare names decide.
+    if len(chains) > 1 or option_keys(chains[0])[0] not in known:
+        node.refuse(f"'{text}' is not among the suite's {what}. {suggest(text, known)}")
+    return key

@@ -1,0 +1,97 @@
+"""From outcomes to the records of a results file."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from dosebench.benchmark.fit.outcome import FailedTraining, Outcome, environment
+from dosebench.benchmark.plan.fits import Fit, Plan
+from dosebench.errors import InputError
+from dosebench.files import PathLike, check_writable
+from dosebench.registry.parts import Method
+from dosebench.registry.registry import Registry
+from dosebench.results.collection import Results, refuse_newer
+from dosebench.results.record import CODE_RULE, Losses, Picture, Record
+from dosebench.sources.digests import digest
+from dosebench.version import __version__
+from dosebench.workers.jobs import Failure
+
+log = logging.getLogger("dosebench")
+
+
+def check_results_path(out: PathLike, inputs: list[Any]) -> None:
+    path = check_writable(out, inputs)
+    if path.suffix.lower() in (".csv", ".md", ".tex", ".html", ".yaml", ".yml"):
+        raise InputError(
+            f"--out is the JSON results file, so {path.name} would mislead. "
+            f"Write results.json, and make other formats from it with `dosebench report`."
+        )
+    refuse_newer(path)
+
+
+def collect(plan: Plan, outcomes: Mapping[str, Outcome | Failure], registry: Registry) -> Results:
+    ran_on = Counter(
+        tuple(one.environment.items()) for one in outcomes.values() if isinstance(one, Outcome) and one.environment
+    )
+    usual = dict(ran_on.most_common(1)[0][0]) if ran_on else environment()
+    if len(ran_on) > 1:
+        log.info("The fits ran on %d different sets of versions. The results file has each fit's.", len(ran_on))
+    classes: dict[str, Any] = {
+        metric.label: registry.find("metric", metric.part.qualified).cls for metric in plan.metrics + plan.extra_metrics
+    }
+    codes = {key: _code(method) for key, method in {fit.method.key: fit.method for fit in plan.fits}.items()}
+    records = [_record(fit, outcomes[fit.key], plan, usual, codes[fit.method.key]) for fit in plan.fits]
+    better = {name: cls.better for name, cls in classes.items()}
+    versions = {"dosebench": __version__, **usual, "plugins": registry.versions()}
+    return Results(records, [metric.label for metric in plan.metrics], better, versions)
+
+
+def _code(method: Method) -> str | None:
+    """A short digest, wherever the files lie. None for predictions that were made elsewhere."""
+    codes = [code for part in method.parts for code in part.codes]
+    contents = {content for code in codes for content in (*code.files.values(), *code.live.values())}
+    return f"{CODE_RULE}:{digest(sorted(contents))[:12]}" if codes else None
+
+
+def _record(fit: Fit, outcome: Outcome | Failure, plan: Plan, usual: dict[str, str], code: str | None) -> Record:
+    model, *regularizers = fit.method.parts
+    learning = outcome.learning if isinstance(outcome, Outcome | FailedTraining) else None
+    common: dict[str, Any] = {
+        "dataset": fit.dataset.label,
+        "method": fit.method.label,
+        "replicate": fit.replicate,
+        "seed": fit.seed,
+        "training_seed": fit.training_seed or None,
+        "learning": [Losses(**phase) for phase in learning or ()] or None,
+        "tuned": fit.method.tuned,
+        "code": code,
+        "options": {
+            "dataset": fit.dataset.part.options,
+            "model": model.options,
+            "regularizers": {part.name: part.options for part in regularizers},
+        },
+    }
+    if isinstance(outcome, Failure):
+        if outcome.skipped:
+            return Record(**common, status="skipped", reason=outcome.message)
+        return Record(**common, status="failed", error=outcome.message)
+    shown, extra = (
+        {metric.label: value for metric in metrics if (value := outcome.scores.get(metric.part.score_key)) is not None}
+        for metrics in (plan.metrics, plan.extra_metrics)
+    )
+    labels = {metric.part.score_key: metric.label for metric in (*plan.extra_metrics, *plan.metrics)}
+    return Record(
+        **common,
+        status="ok",
+        metrics=shown,
+        extra_metrics=extra or None,
+        skipped_metrics={labels[key]: reason for key, reason in outcome.skips.items() if key in labels} or None,
+        validation_error=outcome.validation_error,
+        seconds=outcome.seconds,
+        epochs=outcome.epochs,
+        device=outcome.device,
+        environment=None if outcome.environment in ({}, usual) else outcome.environment,
+        data=outcome.data,
+        curves=Picture(**outcome.curves) if outcome.curves else None,
+    )

@@ -1,0 +1,188 @@
+"""The SQLite store of finished fits.
+
+Each fit is committed on its own, through the rollback journal, which unlike WAL also works on network file
+systems. Nothing is ever deleted, and a file that cannot be understood is left as it is.
+
+A fit has a row in `fits` for each set of inputs that it was made from, under the key KEY/VERSION. Many fits share their
+inputs, which therefore have a table of their own, named `grounds`. A row whose key has no version recorded none.
+"""
+
+import errno
+import json
+import os
+import sqlite3
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+
+from dosebench.benchmark.fit.outcome import Outcome
+from dosebench.benchmark.store.inputs import Inputs
+from dosebench.errors import InputError
+from dosebench.files import PathLike
+from dosebench.sources.digests import digest
+
+FORMAT = 1
+APPLICATION_ID = 0x646F7365  # "dose"
+FILE_NAME = "fits.sqlite"
+BUSY_SECONDS = 60
+_FIELDS = {field.name for field in fields(Outcome)}
+_WAY_OUT = "It has been left untouched. Move it away, or use another --store or --no-cache."
+
+
+class Store:
+    def __init__(self, directory: PathLike, read_only: bool = False) -> None:
+        """With `read_only`, a store that does not exist reads as empty and is not created."""
+        self.path = Path(directory).expanduser() / FILE_NAME
+        self._known: dict[str, Inputs] = {}
+        with self._explained():
+            if self.path.parent.exists() and not self.path.parent.is_dir():
+                raise InputError(f"The store {directory} is a file. --store takes a directory.")
+            absent = not self.path.exists() or self.path.stat().st_size == 0
+            if not read_only and not self.path.parent.exists():
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                (self.path.parent / ".gitignore").write_text(f"{FILE_NAME}*\n.gitignore\n")
+            target = ":memory:" if read_only and absent else self.path
+            self.database = sqlite3.connect(target, timeout=0.2, isolation_level=None)
+            try:
+                self._open()
+            except BaseException:
+                self.database.close()
+                raise
+
+    def _open(self) -> None:
+        def header() -> tuple[int, int, int]:
+            query = "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+            return self._execute(query).fetchone()
+
+        if header() == (0, 0, 0):
+            with self._transaction():
+                if header() == (0, 0, 0):
+                    self._execute(
+                        "CREATE TABLE fits (key TEXT PRIMARY KEY, outcome TEXT NOT NULL, crc INTEGER NOT NULL)"
+                    )
+                    self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                    self._execute(f"PRAGMA user_version = {FORMAT}")
+        application, version, _ = header()
+        if application != APPLICATION_ID:
+            raise InputError(f"{self.path} is not a dosebench store. {_WAY_OUT}")
+        if version > FORMAT:
+            raise InputError(f"The store {self.path} has format {version}, from a newer dosebench. {_WAY_OUT}")
+        if (verdict := self._execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+
+    def check_writable(self) -> None:
+        if not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+            raise InputError(f"The store {self.path} is read-only. Use another --store, or --no-cache.")
+
+    def get(self, keys: Sequence[str]) -> dict[str, Outcome]:
+        """Rows by their whole keys, without their inputs."""
+        with self._explained():
+            rows = (row for key in keys for row in self._rows("key = ?", key))
+            return dict(rows)
+
+    def versions(self, keys: Sequence[str]) -> dict[str, dict[str, Outcome]]:
+        """For each fit that has any, its outcomes by the digest of their inputs, the oldest first."""
+        found: dict[str, dict[str, Outcome]] = {}
+        with self._explained(), self._transaction("DEFERRED"):
+            for key in keys:
+                for whole, outcome in self._rows("key > ? AND key < ? ORDER BY rowid", f"{key}/", f"{key}0"):
+                    version = whole.partition("/")[2]
+                    found.setdefault(key, {})[version] = replace(outcome, inputs=self._inputs(version))
+        return found
+
+    def put(self, key: str, outcome: Outcome) -> None:
+        """Scores that are already stored for other metrics are kept."""
+        inputs = json.dumps(outcome.inputs, sort_keys=True)
+        version = digest(inputs)
+        key = f"{key}/{version}"
+        with self._explained(), self._transaction():
+            self._execute("CREATE TABLE IF NOT EXISTS grounds (version TEXT PRIMARY KEY, facts TEXT NOT NULL)")
+            self._execute("INSERT OR IGNORE INTO grounds VALUES (?, ?)", (version, inputs))
+            if earlier := self.get([key]).get(key):
+                outcome = replace(outcome, scores=earlier.scores | outcome.scores, skips=earlier.skips | outcome.skips)
+            text = json.dumps({k: v for k, v in vars(outcome).items() if k != "inputs"}, allow_nan=False)
+            self._execute("REPLACE INTO fits VALUES (?, ?, ?)", (key, text, zlib.crc32((key + text).encode())))
+
+    def predates_inputs(self) -> bool:
+        """Whether it has fits, and all are from a release that did not record their inputs."""
+        query = "SELECT EXISTS (SELECT 1 FROM fits) AND NOT EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'grounds')"
+        with self._explained():
+            return bool(self._execute(query).fetchone()[0])
+
+    def _rows(self, condition: str, *values: str) -> Iterator[tuple[str, Outcome]]:
+        query = f"SELECT key, CAST(outcome AS BLOB), crc FROM fits WHERE {condition}"
+        for key, content, crc in self._execute(query, values).fetchall():
+            if zlib.crc32(key.encode() + content) != crc:
+                raise sqlite3.DatabaseError("a fit does not match its checksum")
+            yield key, Outcome(**{name: value for name, value in json.loads(content).items() if name in _FIELDS})
+
+    def _inputs(self, version: str) -> Inputs:
+        if version not in self._known:
+            row = self._execute("SELECT facts FROM grounds WHERE version = ?", (version,)).fetchone()
+            if row is None or digest(row[0]) != version:
+                raise sqlite3.DatabaseError("a fit's inputs do not match their checksum")
+            self._known[version] = json.loads(row[0])
+        return self._known[version]
+
+    def close(self) -> None:
+        self.database.close()
+
+    def _execute(self, query: str, values: Sequence[object] = ()) -> sqlite3.Cursor:
+        """Waits for another run's lock in short spells, so that Ctrl-C is heard between them."""
+        for _ in range(BUSY_SECONDS * 5):
+            try:
+                return self.database.execute(query, values)
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorname.startswith(("SQLITE_BUSY", "SQLITE_IOERR")) and _lacks_locks(self.path):
+                    raise InputError(
+                        f"The file system of the store {self.path} has no file locks, as on some Lustre and NFS "
+                        "mounts. Use --store to name a directory on a local disk, or --no-cache."
+                    ) from error
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+        raise InputError(f"Another program has kept the store {self.path} locked for {BUSY_SECONDS} s. Try again.")
+
+    @contextmanager
+    def _transaction(self, kind: str = "IMMEDIATE") -> Iterator[None]:
+        self._execute(f"BEGIN {kind}")
+        try:
+            yield
+            self._execute("COMMIT")
+        finally:
+            if self.database.in_transaction:
+                self.database.rollback()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"Cannot use the store {self.path}: {error.strerror}. Try another --store.") from error
+        except (sqlite3.Error, UnicodeError) as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise InputError(
+                    f"Cannot write to the store {self.path}: {error}. The disk may be full. The fits stored so far "
+                    "are safe: free some space and run the same command again."
+                ) from error
+            if code.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
+                raise InputError(f"Cannot use the store {self.path}: {error}. Try another --store.") from error
+            raise InputError(f"The store {self.path} is damaged: {error}. {_WAY_OUT}") from error
+
+
+def _lacks_locks(path: Path) -> bool:
+    """SQLite reports that as a failing disk, or as another program's lock. A new file tells them apart."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=path.parent) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
+    return False

@@ -1,1 +1,0 @@
-"""One fit becomes one record, in a worker process."""

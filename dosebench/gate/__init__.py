@@ -1,0 +1,1 @@
+"""`compare`: whether a method got worse."""

@@ -1,1 +1,0 @@
-"""Selectors and suite files become a list of fits."""

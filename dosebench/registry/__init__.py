@@ -1,0 +1,1 @@
+"""Loading plugins, finding them by name, and building a method from them."""

@@ -1,0 +1,82 @@
+"""From plugins, or from a method's name, to something with `fit` and `predict`."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+from dosebench.api.component import Component
+from dosebench.api.estimator import Estimator
+from dosebench.errors import InputError, Skip
+from dosebench.registry.parts import Method, Part
+from dosebench.registry.registry import Registry
+from dosebench.registry.resolver import Names, Resolver, read_names
+from dosebench.sources.code import Code
+
+_in_use: dict[int, Registry] = {}
+"""By thread: the registry of the run that it is fitting for."""
+
+
+@contextmanager
+def using(registry: Registry) -> Iterator[None]:
+    """Let `make_estimator` find the run's own plugins, which need not be installed."""
+    thread = threading.get_ident()
+    _in_use[thread] = registry
+    try:
+        yield
+    finally:
+        _in_use.pop(thread, None)
+
+
+def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu") -> Estimator:
+    """An unfitted estimator for a method such as "vcnet[lr=0.01]+hsic", or for a model class."""
+    # A thread that a plugin started has no registry of its own, and takes that of the latest run.
+    registry = _in_use.get(threading.get_ident()) or next(reversed(list(_in_use.values())), None) or Registry()
+    chain, entries = Resolver(registry).one_method(read_names(method, registry, "The method") or [])
+    registry.built.update(entries)
+    parts = [entry.cls(**choice.options) for entry, choice in zip(entries, chain, strict=True)]
+    return assemble(parts, seed, device)
+
+
+def assemble(parts: Sequence[Component], seed: int, device: str) -> Estimator:
+    """`parts` is a model followed by its regularizers."""
+    model, *regularizers = parts
+    if not isinstance(model, Estimator):
+        from dosebench.training.estimator import NetworkEstimator
+
+        model = NetworkEstimator(cast(Any, model), cast(Any, regularizers))
+    model.seed, model.device = seed, device
+    return model
+
+
+def verify(registry: Registry, code: Code, name: str) -> None:
+    """Make sure that this process has the code that the run was planned with."""
+    for module, digest in code.files.items():
+        file = registry.sources.file(module)
+        if file is None or file.digest != digest:
+            raise InputError(
+                f"the worker's code for {name} differs from the code that the run started with: "
+                "it was edited since, or another version is installed there"
+            )
+
+
+def class_of(registry: Registry, part: Part) -> Any:
+    try:
+        entry = registry.find(part.kind, part.qualified)
+    except InputError:
+        package = part.qualified.rpartition(":")[0]
+        raise InputError(f"the worker lacks the {part.kind} {part.name}: install {package} there") from None
+    for code in part.codes:
+        verify(registry, code, part.name)
+    return entry.cls
+
+
+def build_part(registry: Registry, part: Part) -> Any:
+    return class_of(registry, part)(**part.given)
+
+
+def build_method(registry: Registry, method: Method, treatments: int, seed: int, device: str) -> Estimator:
+    model = class_of(registry, method.parts[0])
+    if treatments > 1 and not model.multi_treatment:
+        raise Skip(f"{model.name} handles one treatment type, and the data has {treatments}")
+    return assemble([build_part(registry, part) for part in method.parts], seed, device)

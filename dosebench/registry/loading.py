@@ -1,0 +1,81 @@
+"""From an entry point or a Python file to the classes that it provides."""
+
+import re
+import sys
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from dosebench.api import hooks
+from dosebench.api.component import Component, options_model
+from dosebench.errors import InputError, describe
+from dosebench.files import read_bytes
+from dosebench.version import __version__
+
+NAME = r"[A-Za-z0-9_][A-Za-z0-9_.-]*"
+FILE_MODULE = "dosebench_file_"
+
+
+def check_class(candidate: Any) -> type[Component]:
+    if not (isinstance(candidate, type) and issubclass(candidate, Component) and hasattr(candidate, "kind")):
+        raise InputError(
+            f"{candidate!r} is not a subclass of Dataset, Estimator, Network, Regularizer or Metric. Pass the "
+            "class, not an instance; wrap a scikit-learn regressor in dosebench.from_sklearn."
+        )
+    name = vars(candidate).get("name")
+    if not isinstance(name, str) or not re.fullmatch(NAME, name) or name.lower() == "none":
+        raise InputError(f'{candidate.__name__} needs a name of its own, as in name = "my-method", not {name!r}.')
+    options_model(candidate)
+    return candidate
+
+
+def classes_of(plugin: Any) -> list[type[Component]]:
+    """What the plugin's hook returns. A module without the hook provides the named classes that it defines."""
+    if isinstance(plugin, type):
+        return [check_class(plugin)]
+    manager = pluggy.PluginManager(hooks.GROUP)
+    manager.add_hookspecs(hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    if answers := manager.hook.dosebench_plugins():
+        return [check_class(cls) for answer in answers for cls in answer]
+    components = [cls for cls in vars(plugin).values() if isinstance(cls, type) and issubclass(cls, Component)]
+    own = [cls for cls in components if f"{cls.__module__}.".startswith(f"{plugin.__name__}.")]
+    if not own:
+        raise InputError("it defines no Dataset, Estimator, Network, Regularizer or Metric.")
+    return [check_class(cls) for cls in [cls for cls in own if "name" in vars(cls)] or own]
+
+
+def load_entry_point(point: metadata.EntryPoint) -> list[type[Component]]:
+    from packaging.requirements import Requirement
+
+    requirements = point.dist.requires if point.dist else None
+    for text in requirements or ():
+        if text.lower().startswith("dosebench"):
+            needed = Requirement(text)
+            applies = needed.name.lower() == "dosebench" and (needed.marker is None or needed.marker.evaluate())
+            if applies and not needed.specifier.contains(__version__, prereleases=True):
+                raise InputError(f"it needs dosebench{needed.specifier}, and this is dosebench {__version__}.")
+    return classes_of(point.load())
+
+
+def module_name(plugin_file: Path) -> str:
+    return FILE_MODULE + re.sub(r"\W", "_", plugin_file.stem)
+
+
+def load_file(path: Path) -> list[type[Component]]:
+    """Run a plugin file afresh. Like a script, it may import the modules beside it."""
+    source = read_bytes(path, 10, "plugin file")
+    module = ModuleType(module_name(path))
+    module.__file__ = str(path)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        return classes_of(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"Cannot load the plugin file {path}: {describe(error)}") from error

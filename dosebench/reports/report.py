@@ -1,0 +1,83 @@
+"""`dosebench.report`. It loads no plugin, and no torch."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from dosebench.files import PathLike, check_writable, make_directory, write_atomically
+from dosebench.reports.formats import choose_format
+from dosebench.reports.leaderboard import choose_layout, render_results
+from dosebench.reports.matrix import Order
+from dosebench.results.collection import Results, refuse_newer
+from dosebench.results.merging import merge
+from dosebench.results.published import Source
+from dosebench.results.selection import Labels, Renamings, find, find_metrics, new_names, renamed, select
+
+log = logging.getLogger("dosebench")
+
+
+def report(
+    *results: Source,
+    format: str | None = None,
+    metrics: str | Iterable[str] | None = None,
+    out: PathLike | None = None,
+    plots: PathLike | None = None,
+    colour: bool = False,
+    layout: str = "boards",
+    methods: Labels | None = None,
+    datasets: Labels | None = None,
+    replicates: int | None = None,
+    rename: Renamings | None = None,
+) -> str:
+    """Merge results, results files or published suites, and render them as table, json, csv, markdown, latex or html.
+
+    `methods`, `datasets` and `replicates` keep only some fits, and `rename` maps labels to the names to show.
+
+    The text is returned, and written to `out` if that is given. `plots` is a directory in which to save every plot
+    as PNG, SVG and PDF.
+    """
+    format, layout = choose_format(format, out, html=True), choose_layout(layout)
+    whole = merge(results)
+    if metrics is not None:
+        whole = replace(whole, metrics=find_metrics(whole, metrics))
+    names = new_names(whole, rename or {})
+    chosen, order = _choose(whole, methods, datasets, replicates, names)
+    merged = renamed(chosen, names) if names else chosen
+    if out is not None:
+        # Merging into one of the inputs loses nothing; replacing it with a view would.
+        lossless = (format, layout) == ("json", "boards") and len(merged.fits) == len(whole.fits)
+        inputs = [source for source in results if not isinstance(source, Results) and not lossless]
+        refuse_newer(check_writable(out, inputs))
+    figures = []
+    if format == "html" or plots is not None:
+        from dosebench.reports.figures import FILE_FORMATS
+        from dosebench.reports.plots import make_plots
+
+        figures = make_plots(merged)
+        if plots is not None:
+            directory = make_directory(plots)
+            for plot in figures:
+                for suffix in FILE_FORMATS:
+                    write_atomically(Path(directory, f"{plot.name}.{suffix}"), plot.save(suffix))
+            log.info("Saved %d plots in %s.", len(figures), plots)
+    if format == "html":
+        from dosebench.reports.html import repeating_suite, results_page
+
+        text = results_page(merged, figures, layout, order, repeating_suite(chosen))
+    else:
+        text = render_results(merged, format, colour and out is None, layout, order)
+    if out is not None:
+        write_atomically(out, text)
+    return text
+
+
+def _choose(
+    results: Results, methods: Labels | None, datasets: Labels | None, replicates: int | None, names: dict[str, str]
+) -> tuple[Results, Order]:
+    """The fits to show, and the order in which they were asked for, under their new names."""
+    method_labels = None if methods is None else find(methods, results.methods, "method")
+    dataset_labels = None if datasets is None else find(datasets, results.datasets, "data set")
+    chosen = select(results, method_labels, dataset_labels, replicates)
+    order = Order(*([names.get(name, name) for name in labels or ()] for labels in (method_labels, dataset_labels)))
+    return chosen, order

@@ -1,0 +1,1 @@
+"""Which source files and libraries some code imports, and digests that tell when they have changed."""

@@ -1,0 +1,110 @@
+"""A digest of a class that no file stands for, such as one from a notebook, from its code and what that refers to.
+
+A pickle would not do: it differs between sessions for the same code.
+"""
+
+import copyreg
+import dis
+import hashlib
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+import pydantic
+
+_BOOKKEEPING = ("__pydantic", "_abc_", "__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__")
+# These follow from the rest, or say nothing of what the code does.
+_DERIVED = (
+    "__classdictcell__",
+    "__doc__",
+    "__signature__",
+    "__dataclass_",
+    "__annotat",
+    "__class_vars__",
+    "__private_attributes__",
+)
+
+
+def importable(definition: Any) -> bool:
+    """Whether another process gets this class or function by importing its module."""
+    found: Any = sys.modules.get(definition.__module__)
+    if definition.__module__ == "__main__" or found is None:
+        return False
+    for name in definition.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is definition
+
+
+class LiveCode:
+    def __init__(self, root: object) -> None:
+        self.imports: set[str] = set()
+        """The modules that it refers to. Their files are for the caller to read."""
+        self.modules: set[str] = set()
+        """The modules in which its functions were defined."""
+        self.words: set[str] = set()
+        """Its names, attributes and short texts."""
+        self._seen: dict[int, Any] = {}
+        self.digest = hashlib.sha256("\0".join(self._walk(root)).encode(errors="replace")).hexdigest()
+        # Compiled code does not say which attribute is whose, so each word is tried as a name in each module.
+        self.imports |= {f"{module}.{word}" for module in self.imports for word in self.words if word.isidentifier()}
+
+    def _walk(self, value: Any) -> Iterator[str]:
+        if value is None or value is ... or isinstance(value, str | bytes | int | float | complex):
+            if isinstance(value, str) and len(value) < 250:
+                self.words.add(value)
+            yield repr(value)
+        elif isinstance(value, set | frozenset):
+            yield from self._each("set", sorted(value, key=repr))
+        elif type(value) in (list, tuple, dict):
+            yield from self._each(type(value).__name__, value.items() if isinstance(value, dict) else value)
+        elif isinstance(value, ModuleType):
+            self.imports.add(value.__name__)
+            yield value.__name__
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+        elif isinstance(value, type | FunctionType) and (importable(value) or value.__module__ == "builtins"):
+            self.imports.add(value.__module__)
+            yield f"{value.__module__}.{value.__qualname__}"
+        elif id(value) in self._seen:
+            yield f"again {list(self._seen).index(id(value))}"
+        else:
+            self._seen[id(value)] = value
+            yield from self._each("object", self._parts(value))
+
+    def _each(self, kind: str, values: Any) -> Iterator[str]:
+        yield f"({kind}"
+        for value in values:
+            yield from self._walk(value)
+        yield ")"
+
+    def _parts(self, value: Any) -> list[Any]:
+        if isinstance(value, CodeType):
+            # Steps with their operands spelt out: the table of constants also holds the docstring.
+            steps = [(step.opname, step.argval) for step in dis.get_instructions(value)]
+            self.imports.update(operand for name, operand in steps if name == "IMPORT_NAME")
+            return [steps, value.co_exceptiontable, value.co_varnames, value.co_argcount]
+        if isinstance(value, FunctionType):
+            self.modules.add(value.__globals__.get("__name__", ""))
+            used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+        if isinstance(value, type):
+            own = {key: item for key, item in vars(value).items() if not key.startswith(_BOOKKEEPING + _DERIVED)}
+            fields = repr(value.model_fields) if issubclass(value, pydantic.BaseModel) else None
+            return [value.__bases__, own, fields]
+        if isinstance(value, property):
+            return [value.fget]
+        if hasattr(value, "__wrapped__") or hasattr(value, "attrname"):  # static, class and cached members
+            return [getattr(value, "__wrapped__", None) or value.func]
+        if hasattr(value, "detach") and hasattr(value, "numpy"):  # a tensor
+            return [value.detach().cpu().numpy()]
+        reducer: Any = copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        return [reduced] if isinstance(reduced, str) else [list(p) if isinstance(p, Iterator) else p for p in reduced]
+
+
+def _names(code: CodeType) -> list[str]:
+    own = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    return own + [name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)]

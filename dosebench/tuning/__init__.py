@@ -1,0 +1,1 @@
+"""`tune`: a race between each method's settings."""

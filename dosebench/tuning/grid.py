@@ -1,0 +1,54 @@
+"""The settings that `tune` tries for a method."""
+
+import math
+import random
+from typing import Any
+
+from dosebench.benchmark.plan.planner import Cell
+from dosebench.errors import InputError
+from dosebench.registry.resolver import MAX_VARIANTS, Resolver
+from dosebench.seeds import derive_seed
+
+Axis = tuple[int, str]
+"""The index of a method's part, and the name of an option."""
+Setting = dict[Axis, Any]
+
+
+def axes(cell: Cell, resolver: Resolver) -> dict[Axis, list[Any]]:
+    """The parts' grids, without the options that were typed, in an order that the order of parts does not change."""
+    entries = resolver.entries("model", cell.chain)
+    found = {
+        (index, name.lower()): list(values)
+        for index, (entry, choice) in enumerate(zip(entries, cell.chain, strict=True))
+        for name, values in entry.cls.grid.items()
+        if name.lower() not in choice.options and len(values)
+    }
+    return {axis: found[axis] for axis in sorted(found, key=lambda axis: (entries[axis[0]].name, axis[1]))}
+
+
+def defaults(cell: Cell, grid: dict[Axis, list[Any]]) -> Setting:
+    """What the method has on these axes without tuning."""
+    options = [{name.lower(): value for name, value in part.options.items()} for part in cell.method.parts]
+    return {(index, name): options[index][name] for index, name in grid if name in options[index]}
+
+
+def settings(cell: Cell, grid: dict[Axis, list[Any]], budget: int | None, seed: int) -> list[Setting]:
+    """The defaults, on the grid or not, and then a seeded sample of the grid.
+
+    That sample is the same for every data set, and a larger budget extends it.
+    """
+    size = math.prod(map(len, grid.values()))
+    if min(size, budget or size) > MAX_VARIANTS:
+        raise InputError(
+            f"The grid of {cell.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less."
+        )
+    found = [defaults(cell, grid)]
+    rng = random.Random(derive_seed(seed, "grid", *sorted({cell.method.parts[index].name for index, _ in grid})))
+    seen: set[tuple[int, ...]] = set()
+    while len(seen) < size and len(found) < (budget or math.inf):
+        point = tuple(int(rng.random() * len(values)) for values in grid.values())
+        setting = {axis: values[place] for (axis, values), place in zip(grid.items(), point, strict=True)}
+        if point not in seen and setting != found[0]:
+            found.append(setting)
+        seen.add(point)
+    return found

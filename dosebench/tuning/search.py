@@ -1,0 +1,150 @@
+"""The races of one call of `tune`: first each plain model's, then its regularizers' from the winner of that."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dosebench.benchmark.dispatch import Dispatcher
+from dosebench.benchmark.fit.outcome import Outcome
+from dosebench.benchmark.plan.fits import Fit, Plan
+from dosebench.benchmark.plan.planner import Cell, make_cells, with_settings
+from dosebench.benchmark.plan.suite import MAX_FITS, Suite, load_suite
+from dosebench.errors import InputError, one_of, whole_number
+from dosebench.names import label
+from dosebench.registry.parts import Method
+from dosebench.registry.resolver import Resolver
+from dosebench.tuning import grid
+from dosebench.tuning.race import MARGINS, Candidate, Race
+from dosebench.workers.jobs import Failure
+
+log = logging.getLogger("dosebench")
+
+TUNING_REPLICATES, RUNOFF_REPLICATES = 10, 20
+
+Key = tuple[str, str, str]
+"""A data set's label, a method's label and its key."""
+
+
+@dataclass
+class Contest:
+    cell: Cell
+    race: Race
+
+
+class Search:
+    def __init__(
+        self,
+        suite: Suite,
+        resolver: Resolver,
+        select: str,
+        budget: int | None,
+        finalists: int | None,
+        replicates: int | None,
+    ) -> None:
+        self.suite, self.resolver = suite, resolver
+        self.select = one_of(select, ("factual", "oracle"), "criterion")
+        self.budget = budget if budget is None else whole_number(budget, "--budget", 1)
+        self.finalists = finalists if finalists is None else whole_number(finalists, "--finalists", 1)
+        self.replicates = whole_number(
+            TUNING_REPLICATES if replicates is None else replicates, "--replicates", 1, MAX_FITS
+        )
+        self.runoff = RUNOFF_REPLICATES if replicates is None else 0
+        self.cells = make_cells(suite, resolver)
+        fixed = [cell.dataset for cell in self.cells if cell.dataset.replicates]
+        if fixed and self.select == "oracle":
+            raise InputError(
+                f"{fixed[0].label} has the truth only for test rows, which tuning never sees. Use --select factual."
+            )
+        resolver.labelled("metric", suite.metrics)
+        # The oracle is the default leaderboard's first metric. Scoring it always lets both criteria share fits.
+        self.oracle = resolver.labelled("metric", load_suite(None).metrics[:1])
+        searched = [cell for cell in self.cells if grid.axes(cell, resolver)]
+        for name in dict.fromkeys(cell.method.label for cell in self.cells if not grid.axes(cell, resolver)):
+            log.info("%s has no grid to search, so it keeps its options.", name)
+        if searched and self.replicates == 1:
+            log.warning("One replicate allows no test, so the setting that wins may have won by chance.")
+        # Until its plain model's race has been run, a regularizer is entered from the defaults.
+        self.contests: dict[Key, Contest] = {}
+        most = 0
+        for cell in [*map(_plain, searched), *searched]:
+            if _key(cell) not in self.contests and grid.axes(cell, resolver):
+                self.contests[_key(cell)] = contest = self._contest(cell, {})
+                if (most := most + sum(contest.race.sizes)) > MAX_FITS:
+                    raise InputError(f"The search passes the limit of {MAX_FITS:,} fits. Give a smaller --budget.")
+        self.most_fits = most
+
+    def first_plan(self) -> Plan:
+        return self._plan(list(self.contests.values()))[0]
+
+    def carry_out(self, dispatcher: Dispatcher) -> list[Contest]:
+        """Those of the suite's own methods."""
+        self._run([one for one in self.contests.values() if len(one.cell.chain) == 1], dispatcher, "Models")
+        regularized = [one.cell for one in self.contests.values() if len(one.cell.chain) > 1]
+        for cell in regularized:
+            self.contests[_key(cell)] = self._contest(cell, self._best_plain(cell))
+        self._run([self.contests[_key(cell)] for cell in regularized], dispatcher, "Regularizers")
+        return [self.contests[_key(cell)] for cell in self.cells if _key(cell) in self.contests]
+
+    def _best_plain(self, cell: Cell) -> grid.Setting:
+        plain = self.contests.get(_key(_plain(cell)))
+        if not (plain and (winner := plain.race.winner())):
+            return {}
+        return grid.defaults(replace(plain.cell, method=winner.method), grid.axes(plain.cell, self.resolver))
+
+    def _contest(self, cell: Cell, start: grid.Setting) -> Contest:
+        """A regularizer's race moves its own options alone, so that it differs from the plain model in nothing else."""
+        axes = grid.axes(cell, self.resolver)
+        moved = {axis: values for axis, values in axes.items() if len(cell.chain) == 1 or axis[0] > 0}
+        defaults = grid.defaults(cell, axes)
+        first, *others = (defaults | start | one for one in grid.settings(cell, moved, self.budget, self.suite.seed))
+        protected = [first] if first == defaults else [first, defaults]
+        chosen = [*protected, *others]
+        if self.budget:
+            chosen = chosen[: max(self.budget, len(protected))]
+        candidates = [Candidate(with_settings(cell, self.resolver, setting)) for setting in chosen]
+        race = Race(candidates, MARGINS[self.select], self.replicates, self.finalists, len(protected), self.runoff)
+        return Contest(cell, race)
+
+    def _run(self, contests: Sequence[Contest], dispatcher: Dispatcher, title: str) -> None:
+        """All races take each replicate together, which keeps the workers busy."""
+        while contests := [contest for contest in contests if not contest.race.over]:
+            plan, owners = self._plan(contests)
+            outcomes = dispatcher.outcomes(plan, f"{title}, replicate {contests[0].race.replicate + 1}")
+            for fit, candidate in zip(plan.fits, owners, strict=True):
+                self._note(candidate, outcomes[fit.key])
+            for contest in contests:
+                contest.race.advance()
+
+    def _plan(self, contests: Sequence[Contest]) -> tuple[Plan, list[Candidate]]:
+        entries = [(contest, candidate) for contest in contests for candidate in contest.race.running]
+        fits = [
+            Fit(contest.cell.dataset, candidate.method, contest.race.replicate, self.suite.seed, stream="tuning")
+            for contest, candidate in entries
+        ]
+        return Plan(fits, self.oracle), [candidate for _, candidate in entries]
+
+    def _note(self, candidate: Candidate, outcome: Outcome | Failure) -> None:
+        if isinstance(outcome, Failure):
+            candidate.failure = outcome
+        elif outcome.validation_error is None:
+            candidate.failure = Failure("it has no individual curves, by whose error to choose", skipped=True)
+        else:
+            true_error = outcome.scores.get(self.oracle[0].part.score_key) or 0.0
+            candidate.errors.append(outcome.validation_error if self.select == "factual" else true_error)
+            candidate.seconds.append(outcome.seconds or 0.0)
+
+    @property
+    def how(self) -> dict[str, Any]:
+        """For the `tuning` key of the suite."""
+        how = {"select": self.select, "budget": self.budget, "replicates": self.replicates}
+        how |= {"runoff": self.runoff or None, "finalists": self.finalists, "seed": self.suite.seed}
+        return {key: value for key, value in how.items() if value is not None}
+
+
+def _plain(cell: Cell) -> Cell:
+    return Cell(cell.dataset, cell.chain[:1], Method(label(cell.chain[:1]), cell.method.parts[:1]))
+
+
+def _key(cell: Cell) -> Key:
+    return cell.dataset.label, cell.method.label, cell.method.key

@@ -1,0 +1,132 @@
+"""`dosebench.tune`."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from dosebench.benchmark.dispatch import Dispatcher, recording_for_cluster
+from dosebench.benchmark.plan.planner import Cell
+from dosebench.benchmark.plan.suite import MAX_FITS
+from dosebench.benchmark.run import choose
+from dosebench.benchmark.store import DEFAULT_STORE
+from dosebench.files import PathLike, check_writable, write_atomically, yaml_text
+from dosebench.names import label
+from dosebench.registry.parts import Method
+from dosebench.registry.registry import SESSION
+from dosebench.registry.resolver import Names
+from dosebench.tuning.search import Contest, Search
+from dosebench.version import SUITE_FORMAT
+from dosebench.workers.settings import Execution
+
+
+@dataclass
+class Tuned:
+    """The setting chosen for one method on one data set."""
+
+    dataset: str
+    method: str
+    options: dict[str, Any]
+    score: float | None
+    """The criterion's mean over the tuning replicates that it ran on. None if every setting failed."""
+    tried: int
+    failed: int
+    problem: str = ""
+    gain: float | None = None
+    """The fraction by which it lowered the criterion from the defaults', on the replicates that chose it."""
+
+
+def tune(
+    *,
+    out: PathLike,
+    select: str = "factual",
+    budget: int | None = None,
+    finalists: int | None = None,
+    suite: PathLike | None = None,
+    models: Names = None,
+    regs: Names = None,
+    datasets: Names = None,
+    metrics: Names = None,
+    add: Names = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    plugins: Iterable[PathLike | type] = (),
+    jobs: int | None = None,
+    devices: str | Iterable[str] = "auto",
+    workers_per_device: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+    store: PathLike | None = DEFAULT_STORE,
+    progress: bool = False,
+    debug: bool = False,
+) -> list[Tuned]:
+    """Race each method's settings on replicates that evaluation never uses, and write a suite to `out`.
+
+    `select` is "factual", the validation error, or "oracle", the true error. `budget` caps the settings tried for
+    each method. `replicates` is the most that a setting runs on; without it they are 10, and 20 more where a gain is
+    still in doubt. With `finalists`, at most that many settings go on from the first replicate, beside the defaults.
+    The remaining arguments are those of `run`.
+    """
+    names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
+    execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, progress, debug)
+    with recording_for_cluster(execution):
+        chosen, resolver = choose(suite, plugins, None, **names, seed=seed)
+        search = Search(chosen, resolver, select, budget, finalists, replicates)
+        with Dispatcher(resolver.registry, execution, store) as dispatcher:
+            check_writable(out, [*resolver.inputs, *dispatcher.files])
+            tuned = [_outcome(contest) for contest in search.carry_out(dispatcher)]
+    write_atomically(out, _suite_text(search, tuned))
+    dispatcher.sum_up()
+    return tuned
+
+
+def _outcome(contest: Contest) -> Tuned:
+    cell, candidates = contest.cell, contest.race.candidates
+    failures = [candidate.failure for candidate in candidates if candidate.failure]
+    failed = sum(not failure.skipped for failure in failures)
+    tuned = Tuned(cell.dataset.label, cell.method.label, {}, None, len(candidates), failed)
+    if winner := contest.race.winner():
+        tuned.options, tuned.score = _flat(cell, winner.method), fmean(winner.errors)
+        defaults = contest.race.protected[-1]
+        tuned.gain = None if defaults.failure else 0.0 - math.expm1(winner.gap(defaults).mean)
+    else:
+        tuned.problem = failures[0].message
+    return tuned
+
+
+def _suite_text(search: Search, tuned: list[Tuned]) -> str:
+    suite, cells = search.suite, search.cells
+    found = {(row.dataset, row.method): row.options for row in tuned if row.options}
+    options: dict[str, dict[str, Any]] = {}
+    untuned: dict[str, None] = {}
+    for cell in cells:
+        key = cell.dataset.label, cell.method.label
+        if settings := found.get(key) or _flat(cell, cell.method):
+            options.setdefault(key[0], {})[key[1]] = settings
+            if key not in found:
+                untuned[cell.method.label] = None
+    description = suite.description if suite.path and suite.path.stem != "default" else ""
+    content = {
+        "format": SUITE_FORMAT,
+        "description": description or f"Settings chosen by {search.select} error",
+        "datasets": list(dict.fromkeys(cell.dataset.label for cell in cells)),
+        "methods": list(dict.fromkeys(cell.method.label for cell in cells)),
+        "metrics": [label(chain).removeprefix(f"{SESSION}:") for chain in suite.metrics],
+        "replicates": min(suite.replicates, *(cell.dataset.replicates or MAX_FITS for cell in cells)),
+        "seed": suite.seed,
+        "tuning": search.how | ({"except": list(untuned)} if untuned else {}),
+        "options": options,
+    }
+    return yaml_text(content)
+
+
+def _flat(cell: Cell, method: Method) -> dict[str, Any]:
+    """The options that the method's label does not show, each under its shortest unambiguous key."""
+    flat = {}
+    for part, choice in zip(method.parts, cell.chain, strict=True):
+        resolved = {name.lower(): value for name, value in part.options.items()}
+        for name in sorted(part.given.keys() - choice.options.keys()):
+            shared = sum(name in map(str.lower, other.options) for other in method.parts) > 1
+            flat[f"{part.name}.{name}" if shared else name] = resolved[name]
+    return flat

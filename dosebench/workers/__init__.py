@@ -1,0 +1,1 @@
+"""Running any job on worker processes, GPUs or a Dask cluster."""

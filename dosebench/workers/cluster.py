@@ -1,0 +1,152 @@
+"""The client's side of a Dask cluster, with no shared file system assumed."""
+
+import contextlib
+import itertools
+import logging
+import pickle
+import platform
+import queue
+import time
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import cloudpickle
+
+from dosebench.errors import InputError, describe
+from dosebench.workers import on_dask
+from dosebench.workers.jobs import Failure, Finished, Job, Setup
+
+log = logging.getLogger("dosebench")
+
+CONNECT_SECONDS = 5
+WAIT_SECONDS = 600
+POLL_SECONDS = 1
+# Failures are reported here, in one line. These would add tracebacks.
+_NOISY_LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio")
+
+
+class ClusterPool:
+    def __init__(self, address: str, setup: Setup, device: str, timeout: float | None) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install dosebench with its [dask] extra.") from None
+        self._levels = {name: logging.getLogger(name).level for name in _NOISY_LOGGERS}
+        for name in _NOISY_LOGGERS:
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        self.address, self.run = address, uuid.uuid4().hex
+        settings = pickle.dumps((cloudpickle.dumps(setup), device, timeout))
+        self.arguments = (self.run, on_dask.python_version(), settings)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of versions that differ, which is allowed
+                self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({describe(error)}). Start one with `dask scheduler`."
+            ) from error
+
+    def ask(self, job: Job) -> dict[str, Any]:
+        """Each worker's answer to a job. A cluster on which it fails is refused; later joiners fail their own jobs."""
+        with self._explained():
+            if not self.client.nthreads():
+                log.info("Waiting for a worker to join %s.", self.address)
+                # An adaptive cluster starts workers only for tasks.
+                list(self._gather(iter([(0, (platform.python_version,))]), window=1))
+            # Only functions that travel by name: another Python's bytecode would crash a worker.
+            answers = self.client.run(
+                on_dask.run_job_in_thread, *self.arguments, cloudpickle.dumps(job), on_error="return"
+            )
+        for name, answer in answers.items():
+            if isinstance(answer, Failure | Exception) and not isinstance(answer, OSError):  # one that just left
+                problem = answer.message if isinstance(answer, Failure) else _cause(answer)
+                raise InputError(f"The Dask worker {name} cannot run this plan: {problem}.")
+        return {name: answer for name, answer in answers.items() if not isinstance(answer, OSError)}
+
+    def map(self, jobs: Iterable[Job]) -> Finished:
+        from distributed import KilledWorker
+
+        calls = enumerate((on_dask.run_job, *self.arguments, cloudpickle.dumps(job)) for job in jobs)
+        given_up = []
+        with self._explained():
+            for index, call, answer in self._gather(calls):
+                if isinstance(answer, KilledWorker):
+                    given_up.append((index, call, answer))
+                else:
+                    yield index, _result(answer)
+            # Dask also gives up on the tasks that only shared a worker with the one that killed it.
+            if len(given_up) > 1:
+                given_up = list(self._gather((one[:2] for one in given_up), window=1))
+        for index, _, answer in given_up:
+            yield index, _result(answer)
+
+    def _gather(self, calls: Iterator[tuple[int, Any]], window: int = 0) -> Iterator[tuple[int, Any, Any]]:
+        """Each call with its result or exception. By default enough are in flight for the cluster to grow."""
+        running: dict[Any, tuple[int, Any, Any]] = {}
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threads, polled, last_had_workers = 0, 0.0, time.monotonic()
+        while True:
+            if (now := time.monotonic()) - polled > POLL_SECONDS:
+                if self.client.status != "running":
+                    raise ConnectionError("the connection was lost")
+                threads, polled = sum(self.client.nthreads().values()), now
+                last_had_workers = now if threads else last_had_workers
+                if now - last_had_workers > WAIT_SECONDS:
+                    raise InputError(f"{self.address} has had no worker for {WAIT_SECONDS} s. Start `dask worker`.")
+            for index, call in itertools.islice(calls, max(0, (window or max(32, 4 * threads)) - len(running))):
+                with warnings.catch_warnings(action="ignore"):  # of a large task: jobs carry their data
+                    future = self.client.submit(*call, key=f"job-{uuid.uuid4().hex}", priority=-index)
+                running[future.key] = index, call, future
+                future.add_done_callback(done.put)
+            if not running:
+                return
+            with contextlib.suppress(queue.Empty):
+                index, call, future = running.pop(done.get(timeout=POLL_SECONDS).key)
+                if future.cancelled():
+                    raise ConnectionError("the connection was lost")
+                try:
+                    answer = future.result(timeout=POLL_SECONDS)
+                except TimeoutError:  # its worker died with the result, so it runs again
+                    running[future.key] = index, call, future
+                    future.add_done_callback(done.put)
+                    continue
+                except Exception as error:
+                    if future.status != "error":
+                        raise
+                    answer = error
+                future.release()
+                yield index, call, answer
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The cluster at {self.address} failed: {describe(error)}. Run the same command again to resume."
+            ) from error
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self.client.run(on_dask.release, self.run, on_error="ignore", callback_timeout=1)
+        with contextlib.suppress(Exception):
+            self.client.close(timeout=1)
+        for name in _NOISY_LOGGERS[2:]:  # Dask's own threads may still speak
+            logging.getLogger(name).setLevel(self._levels[name])
+
+
+def _result(answer: Any) -> Any:
+    return Failure(_cause(answer)) if isinstance(answer, Exception) else answer
+
+
+def _cause(error: Exception) -> str:
+    from distributed import KilledWorker
+
+    if isinstance(error, KilledWorker):
+        return "Dask gave it up, because each worker that took it died; it may need more memory"
+    if "No module named 'dosebench" in str(error):
+        return "it lacks this version of dosebench: install the same one there"
+    return describe(error)

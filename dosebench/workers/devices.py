@@ -1,0 +1,83 @@
+"""Which device each worker gets."""
+
+import logging
+import re
+import subprocess
+import sys
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+
+from dosebench.errors import InputError, whole_number
+from dosebench.names import listed
+
+log = logging.getLogger("dosebench")
+
+MAX_WORKERS = 1024
+_PROBE = """
+import sys, torch
+try:
+    ones = torch.ones(2, 2, device=sys.argv[1])
+    (ones @ ones).sum().item()
+except Exception as error:
+    sys.exit(f"{type(error).__name__}: {error}")
+"""
+
+
+def device_names(devices: str | Iterable[str]) -> list[str]:
+    names = list(dict.fromkeys(name.strip().lower() for text in listed(devices) for name in text.split(",")))
+    for name in names or [""]:
+        if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,4})?", name) or (name == "auto" and len(names) > 1):
+            raise InputError(f"Unknown device '{name}'. --devices takes auto, cpu, or a list such as cuda:0,cuda:1.")
+    return names
+
+
+def available(names: list[str]) -> list[str]:
+    """The devices that `names` stands for on this machine. `auto` passes over a bad one, and a named one is refused."""
+    if names == ["cpu"]:
+        return names
+    import torch
+
+    gpus = [f"cuda:{index}" for index in range(torch.cuda.device_count())]
+    wanted = [gpu for gpu in gpus if {"auto", "cuda", gpu} & set(names)]
+    with ThreadPoolExecutor() as threads:
+        faults = dict(zip(wanted, threads.map(_fault, wanted), strict=True))
+    if names == ["auto"]:
+        working = [gpu for gpu in gpus if not faults[gpu]] or ["cpu"]
+        if broken := [gpu for gpu in gpus if faults[gpu]]:
+            instead = "the CPU" if working == ["cpu"] else ", ".join(working)
+            log.info("Using %s, because %s cannot run torch: %s", instead, ", ".join(broken), faults[broken[0]])
+        return working
+    found = [device for name in names for device in (gpus if name == "cuda" and gpus else [name])]
+    for name in found:
+        if name != "cpu" and name not in gpus:
+            present = f"only {', '.join(gpus)}" if gpus else "no CUDA device"
+            raise InputError(f"The device {name} is not available: torch sees {present}. Try --devices cpu.")
+        if fault := faults.get(name):
+            raise InputError(f"The device {name} cannot run torch: {fault}. Try --devices cpu.")
+    return list(dict.fromkeys(found))
+
+
+def _fault(gpu: str) -> str:
+    """Why a real kernel fails there, if it does. torch also counts cards that it or their driver cannot use.
+
+    It is tried in a process of its own. A CUDA context lasts as long as its process, and in exclusive mode it would
+    lock the workers out.
+    """
+    command = [sys.executable, "-P", "-W", "ignore", "-c", _PROBE, gpu]
+    tried = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+    if tried.returncode == 0:
+        return ""
+    return " ".join(tried.stderr.split())[:200] or f"the test exited with {tried.returncode}"
+
+
+def assign_devices(devices: list[str], jobs: int | None, per_device: int | None) -> list[str]:
+    """A device for each worker, dealt in turn, so that any first few workers are spread evenly too."""
+    import joblib
+
+    if jobs is not None and per_device is not None:
+        raise InputError("Give --jobs or --workers-per-device, not both.")
+    if per_device is not None:
+        jobs = len(devices) * whole_number(per_device, "--workers-per-device", 1, 64)
+    elif jobs is None or jobs == -1:
+        jobs = joblib.cpu_count() if devices == ["cpu"] else len(devices)
+    return [devices[index % len(devices)] for index in range(whole_number(jobs, "--jobs", 1, MAX_WORKERS))]

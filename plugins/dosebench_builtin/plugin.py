@@ -1,0 +1,53 @@
+"""The entry point. No built-in imports this file, so an edit to one costs the others none of their stored fits."""
+
+from dosebench import hookimpl
+from dosebench_builtin.datasets import (
+    colangelo,
+    dosefinding,
+    files,
+    ihdp,
+    ihdp3,
+    kennedy,
+    news,
+    news_multi,
+    random,
+    synthetic,
+    table,
+    tcga,
+)
+from dosebench_builtin.metrics import mise, pehe, policy, population, theorem
+from dosebench_builtin.models import (
+    acfr,
+    boosting,
+    cbrnet,
+    crnet,
+    dr,
+    drnet,
+    ensemble,
+    gp,
+    gps,
+    linear,
+    mean,
+    mlp,
+    scigan,
+    transtee,
+    vcnet,
+)
+from dosebench_builtin.regularizers import admit, adversary, clusters, contrastive, giks, hsic, ps, recon, tr, wass
+
+
+@hookimpl
+def dosebench_plugins() -> list[type]:
+    return [
+        *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3, tcga.TCGA),
+        *(colangelo.Colangelo, kennedy.Kennedy, dosefinding.DoseFinding, random.Random, table.Table, files.Files),
+        *(mlp.MLP, drnet.DRNet, vcnet.VCNet, gps.GPS),
+        *(transtee.TransTEE, acfr.ACFR, cbrnet.CBRNet, crnet.CRNet, scigan.SCIGAN),
+        *(mean.Mean, linear.Linear, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble, dr.DoublyRobust),
+        *(hsic.HSIC, wass.Wasserstein, ps.PS, tr.TR, recon.Reconstruction),
+        *(giks.GIKS, admit.ADMIT, adversary.Adversary, clusters.Clusters, contrastive.Contrastive),
+        *(mise.MISE, mise.AMSE, mise.UniformMISE, pehe.PEHE, policy.DosePolicyError, policy.PolicyError),
+        *(population.PopulationError, population.Coverage, population.BandWidth),
+        *(theorem.FactualError, theorem.CounterfactualError, theorem.ErrorGap),
+        *(theorem.HSICDistance, theorem.WassersteinDistance),
+    ]

@@ -1,0 +1,126 @@
+"""Every built-in passes the kit, and each check catches a plugin that is broken in its way."""
+
+import threading
+
+import numpy as np
+import pytest
+import torch
+
+import dosebench
+from dosebench.authoring.check import _checks
+from dosebench.authoring.conformance.declaration import declaration
+from dosebench.authoring.conformance.host import Host
+from dosebench.authoring.conformance.kit import Subject
+from dosebench.authoring.conformance.probe import Probe
+from dosebench.registry.registry import Registry
+from support import estimator_file, write
+
+QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
+QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
+QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}}
+QUICK |= {"dr": {"members": ["gps", "linear[folds=0]"]}}
+QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
+
+
+def failures(cls, **given):
+    """All checks but the travel to a worker, which takes seconds."""
+    findings = [check(Subject(cls, given)) for check in (declaration, *_checks(cls))]
+    return {finding.check: finding.seen for finding in findings if finding.status != "ok"}
+
+
+@pytest.mark.parametrize("entry", [e for e in Registry().entries() if e.package == "dosebench"], ids=lambda e: e.name)
+def test_every_built_in_conforms_and_skips_nothing(entry):
+    np.savetxt("t.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",", header="a,b,c", comments="")
+    if entry.name == "files":
+        write("b/0.csv", dosebench.export(Probe).assign(mu_at_0=0, mu_at_1=1).to_csv())
+    assert failures(entry.cls, **QUICK.get(entry.name, {})) == {}
+
+
+class Line(dosebench.Estimator):
+    """Sound."""
+
+    def fit(self, train, validation):
+        self.level = train.y.mean()
+
+    def predict(self, x, treatment, doses):
+        return self.level + x[:, :1] + doses + treatment
+
+
+class Pull(dosebench.Regularizer):
+    """Sound."""
+
+    def penalty(self, batch, representation, prediction):
+        return representation.square().mean()
+
+
+class Size(dosebench.Metric):
+    """Sound."""
+
+    def score(self, curves):
+        return float(np.abs(curves.errors(curves.uniform_doses)).mean())
+
+
+def fresh():
+    return np.random.default_rng().normal()
+
+
+BROKEN = [
+    (Line, "declaration", {"grid": {"absent": [1]}}),
+    (Line, "shapes", {"predict": lambda *a: Line.predict(*a).T}),
+    (Line, "shapes", {"predict": lambda *a: Line.predict(*a).squeeze()}),
+    (Line, "finite output", {"predict": lambda self, x, w, s: Line.predict(self, x, w, np.log(s))}),
+    (Line, "units are predicted alone", {"predict": lambda self, x, w, s: Line.predict(self, x - x.mean(0), w, s)}),
+    (Line, "determinism", {"fit": lambda self, train, _: setattr(self, "level", fresh())}),
+    (Line, "inputs left unchanged", {"fit": lambda self, train, _: train.y.sort() or Line.fit(self, train, _)}),
+    (Line, "several treatment types", {"predict": lambda self, x, w, s: Line.predict(self, x, 0, s)}),
+    (Host, "shapes", {"head": lambda *a: Host.head(*a)[:, None]}),
+    (Host, "gradients reach the representation", {"head": lambda self, r, w, s: Host.head(self, r.detach(), w, s)}),
+    (Host, "tensors stay on their device", {"head": lambda self, r, w, s: Host.head(self, r @ torch.eye(9), w, s)}),
+    (Pull, "gradients reach the representation", {"penalty": lambda *a: Pull.penalty(*a).detach()}),
+    (Pull, "batches left unchanged", {"penalty": lambda self, b, r, p: r.mean() + b.dose.mul_(0.5).sum()}),
+    (Pull, "tensors stay on their device", {"penalty": lambda self, b, r, p: (r * torch.ones(9)).mean()}),
+    (Probe, "shapes", {"assign": lambda self, x, rng: (0, x[:, 0])}),
+    (Probe, "finite output", {"response": lambda self, x, w, s: np.log(s)}),
+    (Probe, "determinism", {"covariates": lambda self, rng: Probe.covariates(self, np.random.default_rng())}),
+    (Probe, "inputs left unchanged", {"response": lambda self, x, w, s: np.multiply(s, 0.5, out=s)}),
+    (Probe, "outcomes agree with μ", {"response": lambda *a: Probe.response(*a) + fresh()}),
+    (Probe, "outcomes agree with μ", {"response": lambda self, x, w, s: (x[:, 0] - x[:, 0].mean()) * s}),
+    (Probe, "outcomes average to μ", {"draw_outcomes": lambda self, x, w, s, mu, rng: mu > rng.normal(size=200)}),
+    (Probe, "several treatment types", {"treatments": 2, "assign": lambda *a: (0, Probe.assign(*a)[1])}),
+    (Size, "shapes", {"score": lambda self, curves: curves.dose}),
+    (Size, "finite output", {"score": lambda *a: np.log(Size.score(*a))}),
+    (Size, "determinism", {"score": lambda *a: Size.score(*a) + fresh()}),
+    (Size, "direction", {"better": "higher"}),
+    (Size, "several treatment types", {"score": lambda self, curves: curves.errors(np.zeros(1))[:, 0].item()}),
+]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("sound", "check", "flaw"), BROKEN, ids=[f"{c.__name__}: {name}" for c, name, _ in BROKEN])
+def test_each_check_catches_its_flaw(sound, check, flaw):
+    namespace = {"name": "subject", "__doc__": "A summary."}
+    assert failures(type("Sound", (sound,), namespace)) == {}
+    broken = Subject(type("Broken", (sound,), namespace | flaw), {})
+    [finding] = [one(broken) for one in (declaration, *_checks(sound)) if one.name == check]
+    assert finding.status == "FAIL" and finding.seen and finding.mend
+
+
+def test_a_class_that_cannot_travel_is_caught():
+    locked = type("Locked", (Line,), {"name": "locked", "__doc__": "A summary.", "lock": threading.Lock()})
+    with pytest.raises(AssertionError, match="travel to a worker"):
+        dosebench.check_plugin(locked)
+
+
+def test_the_command_reports_what_fails_only_in_a_worker_and_a_declared_skip(cli):
+    path = estimator_file("m.py", "import sys; sys.modules['pytest']")
+    path.write_text(path.read_text() + "\nMine.multi_treatment = False\n")
+    done = cli("plugin", "check", "mine", "--plugin", "m.py")
+    assert done.code == 1 and "FAIL  travel to a worker" in done.out and "To mend it" in done.out
+    assert "skip  several treatment types" in done.out and "1 of 8 checks failed" in done.out
+
+
+def test_an_error_in_fit_is_not_blamed_on_shapes(cli):
+    estimator_file("m.py", "np.linalg.inv(np.zeros((2, 2)))")
+    done = cli("plugin", "check", "mine", "--plugin", "m.py")
+    assert "FAIL  runs without an error" in done.out and "Singular matrix (in fit, m.py line 14)" in done.out
+    assert "squeeze" not in done.out

@@ -1,0 +1,225 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import dosebench
+from dosebench.benchmark.data.drawing import draw
+from dosebench.benchmark.run import choose
+from dosebench.registry.registry import Registry
+from dosebench.tuning.race import MARGINS, Candidate, Race
+from dosebench.tuning.search import Search
+from dosebench.workers.jobs import Failure
+from support import write
+
+# y = 10 x, and the dose is x. So "by dose" predicts observed outcomes best, and "flat" is nearer the true curves.
+TRAP = """
+    import numpy as np, dosebench
+
+    class Trap(dosebench.Dataset):
+        name = "trap"
+        def covariates(self, rng): return rng.uniform(size=(200, 1))
+        def assign(self, x, rng): return 0, x[:, 0]
+        def response(self, x, treatment, dose): return 10 * x[:, 0]
+
+    class Line(dosebench.Estimator):
+        name = "line"
+        grid = {"slope": [0.0, 10.0, 30.0, -1.0]}
+        class Options(dosebench.Options):
+            slope: float = 30.0
+        def fit(self, train, validation):
+            assert self.options.slope >= 0
+            open("seen", "a").write(f"{train.y.sum()}\\n")
+        def predict(self, x, treatment, doses):
+            return 5 + self.options.slope * (doses - 0.5) + 0 * x
+"""
+
+
+@pytest.mark.parametrize(("select", "slope"), [("factual", 10), ("oracle", 0)])
+def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, select, slope):
+    flags = ["--plugin", write("trap.py", TRAP), "--jobs", 1]
+    tune = ["tune", *flags, "--datasets", "trap", "--models", "line,gps", "--select", select, "--out", "s.yaml"]
+    assert cli(*tune, "--finalists", 2).code == 0
+    assert yaml.safe_load(Path("s.yaml").read_text())["options"] == {"trap": {"line": {"slope": slope}}}
+    tuned_on = set(Path("seen").read_text().split())
+    assert ": 1 computed" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
+    Path("seen").unlink()
+    done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json")
+    assert len(tuned_on) == 10 and not tuned_on & set(Path("seen").read_text().split())
+    assert f"{select}: chosen from the full grid" in done.out
+    marks = {
+        fit["method"]: fit.get("tuned", {}).get("select") for fit in json.loads(Path("r.json").read_text())["fits"]
+    }
+    assert marks == {"line": select, "gps": None}
+
+
+def entrants(budget, **flags):
+    search = Search(*choose(None, (), datasets="synthetic", **flags), "factual", budget, None, None)
+    return [[one.method.key for one in contest.race.candidates] for contest in search.contests.values()]
+
+
+def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_smaller():
+    flags = {"models": "vcnet", "regs": "none,ps,tr,hsic,wass[gamma=1]"}
+    full, small, large = entrants(None, **flags), entrants(10, **flags), entrants(20, **flags)
+    assert list(map(len, full)) == [24, 7, 126, 29, 1] and list(map(len, small)) == [10, 7, 10, 10, 1]
+    assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
+
+
+def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishaps=0):
+    """The winner's place in `errors`, and the fits spent. The first is the defaults', which `mishaps` may double."""
+    rng, candidates = np.random.default_rng(seed), [Candidate(place) for place in range(len(errors))]
+    running = Race(candidates, MARGINS["oracle"], replicates, None, runoff=runoff)
+    while not running.over:
+        difficulty = rng.lognormal()
+        for one in running.running:
+            one.errors.append(difficulty * errors[one.method] * rng.lognormal(sigma=noise))
+            one.seconds.append(seconds[one.method] if seconds else 1.0)
+        if mishaps and rng.random() < mishaps:
+            candidates[0].errors[-1] *= 2
+        running.advance()
+    return running.winner().method, sum(len(one.errors) for one in candidates)
+
+
+@pytest.mark.parametrize("settings", [20, 30, 100])
+def test_a_race_finds_a_good_setting_with_a_third_of_the_fits(settings):
+    errors = [1.0, *np.linspace(0.8, 1.5, settings - 1)]
+    winners, fits = zip(*(race(errors, seed) for seed in range(60)), strict=True)
+    assert max(fits) <= settings * 10 / 3 and np.mean([errors[winner] for winner in winners]) < 0.82
+
+
+@pytest.mark.parametrize("replicates", [3, 10])
+def test_noise_rarely_moves_the_defaults_but_a_clear_gain_does(replicates):
+    assert sum(race([1.0] * 30, seed, replicates=replicates)[0] != 0 for seed in range(200)) <= 16
+    assert sum(race([1.0] * 29 + [0.7], seed, replicates=replicates)[0] == 29 for seed in range(100)) >= 90
+
+
+def test_a_runoff_leaves_defaults_that_now_and_then_go_wrong():
+    def moves(runs, **how):
+        return np.mean([race([1.0] * 30, seed, **how)[0] != 0 for seed in range(runs)])
+
+    assert moves(100, mishaps=0.35) < 0.5 and moves(100, mishaps=0.35, runoff=20) >= 0.8
+    assert moves(400, runoff=20) <= 0.05
+
+
+def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
+    def extra(errors, **how):
+        return {race(errors, seed, runoff=20, **how)[1] - race(errors, seed, **how)[1] for seed in range(30)}
+
+    assert extra([1.0] * 30, mishaps=0.35) == {0, 40}
+    slight = {"errors": [1.0, 0.975, *[1.1] * 28], "noise": 0.015}
+    assert 40 in extra(**slight) and extra(**slight, seconds=[1.0, *[3.0] * 29]) == {0}
+    assert extra([1.0] * 29 + [0.5]) == extra([1.0] + [1.2] * 29) == {0}
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
+    candidates = [Candidate(place) for place in range(30)]
+    running = Race(candidates, MARGINS["oracle"], 10, None, runoff=20)
+    while not running.over:
+        for one in running.running:
+            one.errors.append(one.method or 1.0 + (running.replicate % 3 == 0))
+            one.seconds.append(1.0)
+        if running.replicate == 12:
+            candidates[failing].failure = Failure("it diverged")
+        running.advance()
+    assert running.replicate == 13 and running.winner().method == 1 - failing
+
+
+@pytest.mark.parametrize(("start", "winner"), [(0.99, "start"), (1.01, "defaults")])
+def test_the_plain_models_setting_is_kept_only_if_it_is_no_worse_than_the_defaults(start, winner):
+    running = Race([Candidate("start", [start], [1.0]), Candidate("defaults", [1.0], [1.0])], 0.02, 1, None, guarded=2)
+    running.advance()
+    assert running.winner().method == winner
+
+
+def test_among_tied_settings_the_cheaper_wins_but_cheapness_alone_moves_no_default():
+    errors, seconds = [1.0, *[0.6] * 8, 0.6, 0.7], [1.0, *[5.0] * 8, 2.0, 0.1]
+    assert {race(errors, seed, seconds, noise=0.005)[0] for seed in range(20)} == {9}
+    assert race([1.0, 1.0], 0, [5.0, 0.1], noise=0.005)[0] == 0
+
+
+STARTS = """
+    import torch, dosebench
+
+    class Level(dosebench.Network):
+        name = "level"
+        grid = {"level": [0.0, 2.0, 4.0]}
+        class Options(dosebench.Network.Options):
+            level: float = 4.0
+            max_epochs: int = 1
+        def build(self, sizes): self.zero = torch.nn.Parameter(torch.zeros(()))
+        def represent(self, x): return x
+        def head(self, representation, treatment, dose): return self.options.level + 0 * self.zero * dose
+
+    class Idle(dosebench.Regularizer):
+        name = "idle"
+        grid = {"gamma": [0.1, 1.0, 10.0]}
+        class Options(dosebench.Options):
+            gamma: float = 1.0
+        def penalty(self, batch, representation, prediction): return 0.0
+"""
+
+
+def test_a_regularizer_starts_from_its_plain_models_best_setting_even_if_that_was_not_asked_for():
+    flags = {"datasets": "synthetic[n=100]", "plugins": [write("starts.py", STARTS)], "jobs": 1, "replicates": 4}
+    [tuned] = dosebench.tune(models="level+idle", out="s.yaml", **flags)
+    assert tuned.options == {"level": 0, "gamma": 1} and tuned.tried == 4 and tuned.gain > 0.5
+
+
+FICKLE = """
+    import dosebench
+
+    class Fickle(dosebench.Estimator):
+        name = "fickle"
+        grid = {"level": [0, *range(20, 40)]}
+        class Options(dosebench.Options):
+            level: int = -1
+        def fit(self, train, validation):
+            with open(f"calls{self.options.level}", "a") as calls:
+                mishap = calls.tell() % 3 == 0
+                calls.write("1")
+            self.level = 5 + (5 * mishap if self.options.level < 0 else self.options.level)
+        def predict(self, x, treatment, doses): return self.level + 0 * doses * x[:, :1]
+"""
+
+
+@pytest.mark.parametrize(("replicates", "runoff", "level"), [(None, 20, 0), (10, None, -1)])
+def test_there_is_a_runoff_unless_the_replicates_are_capped(replicates, runoff, level):
+    flags = {"datasets": "synthetic[n=50]", "plugins": [write("fickle.py", FICKLE)], "jobs": 1, "store": None}
+    [tuned] = dosebench.tune(models="fickle", replicates=replicates, out="s.yaml", **flags)
+    assert tuned.options == {"level": level}
+    assert dosebench.run(suite="s.yaml", replicates=1, **flags).fits[0].tuned.get("runoff") == runoff
+
+
+DROWNED = """
+    import numpy as np, dosebench
+
+    class Noise(dosebench.Dataset):
+        name = "noise"
+        def covariates(self, rng): return rng.uniform(size=(20_000, 1))
+        def assign(self, x, rng): return 0, rng.uniform(size=len(x))
+        def response(self, x, treatment, dose): return 0 * dose
+
+    class Biased(dosebench.Estimator):
+        name = "biased"
+        grid = {"bias": [0.0]}
+        class Options(dosebench.Options):
+            bias: float = 0.07
+        def fit(self, train, validation): pass
+        def predict(self, x, treatment, doses): return self.options.bias + 0 * doses * x
+"""
+
+
+def test_validation_error_takes_a_gain_that_the_noise_of_the_outcomes_makes_look_small():
+    flags = {"datasets": "noise", "plugins": [write("drowned.py", DROWNED)], "jobs": 1, "replicates": 4}
+    [tuned] = dosebench.tune(models="biased", out="s.yaml", **flags)
+    assert tuned.options == {"bias": 0} and tuned.gain == pytest.approx(1 - 0.5 / np.hypot(0.5, 0.07), abs=0.003)
+
+
+def test_streams_seeds_and_replicates_all_differ():
+    cls = Registry().find("dataset", "synthetic").cls
+    draws = [draw(cls(), *key).rows.y for key in ((0, 0), (0, 1), (1, 0), (0, 0, "tuning"))]
+    assert len({float(y[0]) for y in draws}) == 4
+    assert np.array_equal(draws[0], dosebench.export("synthetic").y)
