@@ -23,7 +23,7 @@ def parsed(content: bytes) -> ast.Module:
             tree = ast.parse(content)
     except (SyntaxError, ValueError, RecursionError):
         return ast.Module([ast.Expr(ast.Constant(hashlib.sha256(content).hexdigest()))], [])
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef):
             node.body = [statement for statement in node.body if not _does_nothing(statement)]
     return tree
@@ -76,17 +76,17 @@ class SourceFile:
     def imports(self) -> set[str]:
         """The dotted names that it imports, anywhere in the file. `dosebench.NAME` counts as an import of NAME."""
         package = self.module if self.path.stem == "__init__" else self.module.rpartition(".")[0]
-        found, harness_names = set(), {HARNESS}
-        for node in self.nodes:
-            match node:
-                case ast.Import(names=names):
-                    found |= {alias.name for alias in names}
-                    harness_names |= {alias.asname for alias in names if alias.name == HARNESS and alias.asname}
-                case ast.ImportFrom(module=module, names=names, level=level):
-                    parent = package.rsplit(".", level - 1)[0] if level else None
-                    found |= {".".join(filter(None, [parent, module, alias.name])) for alias in names}
-                case ast.Attribute(value=ast.Name(id=name), attr=attribute) if name in harness_names:
-                    found.add(f"{HARNESS}.{attribute}")
+        found, harness_names = set(), set()
+        for node in _statements(parsed(self.content)):
+            if isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+                harness_names |= {alias.asname or HARNESS for alias in node.names if top_of(alias.name) == HARNESS}
+            elif isinstance(node, ast.ImportFrom):
+                parent = package.rsplit(".", node.level - 1)[0] if node.level else None
+                found |= {".".join(filter(None, [parent, node.module, alias.name])) for alias in node.names}
+        if harness_names:
+            attributes = (node for node in self.nodes if isinstance(node, ast.Attribute))
+            found |= {f"{HARNESS}.{node.attr}" for node in attributes if getattr(node.value, "id", "") in harness_names}
         return found
 
 
@@ -145,6 +145,14 @@ class Sources:
     @cached_property
     def _library_directories(self) -> list[str]:
         return library_directories()
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """The node and every statement in it, which is much faster than `ast.walk` over all expressions too."""
+    yield node
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for inner in getattr(node, block, ()):
+            yield from _statements(inner)
 
 
 def _does_nothing(node: ast.stmt) -> bool:
