@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 from sklearn.kernel_ridge import KernelRidge
 
-from dosebench import Observations, make_estimator
+from dosebench import Observations, make_estimator, stacking_weights
 from dosebench.authoring.conformance.probe import probe
-from dosebench_builtin.models.ensemble import default_members, simplex_weights
+from dosebench_builtin.models.ensemble import default_members
 from dosebench_builtin.models.gp import likelihood_slope
 from dosebench_builtin.models.lasso import relaxed_path
 from support import drawn, fitted, score
@@ -87,7 +87,7 @@ def test_stacking_weights_agree_with_a_constrained_optimiser(seed):
     residuals = rng.normal(size=(50, 1)) + rng.normal(size=(50, 3)) * rng.uniform(0.05, 2, 3)
     limits = {"bounds": [(0, 1)] * 3, "constraints": {"type": "eq", "fun": lambda w: w.sum() - 1}, "tol": 1e-13}
     expected = optimize.minimize(lambda w: np.mean((residuals @ w) ** 2), np.full(3, 1 / 3), **limits).x
-    np.testing.assert_allclose(simplex_weights(residuals), expected, atol=1e-3)
+    np.testing.assert_allclose(stacking_weights(residuals), expected, atol=1e-3)
 
 
 def test_the_ensemble_weighs_members_by_held_out_error_and_not_by_training_error():
