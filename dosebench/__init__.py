@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dosebench.api.estimator import Estimator, Observations, PopulationCurve, predict_observed
     from dosebench.api.fixed import FixedDataset, FixedRows
     from dosebench.api.hooks import hookimpl
+    from dosebench.api.measured import MeasuredCurves, MeasuredDataset
     from dosebench.api.metric import Curves, Metric
     from dosebench.api.network import Network, OptimizerName, ScheduleName, Sizes
     from dosebench.api.phase import Phase
@@ -49,6 +50,7 @@ _MODULES = {
     "api.estimator": ("Estimator", "Observations", "PopulationCurve", "predict_observed"),
     "api.fixed": ("FixedDataset", "FixedRows"),
     "api.hooks": ("hookimpl",),
+    "api.measured": ("MeasuredCurves", "MeasuredDataset"),
     "api.metric": ("Curves", "Metric"),
     "api.network": ("Network", "OptimizerName", "ScheduleName", "Sizes"),
     "api.phase": ("Phase",),
@@ -89,6 +91,8 @@ __all__ = [
     "Floats",
     "InputError",
     "Integers",
+    "MeasuredCurves",
+    "MeasuredDataset",
     "Metric",
     "Network",
     "Observations",

@@ -73,14 +73,15 @@ def _as_model(plain: type) -> type[Options]:
     return type("Options", (Options,), namespace)
 
 
-def validate_options(component: type[Component], given: Mapping[str, Any]) -> Options:
+def validate_options(component: type[Component], given: Mapping[str, Any], others: Sequence[str] = ()) -> Options:
+    """`others` are options that the harness takes itself, and that a misspelt name may have meant."""
     model = options_model(component)
     name = getattr(component, "name", component.__name__)
     fields = {field.lower(): field for field in model.model_fields}
     values = {}
     for key, value in given.items():
         if key.lower() not in fields:
-            raise InputError(f"{name} has no option '{key}'. {suggest(key, model.model_fields)}")
+            raise InputError(f"{name} has no option '{key}'. {suggest(key, [*model.model_fields, *others])}")
         values[fields[key.lower()]] = value
     try:
         options = model(**values)

@@ -27,6 +27,23 @@ class DoseRange:
         return np.clip(self.low + (self.high - self.low) * dose, self.low, self.high)
 
 
+@dataclass(frozen=True)
+class LogDoseRange(DoseRange):
+    """[0, 1] is even in log(dose + offset)."""
+
+    offset: float = 0.0
+
+    def to_unit(self, dose: Floats) -> Floats:
+        return np.log((np.clip(dose, self.low, self.high) + self.offset) / (self.low + self.offset)) / self._width
+
+    def from_unit(self, dose: Floats) -> Floats:
+        return np.clip((self.low + self.offset) * np.exp(self._width * dose) - self.offset, self.low, self.high)
+
+    @property
+    def _width(self) -> float:
+        return float(np.log((self.high + self.offset) / (self.low + self.offset)))
+
+
 UNIT = DoseRange(0, 1)
 
 

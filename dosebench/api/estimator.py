@@ -56,6 +56,8 @@ class Estimator(Component):
     takes_regularizers: ClassVar[bool] = False
     multi_treatment: ClassVar[bool] = True
     """False has the harness skip data with several treatment types."""
+    prepare_by_default: ClassVar[bool] = False
+    """The default of the option `prepare`, with which the harness transforms rough data for a model."""
     cpu_only: ClassVar[bool | None] = None
     """True gives its fits the cores even where there are GPUs. By default, true if its code never mentions a device."""
 

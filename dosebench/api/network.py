@@ -44,6 +44,8 @@ class Network(Trainable):
     """False if `represent` gives nothing that a regularizer should act on."""
     multi_treatment: ClassVar[bool] = True
     """False has the harness skip data with several treatment types."""
+    prepare_by_default: ClassVar[bool] = False
+    """The default of the option `prepare`, with which the harness transforms rough data for a model."""
 
     class Options(component.Options):
         lr: float = option(0.005, "Learning rate", gt=0)

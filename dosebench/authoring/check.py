@@ -8,6 +8,7 @@ from typing import Any
 from dosebench.api.component import validate_options
 from dosebench.api.estimator import Estimator
 from dosebench.api.fixed import FixedDataset
+from dosebench.api.measured import MeasuredDataset
 from dosebench.authoring.conformance import datasets, metrics, models
 from dosebench.authoring.conformance.declaration import declaration
 from dosebench.authoring.conformance.kit import Check, Finding, Subject, require
@@ -15,6 +16,7 @@ from dosebench.errors import InputError
 from dosebench.files import PathLike
 from dosebench.registry.building import using
 from dosebench.registry.bundle import Bundle
+from dosebench.registry.options import own_options
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver, read_names
 from dosebench.workers.jobs import Failure, Worker
@@ -50,7 +52,7 @@ def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> l
     variants = resolver.expand(entry.cls.kind, chains[0])
     if len(variants) > 1:
         raise InputError("Check one setting at a time.")
-    subject = Subject(entry.cls, dict(variants[0][0].options))
+    subject = Subject(entry.cls, own_options(entry.cls, variants[0][0].options))
     validate_options(subject.cls, subject.given)
 
     def travel(_: Subject) -> None:
@@ -74,6 +76,8 @@ def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> l
 def _checks(cls: Any) -> tuple[Check, ...]:
     if issubclass(cls, FixedDataset):
         return datasets.FIXED_CHECKS
+    if issubclass(cls, MeasuredDataset):
+        return datasets.MEASURED_CHECKS
     if cls.kind in ("dataset", "metric"):
         return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
     if issubclass(cls, Estimator):

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from dosebench.api.component import options_model, summary
+from dosebench.api.component import summary
 from dosebench.benchmark.plan.suite import load_suite, shipped_suites
 from dosebench.errors import InputError, one_of, suggest
 from dosebench.files import PathLike
 from dosebench.names import label
+from dosebench.registry.options import option_fields
 from dosebench.registry.registry import LIMIT_VARIABLE, Entry, Package, Registry
 
 KINDS = {"models": "model", "regs": "regularizer", "datasets": "dataset", "metrics": "metric"}
@@ -44,7 +45,7 @@ def _component(entry: Entry, registry: Registry) -> dict[str, Any]:
             "help": field.description or "",
             "grid": list(cls.grid.get(name, ())),
         }
-        for name, field in options_model(cls).model_fields.items()
+        for name, field in option_fields(cls).items()
     ]
     return {
         "name": registry.label(entry),

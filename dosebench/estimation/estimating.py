@@ -127,7 +127,7 @@ def _estimate(
         design.notes += other.notes
     del reader  # its cells are most of the memory
     resolver = Resolver(Registry(plugins))
-    methods, [baseline] = outcome_methods(resolver, request.method), outcome_methods(resolver, BASELINE)
+    methods, [baseline] = outcome_methods(resolver, request.method), outcome_methods(resolver, BASELINE, prepare=False)
     tables = (request.table, request.units)
     inputs: list[PathLike] = [
         *(Path(t).expanduser() for t in tables if isinstance(t, str | os.PathLike)),

@@ -18,6 +18,7 @@ from dosebench.inference.estimator import DoublyRobustEstimator
 from dosebench.inference.outcomes import Standardised, TwoPart
 from dosebench.names import label
 from dosebench.registry.building import build_method, using
+from dosebench.registry.options import PREPARE, own_options, with_default_preparation
 from dosebench.registry.parts import Method
 from dosebench.registry.resolver import Resolver, read_names
 from dosebench.training.timing import seed_globally
@@ -30,15 +31,18 @@ DEFAULT_METHOD = "dosebench:dr"
 BASELINE = "dosebench:mean"
 
 
-def outcome_methods(resolver: Resolver, name: str | type | None) -> list[Method]:
+def outcome_methods(resolver: Resolver, name: str | type | None, prepare: bool = True) -> list[Method]:
     """The method itself or, if it is a doubly robust one, those that it would choose among."""
     chain, entries = resolver.one_method(
         read_names(DEFAULT_METHOD if name is None else name, resolver.registry, "--method") or []
     )
-    parts = tuple(resolver.part(entry, choice.options) for entry, choice in zip(entries, chain, strict=True))
     model: Any = entries[0].cls
+    given = [with_default_preparation(model, chain[0].options, prepare), *(choice.options for choice in chain[1:])]
+    parts = tuple(resolver.part(entry, options) for entry, options in zip(entries, given, strict=True))
     if issubclass(model, DoublyRobustEstimator):
-        return [method for used in model(**chain[0].options).uses() for method in outcome_methods(resolver, used)]
+        members = model(**own_options(model, given[0])).uses()
+        prepare = parts[0].options.get(PREPARE, prepare)
+        return [method for member in members for method in outcome_methods(resolver, member, prepare)]
     if hasattr(model, "predict") and not has_individual_curves(model):
         raise InputError(f"{label(chain)} gives no individual curves, which estimate needs. Try another --method.")
     return [Method(label(chain), parts)]

@@ -28,9 +28,11 @@ class DoublyRobustEstimator(Estimator):
         if not (methods := list(self.uses())):
             raise InputError(f"{type(self).__name__} must name its outcome models in uses(self)")
         self.cases = cases = Cases.independent(train.joined(validation), self.seed)
+        prepare = getattr(self.options, "prepare", None)  # None leaves each outcome model its own default
         fits = []
         for fold in folds(cases):
-            makers = [partial(make_estimator, method, seed=fold.seed, device=self.device) for method in methods]
+            make = partial(make_estimator, seed=fold.seed, device=self.device, prepare=prepare)
+            makers = [partial(make, method) for method in methods]
             fits.append(
                 [fold.fit(candidate, makers[candidate.method]) for candidate in candidates(len(methods), cases)]
             )

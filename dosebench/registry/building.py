@@ -1,13 +1,15 @@
 """From plugins, or from a method's name, to something with `fit` and `predict`."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, cast
 
 from dosebench.api.component import Component
 from dosebench.api.estimator import Estimator
 from dosebench.errors import InputError, Skip
+from dosebench.preparation.prepared import prepared
+from dosebench.registry.options import is_prepared, own_options, with_default_preparation
 from dosebench.registry.parts import Method, Part
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Names, Resolver, read_names
@@ -28,14 +30,25 @@ def using(registry: Registry) -> Iterator[None]:
         _in_use.pop(thread, None)
 
 
-def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu") -> Estimator:
-    """An unfitted estimator for a method such as "vcnet[lr=0.01]+hsic", or for a model class."""
+def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu", prepare: bool | None = None) -> Estimator:
+    """An unfitted estimator for a method such as "vcnet[lr=0.01]+hsic", or for a model class.
+
+    `prepare` takes the place of the model's default for the option of that name.
+    """
     # A thread that a plugin started has no registry of its own, and takes that of the latest run.
     registry = _in_use.get(threading.get_ident()) or next(reversed(list(_in_use.values())), None) or Registry()
     chain, entries = Resolver(registry).one_method(read_names(method, registry, "The method") or [])
     registry.built.update(entries)
-    parts = [entry.cls(**choice.options) for entry, choice in zip(entries, chain, strict=True)]
-    return assemble(parts, seed, device)
+    given = [dict(choice.options) for choice in chain]
+    if prepare is not None:
+        given[0] = with_default_preparation(entries[0].cls, given[0], prepare)
+    return _build([entry.cls for entry in entries], given, seed, device)
+
+
+def _build(classes: Sequence[Any], given: Sequence[Mapping[str, Any]], seed: int, device: str) -> Estimator:
+    parts = [cls(**own_options(cls, options)) for cls, options in zip(classes, given, strict=True)]
+    estimator = assemble(parts, seed, device)
+    return prepared(estimator) if is_prepared(classes[0], given[0]) else estimator
 
 
 def assemble(parts: Sequence[Component], seed: int, device: str) -> Estimator:
@@ -76,7 +89,8 @@ def build_part(registry: Registry, part: Part) -> Any:
 
 
 def build_method(registry: Registry, method: Method, treatments: int, seed: int, device: str) -> Estimator:
-    model = class_of(registry, method.parts[0])
+    classes = [class_of(registry, part) for part in method.parts]
+    model = classes[0]
     if treatments > 1 and not model.multi_treatment:
         raise Skip(f"{model.name} handles one treatment type, and the data has {treatments}")
-    return assemble([build_part(registry, part) for part in method.parts], seed, device)
+    return _build(classes, [part.given for part in method.parts], seed, device)

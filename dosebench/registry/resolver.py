@@ -13,6 +13,7 @@ from dosebench.api.component import Component, options_model, validate_options
 from dosebench.api.estimator import Estimator
 from dosebench.errors import InputError, describe, located
 from dosebench.names import Chain, Choice, label, parse
+from dosebench.registry.options import PREPARE, is_prepared, own_options
 from dosebench.registry.parts import Labelled, Part
 from dosebench.registry.registry import Entry, Registry
 from dosebench.sources.code import Code
@@ -114,14 +115,17 @@ class Resolver:
         return self._parts[memo]
 
     def _new_part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
-        validated = validate_options(entry.cls, given)
+        own, prepared = own_options(entry.cls, given), is_prepared(entry.cls, given)
+        validated = validate_options(entry.cls, own, [PREPARE] if entry.cls.kind == "model" else [])
         if entry.cls.kind == "model" and not issubclass(entry.cls, Estimator):
             from dosebench.api.network import refuse_idle_options
 
             refuse_idle_options(typing.cast(Any, entry.cls), validated)
         options = validated.model_dump(mode="json")
+        if prepared or own != given:
+            options[PREPARE] = prepared
         with setting_up(entry.cls):
-            members = self._members(entry, given)
+            members = self._members(entry, own)
         code = self.registry.code_of(entry)
         codes = (code, *(one for part in members for one in part.codes))
         texts = (*_texts(options), *(text for part in members for text in part.texts))

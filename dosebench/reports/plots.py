@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dosebench.api.doses import UNIT, DoseRange
+from dosebench.api.doses import UNIT, DoseRange, LogDoseRange
 from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
 from dosebench.reports.learning_plots import learning_plots
 from dosebench.reports.overview import overview_of
@@ -17,6 +17,7 @@ from dosebench.reports.sweep_plots import sweep_plots
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
 from dosebench.results.leaderboard import Board, Cells, cells, leaderboards, ranking_metric, scores
+from dosebench.results.record import Picture
 
 MAX_DATASETS = 15
 MAX_METHODS = 20
@@ -89,9 +90,13 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
         return
     first = next(iter(pictures.values()))
     types, units = min(len(first.true), 4), len(first.true[0])
-    scale = DoseRange(*first.dose_range) if first.dose_range and first.dose_range[0] < first.dose_range[1] else UNIT
+    scale = _dose_scale(first)
     figure = Figure(figsize=(10.8, 2.9 * types + 0.6), layout="constrained")
     grid = figure.subplots(2 * types, units, sharex=True, height_ratios=[4, 1] * types, squeeze=False)
+    if isinstance(scale, LogDoseRange) and scale.offset:
+        grid[0, 0].set_xscale("symlog", linthresh=scale.offset)
+    elif isinstance(scale, LogDoseRange):
+        grid[0, 0].set_xscale("log")
     handles: dict[str, Any] = {}
     for w, unit in np.ndindex(types, units):
         top, bottom = grid[2 * w, unit], grid[2 * w + 1, unit]
@@ -106,7 +111,7 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
         top.set_title((f"test unit {unit}" if unit else "population") + (f", treatment {w}" if types > 1 else ""))
         bottom.stairs(
             first.histogram[w],
-            np.linspace(scale.low, scale.high, len(first.histogram[w]) + 1),
+            scale.from_unit(np.linspace(0, 1, len(first.histogram[w]) + 1)),
             fill=True,
             color="#bbbbbb",
         )
@@ -114,6 +119,15 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
     legend(figure, handles)
     caption = f"{board.dataset}, replicate {chosen[0].replicate}. The grey histogram shows where doses were observed."
     yield Plot(f"curves-{board.dataset}", "True and estimated curves", caption, figure)
+
+
+def _dose_scale(picture: Picture) -> DoseRange:
+    low, high = picture.dose_range or (0, 1)
+    if low >= high:
+        return UNIT
+    if picture.log_offset is None or picture.log_offset < 0 or low + picture.log_offset <= 0:
+        return DoseRange(low, high)
+    return LogDoseRange(low, high, picture.log_offset)
 
 
 def _decomposition(results: Results) -> Iterator[Plot]:

@@ -26,10 +26,16 @@ class Picture(Strict):
     histogram: list[list[int]]
     dose_range: list[float] | None = Field(None, min_length=2, max_length=2)
     """What 0 and 1 stand for, where the data set has units of its own."""
+    log_offset: float | None = None
+    """If it is given, doses are even in log(dose + log_offset)."""
 
     @pydantic.model_serializer(mode="wrap")
     def _without_blank(self, dump: Any) -> Any:
-        return {key: value for key, value in dump(self).items() if key != "dose_range" or value}
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if key not in ("dose_range", "log_offset") or value is not None
+        }
 
     @pydantic.model_validator(mode="after")
     def _shapes_agree(self) -> Self:

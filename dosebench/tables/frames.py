@@ -1,6 +1,7 @@
 """A user's table as a DataFrame, with its values as they were written."""
 
 import logging
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ log = logging.getLogger("dosebench")
 def read_table(
     table: "PathLike | pd.DataFrame",
     *,
-    numbers: Names = (),
+    numbers: "Names | re.Pattern[str]" = (),
     categorical: Names = (),
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -34,11 +35,13 @@ def read_table(
     """Numbers become floats, categories a categorical, and identifiers, dates and unnamed columns text.
 
     The index is each row's number in the file. The columns that `numbers` and `categorical` name must be there, and
-    take the spelling given.
+    take the spelling given. `numbers` may instead be a compiled pattern, which names every column that it matches.
     """
     dialect = Dialect(encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), as_options=True)
-    wanted = {"number": listed(numbers), "category": listed(categorical)}
+    wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": listed(categorical)}
     reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
+    if isinstance(numbers, re.Pattern):
+        wanted["number"] = [name for name in reader.sheet.columns if numbers.fullmatch(name)]
     asked = {reader.sheet.find(name): (name, kind) for kind, names in wanted.items() for name in names}
     columns: dict[str, Any] = {}
     for found in reader.sheet.columns:

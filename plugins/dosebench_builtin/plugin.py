@@ -7,13 +7,17 @@ from dosebench_builtin.datasets import (
     files,
     ihdp,
     ihdp3,
+    il2,
+    irrigation,
     kennedy,
+    measured,
     news,
     news_multi,
     random,
     synthetic,
     table,
     tcga,
+    warfarin,
 )
 from dosebench_builtin.metrics import mise, pehe, policy, population, theorem
 from dosebench_builtin.models import (
@@ -41,6 +45,7 @@ def dosebench_plugins() -> list[type]:
     return [
         *(synthetic.Synthetic, ihdp.IHDP, news.News, news_multi.NewsMulti, ihdp3.IHDP3, tcga.TCGA),
         *(colangelo.Colangelo, kennedy.Kennedy, dosefinding.DoseFinding, random.Random, table.Table, files.Files),
+        *(measured.Measured, il2.IL2, warfarin.Warfarin, irrigation.Irrigation),
         *(mlp.MLP, drnet.DRNet, vcnet.VCNet, gps.GPS),
         *(transtee.TransTEE, acfr.ACFR, cbrnet.CBRNet, crnet.CRNet, scigan.SCIGAN),
         *(mean.Mean, linear.Linear, boosting.Boosting, gp.GaussianProcess, ensemble.Ensemble, dr.DoublyRobust),

@@ -129,7 +129,9 @@ def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
 
 @pytest.mark.parametrize(("start", "winner"), [(0.99, "start"), (1.01, "defaults")])
 def test_the_plain_models_setting_is_kept_only_if_it_is_no_worse_than_the_defaults(start, winner):
-    running = Race([Candidate("start", [start], [1.0]), Candidate("defaults", [1.0], [1.0])], 0.02, 1, None, protected=2)
+    running = Race(
+        [Candidate("start", [start], [1.0]), Candidate("defaults", [1.0], [1.0])], 0.02, 1, None, protected=2
+    )
     running.advance()
     assert running.winner().method == winner
 

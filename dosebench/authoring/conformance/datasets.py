@@ -99,5 +99,11 @@ def loads(subject: Subject) -> None:
         require(first == again, f"Two loads of replicate {replicate} differ.")
 
 
+@check("the table loads", "`load` returns the same `MeasuredCurves` each time. --debug shows where an error came from.")
+def loads_curves(subject: Subject) -> None:
+    require(_drawn(subject).sketch == _drawn(subject).sketch, "Two loads of the table differ.")
+
+
 CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments)
 FIXED_CHECKS = (shapes, loads)
+MEASURED_CHECKS = (loads_curves, unbiased)

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dosebench.errors import Skip, describe, describe_fault, origin
+from dosebench.registry.options import own_options
 
 log = logging.getLogger("dosebench")
 
@@ -30,7 +31,7 @@ class Subject:
     given: dict[str, Any]
 
     def make(self, **overrides: Any) -> Any:
-        return self.cls(**(self.given | overrides))
+        return self.cls(**own_options(self.cls, self.given | overrides))
 
 
 @dataclass(frozen=True)

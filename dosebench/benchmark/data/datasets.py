@@ -1,6 +1,7 @@
 """The data sets of a run, drawn in the calling process, where a fault is bad input and no failed fit."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ from dosebench.registry.parts import Labelled
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver, setting_up
 from dosebench.sources.digests import digest, tree_digest
+
+log = logging.getLogger("dosebench")
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ def _tried(resolver: Resolver, dataset: Labelled) -> ChosenDataset:
             data = draw(generator, 0, 0, "probe")
             refuse_random_response(data)
         count = generator.replicates() if isinstance(generator, FixedDataset) else None
+    for note in data.notes:
+        log.info("%s: %s", dataset.label, note)
     resolver.inputs += files
     arrays = [hashlib.sha256(array.data).hexdigest() for array in (data.rows.x, data.rows.dose, data.rows.y)]
     sample = digest(arrays, [tree_digest(path.absolute()) for path in files])

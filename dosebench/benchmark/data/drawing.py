@@ -1,7 +1,5 @@
 """One draw from a data set: subsample, assignment mode, outcome noise and split, written once for all."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
@@ -9,11 +7,12 @@ from dosebench.api.dataset import Dataset
 from dosebench.api.doses import UNIT, DoseRange
 from dosebench.api.estimator import Observations
 from dosebench.api.fixed import FixedDataset, FixedRows
+from dosebench.api.measured import MeasuredDataset
+from dosebench.benchmark.data.measuring import from_measurements
 from dosebench.benchmark.data.replicate import SPLITS, KnownCurves, Replicate, checked, dose_range_of, response
+from dosebench.benchmark.data.sampling import Streams, outcomes, random_split, subsample
 from dosebench.errors import InputError
 from dosebench.seeds import derive_seed
-
-Streams = Callable[[str], np.random.Generator]
 
 
 def draw(generator: Dataset, seed: int, replicate: int, stream: str = "evaluation") -> Replicate:
@@ -22,6 +21,8 @@ def draw(generator: Dataset, seed: int, replicate: int, stream: str = "evaluatio
     def rng(purpose: str) -> np.random.Generator:
         return np.random.default_rng([derive_seed(seed, generator.name, replicate, stream, purpose, i) for i in (0, 1)])
 
+    if isinstance(generator, MeasuredDataset):
+        return from_measurements(generator, rng)
     if not isinstance(generator, FixedDataset):
         return _generated(generator, rng)
     count = generator.replicates()
@@ -31,26 +32,18 @@ def draw(generator: Dataset, seed: int, replicate: int, stream: str = "evaluatio
 
 
 def _generated(generator: Dataset, rng: Streams) -> Replicate:
-    options = generator.options
     x = checked("covariates", generator.covariates(rng("covariates")), ndim=2)
-    if len(x) < max(20, options.n or 0):
-        wanted = f"n={options.n} is more than" if options.n else "20 units are needed, more than"
-        raise ValueError(f"{wanted} the {len(x)} units that there are")
+    kept = subsample(len(x), generator.options.n, rng("subsample"))
     if len(generator.columns) not in (0, x.shape[1]):
         raise ValueError(f"columns has {len(generator.columns)} names for {x.shape[1]} covariates")
     x.flags.writeable = False
     generator.prepare(x, rng("prepare"))
-    if options.n is not None and options.n < len(x):
-        x = x[np.sort(rng("subsample").permutation(len(x))[: options.n])]
-        x.flags.writeable = False
-    n, units = len(x), dose_range_of(generator)
+    x, units = x[kept], dose_range_of(generator)
+    x.flags.writeable = False
     treatment, dose = _assign(generator, x, rng("assign"), rng("mode"))
     mu = _at_own_doses(generator, x, treatment, dose)
-    outcomes = type(generator).draw_outcomes(
-        generator, x, treatment.copy(), units.from_unit(dose), mu.copy(), rng("noise")
-    )
-    y = checked("draw_outcomes", outcomes, rows=n)
-    split = np.searchsorted([round(0.6 * n), round(0.8 * n)], rng("split").permutation(n), side="right")
+    y = outcomes(generator, x, treatment, units.from_unit(dose), mu, rng("noise"))
+    split = random_split(len(x), rng("split"))
     return Replicate(generator, Observations(x, treatment, dose, y, generator.treatments), mu, split, units)
 
 

@@ -16,12 +16,14 @@ SPLITS = ("train", "validation", "test")
 
 @dataclass(frozen=True)
 class KnownCurves:
-    """All the truth that a fixed benchmark has."""
+    """The truth of a fixed benchmark or of measured curves, which is known only on a grid of doses."""
 
     grid: Floats
     """Ascending."""
     values: Floats
     """Test units × grid, each under its own treatment type."""
+    population: Floats | None = None
+    """The mean curve of all the units, where all have one."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,17 @@ class Replicate:
     """Each unit's index into SPLITS."""
     dose_range: DoseRange = UNIT
     known: KnownCurves | None = None
+    notes: tuple[str, ...] = ()
+    """What the user should know about how it was made."""
 
     def part(self, name: str) -> Observations:
         """A copy of the rows of one split."""
         return self.rows.take(self.split == SPLITS.index(name))
+
+    def own_doses(self, doses: Floats) -> Floats:
+        """In the data set's units. Those of a grid are given as they were written, without errors of rounding."""
+        own = self.dose_range.from_unit(doses)
+        return np.array([float(f"{dose:.12g}") for dose in own]) if self.known else own
 
     @cached_property
     def columns(self) -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
-from dosebench.api.doses import nearest
+from dosebench.api.doses import DoseRange, LogDoseRange, nearest
 from dosebench.api.estimator import Estimator, PopulationCurve
 from dosebench.benchmark.exchange.task import UNIT_NAME, Task
 from dosebench.benchmark.fit.curves import SAME_DOSE, FitCurves
@@ -91,9 +91,10 @@ class CurvesFromFile(FitCurves):
         """The task's curves × its doses."""
         task, sheet, units = self._task, self._reader.sheet, self._task.data.dose_range
         wanted = units.from_unit(task.doses)
-        tolerance = SAME_DOSE * max(abs(units.low), abs(units.high))
+        tolerance = _tolerance(units, wanted)
         given, columns = np.unique(doses, return_inverse=True)
-        if (off := ~(np.abs(wanted[nearest(wanted, given)] - given) <= tolerance)).any():
+        meant = nearest(wanted, given)
+        if (off := ~(np.abs(wanted[meant] - given) <= tolerance[meant])).any():
             row = int(off[columns.reshape(doses.shape)].any(1).argmax())
             raise InputError(
                 f"{sheet.source}, row {sheet.rows[row]}: the grid is wrong, since {off.sum():,} of its doses, such as "
@@ -114,3 +115,10 @@ class CurvesFromFile(FitCurves):
                 f"{task.units[unit]}, treatment {treatment}, at the dose {dose:.9g}."
             )
         return table
+
+
+def _tolerance(units: DoseRange, doses: Floats) -> Floats:
+    """How far each dose may be off. On a logarithmic scale, the lowest ones lie too close for a common limit."""
+    if isinstance(units, LogDoseRange):
+        return SAME_DOSE * (doses + units.offset)
+    return np.full(len(doses), SAME_DOSE * max(abs(units.low), abs(units.high)))

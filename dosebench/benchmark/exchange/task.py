@@ -29,18 +29,17 @@ each dose, as in at_0.25. Keep seven digits or more of each dose. Then:
 
 
 def whole_table(data: Replicate) -> pd.DataFrame:
-    """Every row with its truth: `mu` or, for a fixed benchmark, the test rows' `mu_at_DOSE`."""
-    rows, units = data.rows, data.dose_range
-    own = {"treatment": rows.treatment, "dose": units.from_unit(rows.dose), "y": rows.y}
+    """Every row with the truth that is known: `mu`, and where that has a grid the test rows' `mu_at_DOSE`."""
+    rows = data.rows
+    own = {"treatment": rows.treatment, "dose": data.own_doses(rows.dose), "y": rows.y}
+    if not np.isnan(data.mu).any():
+        own["mu"] = data.mu
     if data.known:
         curves = np.full((len(rows), len(data.known.grid)), np.nan)
         curves[data.split == 2] = data.known.values
         own |= {
-            f"mu_at_{dose:.12g}": values
-            for dose, values in zip(units.from_unit(data.known.grid), curves.T, strict=True)
+            f"mu_at_{dose:.12g}": values for dose, values in zip(data.own_doses(data.known.grid), curves.T, strict=True)
         }
-    else:
-        own["mu"] = data.mu
     own["split"] = np.array(SPLITS)[data.split]
     return pd.concat([pd.DataFrame(rows.x, columns=_free_names(data.columns, set(own))), pd.DataFrame(own)], axis=1)
 
@@ -72,14 +71,14 @@ class Task:
         data, seen = self.data, self.data.split < 2
         names = _free_names(data.columns, {"unit", "treatment", "dose", "y", "split", "prediction"})
         rows = data.rows.take(seen)
-        observed = {"treatment": rows.treatment, "dose": data.dose_range.from_unit(rows.dose), "y": rows.y}
+        observed = {"treatment": rows.treatment, "dose": data.own_doses(rows.dose), "y": rows.y}
         observed["split"] = np.array(SPLITS)[data.split[seen]]
         numbers, types = np.array(self.curves).T
         asked = [{"unit": np.array(self.units)[numbers]}, dict(zip(names, self.truth.x[numbers].T, strict=True))]
         return {
             "rows.csv": pd.DataFrame(dict(zip(names, rows.x.T, strict=True)) | observed),
             "units.csv": pd.DataFrame(asked[0] | asked[1] | {"treatment": types}),
-            "doses.csv": pd.DataFrame({"dose": data.dose_range.from_unit(self.doses)}),
+            "doses.csv": pd.DataFrame({"dose": data.own_doses(self.doses)}),
         }
 
 

@@ -48,29 +48,34 @@ class Truth:
         self.cache = Cache()
 
     def quantiles(self, levels: Any) -> Any:
-        """Of all the replicate's doses. On a fixed benchmark, each moves to the nearest dose of its grid."""
+        """Of all the replicate's doses. Where the truth has a grid, each moves to the nearest dose of that."""
         doses = np.quantile(self.replicate.rows.dose, levels)
         return self.known.grid[nearest(self.known.grid, doses)] if self.known else doses
 
     def curves(self, treatment: int, doses: Floats) -> Floats:
-        def recorded() -> Floats:
-            assert self.known
-            columns = nearest(self.known.grid, doses)
-            if not len(self.x) or np.abs(self.known.grid[columns] - doses).max() > SAME_DOSE:
-                raise Skip("the data set knows the truth only at the doses of its grid")
-            return self.known.values[:, columns]
+        def compute() -> Floats:
+            if self.known:
+                return self.known.values[:, self._places(self.known.grid, doses)]
+            return self._responses(self.x, treatment, doses)
 
-        compute = recorded if self.known else lambda: self._responses(self.x, treatment, doses)
         return self.cache.get((treatment, doses.tobytes()), compute)
 
     def population(self, treatment: int, doses: Floats) -> Floats:
         if self.known:
-            raise Skip("the data set knows the truth only for its test units, not for the population")
+            if self.known.population is None:
+                raise Skip("the data set knows the truth only for its test units, not for the population")
+            return self.known.population[self._places(self.known.grid, doses)]
 
         def mean() -> Floats:
             return _mean_curve(self.replicate.rows.x, lambda x: self._responses(_frozen(x), treatment, doses))
 
         return self.cache.get(("population", treatment, doses.tobytes()), mean)
+
+    def _places(self, grid: Floats, doses: Floats) -> Any:
+        places = nearest(grid, doses)
+        if not len(self.x) or np.abs(grid[places] - doses).max() > SAME_DOSE:
+            raise Skip("the data set knows the truth only at the doses of its grid")
+        return places
 
     def _responses(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         n, step = len(x), max(1, CELLS // x.size)
@@ -136,7 +141,7 @@ class FitCurves:
     def factual_errors(self) -> Floats:
         if not self.individual:
             raise Skip(_ONLY_POPULATION)
-        if self._truth.known:
+        if self._truth.known and self._truth.known.population is None:
             raise Skip("the data set does not know μ at each unit's own dose")
         return self._cache.get(
             "factual", lambda: predict_observed(self._estimator, self.x, self.treatment, self.dose) - self._truth.mu

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.doses import UNIT
+from dosebench.api.doses import UNIT, LogDoseRange
 from dosebench.benchmark.data.replicate import Replicate
 from dosebench.benchmark.fit.curves import FitCurves
 from dosebench.errors import InputError, Skip, describe, describe_fault
@@ -54,9 +54,14 @@ def picture(curves: FitCurves, replicate: Replicate) -> dict[str, Any]:
 
     types, observed = range(curves.treatments), replicate.rows
     given = [observed.dose[(observed.treatment == w) | (len(types) == 1)] for w in types]
-    return {
+    drawn: dict[str, Any] = {
         "doses": doses[shown].round(4).tolist(),
         "true": [rows(curves.true(w, doses)) for w in types],
         "estimated": [rows(curves.predicted(w, doses)) for w in types],
         "histogram": [np.histogram(own, 20, (0, 1))[0].tolist() for own in given],
-    } | ({} if units == UNIT else {"dose_range": [units.low, units.high]})
+    }
+    if units != UNIT:
+        drawn["dose_range"] = [units.low, units.high]
+    if isinstance(units, LogDoseRange):
+        drawn["log_offset"] = units.offset
+    return drawn

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dosebench.api.component import options_model
 from dosebench.benchmark.data.datasets import ChosenDataset, choose_datasets
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.plan.suite import MAX_FITS, Suite
 from dosebench.benchmark.plan.yamlfile import Node
 from dosebench.errors import InputError, located, suggest
 from dosebench.names import Chain, in_order, label, option_keys, parse_label
+from dosebench.registry.options import PREPARE, option_fields
 from dosebench.registry.parts import Labelled, Method
 from dosebench.registry.registry import Entry
 from dosebench.registry.resolver import MAX_VARIANTS, Resolver, takes_list
@@ -130,9 +130,9 @@ def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Cha
 def owner(key: str, entries: list[Entry]) -> tuple[int, str]:
     """Which of a method's parts the suite key `option` or `part.option` belongs to."""
     part, _, option = key.rpartition(".")
-    options = [[name.lower() for name in options_model(entry.cls).model_fields] for entry in entries]
+    options = [[name.lower() for name in option_fields(entry.cls)] for entry in entries]
     owners = [i for i, entry in enumerate(entries) if option in options[i] and part in ("", entry.name)]
-    if len(owners) == 2 and owners[0] == 0 and option in ("optimizer", "schedule"):
+    if len(owners) == 2 and owners[0] == 0 and option in ("optimizer", "schedule", PREPARE):
         del owners[0]  # every network has these, and suites that are older mean the regularizer's
     if len(owners) > 1:
         raise InputError(f"it is ambiguous. Write {' or '.join(f'{entries[i].name}.{option}' for i in owners)}.")

@@ -1,7 +1,5 @@
-import logging
 import re
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 
 import dosebench
 from dosebench import FixedDataset, FixedRows, InputError, option
-from dosebench_builtin.datasets.reading import Reading, reading_settings
+from dosebench_builtin.datasets.reading import Reading, doses_in, reading_settings, usable_covariates, without_ignored
 
 CURVE = re.compile(r"mu[ _]?at[ _]?(.*)", re.IGNORECASE)
 SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
@@ -48,12 +46,11 @@ class Files(FixedDataset):
 
     def load(self, replicate: int) -> FixedRows:
         self.path, settings = self.files()[replicate], reading_settings(self.options)
-        ignored = {name.casefold() for name in settings.pop("ignore")}
+        ignored = settings.pop("ignore")
         settings["categorical"] += ("split",)
         frame = dosebench.read_table(self.path, numbers=["dose", "y"], **settings)
-        names = {name.casefold(): name for name in frame.columns}
-        if unknown := ignored - names.keys():
-            raise InputError(f"{self.path} has no column '{min(unknown)}' to ignore.")
+        others = without_ignored(frame, ignored, self.path)
+        names = {name.casefold(): name for name in others.columns}
         split = frame["split"].astype(object).str.casefold().map(SPLITS)
         self._refuse(split.isna().to_frame(), "it should be train, validation or test")
         test, curves = split == "test", [name for name in frame.columns if CURVE.fullmatch(name)]
@@ -61,12 +58,12 @@ class Files(FixedDataset):
         self._refuse(frame.loc[~test, ["y"]].isna(), "only test rows may lack their outcome")
         self._refuse(frame.loc[test, curves].isna(), "a test row needs its whole true curve")
         # `mu` is the truth that `export` writes, and must never reach an estimator.
-        reserved = [names[name] for name in (*ignored, "treatment", "mu") if name in names]
-        x = self._covariates(frame.drop(columns=["dose", "y", "split", *curves, *reserved]))
+        reserved = [names[name] for name in ("treatment", "mu") if name in names]
+        x = self._covariates(others.drop(columns=["dose", "y", "split", *curves, *reserved], errors="ignore"))
         return FixedRows(
             x=x.to_numpy(float),
             columns=list(x.columns),
-            treatment=self._treatment(frame[[names["treatment"]]]) if "treatment" in names.keys() - ignored else 0,
+            treatment=self._treatment(frame[[names["treatment"]]]) if "treatment" in names else 0,
             dose=frame["dose"].to_numpy(),
             y=frame["y"].to_numpy(),
             split=list(split),
@@ -80,11 +77,7 @@ class Files(FixedDataset):
         """Numbers stay as they are, and categories become indicators."""
         import pandas as pd
 
-        usable = frame.select_dtypes(["number", "category"]).dropna(axis=1, how="all")
-        if left_out := [name for name in frame.columns if name not in usable]:
-            _note(f"Left out of {self.path.parent}, as identifiers, dates or empty: {', '.join(left_out)}.")
-        if usable.columns.empty:
-            raise InputError(f"{self.path} has no covariates.")
+        usable = usable_covariates(frame, self.path.parent)
         self._refuse(usable.isna(), "a benchmark's covariates must be complete; fill it in, or use the option ignore")
         return pd.get_dummies(usable, prefix_sep="=")
 
@@ -96,18 +89,9 @@ class Files(FixedDataset):
     def _grid(self, names: list[str]) -> Any:
         if len(names) < 2:
             raise InputError(f"{self.path} needs the true curves of its test rows, in columns such as mu_at_0.25.")
-        try:
-            return np.array([float(CURVE.sub(r"\1", name).replace(",", ".")) for name in names])
-        except ValueError as error:
-            raise InputError(f"{self.path}: a column mu_at_DOSE does not end in a number ({error}).") from None
+        return doses_in(names, CURVE, self.path)
 
     def _refuse(self, wrong: Any, problem: str) -> None:
         if wrong.any(axis=None):
             row, column = np.argwhere(wrong.to_numpy())[0]
             raise InputError(f"{self.path}, row {wrong.index[row]}, column '{wrong.columns[column]}': {problem}.")
-
-
-@cache
-def _note(text: str) -> None:
-    """Once, and not for every table."""
-    logging.getLogger("dosebench").info("%s", text)

@@ -4,10 +4,11 @@ import numpy as np
 import pydantic
 from scipy.special import expit
 
-from dosebench import Dataset, Floats, option
+from dosebench import Dataset, DoseRange, Floats, Integers, option
 from dosebench_builtin.datasets.surfaces import RandomSurface
 
 FACTORS = 3
+DEGREES_OF_FREEDOM = 3
 
 
 class Random(Dataset):
@@ -15,6 +16,7 @@ class Random(Dataset):
 
     Covariates are correlated, and normal, skewed or 0/1; most do not matter. μ has sd 1. The dose is
     sigmoid(confounding · z + N(0, 1)), where z follows both the level of a unit's curve and its shape.
+    The options skew, decades and outcome record the same surface in the rough ways of real tables.
     """
 
     name = "random"
@@ -27,6 +29,11 @@ class Random(Dataset):
         noise: float = option(0.5, "Standard deviation of the noise; 1.5 by default for sparse", ge=0, le=1e6)
         confounding: float = option(1.0, "How far covariates drive the dose: 0 is not at all", ge=0, le=100)
         heterogeneity: float = option(1.0, "How much the shape of the curve differs between units", ge=0, le=100)
+        skew: float = option(0.0, "Above 0, numeric covariates are log-normal, with this sd of their logs", ge=0, le=10)
+        decades: float = option(0.0, "Above 0, doses run from 1 over this many powers of ten", ge=0, le=9)
+        outcome: Literal["normal", "heavy", "counts"] = option(
+            "normal", "Normal noise, Student's t with 3 degrees of freedom, or overdispersed counts"
+        )
 
         @pydantic.model_validator(mode="before")
         @classmethod
@@ -35,20 +42,43 @@ class Random(Dataset):
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         n, count = self.options.n, self.options.covariates
-        loadings, kinds, cuts = (
-            rng.normal(0, 0.45, (FACTORS, count)),
-            rng.integers(3, size=count),
-            rng.uniform(-1, 1, count),
-        )
+        loadings = rng.normal(0, 0.45, (FACTORS, count))
+        self.kinds, cuts = rng.integers(3, size=count), rng.uniform(-1, 1, count)  # normal, skewed or 0/1
         latent = rng.normal(size=(n, FACTORS + count))
         normal = (latent[:, :FACTORS] @ loadings + latent[:, FACTORS:]) / np.sqrt(1 + (loadings**2).sum(0))
-        return np.choose(kinds, [normal, np.exp(0.7 * normal), normal > cuts])
+        if self.options.skew:
+            return np.where(self.kinds == 2, normal > cuts, np.exp(self.options.skew * normal))
+        return np.choose(self.kinds, [normal, np.exp(0.7 * normal), normal > cuts])
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
-        self.surface = RandomSurface(self.options.family, x, self.options.heterogeneity, rng)
+        self.surface = RandomSurface(self.options.family, self._tidy(x), self.options.heterogeneity, rng)
+        if self.options.decades:
+            self.dose_range = DoseRange(1, 10**self.options.decades)
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        return 0, expit(self.options.confounding * self.surface.driver(x) + rng.normal(size=len(x)))
+        dose = expit(self.options.confounding * self.surface.driver(self._tidy(x)) + rng.normal(size=len(x)))
+        return 0, np.minimum(self.dose_range.high**dose, self.dose_range.high) if self.options.decades else dose
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        return self.surface(x, dose)
+        if self.options.decades:
+            dose = np.log10(dose) / self.options.decades
+        mu = self.surface(self._tidy(x), dose)
+        return np.exp(1 + mu) if self.options.outcome == "counts" else mu
+
+    def draw_outcomes(
+        self, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
+    ) -> Floats:
+        noise = self.options.noise
+        if self.options.outcome == "heavy":
+            return mu + noise * rng.standard_t(DEGREES_OF_FREEDOM, len(mu)) * np.sqrt(1 - 2 / DEGREES_OF_FREEDOM)
+        if self.options.outcome == "counts":  # negative binomial, with the variance μ + (noise · μ)²
+            rate = mu * rng.gamma(noise**-2, noise**2, len(mu)) if noise else mu
+            return rng.poisson(rate).astype(float)
+        return super().draw_outcomes(x, treatment, dose, mu, rng)
+
+    def _tidy(self, x: Floats) -> Floats:
+        """The covariates as they would be without `skew`, which are those that the surface is drawn on."""
+        if not self.options.skew:
+            return x
+        normal = np.log(np.where(self.kinds == 2, 1.0, x)) / self.options.skew
+        return np.choose(self.kinds, [normal, np.exp(0.7 * normal), x])

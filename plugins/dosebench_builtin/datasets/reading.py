@@ -1,10 +1,19 @@
 """What the data sets that read users' tables share."""
 
+import logging
+import re
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import dosebench
-from dosebench import option
+from dosebench import Floats, InputError, option
+
+NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 class Reading(dosebench.Options):
@@ -20,6 +29,52 @@ class Reading(dosebench.Options):
 
 def reading_settings(options: Reading) -> dict[str, Any]:
     return {name: getattr(options, name) for name in Reading.model_fields}
+
+
+def table_at(path: str) -> Path:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"The table '{path}' is not a file.")
+    return file
+
+
+def without_ignored(frame: Any, ignore: Sequence[str], path: Path) -> Any:
+    names = {name.casefold(): name for name in frame.columns}
+    if unknown := [name for name in ignore if name.casefold() not in names]:
+        raise InputError(f"{path} has no column '{unknown[0]}' to ignore.")
+    return frame.drop(columns=[names[name.casefold()] for name in ignore])
+
+
+def usable_covariates(frame: Any, source: Path) -> Any:
+    """The columns of numbers and of categories."""
+    usable = frame.select_dtypes(["number", "category"]).dropna(axis=1, how="all")
+    if left_out := [name for name in frame.columns if name not in usable]:
+        note(f"Left out of {source}, as identifiers, dates or empty: {', '.join(left_out)}.")
+    if usable.columns.empty:
+        raise InputError(f"{source} has no covariates: columns of numbers or categories that describe the units.")
+    return usable
+
+
+def doses_in(names: Sequence[str], pattern: re.Pattern[str], path: Path) -> Floats:
+    """The doses that end the names of a curve's columns. The pattern's one group is that ending."""
+    endings = {name: pattern.sub(r"\1", name).strip() for name in names}
+    with_comma = [name for name, ending in endings.items() if "," in ending]
+    if with_comma and all(MAYBE_THOUSANDS.fullmatch(endings[name]) for name in with_comma):
+        raise InputError(f"{path}: the comma in '{with_comma[0]}' may mark decimals or thousands. Do without it.")
+    found: dict[float, str] = {}
+    for name, ending in endings.items():
+        if not NUMBER.fullmatch(ending):
+            raise InputError(f"{path}: the column '{name}' does not end in a number. End it in its dose, as in _0.25.")
+        dose = float(ending.replace(",", "."))
+        if found.setdefault(dose, name) != name:
+            raise InputError(f"{path}: the columns '{found[dose]}' and '{name}' are for the same dose.")
+    return np.array(list(found))
+
+
+@cache
+def note(text: str) -> None:
+    """Once, and not for every table or replicate."""
+    logging.getLogger("dosebench").info("%s", text)
 
 
 def version_of(path: Path) -> tuple[int, ...]:

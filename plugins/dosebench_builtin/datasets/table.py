@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 import dosebench
-from dosebench import Dataset, Floats, InputError, option
-from dosebench_builtin.datasets.reading import Reading, reading_settings, version_of
+from dosebench import Dataset, Floats, option
+from dosebench_builtin.datasets.reading import Reading, reading_settings, table_at, version_of
 from dosebench_builtin.datasets.surfaces import RandomSurface
 
 DRIVERS = 8
@@ -38,10 +38,7 @@ class Table(Dataset):
         )
 
     def files(self) -> Sequence[Path]:
-        path = Path(self.options.path).expanduser()
-        if not path.is_file():
-            raise InputError(f"The table '{self.options.path}' is not a file.")
-        return [path]
+        return [table_at(self.options.path)]
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         [path] = self.files()

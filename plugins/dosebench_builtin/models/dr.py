@@ -16,6 +16,7 @@ class DoublyRobust(DoublyRobustEstimator):
 
     class Options(dosebench.Options):
         members: list[str] = option(["linear", "gp", "boosting"], "The outcome models", min_length=1, max_length=50)
+        prepare: bool = option(True, "Transform rough data for each outcome model, where its rows show that it helps")
 
     def uses(self) -> Sequence[str]:
         return self.options.members

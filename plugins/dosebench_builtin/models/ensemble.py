@@ -10,6 +10,9 @@ NEGLIGIBLE = 1e-3
 HOPELESS, RESAMPLES = 0.01, 30
 # Among many members, some get a small weight by chance. A power above 1 takes most of that back.
 SHARPENING = 1.5
+# Held-out rows cannot show how a member does at doses that such units never get, where the Gaussian processes tend to
+# do best. So each default member's squared weight costs as much as the error of this many rows.
+WEIGHT_PENALTIES = np.array([0, 0, 40, 40, 10])
 # The network's weight decay suits this many rows, and is too strong for more.
 USUAL_ROWS = 1000
 # Past this many rows, each member is fitted twice and no more: averaging more fits gains little.
@@ -37,6 +40,7 @@ class Ensemble(Estimator):
 
     name = "ensemble"
     citation = "Breiman (1996)"
+    prepare_by_default = True
 
     class Options(dosebench.Options):
         members: list[str] | None = option(
@@ -56,19 +60,20 @@ class Ensemble(Estimator):
         fold = rng.permutation(len(rows)) % self.options.folds
         folds = np.unique(fold)[: 2 if len(rows) > MANY_ROWS and not self.options.members else None]
         residuals = np.empty((len(rows), len(methods)))
+        penalties = np.zeros(len(methods)) if self.options.members else WEIGHT_PENALTIES
         fitted: dict[int, list[Estimator]] = {column: [] for column in range(len(methods))}
         for k in folds:
             seeds, own = rng.integers(2**32, size=len(methods)).tolist(), rows.take(fold == k)
             for column, members in fitted.items():
-                members.append(make_estimator(methods[column], seed=seeds[column], device=self.device))
+                members.append(make_estimator(methods[column], seed=seeds[column], device=self.device, prepare=False))
                 members[-1].fit(rows.take(fold != k), own)
                 residuals[fold == k, column] = predict_observed(members[-1], own.x, own.treatment, own.dose) - own.y
             seen = residuals[fold <= k][:, list(fitted)]
             if k != folds[-1] and not self.options.members:
-                hopeful = _resampled_weights(seen, rng) > HOPELESS
+                hopeful = _resampled_weights(seen, penalties[list(fitted)], rng) > HOPELESS
                 fitted = {column: fitted[column] for column, stays in zip(fitted, hopeful, strict=True) if stays}
         self.weights = np.zeros(len(methods))
-        weights = stacking_weights(seen) ** (1 if self.options.members else SHARPENING)
+        weights = _penalised_weights(seen, penalties[list(fitted)]) ** (1 if self.options.members else SHARPENING)
         self.weights[list(fitted)] = weights / weights.sum()
         kept = [(self.weights[c], member) for c in fitted if self.weights[c] > NEGLIGIBLE for member in fitted[c]]
         total = sum(weight for weight, _ in kept)
@@ -81,6 +86,12 @@ class Ensemble(Estimator):
         return np.asarray(sum(weight * member.predict_each(x, treatment, dose) for weight, member in self.members))
 
 
-def _resampled_weights(residuals: Floats, rng: np.random.Generator) -> Floats:
+def _penalised_weights(residuals: Floats, penalties: Floats) -> Floats:
+    """A ridge penalty, written as one more row for each member."""
+    row_error = np.square(residuals).mean(0).min()
+    return stacking_weights(np.vstack([residuals, np.diag(np.sqrt(penalties * row_error))]))
+
+
+def _resampled_weights(residuals: Floats, penalties: Floats, rng: np.random.Generator) -> Floats:
     draws = rng.integers(len(residuals), size=(RESAMPLES, len(residuals)))
-    return np.mean([stacking_weights(residuals[rows]) for rows in draws], axis=0)
+    return np.mean([_penalised_weights(residuals[rows], penalties) for rows in draws], axis=0)

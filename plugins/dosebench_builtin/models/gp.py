@@ -25,6 +25,10 @@ class GaussianProcess(Estimator):
     The kernel has a length scale per covariate, and a few learnt shapes of curve. Its parameters maximise the
     marginal likelihood of random batches of rows. Past `exact_rows`, the posterior mean is restricted to the span of
     `inducing` random rows (subset of regressors), so that time and memory grow linearly.
+
+    A product kernel extrapolates by multiplying: a unit that responds to a small dose is expected to respond many times
+    over to a large one. So a prediction may pass the observed outcomes only as far as the average curve takes it, plus
+    the largest deviation from that curve that was seen.
     """
 
     name = "gp"
@@ -53,6 +57,7 @@ class GaussianProcess(Estimator):
             self._learn_kernel(x.float(), t.float(), y.float(), generator)
             self.kernel.double().requires_grad_(False)
             self._condition(x, t, y, generator)
+            self._learn_limits(x, t, y, generator)
         finally:
             torch.set_flush_denormal(False)
 
@@ -95,14 +100,31 @@ class GaussianProcess(Estimator):
         weights = torch.linalg.solve(gram, moments)
         self.alpha = torch.linalg.solve_triangular(root.T, weights[:, None], upper=True)[:, 0]
 
+    def _learn_limits(self, x: Tensor, t: Tensor, y: Tensor, generator: torch.Generator) -> None:
+        units = x[torch.randperm(len(x), generator=generator)[:CHUNK]]
+        self.average_weights = self.kernel.over_units(units, self.x).mean(0) * self.alpha
+        self.outcome_range, self.deviation_range = tuple(y.aminmax()), tuple((y - self._average_curve(t)).aminmax())
+
+    def _average_curve(self, t: Tensor) -> Tensor:
+        return torch.cat([self.kernel.over_treatments(some, self.t) @ self.average_weights for some in t.split(CHUNK)])
+
+    def _as_outcomes(self, predicted: Tensor, t: Tensor) -> Floats:
+        """Within the limits, and in the outcome's units. `t` describes the last axis."""
+        average = self._average_curve(t)
+        low = (average + self.deviation_range[0]).clamp(max=self.outcome_range[0])
+        high = (average + self.deviation_range[1]).clamp(min=self.outcome_range[1])
+        return predicted.clamp(low, high).numpy() * self.sd + self.mean
+
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
-        weights = self.kernel.over_treatments(self.t, self._described(treatment, doses)) * self.alpha[:, None]
+        t = self._described(treatment, doses)
+        weights = self.kernel.over_treatments(self.t, t) * self.alpha[:, None]
         parts = [self.kernel.over_units(rows, self.x) @ weights for rows in self._scaled(x).split(CHUNK)]
-        return torch.cat(parts).numpy() * self.sd + self.mean
+        return self._as_outcomes(torch.cat(parts), t)
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        pairs = zip(self._scaled(x).split(CHUNK), self._described(treatment, dose).split(CHUNK), strict=True)
-        return torch.cat([self._against(*pair) @ self.alpha for pair in pairs]).numpy() * self.sd + self.mean
+        t = self._described(treatment, dose)
+        pairs = zip(self._scaled(x).split(CHUNK), t.split(CHUNK), strict=True)
+        return self._as_outcomes(torch.cat([self._against(*pair) @ self.alpha for pair in pairs]), t)
 
     def _against(self, x: Tensor, t: Tensor) -> Tensor:
         return self.kernel.over_units(x, self.x) * self.kernel.over_treatments(t, self.t)

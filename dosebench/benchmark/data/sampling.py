@@ -1,0 +1,36 @@
+"""The steps of a draw that generators and measured curves share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dosebench.api.component import Floats, Integers
+from dosebench.api.dataset import Dataset
+from dosebench.benchmark.data.replicate import checked
+
+MIN_UNITS = 20
+
+Streams = Callable[[str], np.random.Generator]
+"""Gives the replicate's random numbers for a purpose."""
+
+
+def subsample(units: int, n: int | None, rng: np.random.Generator) -> Integers | slice:
+    """The rows that the option `n` keeps, in their order."""
+    if units < max(MIN_UNITS, n or 0):
+        wanted = f"n={n} is more than" if n else f"{MIN_UNITS} units are needed, more than"
+        raise ValueError(f"{wanted} the {units} units that there are")
+    return slice(None) if n in (None, units) else np.sort(rng.permutation(units)[:n])
+
+
+def outcomes(
+    generator: Dataset, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
+) -> Floats:
+    """`dose` is in the generator's own units."""
+    x.flags.writeable = False
+    drawn = type(generator).draw_outcomes(generator, x, treatment.copy(), dose, mu.copy(), rng)
+    return checked("draw_outcomes", drawn, rows=len(x))
+
+
+def random_split(units: int, rng: np.random.Generator) -> Integers:
+    """Each unit's index into SPLITS, in the shares 60, 20 and 20."""
+    return np.searchsorted([round(0.6 * units), round(0.8 * units)], rng.permutation(units), side="right")

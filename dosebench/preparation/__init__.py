@@ -1,0 +1,1 @@
+"""Transforms of rough covariates, doses and outcomes, chosen from the observed rows."""

@@ -1,0 +1,78 @@
+"""Transforms of the outcome, each with its way back to the mean in the outcome's own units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dosebench.api.component import Floats
+from dosebench.api.estimator import Observations
+from dosebench.preparation.pilot import Pilot, Terms
+
+LIMIT = 1.5  # robust standard deviations
+ROUNDS = 3
+
+Ask = Callable[[Pilot], Floats]
+"""Gives a pilot's predictions for the units and doses in question."""
+
+
+class PlainOutcome:
+    def forward(self, rows: Observations) -> Floats:
+        """What the model is fitted to."""
+        return rows.y
+
+    def calibrate(self, rows: Observations, terms: Terms, predict: Callable[[], Floats]) -> None:
+        """`predict` gives the fitted model's predictions for the rows."""
+
+    def back(self, predicted: Floats, ask: Ask) -> Floats:
+        return predicted
+
+
+class LogOutcome(PlainOutcome):
+    """The model learns m, the mean of log(y - origin).
+
+    With e = log(y - origin) - m, the mean of y - origin is exp(m) times that of exp(e). A pilot learns how that factor
+    varies, and its level makes the predictions add up to the outcomes (after Duan 1983).
+    """
+
+    def __init__(self, y: Floats, origin: float) -> None:
+        self.origin, self.least = origin, y.min()
+        self.limits = np.log(y.min() - origin), np.log(y.max() - origin)
+
+    def forward(self, rows: Observations) -> Floats:
+        return np.log(np.maximum(rows.y, self.least) - self.origin)
+
+    def calibrate(self, rows: Observations, terms: Terms, predict: Callable[[], Floats]) -> None:
+        logs = np.clip(predict(), *self.limits)
+        errors = self.forward(rows) - logs
+        self.factor = Pilot(terms, np.exp(errors) - errors, cautious=True)  # e has mean 0, and would only add noise
+        self.level = (rows.y - self.origin).sum() / (np.exp(logs) * np.maximum(self.factor.fitted, 1)).sum()
+
+    def back(self, predicted: Floats, ask: Ask) -> Floats:
+        factor = self.level * np.maximum(ask(self.factor), 1)
+        return np.maximum(self.origin + factor * np.exp(np.clip(predicted, *self.limits)), self.least)
+
+
+class DrawnInOutcome(PlainOutcome):
+    """The model learns outcomes that are kept within a limit of a pilot's fit (Huber 1964).
+
+    Another pilot learns the mean of what was cut off, which is added back. So skewed noise leaves no bias.
+    """
+
+    def __init__(self, terms: Terms, y: Floats) -> None:
+        drawn_in = y
+        for _ in range(ROUNDS):
+            self.pilot = Pilot(terms, drawn_in)
+            residuals = y - self.pilot.fitted
+            self.limit = LIMIT * 1.4826 * np.median(np.abs(residuals))
+            self.kept = np.clip(residuals, -self.limit, self.limit)
+            drawn_in = self.pilot.fitted + self.kept
+        self.cut_off = Pilot(terms, residuals - self.kept, cautious=True)
+        self.variance_ratio = self.kept.var() / np.mean(np.abs(residuals) <= self.limit) ** 2 / (residuals.var() or 1.0)
+        """The variance of an estimate from these outcomes, as a share of that from the plain ones."""
+
+    def forward(self, rows: Observations) -> Floats:
+        expected = self.pilot.predict_each(rows.x, rows.treatment, rows.dose)
+        return np.clip(rows.y, expected - self.limit, expected + self.limit)
+
+    def back(self, predicted: Floats, ask: Ask) -> Floats:
+        return predicted + ask(self.cut_off)

@@ -1,0 +1,108 @@
+"""Any estimator, fitted to prepared rows and asked in the original units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dosebench.api.component import Floats, Integers
+from dosebench.api.estimator import Estimator, Observations, PopulationCurve, predict_observed, recorded_epochs
+from dosebench.api.predictions import checked_prediction
+from dosebench.preparation.choice import choose_inputs, choose_outcome
+from dosebench.preparation.inputs import InputWarps
+from dosebench.preparation.outcomes import PlainOutcome
+from dosebench.preparation.pilot import Terms, telling_covariates
+
+# Fewer rows than the first cannot carry a choice, and more than the second would not change it.
+FEWEST_ROWS, MAX_ROWS = 40, 10_000
+
+
+def prepared(estimator: Estimator) -> Estimator:
+    """The wrapper has the methods that the estimator has, since the harness asks a class what it can do."""
+    cls = type(estimator)
+    if cls.estimate_population is Estimator.estimate_population:
+        return PreparedCurves(estimator)
+    return PreparedPopulation(estimator) if cls.predict is Estimator.predict else PreparedBoth(estimator)
+
+
+class Prepared(Estimator):
+    """What it does not have itself, such as a fitted model's weights, is the inner estimator's."""
+
+    def __init__(self, inner: Estimator) -> None:
+        self.inner, self.seed, self.device = inner, inner.seed, inner.device
+        self.warps, self.outcome = InputWarps(), PlainOutcome()
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "inner":  # while it is unpickled
+            raise AttributeError(name)
+        return getattr(self.inner, name)
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        rows = train.joined(validation)
+        if len(rows) > MAX_ROWS:
+            rows = rows.take(np.random.default_rng(self.seed).permutation(len(rows))[:MAX_ROWS])
+        if len(rows) < FEWEST_ROWS:
+            self._fit_inner(train, validation)
+            return
+        covariates = telling_covariates(rows)
+        self._choose(rows, covariates)
+        self._fit_inner(self._transformed(train), self._transformed(validation))
+        rows = self.warps.of_rows(rows)
+        self.outcome.calibrate(
+            rows, Terms(rows, covariates), lambda: predict_observed(self.inner, rows.x, rows.treatment, rows.dose)
+        )
+
+    def _choose(self, rows: Observations, covariates: Integers) -> None:
+        """The outcome's transform is judged on warped inputs, and the warps on the transformed outcome."""
+        proposed = InputWarps.proposed(rows)
+        warped = proposed.of_rows(rows)
+        self.outcome = self._outcome_for(warped, covariates)
+        self.warps = choose_inputs(replace(rows, y=self.outcome.forward(warped)), covariates, proposed)
+        if self.warps != proposed:
+            self.outcome = self._outcome_for(self.warps.of_rows(rows), covariates)
+
+    def _outcome_for(self, rows: Observations, covariates: Integers) -> PlainOutcome:
+        return choose_outcome(Terms(rows, covariates), rows)
+
+    def _transformed(self, rows: Observations) -> Observations:
+        warped = self.warps.of_rows(rows)
+        return replace(warped, y=self.outcome.forward(warped))
+
+    def _fit_inner(self, train: Observations, validation: Observations) -> None:
+        self.inner.seed, self.inner.device = self.seed, self.device
+        try:
+            self.inner.fit(train, validation)
+        finally:
+            self.epochs = self.inner.epochs
+            recorded_epochs(self)[:] = recorded_epochs(self.inner)
+
+    def represent(self, x: Floats) -> Floats | None:
+        return self.inner.represent(self.warps.of_x(x))
+
+
+class PreparedCurves(Prepared):
+    def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        x, doses = self.warps.of_x(x), self.warps.of_doses(doses)
+        curves = checked_prediction(
+            "predict", self.inner.predict(x.copy(), treatment, doses.copy()), (len(x), len(doses))
+        )
+        return self.outcome.back(curves, lambda pilot: pilot.predict(x, treatment, doses))
+
+    def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        x, dose = self.warps.of_x(x), self.warps.of_doses(dose)
+        outcomes = predict_observed(self.inner, x, np.full(len(x), treatment), dose)
+        return self.outcome.back(outcomes, lambda pilot: pilot.predict_each(x, treatment, dose))
+
+
+class PreparedPopulation(Prepared):
+    """Its outcome stays as it is, because a band on another scale would not be one for the mean."""
+
+    def _outcome_for(self, rows: Observations, covariates: Integers) -> PlainOutcome:
+        return PlainOutcome()
+
+    def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
+        return type(self.inner).estimate_population(self.inner, treatment, self.warps.of_doses(doses))
+
+
+class PreparedBoth(PreparedPopulation, PreparedCurves):
+    pass

@@ -1,0 +1,33 @@
+"""Tables of curves that ship in the wheel. They are read without pandas, which a worker would take long to import."""
+
+import csv
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from dosebench import Floats, MeasuredCurves
+
+DATA = Path(__file__).parent / "data"
+PREFIX = "y_at_"
+
+
+@cache
+def read_curves(path: Path, categories: tuple[str, ...]) -> MeasuredCurves:
+    """The file has the form that `measured` reads."""
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    covariates: dict[str, Floats] = {}
+    curves: dict[float, Floats] = {}
+    for name, cells in zip(header, np.array(rows).T, strict=True):
+        if name.startswith(PREFIX):
+            curves[float(name.removeprefix(PREFIX))] = cells.astype(float)
+        elif name in categories:
+            covariates |= {f"{name}={level}": 1.0 * (cells == level) for level in np.unique(cells)}
+        else:
+            covariates[name] = cells.astype(float)
+    return MeasuredCurves(
+        x=np.column_stack(list(covariates.values())),
+        columns=list(covariates),
+        doses=np.array(list(curves)),
+        curves=np.column_stack(list(curves.values())),
+    )

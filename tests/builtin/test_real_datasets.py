@@ -1,0 +1,107 @@
+"""il2, warfarin and irrigation, against their sources."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import dosebench
+from dosebench_builtin.datasets import il2, irrigation
+from support import ROOT, drawn, fitted, score
+
+
+@pytest.fixture
+def scripts(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+
+
+def test_il2_is_every_complete_curve_of_its_source():
+    from tensorly.datasets import load_IL2data
+
+    source, shipped = load_IL2data(), il2.IL2().load()
+    curves = source.tensor.transpose(0, 1, 3, 2).reshape(-1, 12)[:, ::-1]
+    np.testing.assert_allclose(shipped.curves, curves[~np.isnan(curves).any(1)], atol=5e-7)
+    np.testing.assert_allclose(shipped.doses, source.ticks[2][::-1], rtol=1e-5)
+    assert len(np.unique(shipped.x, axis=0)) == 400
+    assert il2.TABLE.with_suffix(".LICENSE").read_text(encoding="utf-8").split() == source.LICENSE.split()
+
+
+def test_il2_is_what_its_script_builds(scripts):
+    import build_il2
+
+    assert build_il2.table().to_csv(index=False, lineterminator="\n") == il2.TABLE.read_text()
+
+
+def test_irrigation_is_what_the_crop_model_gives(scripts):
+    import build_irrigation
+
+    shipped, fields = pd.read_csv(irrigation.TABLE), build_irrigation.fields()
+    assert len(shipped) == len(fields) >= 500 and shipped.notna().all(axis=None)
+    for row in (7, 222, 444, 555):  # one of each site
+        for name, value in build_irrigation.covariates(fields[row]).items():
+            assert shipped.loc[row, name] == pytest.approx(value, abs=0.0051)
+        for allowance in (100, 600):
+            harvest, _ = build_irrigation.season(fields[row], allowance)
+            assert shipped.loc[row, f"y_at_{allowance}"] == pytest.approx(harvest, abs=0.0051)
+
+
+def test_the_crop_model_is_driven_as_in_an_independent_run(scripts):
+    from build_irrigation import Field, season
+
+    field = Field("champion", date(1990, 5, 1), "SandyLoam", 100)
+    assert [season(field, mm)[0] for mm in (0, 100, 200, 350)] == pytest.approx([3.5, 10.0, 12.9, 13.8], abs=0.051)
+
+
+@pytest.mark.parametrize("name", ["il2", "irrigation"])
+def test_a_shipped_table_reads_as_a_users_would(name):
+    shipped = drawn(name)
+    read = type(drawn("measured", path=str(il2.TABLE)).generator)(path=str(shipped.generator.files()[0])).load()
+    own = shipped.generator.load()
+    np.testing.assert_array_equal(read.curves, own.curves)
+    np.testing.assert_array_equal(read.x[:, [read.columns.index(column) for column in own.columns]], own.x)
+
+
+@pytest.fixture(scope="module")
+def patients():
+    return dosebench.export("warfarin[n=40000]")
+
+
+def test_warfarins_response_is_the_published_steady_state():
+    data = drawn("warfarin")
+
+    def inr(dose, **patient):
+        x = np.array([[patient.get(name, 0.0) for name in data.columns]])
+        return data.generator.response(x, 0, np.array([dose]))[0]
+
+    # The effect is half of its greatest, 20, where the concentration 0.5 dose/(168 CL) equals EC50.
+    assert inr(2 * 168 * 0.348 * 4.1, age=71) == pytest.approx(11)
+    clearance = (0.0879 + 0.0422) * (1 + 0.00571 * 20)
+    assert inr(2 * 168 * clearance * 1.92, age=51, cyp2c9_2=1, cyp2c9_3=1, vkorc1_a=2) == pytest.approx(11)
+    assert inr(2 * 168 * 0.348 * 0.41, age=71) == pytest.approx(1 + 20 / (1 + 10**1.15))
+
+
+def test_warfarins_patients_resemble_the_real_ones(patients):
+    asian, white = patients[patients.asian == 1], patients[patients.asian + patients.black == 0]
+    assert len(asian) / len(patients) == pytest.approx(1070 / 3513, abs=0.01)
+    assert (asian.vkorc1_a.mean() / 2, white.cyp2c9_2.mean() / 2) == pytest.approx((0.90, 0.13), abs=0.01)
+    assert (white.age.mean(), white.weight.mean(), white.height.std()) == pytest.approx((66, 85, 10), abs=0.7)
+    assert (patients.cyp2c9_2 + patients.cyp2c9_3).max() == 2 and patients.dose.between(7, 70).all()
+    assert patients.mu.median() == pytest.approx(2.18, abs=0.06)
+    assert (patients.y / patients.mu).std() == pytest.approx(0.2, abs=0.005)
+
+
+def test_warfarin_is_dosed_and_confounded_as_the_real_patients_were(patients):
+    columns = ["age", "weight", "cyp2c9_2", "cyp2c9_3", "vkorc1_a", "amiodarone"]
+    slopes = sm.OLS(np.sqrt(patients.dose), sm.add_constant(patients[columns])).fit().params[columns]
+    np.testing.assert_allclose(slopes, [-0.0196, 0.014, -0.360, -0.732, -0.788, -0.572], rtol=0.2)
+    unconfounded = dosebench.export("warfarin[n=40000,assignment=shuffled]")
+    per_10_mg = [10 * np.polyfit(table.dose, table.mu, 1)[0] for table in (patients, unconfounded)]
+    assert per_10_mg == pytest.approx([0.22, 0.47], abs=0.04)
+
+
+@pytest.mark.parametrize("name", ["il2", "warfarin", "irrigation"])
+def test_it_can_be_learnt(name):
+    data = drawn(name)
+    assert score("sqrt_mise", fitted("linear", data), data) < 0.8 * score("sqrt_mise", fitted("mean", data), data)

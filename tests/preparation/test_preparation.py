@@ -1,0 +1,196 @@
+"""The option `prepare`."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import dosebench
+from dosebench import Observations
+from dosebench.preparation.outcomes import DrawnInOutcome, LogOutcome, PlainOutcome
+from dosebench.preparation.pilot import Terms, _ridge
+from dosebench.preparation.warps import towards_normal, towards_uniform
+from support import SMALL, drawn, estimator_file, fitted, score, write
+
+GRID = np.linspace(0.05, 0.95, 7)
+
+
+def surface(z, dose):
+    return 0.6 * z[:, 0] - 0.4 * z[:, 1] + np.sin(3 * dose)
+
+
+def sample(record=lambda z: z, outcome=lambda mu, rng: rng.normal(mu, 0.3), n=1000, seed=0):
+    rng = np.random.default_rng(seed)
+    z, dose = rng.normal(size=(n, 4)), rng.uniform(size=n)
+    return Observations(record(z), np.zeros(n, dtype=int), dose, outcome(surface(z, dose), rng))
+
+
+def fit(rows, method="linear[prepare=true]"):
+    estimator, training = dosebench.make_estimator(method), np.arange(len(rows)) % 4 > 0
+    estimator.fit(rows.take(training), rows.take(~training))
+    return estimator
+
+
+def test_tidy_rows_are_left_exactly_as_they_are():
+    rows = sample()
+    prepared, plain = (fit(rows, f"linear[prepare={value}]") for value in ("true", "false"))
+    np.testing.assert_array_equal(prepared.predict(rows.x, 0, GRID), plain.predict(rows.x, 0, GRID))
+
+
+def test_a_long_tailed_covariate_is_warped_only_if_its_effect_is_not_straight():
+    rows = sample(lambda z: np.exp(1.5 * z), n=2000)
+    rows = Observations(rows.x, rows.treatment, rows.dose, rows.y + 0.1 * rows.x[:, 2])
+    estimator = fit(rows)
+    assert {0, 1} <= estimator.warps.covariates.keys() and 2 not in estimator.warps.covariates
+    assert np.corrcoef(estimator.warps.of_x(rows.x)[:, 0], np.log(rows.x[:, 0]))[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("trait", "most"), [({"skew": 2}, 0.9), ({"decades": 4}, 0.9), ({"outcome": "counts"}, 0.95)], ids=str
+)
+def test_it_lowers_the_error_on_rough_tables(trait, most):
+    data = drawn("random", **trait)
+    prepared, plain = (score("sqrt_mise", fitted(f"gp[steps=40,prepare={on}]", data), data) for on in (True, False))
+    assert prepared < most * plain
+
+
+@pytest.mark.parametrize(
+    ("mean", "outcome", "kind"),
+    [
+        (np.exp, lambda mu, rng: np.exp(mu) * rng.lognormal(-0.5, 1, len(mu)), LogOutcome),
+        (np.exp, lambda mu, rng: 1.0 * rng.poisson(np.exp(mu) * rng.gamma(2, 0.5, len(mu))), LogOutcome),
+        (lambda mu: mu, lambda mu, rng: mu + 0.3 * rng.standard_t(2.5, len(mu)), DrawnInOutcome),
+        (lambda mu: mu + 0.5, lambda mu, rng: rng.normal(mu, 0.3) + 10 * (rng.random(len(mu)) < 0.05), DrawnInOutcome),
+    ],
+    ids=["costs", "counts", "heavy tails", "outliers on one side"],
+)
+def test_predictions_estimate_the_mean_and_not_the_median(mean, outcome, kind):
+    rows = sample(outcome=outcome, n=8000)
+    estimator = fit(rows)
+    truth = np.array([mean(surface(rows.x, dose)).mean() for dose in GRID])
+    assert type(estimator.outcome) is kind
+    np.testing.assert_allclose(estimator.predict(rows.x, 0, GRID).mean(0), truth, rtol=0.08, atol=0.05)
+    each = estimator.predict_each(rows.x[:7], 0, GRID)
+    np.testing.assert_allclose(each, estimator.predict(rows.x[:7], 0, GRID).diagonal())
+
+
+def test_an_effect_on_the_spread_of_the_logarithm_shows_in_the_mean():
+    rows = sample(n=10_000)
+    spread = 0.2 + rows.dose
+    y = np.exp(0.5 * rows.x[:, 0] + spread * np.random.default_rng(1).normal(size=len(rows)))
+    estimator = fit(Observations(rows.x, rows.treatment, rows.dose, y))
+    assert type(estimator.outcome) is LogOutcome
+    expected = np.exp(0.125 + (0.2 + GRID) ** 2 / 2)
+    np.testing.assert_allclose(estimator.predict(rows.x, 0, GRID).mean(0), expected, rtol=0.1)
+
+
+def test_a_strong_response_of_few_units_is_not_taken_for_outliers():
+    rows = sample(n=2000)
+    responds = (rows.x[:, 2] > 0.7) & (rows.x[:, 3] > 0.7)
+    estimator = fit(Observations(rows.x, rows.treatment, rows.dose, rows.y + 6 * responds), "boosting[prepare=true]")
+    curves = estimator.predict(rows.x, 0, GRID)
+    assert curves[responds].mean() - curves[~responds].mean() > 4.5
+
+
+@pytest.mark.parametrize(
+    "y",
+    [np.zeros(200), np.arange(200) % 2, np.r_[np.zeros(197), 1, 2, 1e9], np.arange(200) % 3, 1e-200 * np.arange(200)],
+)
+@pytest.mark.parametrize("x", [np.ones((200, 2)), np.geomspace(1e-30, 1e30, 200)[:, None]], ids=["constant", "vast"])
+def test_degenerate_rows_give_finite_predictions(x, y):
+    rows = Observations(x, np.zeros(200, dtype=int), np.linspace(0, 1, 200) ** 8, 1.0 * y)
+    assert np.isfinite(fit(rows, "mean[prepare=true]").predict(x * 1e6, 0, np.array([0.0, 1.0]))).all()
+
+
+def test_few_rows_and_two_valued_outcomes_are_not_transformed():
+    assert not fit(sample(np.exp, n=30)).warps.covariates
+    assert type(fit(sample(outcome=lambda mu, rng: 1.0 * (mu > 2))).outcome) is PlainOutcome
+
+
+@given(st.integers(0, 10**6), st.floats(0.8, 4), st.sampled_from([np.exp, np.sinh, lambda z: -np.exp(z)]))
+def test_a_warp_keeps_the_order_and_its_range(seed, spread, shape):
+    values = np.sort(shape(2 * spread * np.random.default_rng(seed).normal(size=300)))
+    warped = towards_normal(values)(values)
+    assert (np.diff(warped) >= 0).all() and (warped[0], warped[-1]) == pytest.approx((0, 1))
+    assert abs(stats.kurtosis(warped)) < 2
+
+
+def test_the_warp_of_logarithmic_doses_is_their_logarithm():
+    even = np.random.default_rng(0).uniform(size=5000)
+    doses = (1000**even - 1) / 999
+    np.testing.assert_allclose(towards_uniform(doses)(doses), even, atol=0.06)
+    assert towards_uniform(even) is None
+
+
+def test_the_pilots_ridge_is_scikit_learns_bayesian_one():
+    from sklearn.linear_model import BayesianRidge
+
+    rows = sample(n=300)
+    terms = Terms(rows, np.arange(4))
+    one_group = np.zeros(terms.matrix.shape[1], dtype=int)
+    ours, theirs = [], []
+    for y in (rows.y, np.exp(rows.y)):
+        y = stats.zscore(y)
+        weights, evidence = _ridge(terms, one_group, y)
+        reference = BayesianRidge(compute_score=True, fit_intercept=False).fit(terms.matrix, y)
+        np.testing.assert_allclose(weights, reference.coef_, atol=2e-3)
+        ours.append(evidence), theirs.append(reference.scores_[-1])
+    assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["vcnet[max_epochs=20,prepare=true]+hsic", "dr[members=linear]"])
+def test_networks_and_bands_work_with_several_treatment_types(method):
+    data = drawn("news-multi", n=200)
+    estimator = fitted(method, data)
+    assert np.isfinite(score("sqrt_mise", estimator, data))
+
+
+def test_a_prepared_model_survives_pickling():
+    rows = sample(np.exp, lambda mu, rng: np.exp(rng.normal(mu)))
+    estimator = fit(rows)
+    again = pickle.loads(pickle.dumps(estimator))
+    np.testing.assert_array_equal(again.predict(rows.x, 0, GRID), estimator.predict(rows.x, 0, GRID))
+
+
+def test_which_models_are_prepared_by_default():
+    options = {model["name"]: model["options"] for model in dosebench.catalog("models")}
+    defaults = {name: next(o["default"] for o in own if o["name"] == "prepare") for name, own in options.items()}
+    assert {name for name, default in defaults.items() if default} == {"ensemble", "dr"}
+
+
+def test_a_plugin_gets_prepared_rows_by_the_option_and_never_sees_the_option(cli):
+    estimator_file("m.py", "assert list(self.options.model_dump()) == ['k']; self.top = train.x.max()", "self.top")
+    run = ["run", "--plugin", "m.py", "--datasets", "random[skew=3]", "--replicates", 1, "--format", "json"]
+    plain, prepared = cli(*run, "--models", "mine[prepare=[false,true]]").fits
+    assert plain["curves"]["estimated"][0][0][0] > 100 and prepared["curves"]["estimated"][0][0][0] < 10
+    cli(*run, "--models", "mine[prepare=maybe]").refused("prepare='maybe'", "true or false")
+    cli(*run, "--models", "mine[prepar=true]").refused("Did you mean", "prepare")
+
+
+def test_a_plugins_own_option_of_that_name_stays_its_own():
+    class Own(dosebench.Estimator):
+        name = "own"
+
+        class Options(dosebench.Options):
+            prepare: str = "slowly"
+
+    assert dosebench.make_estimator(Own, prepare=True).options.prepare == "slowly"
+
+
+def test_a_suite_may_set_it_and_a_grid_may_search_it(cli):
+    write("s.yaml", f"datasets: ['{SMALL}']\nmethods: [mean]\noptions: {{synthetic: {{mean: {{prepare: true}}}}}}")
+    [fit] = cli("run", "--suite", "s.yaml", "--replicates", 1, "--format", "json").fits
+    assert fit["options"]["model"]["prepare"] is True
+
+    class Searched(type(dosebench.make_estimator("linear", prepare=False))):
+        """A test's model."""
+
+        name = "searched"
+        grid = {"prepare": [False, True]}
+
+    dosebench.check_plugin(Searched)
+    [found] = dosebench.tune(datasets="random[skew=3]", models=Searched, jobs=1, out="tuned.yaml")
+    assert found.options["prepare"] is True
