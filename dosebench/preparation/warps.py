@@ -45,7 +45,7 @@ def towards_uniform(doses: Floats) -> Warp | None:
 
 def _best_warp(values: Floats, target: Floats, low: float, high: float) -> Warp | None:
     """The warp whose quantiles correlate best with the target's, or None if a line does nearly as well."""
-    quantiles: Floats = np.quantile(values, LEVELS, method="nearest")
+    quantiles = np.asarray(np.quantile(values, LEVELS, method="nearest"))
     if len(np.unique(quantiles)) < FEWEST_VALUES:
         return None
     # A width far below the closest two quantiles would only open a gap beside a value that many rows share.
