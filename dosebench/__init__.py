@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dosebench.api.batch import Batch, Training
     from dosebench.api.component import Floats, Integers, Options, option
     from dosebench.api.dataset import Dataset
-    from dosebench.api.doses import DoseRange
+    from dosebench.api.doses import DoseRange, check_doses
     from dosebench.api.estimator import Estimator, Observations, PopulationCurve, predict_observed
     from dosebench.api.fixed import FixedDataset, FixedRows
     from dosebench.api.hooks import hookimpl
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dosebench.benchmark.run import run
     from dosebench.errors import FitFailed, InputError, Skip
     from dosebench.estimation.estimating import Estimate, estimate
+    from dosebench.estimation.model import DoseResponse
     from dosebench.gate.compare import compare
     from dosebench.gate.comparison import Comparison
     from dosebench.inference.estimator import DoublyRobustEstimator
@@ -46,7 +47,7 @@ _MODULES = {
     "api.batch": ("Batch", "Training"),
     "api.component": ("Floats", "Integers", "Options", "option"),
     "api.dataset": ("Dataset",),
-    "api.doses": ("DoseRange",),
+    "api.doses": ("DoseRange", "check_doses"),
     "api.estimator": ("Estimator", "Observations", "PopulationCurve", "predict_observed"),
     "api.fixed": ("FixedDataset", "FixedRows"),
     "api.hooks": ("hookimpl",),
@@ -64,6 +65,7 @@ _MODULES = {
     "benchmark.run": ("run",),
     "errors": ("FitFailed", "InputError", "Skip"),
     "estimation.estimating": ("Estimate", "estimate"),
+    "estimation.model": ("DoseResponse",),
     "gate.compare": ("compare",),
     "gate.comparison": ("Comparison",),
     "inference.estimator": ("DoublyRobustEstimator",),
@@ -82,6 +84,7 @@ __all__ = [
     "Curves",
     "Dataset",
     "DoseRange",
+    "DoseResponse",
     "DoublyRobustEstimator",
     "Estimate",
     "Estimator",
@@ -109,6 +112,7 @@ __all__ = [
     "Training",
     "__version__",
     "catalog",
+    "check_doses",
     "check_plugin",
     "compare",
     "estimate",

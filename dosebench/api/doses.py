@@ -1,6 +1,7 @@
 """Doses in a data set's own units, and on a grid."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,16 @@ class LogDoseRange(DoseRange):
 
 
 UNIT = DoseRange(0, 1)
+
+
+def check_doses(doses: Floats) -> None:
+    """Warn if doses that an estimator is given are not in [0, 1]."""
+    if np.size(doses) and (np.min(doses) < -1e-6 or np.max(doses) > 1 + 1e-6):
+        warnings.warn(
+            "Low-level estimators take doses scaled to [0, 1], and may predict nonsense for others. "
+            "dosebench.DoseResponse takes doses in their own units.",
+            stacklevel=1,  # from one place, so that Python shows it once
+        )
 
 
 def nearest(grid: Floats, doses: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dosebench.api.component import Component, Floats, Integers
+from dosebench.api.doses import check_doses
 from dosebench.api.predictions import checked_prediction
 
 
@@ -25,6 +26,9 @@ class Observations:
     """Each unit's noisy outcome."""
     treatments: int = 1
     """The number of treatment types, whether or not all occur in these rows."""
+
+    def __post_init__(self) -> None:
+        check_doses(self.dose)
 
     def __len__(self) -> int:
         return len(self.y)

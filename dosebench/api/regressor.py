@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
+from dosebench.api.doses import check_doses
 from dosebench.api.estimator import Estimator, Observations
 from dosebench.errors import InputError
 
@@ -26,6 +27,7 @@ class RegressorEstimator(Estimator):
 
     def features(self, x: Floats, treatment: Integers | int, dose: Floats) -> Floats:
         """The regressor's X."""
+        check_doses(dose)
         types = np.arange(self._treatments if self._treatments > 1 else 0)
         return np.column_stack([x, np.broadcast_to(treatment, len(x))[:, None] == types, dose])
 

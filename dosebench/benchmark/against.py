@@ -10,9 +10,8 @@ from dosebench.benchmark.plan.suite import Suite
 from dosebench.errors import InputError, located, suggest
 from dosebench.names import parse_label
 from dosebench.registry.resolver import Resolver
-from dosebench.results.collection import Results, canonical
+from dosebench.results.collection import Results, Source, canonical, load
 from dosebench.results.merging import merge, same_sketch
-from dosebench.results.published import Source, load
 from dosebench.results.record import Record
 
 log = logging.getLogger("dosebench")

@@ -15,8 +15,7 @@ from dosebench.errors import InputError, whole_number
 from dosebench.files import PathLike
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Names, Resolver
-from dosebench.results.collection import Results
-from dosebench.results.published import Source
+from dosebench.results.collection import Results, Source
 from dosebench.workers.settings import Execution
 
 

@@ -46,7 +46,8 @@ def command(
     best: Annotated[
         str, typer.Option(metavar="highest|lowest", help="Which outcome the best dose aims at.")
     ] = "highest",
-    bootstrap: Annotated[int, typer.Option(metavar="N", help="0 for no band. The band needs no refits.")] = 20,
+    no_band: Annotated[bool, typer.Option("--no-band", help="Leave out the 95% band.")] = False,
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="0 is the same as --no-band.", hidden=True)] = 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the training.")] = 0,
     execution: Execution,
     plugins: flags.Plugins = None,
@@ -85,6 +86,7 @@ def command(
             method=method,
             units=units,
             best=best,
+            band=not no_band,
             bootstrap=bootstrap,
             seed=seed,
             jobs=execution.jobs,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.findings import Findings, diagnose, inspect
@@ -16,7 +17,8 @@ from dosebench.estimation.infer import infer
 from dosebench.estimation.read import read_main, read_units
 from dosebench.estimation.request import Request
 from dosebench.estimation.write.frames import curve_frame, overlap_frame, units_frame
-from dosebench.estimation.write.page import page
+from dosebench.estimation.write.page import notebook_view, page
+from dosebench.estimation.write.plots import curves_figure
 from dosebench.estimation.write.words import Words
 from dosebench.files import PathLike, check_writable, make_directory, write_atomically
 from dosebench.registry.bundle import Bundle
@@ -59,6 +61,13 @@ class Estimate:
     def summary(self, colour: bool = False, *, warnings: bool = True) -> str:
         return to_terminal(Words(self._findings).summary(warnings), colour)
 
+    def plot(self) -> Figure:
+        """A matplotlib figure of the curve with its band, over the observed doses. Each type or group has a panel."""
+        return curves_figure(Words(self._findings))
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._findings)
+
     def save(self, directory: PathLike) -> None:
         """Write curve.csv, units.csv, report.html and, if there is one, overlap.csv."""
         curve, units, report, overlap = _outputs(directory, self._inputs)
@@ -90,6 +99,7 @@ def estimate(
     method: str | type | None = None,
     units: "PathLike | pd.DataFrame | None" = None,
     best: str = "highest",
+    band: bool = True,
     bootstrap: int = 20,
     seed: int = 0,
     jobs: int | None = None,

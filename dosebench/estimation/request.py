@@ -29,6 +29,7 @@ class Request:
     method: str | type | None = None
     units: Any = None
     best: str = "highest"
+    band: bool = True
     bootstrap: int = 20
     seed: int = 0
     encoding: str | None = None
@@ -49,13 +50,15 @@ class Request:
 
     @property
     def banded(self) -> bool:
-        return self.bootstrap > 0
+        return bool(self.band) and self.bootstrap > 0
 
     def command(self) -> str:
         words = ["dosebench", "estimate", _word(self.table)]
         for field in fields(self)[1:]:
             value = getattr(self, field.name)
-            if value is not None and (hasattr(value, "columns") or value != field.default):
+            if field.name == "band":
+                words += [] if value else ["--no-band"]
+            elif value is not None and (hasattr(value, "columns") or value != field.default):
                 values = (value or ("",)) if isinstance(value, tuple) else (value,)
                 words += [f"--{field.name.replace('_', '-')}={_word(one)}" for one in values]
         return shlex.join([*words, "--out", "DIRECTORY"])

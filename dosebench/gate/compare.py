@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from dosebench.gate.comparison import Comparison, compare_results
+from dosebench.results.collection import Source
 from dosebench.results.merging import merge
-from dosebench.results.published import Source
 from dosebench.results.selection import find_metrics
 
 

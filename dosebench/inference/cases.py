@@ -21,6 +21,11 @@ LONG_TAIL = 2.5
 Mask = NDArray[np.bool_]
 
 
+def limits_of(y: Floats) -> tuple[float, float]:
+    """Of any mean of such outcomes."""
+    return 0.0 if y.min() >= 0 else -np.inf, 1.0 if np.isin(y, (0, 1)).all() else np.inf
+
+
 @dataclass(frozen=True)
 class Cases:
     rows: Observations
@@ -40,9 +45,7 @@ class Cases:
 
     @cached_property
     def limits(self) -> tuple[float, float]:
-        """Of any mean outcome."""
-        y = self.rows.y[self.observed]
-        return 0.0 if y.min() >= 0 else -np.inf, 1.0 if np.isin(y, (0, 1)).all() else np.inf
+        return limits_of(self.rows.y[self.observed])
 
     @cached_property
     def long_tailed(self) -> bool:

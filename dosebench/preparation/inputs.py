@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from dosebench.api.component import Floats
+from dosebench.api.doses import check_doses
 from dosebench.api.estimator import Observations
 from dosebench.preparation.warps import Warp, towards_normal, towards_uniform
 
@@ -27,6 +28,7 @@ class InputWarps:
         return x
 
     def of_doses(self, doses: Floats) -> Floats:
+        check_doses(doses)
         return self.dose(doses).clip(0, 1) if self.dose else doses
 
     def of_rows(self, rows: Observations) -> Observations:

@@ -9,9 +9,8 @@ from dosebench.files import PathLike, check_writable, make_directory, write_atom
 from dosebench.reports.formats import choose_format
 from dosebench.reports.leaderboard import choose_layout, render_results
 from dosebench.reports.matrix import Order
-from dosebench.results.collection import Results, refuse_newer
+from dosebench.results.collection import Results, Source, refuse_newer
 from dosebench.results.merging import merge
-from dosebench.results.published import Source
 from dosebench.results.selection import Labels, Renamings, find, find_metrics, new_names, renamed, select
 
 log = logging.getLogger("dosebench")

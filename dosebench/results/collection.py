@@ -1,5 +1,6 @@
 """A set of records, and the results file that holds it."""
 
+import html
 import json
 import re
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ import pydantic
 from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike, read_text, write_atomically
 from dosebench.names import in_order, label, parse_label
+from dosebench.results.published import as_published, published_text
 from dosebench.results.record import Direction, Record, Strict
 
 if TYPE_CHECKING:
@@ -68,6 +70,18 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results: {len(self.fits)} fits, {len(self.failed)} failed>"
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the mean of the first metric, with the methods in the order of their mean rank."""
+        counts = f"{len(self.fits):,} fits, of which {len(self.failed):,} failed."
+        if not self.fits or not self.metrics:
+            return f"<p>{counts}</p>"
+        metric, frame = self.metrics[0], self.to_frame()
+        means = frame.groupby(["method", "dataset"], sort=False)[metric].mean().unstack(sort=False)
+        ranks = (self.sign(metric) * means).rank(na_option="bottom").mean(axis=1)
+        table = means.loc[ranks.sort_values(kind="stable").index].to_html(float_format="{:.4g}".format, na_rep="")
+        better = {1: ", where lower is better", -1: ", where higher is better", 0: ""}[self.sign(metric)]
+        return f"<p>Mean {html.escape(metric)} over replicates{better}. {counts}</p>\n{table}"
 
     @property
     def failed(self) -> list[Record]:
@@ -135,7 +149,12 @@ class Results:
 
     @classmethod
     def load(cls, path: PathLike) -> "Results":
-        return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
+        """From a results file, or by the name of a suite whose results are published, such as "field"."""
+        if (text := published_text(path)) is None:
+            return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
+        results = cls.parse(text, path)
+        results.environment = as_published(results.environment)
+        return results
 
     @classmethod
     def parse(cls, text: str, path: PathLike) -> "Results":
@@ -159,6 +178,13 @@ class Results:
 
 
 _ALWAYS = ("seconds", "epochs")
+
+Source = Results | PathLike
+"""Results, a results file, or the name of a suite whose results are published."""
+
+
+def load(source: Source) -> Results:
+    return source if isinstance(source, Results) else Results.load(source)
 
 
 def refuse_newer(path: Path) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from dosebench.errors import InputError
-from dosebench.results.collection import Results, canonical
-from dosebench.results.published import Source, is_published, load
+from dosebench.results.collection import Results, Source, canonical, load
+from dosebench.results.published import is_published
 from dosebench.results.record import Record
 
 log = logging.getLogger("dosebench")

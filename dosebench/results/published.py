@@ -7,10 +7,6 @@ from typing import Any
 
 from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike
-from dosebench.results.collection import Results
-
-Source = Results | PathLike
-"""Results, a results file, or the name of a suite whose results are published."""
 
 # Added to the machine's name, so that a published time never passes for one of the user's own.
 _MARK = " (published)"
@@ -23,21 +19,21 @@ def published_files() -> dict[str, Path]:
     return {path.name.partition(".")[0]: path for path in sorted(directory.glob("*.json*"))}
 
 
-def load(source: Source) -> Results:
-    """A file comes before a suite of the same name."""
-    if isinstance(source, Results):
-        return source
+def published_text(source: PathLike) -> str | None:
+    """The results of the suite of that name, or None if a file is meant. A file comes before a suite of its name."""
     path, name, files = Path(source).expanduser(), str(source).lower(), published_files()
     if path.exists() and not (path.is_dir() and name in files):
-        return Results.load(source)
+        return None
     if name not in files:
         if path.suffix or len(path.parts) > 1:
-            return Results.load(source)  # meant as a file, so its absence is the error
+            return None  # meant as a file, so its absence is the error
         raise InputError(f"There is no results file or published suite '{source}'. {suggest(name, files)}")
     content = files[name].read_bytes()
-    results = Results.parse((gzip.decompress(content) if files[name].suffix == ".gz" else content).decode(), name)
-    results.environment["machine"] = results.environment.get("machine", "unrecorded") + _MARK
-    return results
+    return (gzip.decompress(content) if files[name].suffix == ".gz" else content).decode()
+
+
+def as_published(environment: Mapping[str, Any]) -> dict[str, Any]:
+    return {**environment, "machine": environment.get("machine", "unrecorded") + _MARK}
 
 
 def is_published(environment: Mapping[str, Any]) -> bool:

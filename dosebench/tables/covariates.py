@@ -99,14 +99,21 @@ class CategoryCoder:
             details.append(f"{self.missing:,} missing, as one more")
         self.use = Use(name, "category", "; ".join(details))
 
-    def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
+    def unseen(self, reader: Reader, name: str) -> str | None:
+        """A sentence on the categories that it did not learn, if the column has any."""
         keys, spellings = labels(reader.column(name))
-        if unseen := Counter(level for level in keys if level and level not in self.places):
-            listed = first_few([f"'{spellings[level]}'" for level, _ in unseen.most_common()], 5)
-            notes.append(
-                f"Unseen categories of '{name}' in {reader.sheet.source}: {listed}. Rows that have one, "
-                f"{unseen.total():,} in all, are taken as an average of the known categories."
-            )
+        if not (unseen := Counter(level for level in keys if level and level not in self.places)):
+            return None
+        listed = first_few([f"'{spellings[level]}'" for level, _ in unseen.most_common()], 5)
+        return (
+            f"Unseen categories of '{name}' in {reader.sheet.source}: {listed}. Rows that have one, "
+            f"{unseen.total():,} in all, are taken as an average of the known categories."
+        )
+
+    def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
+        if unseen := self.unseen(reader, name):
+            notes.append(unseen)
+        keys = labels(reader.column(name))[0]
         patterns = np.vstack([np.eye(len(self.shares)), self.shares])
         return patterns[[self.places.get(level, -1) for level in keys], self.first :]
 

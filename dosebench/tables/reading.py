@@ -26,12 +26,12 @@ _FIGURE = re.compile(r"[-+]?[0-9.,]+")
 def read_sheet(table: "PathLike | pd.DataFrame", dialect: Dialect, wanted: Sequence[str] = ()) -> Sheet:
     """A file's first bytes decide its kind, not its name. `wanted` column names help to find the header."""
     if isinstance(table, pd.DataFrame):
-        return _from_frame(Typed(table), "The DataFrame", table.index.to_numpy(), dialect)
+        return _without_blank_rows(frame_sheet(table, "The DataFrame", dialect))
     source, path, notes, delimiter = str(table), Path(table).expanduser(), list[str](), None
     format, content = ("parquet", None) if path.is_dir() else unpacked(read_bytes(path, MAX_MB, "table"), source)
     if content is None or format not in ("text", "xlsx", "xls", "ods"):
         typed = read_typed(format, content, path, dialect)
-        return _from_frame(typed, source, np.arange(1, len(typed.frame) + 1), dialect)
+        return _without_blank_rows(_from_frame(typed, source, np.arange(1, len(typed.frame) + 1), dialect))
 
     def has_wanted(row: Row) -> bool:
         return bool(wanted) and set(map(loose, wanted)) <= set(map(loose, row))
@@ -51,6 +51,11 @@ def read_sheet(table: "PathLike | pd.DataFrame", dialect: Dialect, wanted: Seque
     _trim_footer(numbers, body, names, notes)
     cells = _grid(numbers, body, names, source, dialect if delimiter else None, notes)
     return _named(Sheet(source, {}, np.array(numbers), dialect, delimiter, notes), names, list(cells.T))
+
+
+def frame_sheet(frame: pd.DataFrame, source: str, dialect: Dialect) -> Sheet:
+    """It keeps every row, even a blank one."""
+    return _from_frame(Typed(frame), source, frame.index.to_numpy(), dialect)
 
 
 def _blank(cell: Any) -> bool:
@@ -176,4 +181,11 @@ def _from_frame(typed: Typed, source: str, rows: np.ndarray, dialect: Dialect) -
             columns.append(np.where(series.isna(), None, series.to_numpy(dtype=object)))
     sheet = _named(Sheet(source, {}, rows, dialect, notes=typed.notes), list(frame.columns), columns)
     sheet.categories = {tidy(name): labels for name, labels in categories.items()}
-    return sheet.take(frame.notna().any(axis=1).to_numpy())
+    return sheet
+
+
+def _without_blank_rows(sheet: Sheet) -> Sheet:
+    filled = np.zeros(len(sheet), bool)
+    for cells in sheet.columns.values():
+        filled |= pd.notna(cells)
+    return sheet.take(filled)

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from dosebench.api.component import Floats, Integers
+from dosebench.api.doses import check_doses
 from dosebench.api.estimator import Estimator, Observations
 from dosebench.api.network import Network, Sizes
 from dosebench.api.regularizer import Regularizer
@@ -70,6 +71,7 @@ class NetworkEstimator(Estimator):
 
     @torch.no_grad()
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        check_doses(doses)
         grid = self._tensor(doses)
         chunks = self._encode(x).split(max(1, CHUNK // len(doses)))
         result = np.empty((len(x), len(doses)))

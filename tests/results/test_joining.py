@@ -12,7 +12,8 @@ from dosebench.benchmark.plan.planner import make_plan
 from dosebench.benchmark.plan.suite import load_suite
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver
-from dosebench.results.published import load, published_files
+from dosebench.results.collection import load
+from dosebench.results.published import published_files
 from support import SMALL, estimator_file, results
 
 MINE = ["run", "--plugin", "mine.py", "--models", "mine", "--jobs", 1]

@@ -58,6 +58,11 @@ class Design:
     def unit_grids(self) -> list[Floats]:
         return [scale.to_unit(grid) for scale, grid in zip(self.scales, self.grids, strict=True)]
 
+    def merit(self, treatment: int, curves: Floats) -> Floats:
+        """Curves on the type's grid, turned so that the best dose is the highest and no other could be."""
+        sign = 1 if self.request.best == "highest" else -1
+        return np.where(np.isin(self.grids[treatment], self.scales[treatment].choices), sign * curves, -np.inf)
+
     def _usable(self, reader: Reader, without_outcome: Mask, weight: Floats) -> Mask:
         """A row without an outcome stays: it is part of the population."""
         roles = self.roles

@@ -6,6 +6,8 @@ from dosebench.api.component import Floats
 
 POINTS = 51
 MAX_WHOLE_POINTS = 101
+# With this many distinct doses or fewer, what lies between them is a guess, and is never called best.
+FEW_DOSES = 20
 
 
 class DoseScale:
@@ -20,7 +22,10 @@ class DoseScale:
         near = max(min(middle, 1 - middle), 1e-9)
         # log1p(bend · u)/log1p(bend) takes u = near to 1/2.
         self.bend = (1 - 2 * near) / near**2 if near < 0.25 else 0.0
-        self.grid = self._grid(doses)
+        self.grid = self.choices = self._grid(doses)
+        """The doses to report at, and those of them that may be called best."""
+        if len(given := np.unique(doses)) <= FEW_DOSES:
+            self.grid, self.choices = np.union1d(self.grid, given), given
 
     def to_unit(self, doses: Floats) -> Floats:
         u = np.clip((doses - self.low) / self.span, 0, 1)
@@ -36,7 +41,7 @@ class DoseScale:
         return self.low + self.span * s
 
     def _grid(self, doses: Floats) -> Floats:
-        """The doses to report at. Whole-number doses stay whole."""
+        """Whole-number doses stay whole."""
         whole = np.array_equal(doses, doses.round())
         if self.low == self.high or (whole and self.span < MAX_WHOLE_POINTS):
             return self.low + np.arange(self.high - self.low + 1)

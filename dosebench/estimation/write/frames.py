@@ -38,13 +38,13 @@ def _arm_frame(design: Design, arm: Arm) -> pd.DataFrame:
 def units_frame(findings: Findings, fitted: Fitted, units: Units) -> pd.DataFrame:
     """A line per unit and treatment type. With several types, each has the columns of its own doses only."""
     design = findings.design
-    sign, everyone = 1 if design.request.best == "highest" else -1, np.arange(len(units.x))
+    everyone = np.arange(len(units.x))
     curves = [_corrected(findings, fitted, units, w) for w in range(len(design.names))]
-    winner = np.argmax([(sign * values).max(1) for values in curves], axis=0)
+    winner = np.argmax([design.merit(w, values).max(1) for w, values in enumerate(curves)], axis=0)
     names = {dose: f"at_{tidy(dose)}" for dose in np.unique(np.concatenate(design.grids)).tolist()}
     frames = []
     for w, (doses, values) in enumerate(zip(design.grids, curves, strict=True)):
-        best, values = (sign * values).argmax(1), np.clip(values, *design.cases.limits)
+        best, values = design.merit(w, values).argmax(1), np.clip(values, *design.cases.limits)
         model, grid = fitted.assignment.dose_models[w], design.unit_grids[w]
         nearby = count_nearby(model.doses, grid)
         plausible = model.plausible(grid, None if units is design.own else units.x)

@@ -4,10 +4,10 @@ import pandas as pd
 
 from dosebench.estimation.diagnose.findings import Findings
 from dosebench.estimation.diagnose.overlap import MIN_NEARBY, MIN_SHARE
-from dosebench.estimation.write.plots import balance_plot, curve_plot
+from dosebench.estimation.write.plots import balance_plot, curve_plot, curves_figure
 from dosebench.estimation.write.words import ASSUMPTION, Words, number
 from dosebench.inference.cases import FOLDS
-from dosebench.reports.figures import style
+from dosebench.reports.figures import Plot, style
 from dosebench.reports.html import render_page
 from dosebench.reports.table import Cell, Line, Table
 from dosebench.version import __version__
@@ -42,6 +42,15 @@ def page(findings: Findings, units: pd.DataFrame) -> str:
         columns=Table("", ["column", "used as", "detail"], [[use.column, use.role, use.detail] for use in design.uses]),
         methods=_methods(findings),
     )
+
+
+def notebook_view(findings: Findings) -> str:
+    """A fragment of HTML, without a style sheet or scripts."""
+    words = Words(findings)
+    cautions = [f"Warning: {warning}" for warning in (*findings.inspection.warnings, *words.poor_overlap())]
+    remarks = [words.meaning_of_best(), *cautions, words.method(), ASSUMPTION]
+    plot = Plot("curve", "", "The curve, over the observed doses.", curves_figure(words))
+    return render_page("notebook.html", finding=words.finding(), remarks=remarks, plot=plot)
 
 
 def _rows(findings: Findings) -> list[Table]:

@@ -1,21 +1,48 @@
 """The curve over the observed doses, and balance."""
 
+import math
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from dosebench.estimation.diagnose.balance import USUAL_LINE, Balance
 from dosebench.estimation.diagnose.overlap import Overlap
 from dosebench.estimation.infer import Arm
 from dosebench.estimation.write.words import Words
-from dosebench.reports.figures import Plot, colour, legend, short
+from dosebench.reports.figures import Plot, colour, legend, short, style
 
 SHOWN_COVARIATES = 20
+CURVE_SIZE = (8, 5.4)
 
 
 def curve_plot(words: Words, arm: Arm, overlap: Overlap) -> Plot:
-    figure = Figure(figsize=(8, 5.4), layout="constrained")
+    figure = Figure(figsize=CURVE_SIZE, layout="constrained")
+    legend(figure, _draw_curve(figure, words, arm, overlap))
+    return Plot("curve", "", f"The curve{words.of(arm)}, over the observed doses.", figure)
+
+
+def curves_figure(words: Words) -> Figure:
+    """All the curves of an estimate, two abreast."""
+    arms, handles = words.findings.arms, dict[str, Any]()
+    across, down = min(2, len(arms)), math.ceil(len(arms) / 2)
+    with style():
+        figure = NotebookFigure(figsize=(4 + 4 * across, CURVE_SIZE[1] * down), layout="constrained")
+        for panel, (arm, overlap) in zip(figure.subfigures(down, across, squeeze=False).flat, arms, strict=False):
+            handles |= _draw_curve(panel, words, arm, overlap)
+        legend(figure, handles)
+    return figure
+
+
+class NotebookFigure(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return Plot("curve", "", "", self).save("png")
+
+
+def _draw_curve(figure: Figure | SubFigure, words: Words, arm: Arm, overlap: Overlap) -> dict[str, Any]:
+    """Returns what the legend should list."""
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[5, 1.2, 1.2])
     marker, handles = "o" if len(arm.doses) < 15 else "", dict[str, Any]()
     [handles["adjusted"]] = top.plot(arm.doses, arm.band.mean, marker=marker, color=colour(0), linewidth=2)
@@ -34,8 +61,7 @@ def curve_plot(words: Words, arm: Arm, overlap: Overlap) -> Plot:
     top.set(ylabel=short(words.roles.outcome), title=short(words.of(arm).strip(), 70))
     middle.set(ylabel="overlap, %", ylim=(0, 105))
     bottom.set(xlabel=short(words.roles.dose), ylabel="rows")
-    legend(figure, handles)
-    return Plot("curve", "", f"The curve{words.of(arm)}, over the observed doses.", figure)
+    return handles
 
 
 def balance_plot(words: Words, arm: Arm, balance: list[Balance]) -> Plot:

@@ -49,7 +49,17 @@ class Words:
         treatment = f" for {self.design.names[arm.treatment]}" if self.roles.treatment else ""
         return treatment + ("" if arm.group is None else f" where {self.roles.by} is {arm.group}")
 
-    def headline(self) -> str:
+    def finding(self) -> list[str]:
+        """A paragraph for each curve, and then whether those of groups differ."""
+        curves = [[self.verdict(arm, overlap), *self.contrast(arm)] for arm, overlap in self.findings.arms]
+        return [*map(" ".join, curves), *self.groups_differ()]
+
+    def meaning_of_best(self) -> str:
+        taken, other = ("higher", "lower") if self.design.request.best == "highest" else ("lower", "higher")
+        flag = "--best lowest" if other == "lower" else "--best highest"
+        return f"For best doses, {taken} was taken as better. If {other} {self.roles.outcome} is better, give {flag}."
+
+    def method(self) -> str:
         adjusted = count(len(set(self.design.adjustment.sources)), "covariate")
         models = [name for name, share in sorted(self.findings.shares.items(), key=lambda pair: -pair[1]) if share]
         clustered = f" in {count(self.design.cases.cluster.max() + 1, 'cluster')}" if self.roles.cluster else ""
@@ -90,9 +100,7 @@ class Words:
         columns = {"adjusted": arm.band.mean, "low": arm.band.low, "high": arm.band.high}
         columns |= {"naive": arm.naive} if arm.group is None else {}
         columns |= dict(zip(("difference", "from", "to"), arm.difference or (), strict=False))
-        table = self._table(f"Mean {self.roles.outcome} by {self.roles.dose}{self.of(arm)}", arm, columns, overlap.thin)
-        table.notes = [self.verdict(arm, overlap), *self.contrast(arm)]
-        return table
+        return self._table(f"Mean {self.roles.outcome} by {self.roles.dose}{self.of(arm)}", arm, columns, overlap.thin)
 
     def part_table(self, overlap: Overlap) -> list[Table]:
         if not (part := overlap.part):
@@ -115,19 +123,19 @@ class Words:
 
     def verdict(self, arm: Arm, overlap: Overlap) -> str:
         if arm.contrast is None:
-            return "There is one dose."
+            return f"There is one dose{self.of(arm)}."
         if arm.p_flat >= LEVEL:
             return (
-                f"The data shows no clear effect of the dose ({p_value(arm.p_flat)}). It still allows a difference "
-                "of up "
-                f"to {self.outcome(arm.largest_effect)} between two doses of the middle 90%."
+                f"The data shows no clear effect of the dose{self.of(arm)} ({p_value(arm.p_flat)}). "
+                f"It still allows a difference of up to {self.outcome(arm.largest_effect)} between two doses of the "
+                "middle 90%."
             )
         best = self.design.request.best
-        place = (arm.band.mean if best == "highest" else -arm.band.mean).argmax()
+        place = self.design.merit(arm.treatment, arm.band.mean).argmax()
         where = f"{self.roles.dose} = {self.dose(arm, arm.doses[place])}"
         if overlap.thin[place]:
             where += ", where overlap is thin"
-        return f"The dose has an effect ({p_value(arm.p_flat)}). The adjusted curve is {best} at {where}."
+        return f"The dose has an effect{self.of(arm)} ({p_value(arm.p_flat)}). The adjusted curve is {best} at {where}."
 
     def contrast(self, arm: Arm) -> list[str]:
         if (found := arm.contrast) is None:
@@ -177,11 +185,12 @@ class Words:
         return lines or ["Doses overlap enough over the whole range."]
 
     def summary(self, warnings: bool) -> list[Table | str]:
-        first = [f"Warning: {warning}" for warning in self.findings.inspection.warnings if warnings]
+        cautions = [f"Warning: {warning}" for warning in self.findings.inspection.warnings if warnings]
         tables = [
             table
             for arm, overlap in self.findings.arms
             for table in (self.curve_table(arm, overlap), *self.part_table(overlap))
         ]
-        opening = [*first, *self.poor_overlap(), self.headline(), *self.adjusted_for()]
-        return [*opening, *tables, *self.groups_differ(), self.accuracy(), *self.thin_overlap(), ASSUMPTION]
+        opening = [*self.finding(), self.meaning_of_best(), *cautions, *self.poor_overlap()]
+        method = [self.method(), *self.adjusted_for(), self.accuracy()]
+        return [*opening, *tables, *method, *self.thin_overlap(), ASSUMPTION]

@@ -3,7 +3,7 @@ import torch
 from torch import Tensor, nn
 
 import dosebench
-from dosebench import Estimator, Floats, Observations, option
+from dosebench import Estimator, Floats, Observations, check_doses, option
 from dosebench_builtin.models.kernel import ProductKernel
 
 CHUNK = 1024
@@ -45,6 +45,7 @@ class GaussianProcess(Estimator):
         inducing: int = option(1000, "Rows that carry the posterior past exact_rows", ge=1, le=10_000)
 
     def fit(self, train: Observations, validation: Observations) -> None:
+        check_doses(train.dose)
         self.centre, span = train.x.mean(0), np.ptp(train.x, axis=0)
         self.span = np.where(span > 0, span, 1.0)
         self.mean, self.sd = float(train.y.mean()), float(train.y.std()) or 1.0
@@ -133,4 +134,5 @@ class GaussianProcess(Estimator):
         return torch.tensor((x - self.centre) / self.span)
 
     def _described(self, treatment: int, doses: Floats) -> Tensor:
+        check_doses(doses)
         return self.kernel.describe(torch.full((len(doses),), treatment), torch.tensor(np.array(doses, dtype=float)))

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dosebench import Estimator, Floats, Observations
+from dosebench import Estimator, Floats, Observations, check_doses
 
 
 @dataclass
@@ -50,7 +50,9 @@ class GPS(Estimator):
         return arm
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        check_doses(doses)
         return self.arms[treatment].predict(x, doses[None, :])
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        check_doses(dose)
         return self.arms[treatment].predict(x, dose[:, None])[:, 0]

@@ -1,7 +1,7 @@
 import numpy as np
 
 import dosebench
-from dosebench import Estimator, Floats, Integers, Observations, option
+from dosebench import Estimator, Floats, Integers, Observations, check_doses, option
 from dosebench_builtin.models.lasso import PATH_POINTS, predictors, relaxed_path
 
 KNOTS = np.r_[[0] * 3, np.linspace(0, 1, 11), [1] * 3]
@@ -90,6 +90,7 @@ class Linear(Estimator):
 
     def _dose_terms(self, treatment: Integers, dose: Floats) -> tuple[Floats, Floats, Floats]:
         """Those that bear no penalty, those that do, and those that multiply the covariates."""
+        check_doses(dose)
         own, shapes = np.eye(self.treatments)[treatment], self.dose_shapes(dose)
         shapes[:, 1:] /= np.sqrt(np.arange(1, shapes.shape[1]))  # the more bent, the more evidence it needs
         by_type = [own * shape[:, None] for shape in shapes.T]

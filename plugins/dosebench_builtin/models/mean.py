@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosebench import Estimator, Floats, Observations
+from dosebench import Estimator, Floats, Observations, check_doses
 
 PIECES = 20
 KNOTS = np.arange(-3, PIECES + 4) / PIECES
@@ -37,13 +37,16 @@ class Mean(Estimator):
     citation = "Eilers and Marx (1996)"
 
     def fit(self, train: Observations, validation: Observations) -> None:
+        check_doses(train.dose)
         # A treatment type that no training row has borrows the fit to all rows.
         masks = [train.treatment == treatment for treatment in range(train.treatments)]
         masks = [mask if mask.any() else ~mask for mask in masks]
         self.splines = [_smooth(train.dose[mask], train.y[mask]) for mask in masks]
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        check_doses(doses)
         return np.tile(self.splines[treatment](doses), (len(x), 1))
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        check_doses(dose)
         return self.splines[treatment](dose)

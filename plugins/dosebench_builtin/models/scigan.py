@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, elu, mse_loss, one_hot
 
 import dosebench
-from dosebench import Estimator, Floats, Observations, option
+from dosebench import Estimator, Floats, Observations, check_doses, option
 from dosebench_builtin.models.layers import spread
 
 CHECK_EVERY = 25
@@ -157,6 +157,7 @@ class SCIGAN(Estimator):
         patience: int = option(500, "Its steps without a better validation error before it stops", ge=1)
 
     def fit(self, train: Observations, validation: Observations) -> None:
+        check_doses(train.dose)
         batches = self.prepare(train)
         critics = [*self.game.dose_critics.parameters(), *(self.game.type_critic or nn.Identity()).parameters()]
         generate, criticise = Descent(self.game.generator.parameters(), self), Descent(critics, self)
@@ -208,9 +209,11 @@ class SCIGAN(Estimator):
         return float(np.mean((outcomes - rows.y) ** 2))
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        check_doses(doses)
         return self._outcomes(x, np.tile(doses, (len(x), 1)))[:, treatment]
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        check_doses(dose)
         return self._outcomes(x, dose[:, None])[:, treatment, 0]
 
     @torch.no_grad()

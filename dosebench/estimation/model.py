@@ -1,0 +1,186 @@
+"""`dosebench.DoseResponse`: any method as a scikit-learn regressor, in a table's own units."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+import cloudpickle
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from dosebench.api.component import Floats, Integers
+from dosebench.api.estimator import Estimator, Observations, has_individual_curves, predict_observed
+from dosebench.api.predictions import checked_prediction
+from dosebench.errors import InputError, one_of, whole_number
+from dosebench.estimation.design.encoding import Encoding, as_doses, as_outcomes, as_table, warn
+from dosebench.inference.cases import limits_of
+from dosebench.registry.building import make_estimator
+from dosebench.training.timing import seeded
+
+MIN_ROWS = 10
+VALIDATION_EVERY = 4
+
+
+class InvalidValue(InputError, ValueError):
+    """scikit-learn and its users expect a ValueError for bad input."""
+
+
+@contextmanager
+def _as_value_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InvalidValue(str(error)) from None
+
+
+class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Individual dose-response curves from a table that holds the dose as one of its columns.
+
+    All other columns are covariates, which may be text and may have gaps. They are encoded as `estimate` encodes them.
+
+    Parameters
+    ----------
+    dose : the dose's column, by name or counted from 0.
+    method : any model with any regularizers, such as "gp" or "vcnet[lr=0.01]+hsic", or a model's class.
+    treatment : the column of treatment types, if there are several.
+    categorical : columns whose numbers stand for categories.
+    seed : of the split into training and validation rows, and of the training.
+    device : the torch device, for methods that can use one.
+
+    Attributes
+    ----------
+    estimator_ : the fitted low-level estimator.
+    treatments_ : the names of the treatment types. It is empty without the parameter `treatment`.
+    covariates_ : the names of the encoded covariates.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> table = dosebench.export("warfarin")
+    >>> X, y = table[["age", "cyp2c9_2", "cyp2c9_3", "vkorc1_a", "dose"]], table["y"]
+    >>> model = dosebench.DoseResponse(dose="dose", method="linear").fit(X, y)
+    >>> model.curves(X, [10, 20, 40]).shape
+    (1000, 3)
+    """
+
+    def __init__(
+        self,
+        dose: str | int = "dose",
+        method: str | type = "ensemble",
+        *,
+        treatment: str | int | None = None,
+        categorical: Sequence[str | int] = (),
+        seed: int = 0,
+        device: str = "cpu",
+    ) -> None:
+        self.dose, self.method, self.treatment, self.categorical = dose, method, treatment, categorical
+        self.seed, self.device = seed, device
+
+    @_as_value_errors()
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from the rows of `X` and their outcomes `y`. Rows without a dose or a type are left out."""
+        seed, table = whole_number(self.seed, "seed", 0, 2**32 - 1), as_table(X)
+        outcomes = as_outcomes(y, len(table))
+        estimator = self._unfitted(seed)
+        encoding = Encoding(table, self.dose, self.treatment, self.categorical, MIN_ROWS)
+        if len(encoding.scales) > 1 and not estimator.multi_treatment:
+            raise InputError(f"This method handles one treatment type, and X has {len(encoding.scales)}.")
+        rows = encoding.observations(outcomes)
+        validating = _validation_rows(rows, seed)
+        with seeded(seed):
+            estimator.fit(rows.take(~validating), rows.take(validating))
+        self.estimator_, self.treatments_, self.covariates_ = estimator, encoding.types, encoding.covariates.columns
+        self.n_features_in_, self._encoding, self._limits = table.shape[1], encoding, limits_of(rows.y)
+        vars(self).pop("feature_names_in_", None)
+        if encoding.named:
+            self.feature_names_in_ = np.array(table.columns, dtype=object)
+        return self
+
+    @_as_value_errors()
+    def predict(self, X: Any) -> Floats:
+        """(n,): the expected outcome of each row at its own dose and type. It is NaN where either is missing."""
+        check_is_fitted(self)
+        reader = self._encoding.read(X)
+        x, types, doses = self._encoding.x(reader), self._encoding.types_of(reader), self._encoding.doses_of(reader)
+        known, outcomes = (types >= 0) & ~np.isnan(doses), np.full(len(x), np.nan)
+        if not known.all():
+            warn(f"Rows of X without a dose or a treatment type are predicted as NaN: {(~known).sum():,}.")
+        scaled = self._encoding.scaled(doses[known], types[known])
+        outcomes[known] = predict_observed(self.estimator_, x[known], types[known], scaled)
+        return np.clip(outcomes, *self._limits)
+
+    @_as_value_errors()
+    def curves(self, X: Any, doses: Any, treatment: Any = None) -> Floats:
+        """(n, doses): the expected outcome of each row at each dose. `X` need not have the dose.
+
+        `treatment` puts every row under that type. By default each row has its own.
+        """
+        doses = as_doses(doses)
+        x, types = self._units(X, treatment)
+        curves = np.full((len(x), len(doses)), np.nan)
+        for w, own in _by_type(types):
+            curves[own] = self._curves(x[own], w, doses)
+        return np.clip(curves, *self._limits)
+
+    @_as_value_errors()
+    def best_dose(self, X: Any, best: str = "highest", treatment: Any = None) -> Floats:
+        """(n,): the dose with the "highest" or "lowest" expected outcome for each row. `X` need not have the dose.
+
+        It is one of about 50 doses in the fitted range or, where few distinct doses were given, one of those.
+        """
+        sign = 1 if one_of(best, ("highest", "lowest"), "best") == "highest" else -1
+        x, types = self._units(X, treatment)
+        chosen = np.full(len(x), np.nan)
+        for w, own in _by_type(types):
+            doses = self._encoding.scales[w].choices
+            chosen[own] = doses[(sign * self._curves(x[own], w, doses)).argmax(1)]
+        return chosen
+
+    def _unfitted(self, seed: int) -> Estimator:
+        estimator = make_estimator(self.method, seed=seed, device=self.device)
+        if not has_individual_curves(estimator):
+            raise InputError("This method gives only the population's curve, and DoseResponse needs individual ones.")
+        return estimator
+
+    def _units(self, X: Any, treatment: Any) -> tuple[Floats, Integers]:
+        check_is_fitted(self)
+        reader = self._encoding.read(X, needs_dose=False, needs_type=treatment is None)
+        x = self._encoding.x(reader)
+        if treatment is not None:
+            return x, np.full(len(x), self._encoding.type_named(treatment))
+        types = self._encoding.types_of(reader)
+        if (types < 0).any():
+            warn(f"Rows of X without a treatment type are predicted as NaN: {(types < 0).sum():,}.")
+        return x, types
+
+    def _curves(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        scaled = self._encoding.scaled(doses, np.full(len(doses), treatment))
+        return checked_prediction("predict", self.estimator_.predict(x, treatment, scaled), (len(x), len(doses)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A method's class may come from a notebook or a function, where plain pickle could not find it again."""
+        state = dict(super().__getstate__())
+        classes = {name: state.pop(name) for name in ("method", "estimator_") if name in state}
+        return state | {"_cloudpickled": cloudpickle.dumps(classes)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        classes = cloudpickle.loads(state.pop("_cloudpickled"))
+        super().__setstate__(state | classes)
+
+
+def _validation_rows(rows: Observations, seed: int) -> np.ndarray:
+    """A random quarter of each treatment type."""
+    order = np.lexsort((np.random.default_rng(seed).permutation(len(rows)), rows.treatment))
+    return np.argsort(order) % VALIDATION_EVERY == VALIDATION_EVERY - 1
+
+
+def _by_type(types: Integers) -> Iterator[tuple[int, np.ndarray]]:
+    for treatment in np.unique(types[types >= 0]).tolist():
+        yield treatment, types == treatment
