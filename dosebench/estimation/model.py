@@ -92,9 +92,10 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             estimator.fit(rows.take(~validating), rows.take(validating))
         self.estimator_, self.treatments_, self.covariates_ = estimator, encoding.types, encoding.covariates.columns
         self.n_features_in_, self._encoding, self._limits = table.shape[1], encoding, limits_of(rows.y)
-        vars(self).pop("feature_names_in_", None)
         if encoding.named:
             self.feature_names_in_ = np.array(table.columns, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     @_as_value_errors()

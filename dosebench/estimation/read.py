@@ -58,7 +58,15 @@ def _laid_out(table: Any, given: Dialect, covariates: Sequence[str]) -> Sheet:
 
 def _dialect(request: Request) -> Dialect:
     words = _words(list(map(str, request.missing)))
-    return Dialect(request.encoding, request.delimiter, request.decimal, request.header_row, request.sheet, words)
+    return Dialect(
+        request.encoding,
+        request.delimiter,
+        request.decimal,
+        request.header_row,
+        request.sheet,
+        words,
+        tuple(request.categorical),
+    )
 
 
 def _words(texts: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from typing import IO, Any, Literal
 from dosebench.errors import InputError, describe
 from dosebench.tables import dialect
 
-Format = Literal["text", "parquet", "xlsx", "xls", "ods", "dta", "sav", "sas7bdat", "xport", "r"]
+Format = Literal["text", "parquet", "xlsx", "xls", "ods", "dta", "sav", "por", "sas7bdat", "xport", "r"]
 
 MAX_LAYERS = 2
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -27,7 +27,8 @@ _FORMATS: dict[bytes, Format] = {
     rb"\$FL[23]@\(#\)": "sav",
     rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
     rb"HEADER RECORD\*{7}LIB": "xport",
-    rb"(RDX[23]\n)?X\n\0\0\0": "r",
+    rb"(?s).{400,520}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T": "por",
+    rb"(RD[XB][23]\n)?[XB]\n[\0-\3]\0\0[\0-\3]|(RDA[23]\n)?A\r?\n[23]\r?\n[0-9]{6}\r?\n[0-9]{6}\r?\n": "r",
 }
 _OTHERS = {
     rb"\x80[\x02-\x05]": "a Python pickle, which dosebench never opens",
@@ -50,7 +51,7 @@ def unpacked(content: bytes, source: str) -> tuple[Format, bytes]:
             elif content.startswith(b"PK\x03\x04"):
                 archive = zipfile.ZipFile(io.BytesIO(content))
                 if workbook := _workbook_format(archive, source):
-                    return workbook, content
+                    return workbook, _with_slashes(archive) or content
                 content = _within_limit(archive.open(_only_member(archive, source)), source)
             else:
                 return _format(content, source), content
@@ -68,7 +69,7 @@ def _within_limit(file: IO[bytes], source: str) -> bytes:
 
 
 def _workbook_format(archive: zipfile.ZipFile, source: str) -> Format | None:
-    names = set(archive.namelist())
+    names = {name.replace("\\", "/") for name in archive.namelist()}
     if "word/document.xml" in names:
         raise InputError(f"{source} is a Word document, not a table. Copy the table into a spreadsheet.")
     if not names & {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}:
@@ -78,6 +79,16 @@ def _workbook_format(archive: zipfile.ZipFile, source: str) -> Format | None:
     if sum(member.file_size for member in archive.infolist()) > dialect.MAX_WORKBOOK_MB * 2**20:
         raise InputError(f"{source} unpacks to more than the limit of {dialect.MAX_WORKBOOK_MB} MB. Save it as CSV.")
     return "xlsx" if "xl/workbook.xml" in names else "ods"
+
+
+def _with_slashes(archive: zipfile.ZipFile) -> bytes | None:
+    """A mended copy, if the program that wrote it put backslashes in its paths."""
+    if not any("\\" in member.orig_filename for member in archive.infolist()):
+        return None
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as mended:
+        for member in archive.infolist():
+            mended.writestr(member.filename.replace("\\", "/"), archive.read(member))
+    return file.getvalue()
 
 
 def _only_member(archive: zipfile.ZipFile, source: str) -> str:

@@ -12,12 +12,14 @@ import pandas as pd
 from dosebench.api.component import Floats
 from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
+from dosebench.names import listed
 from dosebench.tables.dates import days
 from dosebench.tables.dialect import MAX_CELLS, Dialect
 from dosebench.tables.kinds import kind_of
 from dosebench.tables.numbers import Column, Reader
 from dosebench.tables.reading import read_sheet
 from dosebench.tables.sheet import Names, key, tidy
+from dosebench.tables.spellings import spelling_warning
 
 log = logging.getLogger("dosebench")
 
@@ -41,6 +43,7 @@ class Use:
 
 def labels(column: Column) -> tuple[np.ndarray, dict[str, str]]:
     """Each row's category as a key, "" where it is missing, and each key's first spelling."""
+    column.check_readable()
     texts = [column.text(code) for code in range(len(column.counts))]
     whole = [text.removesuffix(".0") if number else text for text, number in zip(texts, column.numeric, strict=True)]
     whole = [(column.labels or {}).get(text) or text for text in whole]
@@ -104,9 +107,9 @@ class CategoryCoder:
         keys, spellings = labels(reader.column(name))
         if not (unseen := Counter(level for level in keys if level and level not in self.places)):
             return None
-        listed = first_few([f"'{spellings[level]}'" for level, _ in unseen.most_common()], 5)
+        shown = first_few([f"'{spellings[level]}'" for level, _ in unseen.most_common()], 5)
         return (
-            f"Unseen categories of '{name}' in {reader.sheet.source}: {listed}. Rows that have one, "
+            f"Unseen categories of '{name}' in {reader.sheet.source}: {shown}. Rows that have one, "
             f"{unseen.total():,} in all, are taken as an average of the known categories."
         )
 
@@ -139,6 +142,7 @@ class Covariates:
         self.coders: list[NumberCoder | CategoryCoder] = []
         self.uses: list[Use] = []
         self.identifiers: list[str] = []
+        self.asked = categories
         for name in (name for name in sheet.columns if name not in reserved):
             kind = kind_of(reader.column(name), named is not None and name in named)
             kind = "category" if name in categories and kind not in ("constant", "empty") else kind
@@ -166,6 +170,11 @@ class Covariates:
             f"'{u.column}' ({u.detail})" for u in self.uses if u.role == "left out" and u.detail != "as asked"
         ]:
             sheet.notes.append(f"Left out: {first_few(unasked, 12)}.")
+
+    def spelling_warnings(self, reader: Reader) -> list[str]:
+        """Of categories that were not asked for as such."""
+        names = [coder.name for coder in self.coders if isinstance(coder, CategoryCoder)]
+        return [text for name in names if name not in self.asked and (text := spelling_warning(reader.column(name)))]
 
     def drop(self, name: str) -> None:
         self.coders = [coder for coder in self.coders if coder.name != name]
@@ -204,10 +213,14 @@ def read_covariates(
 
     What was left out or imputed is logged to the "dosebench" logger.
     """
-    dialect = Dialect(encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), as_options=True)
+    dialect = Dialect(
+        encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True
+    )
     reader = Reader(read_sheet(table, dialect))
     covariates = Covariates(reader, None, ignore, categorical)
     x = covariates.encode(reader)
+    for warning in covariates.spelling_warnings(reader):
+        log.warning("%s", warning)
     for note in reader.sheet.notes:
         log.info("%s", note)
     if not covariates.columns:

@@ -13,6 +13,7 @@ from dosebench.tables.dialect import Dialect
 
 DELIMITERS = "\t;|,"  # in a tie the rarer wins: commas also occur in numbers and names
 _BINARY = "{} is a binary file of a kind that dosebench does not know. Save the table as CSV, xlsx or Parquet."
+_FENCED = re.compile(r"(\s*)(?:```|~~~)[\w ]*([\r\n].*[\r\n])(?:```|~~~)\s*", re.DOTALL)
 
 # What text in another code page looks like when read as Windows-1252: whole words of accented letters, signs inside
 # words, or the two halves of a UTF-8 character.
@@ -42,6 +43,8 @@ def decode(content: bytes, source: str, dialect: Dialect, notes: list[str]) -> s
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(_BINARY.format(source))
+    if fenced := _FENCED.fullmatch(text):  # the fence's own line stays, empty, so that rows keep their numbers
+        return fenced[1] + fenced[2]
     return text
 
 

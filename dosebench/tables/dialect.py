@@ -28,6 +28,8 @@ class Dialect:
     header_row: int | None = None
     sheet: str | None = None
     missing: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    """Columns in which no label is taken to mean missing."""
     as_options: bool = False
     """Messages name a data set's options, not flags."""
 

@@ -16,6 +16,7 @@ from dosebench.tables.kinds import kind_of
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
 from dosebench.tables.sheet import Names, tidy
+from dosebench.tables.spellings import spelling_warning
 
 log = logging.getLogger("dosebench")
 
@@ -37,7 +38,9 @@ def read_table(
     The index is each row's number in the file. The columns that `numbers` and `categorical` name must be there, and
     take the spelling given. `numbers` may instead be a compiled pattern, which names every column that it matches.
     """
-    dialect = Dialect(encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), as_options=True)
+    dialect = Dialect(
+        encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True
+    )
     wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": listed(categorical)}
     reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
     if isinstance(numbers, re.Pattern):
@@ -50,6 +53,8 @@ def read_table(
         if kind == "number" or (kind in ("constant", "empty") and column.numeric.all()):
             columns[name] = reader.numbers(found, may_be_category=found not in asked)
         else:
+            if kind == "category" and found not in asked and (warning := spelling_warning(column)):
+                log.warning("%s", warning)
             keys, spellings = labels(column)
             texts = np.array([spellings.get(key) for key in keys], dtype=object)
             columns[name] = pd.Categorical(texts) if kind in ("category", "constant") else texts

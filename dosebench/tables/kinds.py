@@ -49,7 +49,7 @@ def kind_of(column: Column, chosen: bool = False) -> Kind:
 
 
 def _kind(column: Column, chosen: bool) -> Kind:
-    if column.uncalculated:
+    if column.uncalculated or column.refusal:
         return "number"  # reading it says what is wrong
     present, distinct = int(column.counts.sum()), len(column.counts)
     spellings = len({text.casefold() for text in column.texts}) if 0 < len(column.texts) < 10 else distinct

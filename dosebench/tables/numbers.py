@@ -52,6 +52,12 @@ class Column:
     labels: dict[str, str] | None = None
     """Where the file declares it as categories: the names of its codes, if they have any."""
     uncalculated: bool = False
+    refusal: str | None = None
+    """Why it cannot be used at all."""
+
+    def check_readable(self) -> None:
+        if self.refusal:
+            raise InputError(self.refusal)
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -171,6 +177,7 @@ class Reader:
         if name not in self._columns:
             column = self._scan(name)
             codes = [float(word) for word in self.sheet.missing(name) if _PLAIN.fullmatch(word)]
+            codes += [float(np.float32(code)) for code in codes if abs(code) < 1e38]  # as a file of floats rounds them
             if codes and column.numeric.all() and np.isin(list(column.readings.values()), codes).any():
                 with suppress(InputError):  # an open decimal mark is for `numbers` to refuse, if the column is used
                     column = column.without(np.isin(column.readings[self._mark(column)], codes))
@@ -181,11 +188,17 @@ class Reader:
         if name not in self._scans:
             self._scans[name] = scan(name, self.sheet.columns[name], self.sheet.missing(name))
             self._scans[name].labels = self.sheet.categories.get(name)
+            if what := self.sheet.unreadable.get(name):
+                self._scans[name].refusal = (
+                    f"The column '{name}' of {self.sheet.source} is {what}. Save it as numbers or text, or leave it "
+                    f"out with {self.sheet.dialect.flag('ignore', name)}."
+                )
         return self._scans[name]
 
     def numbers(self, name: str, may_be_category: bool = False) -> Floats:
         """NaN where a cell is missing. Any other cell that is no number is an error."""
         column, flag = self.column(name), self.sheet.dialect.flag
+        column.check_readable()
         if column.uncalculated:
             formulas = np.array([text.startswith("=") for text in column.texts])
             problem = (

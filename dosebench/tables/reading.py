@@ -14,7 +14,8 @@ from dosebench.tables import delimited
 from dosebench.tables.containers import unpacked
 from dosebench.tables.dialect import MAX_MB, Dialect, check_size
 from dosebench.tables.sheet import MISSING, Sheet, Uncalculated, key, loose, tidy
-from dosebench.tables.typed import Typed, read_typed
+from dosebench.tables.typed import read_typed
+from dosebench.tables.typed_frame import Typed
 from dosebench.tables.workbook import Row, workbook_rows
 
 HEADER_WITHIN = 50
@@ -173,7 +174,7 @@ def _named(sheet: Sheet, names: Sequence[Any], columns: Sequence[np.ndarray]) ->
 
 def _from_frame(typed: Typed, source: str, rows: np.ndarray, dialect: Dialect) -> Sheet:
     check_size(source, *typed.frame.shape)
-    categories, frame, columns = typed.categories(), typed.frame, []
+    categories, frame, columns = typed.categories(dialect.categorical), typed.frame, []
     for _, series in frame.items():
         if series.dtype.kind in "iuf" and not (series.dtype.kind != "f" and (series.abs() > 2**53).any()):
             columns.append(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
@@ -181,6 +182,7 @@ def _from_frame(typed: Typed, source: str, rows: np.ndarray, dialect: Dialect) -
             columns.append(np.where(series.isna(), None, series.to_numpy(dtype=object)))
     sheet = _named(Sheet(source, {}, rows, dialect, notes=typed.notes), list(frame.columns), columns)
     sheet.categories = {tidy(name): labels for name, labels in categories.items()}
+    sheet.unreadable = {tidy(name): what for name, what in typed.unreadable.items()}
     return sheet
 
 

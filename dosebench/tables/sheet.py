@@ -15,6 +15,7 @@ from dosebench.tables.dialect import Dialect
 
 MISSING = ("", "na", "n/a", "n.a.", "n.a", ".", "nan", "null", "#n/a", "#na", "<na>", "nat")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 Names = str | Iterable[str]
 
@@ -31,7 +32,8 @@ def tidy(cell: Any) -> str:
 
 def key(cell: Any) -> str:
     """What names and categories are matched by."""
-    return tidy(cell).casefold()
+    text = tidy(cell)
+    return (text if text.isascii() else text.translate(_FULL_WIDTH)).casefold()
 
 
 def loose(name: Any) -> str:
@@ -57,6 +59,8 @@ class Sheet:
     """Columns that the file declares as categories, each with the labels of its codes, if it has any."""
     missing_in: dict[str, list[str]] = field(default_factory=dict)
     """By column, the words that mean missing there alone."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Columns of a kind that cannot be read, each with what it is. They are refused only if they are used."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,7 +69,9 @@ class Sheet:
         return replace(self, columns={name: cells[rows] for name, cells in self.columns.items()}, rows=self.rows[rows])
 
     def missing(self, column: str) -> set[str]:
-        return {*MISSING, *map(key, (*self.dialect.missing, *self.missing_in.get(column, ())))}
+        """A declared category has its own way to be missing, so a level "NA" is a level."""
+        usual = ("",) if column in self.categories else MISSING
+        return {*usual, *map(key, (*self.dialect.missing, *self.missing_in.get(column, ())))}
 
     def lookup(self, name: Any) -> str | None:
         for spelling in (key, loose):

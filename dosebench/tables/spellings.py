@@ -12,9 +12,13 @@ from dosebench.tables.sheet import Sheet, key
 _PUNCTUATION = re.compile(r"""[\s.,'’"`_/()&]+|(?<=[^\W_]) ?[-–] ?(?=[^\W_])""")
 
 
-def near_duplicates(column: Column) -> list[list[int]]:
-    """Groups of the column's codes, each with the most common first."""
-    return [codes for codes in _groups(column).values() if len({key(column.texts[code]) for code in codes}) > 1]
+def spelling_warning(column: Column) -> str | None:
+    for codes in _groups(column).values():
+        spellings = {key(column.texts[code]): column.texts[code] for code in reversed(codes)}
+        if len(spellings) > 1:
+            example = " and ".join(f"'{text}'" for text in list(spellings.values())[:-3:-1])
+            return f"'{column.name}' has categories that differ only by punctuation, such as {example}."
+    return None
 
 
 def _usual(column: Column) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Rows of an xlsx, xls or ods workbook. Formulas are never run: their saved values are read."""
 
 import io
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,13 +13,15 @@ from dosebench.tables.workbook_xml import SheetDetails, ods_details, xlsx_detail
 
 Row = Sequence[Any]
 
+_REMARKS = re.compile(r"read[ _-]?me|notes?|about|info|cover|codebook|(data )?dictionary|metadata", re.IGNORECASE)
+
 
 def workbook_rows(
     content: bytes, format: str, source: str, dialect: Dialect, is_header: Callable[[Row], bool], notes: list[str]
 ) -> list[list[Any]]:
     """Among several sheets, `is_header` finds the one with the wanted columns."""
     try:
-        details = {"xlsx": xlsx_details, "ods": ods_details}[format](content, source) if format != "xls" else {}
+        details = {"xlsx": xlsx_details, "ods": ods_details, "xls": _xls_details}[format](content, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _choose(book, source, dialect, is_header)
         sheet, own = book.get_sheet_by_name(name), details.get(name, SheetDetails())
@@ -35,6 +38,20 @@ def workbook_rows(
     if spread := sum(_spread(rows, *corners) for corners in merged):
         notes.append(f"In {source}, the value of a merged cell counts for each cell that it covers: {spread:,} more.")
     return rows
+
+
+def _xls_details(content: bytes, source: str) -> dict[str, SheetDetails]:
+    """calamine reads a cell with an error as an empty one."""
+    import xlrd
+
+    details = {}
+    for sheet in xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True):
+        details[sheet.name] = own = SheetDetails()
+        for row in range(sheet.nrows):
+            for column, kind in enumerate(sheet.row_types(row)):
+                if kind == xlrd.XL_CELL_ERROR:
+                    own.faults[row, column] = xlrd.error_text_from_code[sheet.cell_value(row, column)]
+    return details
 
 
 def _put(rows: list[list[Any]], row: int, column: int, value: Any) -> None:
@@ -65,7 +82,9 @@ def _choose(book: Any, source: str, dialect: Dialect, is_header: Callable[[Row],
     tops = {sheet.name: book.get_sheet_by_name(sheet.name).to_python(nrows=100) for sheet in sheets}
     filled = [name for name, rows in tops.items() if sum(any(cell != "" for cell in row) for row in rows) > 1]
     hidden = {sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible}
-    matching = [name for name in filled if any(map(is_header, tops[name]))] or filled or list(tops)[:1]
+    matching = (
+        [name for name in filled if any(map(is_header, tops[name]))] or _tables_among(filled, tops) or list(tops)[:1]
+    )
     found = [name for name in matching if name not in hidden]
     if not found:
         raise InputError(
@@ -77,6 +96,12 @@ def _choose(book: Any, source: str, dialect: Dialect, is_header: Callable[[Row],
             f"{source} has tables on the sheets {', '.join(found)}. Choose, as in {dialect.flag('sheet', found[0])}."
         )
     return found[0]
+
+
+def _tables_among(names: list[str], tops: dict[str, list[list[Any]]]) -> list[str]:
+    """Without those that are one column of remarks, or are named like remarks, if others are left."""
+    wide = [name for name in names if sum(sum(cell != "" for cell in row) > 1 for row in tops[name]) > 1]
+    return [name for name in wide if not _REMARKS.fullmatch(name.strip())] or wide or names
 
 
 def named(wanted: str, names: list[str], source: str, what: str) -> str:

@@ -10,7 +10,7 @@ SUITE = """\
 description: Größe
 datasets: [synthetic, 'ihdp[n=300]']
 methods: [gps, vcnet, vcnet+hsic]
-replicates: 2
+replicates: '2'
 options:
   ihdp:
     vcnet+hsic: {lr: 1e-3, gamma: 10}

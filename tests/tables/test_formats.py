@@ -19,7 +19,7 @@ import pyreadstat
 import pytest
 import xlwt
 
-from dosebench import InputError, read_table
+from dosebench import InputError, read_covariates, read_table
 from dosebench.tables import dialect
 from dosebench.tables.dates import days
 from dosebench.tables.dialect import Dialect
@@ -250,3 +250,92 @@ def test_an_error_is_found_however_the_xml_is_spelt(respelt):
     Path("t.xlsx").write_bytes(zipped(**members))
     with pytest.raises(InputError, match="row 4, column 'age': '#DIV/0!' is not a number"):
         read_table("t.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("write", "shown", "stored", "expected"),
+    [
+        (pyreadstat.write_dta, "%tm", 770, "2024-03-01"),
+        (pyreadstat.write_dta, "%tq", 257, "2024-04-01"),
+        (pyreadstat.write_dta, "%th", 129, "2024-07-01"),
+        (pyreadstat.write_dta, "%tw", 64 * 52 + 2, "2024-01-15"),
+        (pyreadstat.write_dta, "%tdDD/NN/CCYY", 23436, "2024-03-01"),
+        (pyreadstat.write_dta, "%tcHH:MM", 23436 * 86_400_000 + 5_400_000, "2024-03-01 01:30"),
+        (pyreadstat.write_sav, "MOYR8", (23436 + 137_775) * 86_400, "2024-03-01"),
+        (pyreadstat.write_sav, "DATETIME20", (23436 + 137_775) * 86_400 + 5400, "2024-03-01 01:30"),
+        (pyreadstat.write_xport, "MMYY7.", 23436, "2024-03-01"),
+        (pyreadstat.write_xport, "DATETIME20.", 23436 * 86_400 + 5400, "2024-03-01 01:30"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_number_that_is_shown_as_a_date_is_one(write, shown, stored, expected):
+    frame = pd.DataFrame({"v": [stored, 2 * stored, np.nan], "k": [1.0, 2, 3]})
+    write(frame, "t.dat", variable_format={"v": shown})
+    found = read_table("t.dat").v
+    assert pd.Timestamp(found[1]) == pd.Timestamp(expected) and pd.isna(found[3])
+
+
+@pytest.mark.parametrize(("write", "shown"), [(pyreadstat.write_sav, "TIME8"), (pyreadstat.write_xport, "TIME8.")])
+def test_a_duration_may_outlast_a_day(write, shown):
+    write(pd.DataFrame({"v": [50 * 3600.0, 7200]}), "t.dat", variable_format={"v": shown})
+    np.testing.assert_allclose(read_table("t.dat").v, [50 / 24, 2 / 24])
+
+
+def test_only_a_label_that_wholly_says_so_means_no_answer():
+    real = ["Cancer of unknown primary", "Refuse collector", "Missing teeth", "Refugee"]
+    absent = ["Refused", "Don't know / refused", "N/A", "-9. Missing (by design)"]
+    labels = dict(enumerate(real + absent))
+    pyreadstat.write_sav(pd.DataFrame({"v": np.arange(8.0), "k": 1.0}), "t.sav", variable_value_labels={"v": labels})
+    assert list(read_table("t.sav").v.dropna()) == real
+    assert list(read_table("t.sav", categorical="v").v) == real + absent
+
+
+def test_a_code_for_missing_is_found_among_single_precision_numbers():
+    pd.DataFrame({"v": np.array([1.5, -99.9, 3], np.float32), "k": 1.0}).to_stata("t.dta", write_index=False)
+    np.testing.assert_array_equal(read_table("t.dta", missing=["-99.9"]).v, [1.5, np.nan, 3])
+
+
+def test_an_error_in_an_old_workbook_is_refused():
+    sheet = (book := xlwt.Workbook()).add_sheet("data")
+    for row, value in enumerate(["v", 1.5, 2.5, 3.5]):
+        sheet.write(row, 0, value), sheet.write(row, 1, value if row else "w")
+    sheet.write(4, 0, 4.5), sheet.row(4).set_cell_error(1, "#DIV/0!")
+    book.save("t.xls")
+    with pytest.raises(InputError, match="row 5, column 'w': '#DIV/0!'"):
+        read_table("t.xls")
+
+
+def test_a_workbook_with_backslashes_in_its_paths():
+    CLEAN.to_excel("t.xlsx", index=False)
+    with zipfile.ZipFile("t.xlsx") as archive:
+        members = {name.replace("/", "\\"): archive.read(name) for name in archive.namelist()}
+    Path("t.xlsx").write_bytes(zipped(**members))
+    same("t.xlsx")
+
+
+def test_an_spss_portable_file():
+    pyreadstat.write_por(CLEAN.rename(columns=str.upper), "t.dat")
+    np.testing.assert_allclose(read_table("t.dat")[["MG", "AGE"]], CLEAN[["mg", "age"]])
+
+
+@pytest.mark.parametrize(("name", "width"), [("Read me", 2), ("Hinweise", 1)])
+def test_a_sheet_of_remarks_is_passed_over(name, width):
+    with pd.ExcelWriter("t.xlsx") as writer:
+        pd.DataFrame([["Some words"] * width] * 4).to_excel(writer, sheet_name=name, index=False)
+        CLEAN.to_excel(writer, sheet_name="Sheet2", index=False)
+    same("t.xlsx")
+
+
+@pytest.mark.parametrize("content", [b"```csv\n" + CSV + b"```\n", CSV.replace(b"south,4", "ｓｏｕｔｈ,4".encode())])
+def test_a_fence_or_wide_letters_change_nothing(content):
+    Path("t.csv").write_bytes(content)
+    same("t.csv")
+
+
+@pytest.mark.parametrize("read", [read_table, read_covariates])
+def test_categories_that_differ_by_punctuation_get_a_warning(read, caplog):
+    Path("t.csv").write_bytes(CSV.replace(b"north", b"north.", 1))
+    read("t.csv", categorical="site")
+    assert not caplog.text.count("punctuation")
+    read("t.csv")
+    assert "'north' and 'north.'" in caplog.text

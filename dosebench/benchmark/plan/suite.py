@@ -1,5 +1,6 @@
 """Suite files: data sets, methods, options per data set, replicates and seed."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,9 @@ def _read(path: Path, base: Suite) -> Suite:
         elif key in ("replicates", "seed"):
             with located(node.where):
                 limits = (1, MAX_FITS) if key == "replicates" else (0,)
-                values[key] = whole_number(node.plain(), "it", *limits)
+                value = node.plain()
+                is_quoted = isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value)
+                values[key] = whole_number(int(value) if is_quoted else value, "it", *limits)
         elif key == "description":
             values[key] = "" if node.value is None else str(node.plain())
         elif key == "tuning":

@@ -62,6 +62,8 @@ class Encoding:
         if unused := [f"'{name}'" for name in kinds if name not in chosen and kinds[name] not in ("constant", "empty")]:
             warn(f"Left out of X, as identifiers or free text: {first_few(unused, 12)}.")
         self.covariates = Covariates(reader, chosen, (), categorical, roles, ROWS_FOR_AN_INDICATOR)
+        for warning in self.covariates.spelling_warnings(reader):
+            warn(warning)
 
     def _is_covariate(self, reader: Reader, name: str, kind: str, categorical: bool) -> bool:
         if kind in ("identifier", "unnamed"):  # without names, numbers that only look like an identifier are used

@@ -9,7 +9,7 @@ import numpy as np
 from dosebench.estimation.design.design import Design
 from dosebench.tables.kinds import name_words, names_an_identifier
 from dosebench.tables.numbers import Column, Reader
-from dosebench.tables.spellings import near_duplicates
+from dosebench.tables.spellings import spelling_warning
 
 _INDIVIDUALS = {"patient", "subject", "participant", "person", "respondent", "customer", "household", "user", "animal"}
 _WEIGHT = re.compile(r"(^|_)(weights?|wts?|wgts?|wght|gewicht)(_|$)")
@@ -89,11 +89,10 @@ def _flag(flag: str, name: str) -> str:
 
 
 def _spelling_warnings(column: Column) -> Iterator[str]:
-    if groups := near_duplicates(column):
-        example = " and ".join(f"'{column.texts[code]}'" for code in groups[0][:2])
+    if warning := spelling_warning(column):
         yield (
-            f"'{column.name}' has categories that differ only by punctuation, such as {example}. "
-            f"{_flag('unify', column.name)} joins them, and {_flag('categorical', column.name)} keeps them apart."
+            f"{warning} {_flag('unify', column.name)} joins them, "
+            f"and {_flag('categorical', column.name)} keeps them apart."
         )
 
 

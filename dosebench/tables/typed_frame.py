@@ -1,0 +1,49 @@
+"""A table whose file declares types and labels for its columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from dosebench.tables.sheet import key, loose, tidy
+
+_NO_ANSWER = re.compile(
+    r"refus(ed|al)( to (answer|say))?|(don.?t|do not) know|unknown|missing( (data|values?))?|no (answer|response)"
+    r"|not (applicable|asked|ascertained)|na|dk"
+)
+
+
+def means_no_answer(label: str) -> bool:
+    """The whole label, or each of its alternatives, must say so: "Refuse collector" does not."""
+    bare = re.sub(r"^[-0-9.: ]+|\(.*\)|[.\[\]]", "", key(label).replace("n/a", "na"))
+    return all(_NO_ANSWER.fullmatch(part.strip()) for part in re.split(r"[/,;]| or | - ", bare))
+
+
+@dataclass
+class Typed:
+    frame: pd.DataFrame
+    labels: dict[Any, dict[Any, str]] = field(default_factory=dict)
+    """By column: the names of its codes."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Columns that stand empty, each with what it is."""
+    notes: list[str] = field(default_factory=list)
+
+    def categories(self, as_they_are: Sequence[str]) -> dict[Any, dict[str, str]]:
+        """Columns that are declared as categories, or have a label for every value, each with those labels.
+
+        A code that is labelled as no answer becomes missing, except in the columns that are to stay `as_they_are`.
+        """
+        found: dict[Any, dict[str, str]] = {name: {} for name, kind in self.frame.dtypes.items() if kind == "category"}
+        kept = {loose(name) for text in as_they_are for name in (text, *str(text).split(","))}
+        for name, labels in self.labels.items():
+            values = set(self.frame[name].dropna().unique())
+            no_answer = {code for code in values & labels.keys() if means_no_answer(labels[code])}
+            if no_answer and loose(name) not in kept and (not values <= labels.keys() or len(values - no_answer) > 1):
+                self.frame[name] = self.frame[name].mask(self.frame[name].isin(no_answer))
+                listed = ", ".join(f"{tidy(code)} ('{labels[code]}')" for code in sorted(no_answer))
+                self.notes.append(f"In '{name}', read as missing by their labels: {listed}.")
+            if values <= labels.keys():
+                found[name] = {tidy(code): tidy(label) for code, label in labels.items()}
+        return found
