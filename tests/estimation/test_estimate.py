@@ -182,3 +182,21 @@ def test_the_worked_example_of_the_docs(cli):
     )[:2]
     assert cli(*shlex.split(export)).code == 0
     assert "747 rows, adjusted for 25 covariates" in cli(*shlex.split(example), "--method", "linear").out
+
+
+def test_the_finding_comes_first_and_says_what_best_means(cli):
+    patients(np.log, n=200).assign(code=[-999] * 5 + list(np.linspace(0, 1, 195))).to_csv("t.csv", index=False)
+    done = cli("estimate", "t.csv", *FLAGS, "--method", "linear", "--no-band")
+    text, page = " ".join(done.out.split()), Path("out/report.html").read_text()
+    assert text.startswith("The dose has an effect") and text.index("give --best lowest") < text.index("Warning")
+    assert page.index('<p class="finding">The dose has an effect') < page.index("Warning:") and "--no-band" in page
+    assert pd.read_csv("out/curve.csv")[["low", "high"]].isna().all(axis=None)
+
+
+def test_with_few_distinct_doses_the_best_is_among_them():
+    frame = patients(
+        lambda mg: -(((mg - 30) / 10) ** 2), dose=lambda mg: np.array([0, 5, 10, 50])[np.digitize(mg, [20, 35, 55])]
+    )
+    found = estimate(frame, method="linear", reference=30)
+    assert set(found.units.best_dose) <= {0, 5, 10, 50}
+    assert re.search(r"highest at mg = (0|5|10|50)\b", " ".join(found.summary().split()))
