@@ -15,6 +15,8 @@ from dosebench.preparation.pilot import Terms, telling_covariates
 
 # Fewer rows than the first cannot carry a choice, and more than the second would not change it.
 FEWEST_ROWS, MAX_ROWS = 40, 10_000
+# What a model declares, and the wrapper would otherwise inherit defaults of.
+_DECLARED = ("citation", "grid", "multi_treatment", "cpu_only", "prepare_by_default", "uses")
 
 
 def prepared(estimator: Estimator) -> Estimator:
@@ -31,6 +33,7 @@ class Prepared(Estimator):
     def __init__(self, inner: Estimator) -> None:
         self.inner, self.seed, self.device = inner, inner.seed, inner.device
         self.warps, self.outcome = InputWarps(), PlainOutcome()
+        vars(self).update({name: getattr(inner, name) for name in _DECLARED})
 
     def __getattr__(self, name: str) -> Any:
         if name == "inner":  # while it is unpickled

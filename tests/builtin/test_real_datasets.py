@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 
 import dosebench
+from dosebench.benchmark.data.drawing import draw
 from dosebench_builtin.datasets import il2, irrigation
 from support import ROOT, drawn, fitted, score
 
@@ -105,3 +106,20 @@ def test_warfarin_is_dosed_and_confounded_as_the_real_patients_were(patients):
 def test_it_can_be_learnt(name):
     data = drawn(name)
     assert score("sqrt_mise", fitted("linear", data), data) < 0.8 * score("sqrt_mise", fitted("mean", data), data)
+
+
+def test_gp_does_not_multiply_a_response_to_low_doses_past_all_bounds():
+    data = draw(il2.IL2(), 0, 28, "tuning")  # unbounded, it predicts 3 where nothing is above 1
+    gp = fitted("gp", data)
+    assert gp.predict(data.rows.x, 0, data.known.grid).max() < 1.3
+    assert score("sqrt_mise", gp, data) < score("sqrt_mise", fitted("mean", data), data)
+
+
+def test_gp_still_follows_the_average_curve_past_the_observed_outcomes():
+    rng = np.random.default_rng(0)
+    need = rng.uniform(0.1, 0.9, 300)
+    dose = np.clip(need + rng.normal(0, 0.05, 300), 0, 1)  # dosed to a target, so that outcomes stay near 0
+    rows = dosebench.Observations(need[:, None], np.zeros(300, int), dose, dose - need + rng.normal(0, 0.005, 300))
+    gp = dosebench.make_estimator("gp")
+    gp.fit(rows, rows)
+    assert rows.y.max() < 0.2 and gp.predict(np.array([[0.3]]), 0, np.array([0.7])) == pytest.approx(0.4, abs=0.06)

@@ -155,6 +155,11 @@ def test_a_prepared_model_survives_pickling():
     np.testing.assert_array_equal(again.predict(rows.x, 0, GRID), estimator.predict(rows.x, 0, GRID))
 
 
+def test_a_prepared_model_declares_what_the_plain_one_does():
+    prepared, plain = (dosebench.make_estimator("ensemble", prepare=on) for on in (True, False))
+    assert (prepared.name, prepared.citation, prepared.uses()) == (plain.name, plain.citation, plain.uses())
+
+
 def test_which_models_are_prepared_by_default():
     options = {model["name"]: model["options"] for model in dosebench.catalog("models")}
     defaults = {name: next(o["default"] for o in own if o["name"] == "prepare") for name, own in options.items()}
