@@ -5,14 +5,13 @@ from functools import cache
 from dosebench import Results
 from dosebench.reports.markup import to_markdown
 from dosebench.reports.table import Cell, Table, percent
-from dosebench.results import published
 from dosebench.results.leaderboard import Cells, cells, paired, scores
 from dosebench.results.statistics import Change
 
 
 @cache
 def load(suite: str) -> Results:
-    return published.load(suite)
+    return Results.load(suite)
 
 
 @cache

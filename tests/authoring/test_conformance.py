@@ -13,11 +13,12 @@ from dosebench.authoring.conformance.host import Host
 from dosebench.authoring.conformance.kit import Subject
 from dosebench.authoring.conformance.probe import Probe
 from dosebench.registry.registry import Registry
+from dosebench_builtin.datasets import il2
 from support import estimator_file, write
 
 QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
 QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
-QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}}
+QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}, "measured": {"path": str(il2.TABLE)}}
 QUICK |= {"dr": {"members": ["gps", "linear[folds=0]"]}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 

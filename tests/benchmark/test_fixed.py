@@ -109,7 +109,7 @@ def test_what_export_writes_reads_back_as_the_same_benchmark():
         (lambda t: t.assign(mu_at_20=t.mu_at_20.mask(t.id == 90)), [], ["row 92, column 'mu_at_20'"]),
         (lambda t: t.assign(mu_at_20=t.mu_at_20.astype(object).mask(t.id == 90, "oops")), [], ["row 92", "'oops'"]),
         (lambda t: t.rename(columns={"mu_at_20": "mu_at_high"}), [], ["does not end in a number"]),
-        (lambda t: t.rename(columns={"mu_at_20": "mu_at_40.0"}), [], ["all different"]),
+        (lambda t: t.rename(columns={"mu_at_20": "mu_at_40.0"}), [], ["mu_at_40.0", "same dose"]),
         (lambda t: t.drop(columns="y"), [], ["no column 'y'"]),
         (lambda t: t[t.columns[:6]], [], ["mu_at_0.25"]),
     ],

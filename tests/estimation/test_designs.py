@@ -155,7 +155,9 @@ def test_counts_near_zero_keep_their_band_at_zero_or_above(rng):
 def test_where_units_do_not_overlap_the_first_lines_say_so_and_offer_the_rest():
     table = dosebench.export("ihdp3").drop(columns=["mu", "split"])
     found = estimate(table, method="gp[steps=60]", out="out")
-    assert said(found).startswith("The units do not overlap") and "overlap.csv" in said(found)
+    assert said(found).index("The units do not overlap") < said(found).index("Mean y by") and "overlap.csv" in said(
+        found
+    )
     part = pd.read_csv("out/overlap.csv")
     assert 200 < part.units[0] < 747 and np.ptp(part.dose) < np.ptp(found.curve.dose)
     fine = estimate(dosebench.export("kennedy").drop(columns=["mu", "split"]), out="out")

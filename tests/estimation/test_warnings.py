@@ -78,10 +78,12 @@ def test_the_generators_get_none(dataset):
     assert warnings(dosebench.export(dataset).drop(columns=["mu", "split"])) == []
 
 
-def test_warnings_come_first_and_the_report_has_what_a_reviewer_asks_for(cli):
+def test_warnings_follow_the_finding_and_the_report_has_what_a_reviewer_asks_for(cli):
     CLEAN.assign(**{"<b>event": ROW % 2}, dose=CLEAN.dose.mask(ROW < 3)).to_csv("t.csv", index=False)
     done = cli("estimate", "t.csv", "--dose", "dose", "--outcome", "y", "--method", "linear", "--out", "o", "--jobs", 1)
-    assert done.out.startswith("Warning: '<b>event'") and done.err.startswith("Warning: '<b>event'")
+    assert done.out.index("Warning: '<b>event'") < done.out.index("Mean y by") and done.err.startswith(
+        "Warning: '<b>event'"
+    )
     assert "Adjusted for: age, weight, bmi, blood, <b>event." in done.out
     page = " ".join(Path("o/report.html").read_text().split())
     assert "<b>event" not in page and page.index("Warning:") < page.index("The curve</h2>")

@@ -10,6 +10,8 @@ from scipy import stats
 
 import dosebench
 from dosebench import Observations
+from dosebench.authoring.conformance.declaration import declaration
+from dosebench.authoring.conformance.kit import Subject
 from dosebench.preparation.outcomes import DrawnInOutcome, LogOutcome, PlainOutcome
 from dosebench.preparation.pilot import Terms, _ridge
 from dosebench.preparation.warps import towards_normal, towards_uniform
@@ -187,7 +189,7 @@ def test_a_plugins_own_option_of_that_name_stays_its_own():
 
 def test_a_suite_may_set_it_and_a_grid_may_search_it(cli):
     write("s.yaml", f"datasets: ['{SMALL}']\nmethods: [mean]\noptions: {{synthetic: {{mean: {{prepare: true}}}}}}")
-    [fit] = cli("run", "--suite", "s.yaml", "--replicates", 1, "--format", "json").fits
+    [fit] = cli("run", "--suite", "s.yaml", "--jobs", 1, "--replicates", 1, "--format", "json").fits
     assert fit["options"]["model"]["prepare"] is True
 
     class Searched(type(dosebench.make_estimator("linear", prepare=False))):
@@ -196,6 +198,6 @@ def test_a_suite_may_set_it_and_a_grid_may_search_it(cli):
         name = "searched"
         grid = {"prepare": [False, True]}
 
-    dosebench.check_plugin(Searched)
-    [found] = dosebench.tune(datasets="random[skew=3]", models=Searched, jobs=1, out="tuned.yaml")
+    assert declaration(Subject(Searched, {})).status == "ok"
+    [found] = dosebench.tune(datasets="random[skew=3]", models=Searched, jobs=1, debug=True, out="tuned.yaml")
     assert found.options["prepare"] is True

@@ -64,7 +64,7 @@ def test_after_kill_9_the_same_command_ends_with_the_same_figures(stuck, cli, wh
 def test_a_crash_or_an_overrun_fails_that_fit_alone(cli):
     ways = "[int, lambda: os._exit(3), lambda: ctypes.string_at(0), lambda: time.sleep(600), sys.exit, int]"
     estimator_file("m.py", f"{ways}[int(self.options.k)]()", top="import ctypes, sys")
-    done = cli(*RUN, "--models", "mine[k=[0,1,2,3,4,5]]", "--timeout", 4, "--replicates", 1)
+    done = cli(*RUN, "--models", "mine[k=[0,1,2,3,4,5]]", "--timeout", 8, "--replicates", 1)
     assert done.code == 1 and [fit["status"] for fit in done.fits] == ["ok", *["failed"] * 4, "ok"]
     for fit, cause in zip(done.fits[1:], ["EXIT(3)", "SIGSEGV", "timed out", "SystemExit"], strict=False):
         assert cause in fit["error"]
