@@ -1,6 +1,6 @@
 description: Every model and regularizer with default settings, on every data set that needs no file
 datasets: [synthetic, ihdp, news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
-           'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]', il2, warfarin, irrigation]
+           'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]']
 methods: [
   # baselines
   mean, gps, linear, boosting, gp, 'gp[rank=0]', dr, ensemble,
