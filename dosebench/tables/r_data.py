@@ -62,7 +62,7 @@ class _Node:
         if self.type == "LGL":
             return np.where(np.ma.getmaskarray(self.parsed.value), None, np.ma.getdata(self.parsed.value))  # type: ignore[call-overload]
         if self.type in ("INT", "REAL"):
-            numbers = np.ma.filled(np.ma.array(self.parsed.value, dtype=float), np.nan)
+            numbers: np.ndarray = np.ma.filled(np.ma.array(self.parsed.value, dtype=float), np.nan)
             return np.where(np.isnan(numbers), np.nan, numbers)  # arithmetic on R's own NaN would raise a warning
         raise _Unreadable("an R list" if self.type == "VEC" else "a kind of R vector that dosebench does not know")
 
