@@ -141,7 +141,7 @@ class FitCurves:
     def factual_errors(self) -> Floats:
         if not self.individual:
             raise Skip(_ONLY_POPULATION)
-        if self._truth.known and self._truth.known.population is None:
+        if np.isnan(self._truth.replicate.mu).any():
             raise Skip("the data set does not know μ at each unit's own dose")
         return self._cache.get(
             "factual", lambda: predict_observed(self._estimator, self.x, self.treatment, self.dose) - self._truth.mu
