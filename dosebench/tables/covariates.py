@@ -217,7 +217,7 @@ def read_covariates(
         encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True
     )
     reader = Reader(read_sheet(table, dialect))
-    covariates = Covariates(reader, None, ignore, categorical)
+    covariates = Covariates(reader, None, ignore, dialect.categorical)
     x = covariates.encode(reader)
     for warning in covariates.spelling_warnings(reader):
         log.warning("%s", warning)

@@ -41,7 +41,7 @@ def read_table(
     dialect = Dialect(
         encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True
     )
-    wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": listed(categorical)}
+    wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": dialect.categorical}
     reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
     if isinstance(numbers, re.Pattern):
         wanted["number"] = [name for name in reader.sheet.columns if numbers.fullmatch(name)]

@@ -339,3 +339,8 @@ def test_categories_that_differ_by_punctuation_get_a_warning(read, caplog):
     assert not caplog.text.count("punctuation")
     read("t.csv")
     assert "'north' and 'north.'" in caplog.text
+
+
+def test_categorical_may_be_an_iterator():
+    assert read_table(CLEAN, categorical=iter(["age"])).age.dtype == "category"
+    assert "age=30" in read_covariates(CLEAN, categorical=iter(["age"]))
