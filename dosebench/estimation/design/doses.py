@@ -3,6 +3,7 @@
 import numpy as np
 
 from dosebench.api.component import Floats
+from dosebench.api.doses import LogDoseRange
 
 POINTS = 51
 MAX_WHOLE_POINTS = 101
@@ -20,8 +21,8 @@ class DoseScale:
         middle = float(np.median(inner)) if len(inner) else 0.5
         self.mirrored = middle > 0.5
         near = max(min(middle, 1 - middle), 1e-9)
-        # log1p(bend · u)/log1p(bend) takes u = near to 1/2.
-        self.bend = (1 - 2 * near) / near**2 if near < 0.25 else 0.0
+        # This offset takes u = near to 1/2.
+        self._bent = LogDoseRange(0, 1, near**2 / (1 - 2 * near)) if near < 0.25 else None
         self.grid = self.choices = self._grid(doses)
         """The doses to report at, and those of them that may be called best."""
         if len(given := np.unique(doses)) <= FEW_DOSES:
@@ -29,16 +30,14 @@ class DoseScale:
 
     def to_unit(self, doses: Floats) -> Floats:
         u = np.clip((doses - self.low) / self.span, 0, 1)
-        if not self.bend:
-            return u
-        bent = np.clip(np.log1p(self.bend * (1 - u if self.mirrored else u)) / np.log1p(self.bend), 0, 1)
-        return 1 - bent if self.mirrored else bent
+        return self._mirror(self._bent.to_unit(self._mirror(u)).clip(0, 1)) if self._bent else u
 
     def from_unit(self, s: Floats) -> Floats:
-        if self.bend:
-            u = np.expm1((1 - s if self.mirrored else s) * np.log1p(self.bend)) / self.bend
-            s = 1 - u if self.mirrored else u
-        return self.low + self.span * s
+        u = self._mirror(self._bent.from_unit(self._mirror(s))) if self._bent else s
+        return self.low + self.span * u
+
+    def _mirror(self, values: Floats) -> Floats:
+        return 1 - values if self.mirrored else values
 
     def _grid(self, doses: Floats) -> Floats:
         """Whole-number doses stay whole."""
