@@ -60,7 +60,7 @@ def _logarithm(terms: Terms, rows: Observations) -> LogOutcome | None:
     needed = max(LEAST_EVIDENCE, (STRONG if least < 0 else SLIGHT) * len(rows))
     if evidence < plain.evidence + needed:
         return None
-    outcome.calibrate(rows, terms, lambda: pilot.fitted)
+    outcome.calibrate(rows, terms, pilot.fitted)
     means = outcome.back(pilot.fitted, lambda factor: factor.fitted)
     error, plain_error = np.square(means - rows.y).sum(), np.square(plain.fitted - rows.y).sum()
     return outcome if error < GREATEST_ERROR_RATIO * plain_error else None
@@ -72,17 +72,19 @@ def choose_inputs(rows: Observations, covariates: Integers, proposed: InputWarps
     def evidence(warps: InputWarps) -> float:
         return Pilot(Terms(warps.of_rows(rows), covariates), rows.y).evidence
 
-    chosen = replace(proposed, dose=None)
-    if proposed.dose and evidence(proposed) > evidence(chosen) + LEAST_EVIDENCE:
-        chosen = proposed
-    if not chosen.covariates:
-        return chosen
-    every, some = chosen, _without_straight_effects(rows, covariates, chosen)
-    chosen = replace(chosen, covariates={})
-    needed = LEAST_EVIDENCE + PER_COVARIATE * np.isin(covariates, list(every.covariates)).sum()
+    every = replace(proposed, dose=None)
+    if proposed.dose and evidence(proposed) > evidence(every) + LEAST_EVIDENCE:
+        every = proposed
+    if not every.covariates:
+        return every
+    some = _without_straight_effects(rows, covariates, every)
+    judged = np.isin(covariates, list(every.covariates)).sum()
+    needed = max(LEAST_EVIDENCE + PER_COVARIATE * judged, SLIGHT * len(rows))
+    chosen = replace(every, covariates={})
+    to_beat = evidence(chosen) + needed
     for candidate in [every] if some == every else [every, some]:
-        if evidence(candidate) > evidence(chosen) + needed:
-            chosen = candidate
+        if (found := evidence(candidate)) > to_beat:
+            chosen, to_beat = candidate, found + needed
     return chosen
 
 

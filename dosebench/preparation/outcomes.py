@@ -20,9 +20,6 @@ class PlainOutcome:
         """What the model is fitted to."""
         return rows.y
 
-    def calibrate(self, rows: Observations, terms: Terms, predict: Callable[[], Floats]) -> None:
-        """`predict` gives the fitted model's predictions for the rows."""
-
     def back(self, predicted: Floats, ask: Ask) -> Floats:
         return predicted
 
@@ -41,8 +38,9 @@ class LogOutcome(PlainOutcome):
     def forward(self, rows: Observations) -> Floats:
         return np.log(np.maximum(rows.y, self.least) - self.origin)
 
-    def calibrate(self, rows: Observations, terms: Terms, predict: Callable[[], Floats]) -> None:
-        logs = np.clip(predict(), *self.limits)
+    def calibrate(self, rows: Observations, terms: Terms, predicted: Floats) -> None:
+        """Learn the way back, from the fitted model's predictions for the rows."""
+        logs = np.clip(predicted, *self.limits)
         errors = self.forward(rows) - logs
         self.factor = Pilot(terms, np.exp(errors) - errors, cautious=True)  # e has mean 0, and would only add noise
         self.level = (rows.y - self.origin).sum() / (np.exp(logs) * np.maximum(self.factor.fitted, 1)).sum()

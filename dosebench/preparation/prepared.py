@@ -10,7 +10,7 @@ from dosebench.api.estimator import Estimator, Observations, PopulationCurve, pr
 from dosebench.api.predictions import checked_prediction
 from dosebench.preparation.choice import choose_inputs, choose_outcome
 from dosebench.preparation.inputs import InputWarps
-from dosebench.preparation.outcomes import PlainOutcome
+from dosebench.preparation.outcomes import LogOutcome, PlainOutcome
 from dosebench.preparation.pilot import Terms, telling_covariates
 
 # Fewer rows than the first cannot carry a choice, and more than the second would not change it.
@@ -50,10 +50,10 @@ class Prepared(Estimator):
         covariates = telling_covariates(rows)
         self._choose(rows, covariates)
         self._fit_inner(self._transformed(train), self._transformed(validation))
-        rows = self.warps.of_rows(rows)
-        self.outcome.calibrate(
-            rows, Terms(rows, covariates), lambda: predict_observed(self.inner, rows.x, rows.treatment, rows.dose)
-        )
+        if isinstance(self.outcome, LogOutcome):
+            rows = self.warps.of_rows(rows)
+            predicted = predict_observed(self.inner, rows.x, rows.treatment, rows.dose)
+            self.outcome.calibrate(rows, Terms(rows, covariates), predicted)
 
     def _choose(self, rows: Observations, covariates: Integers) -> None:
         """The outcome's transform is judged on warped inputs, and the warps on the transformed outcome."""

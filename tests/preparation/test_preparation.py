@@ -50,12 +50,19 @@ def test_a_long_tailed_covariate_is_warped_only_if_its_effect_is_not_straight():
     assert np.corrcoef(estimator.warps.of_x(rows.x)[:, 0], np.log(rows.x[:, 0]))[0, 1] > 0.99
 
 
+def test_word_counts_stay_as_they_are_although_many_rows_prove_a_slight_gain():
+    assert not fitted("mean[prepare=true]", drawn("news")).warps.covariates
+
+
 @pytest.mark.parametrize(
     ("trait", "most"), [({"skew": 2}, 0.9), ({"decades": 4}, 0.9), ({"outcome": "counts"}, 0.95)], ids=str
 )
 def test_it_lowers_the_error_on_rough_tables(trait, most):
-    data = drawn("random", **trait)
-    prepared, plain = (score("sqrt_mise", fitted(f"gp[steps=40,prepare={on}]", data), data) for on in (True, False))
+    tables = [drawn("random", replicate, **trait) for replicate in range(3)]
+    prepared, plain = (
+        sum(score("sqrt_mise", fitted(f"gp[steps=40,prepare={on}]", data), data) for data in tables)
+        for on in (True, False)
+    )
     assert prepared < most * plain
 
 
