@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from dosebench.estimation.model import DoseResponse
     from dosebench.gate.compare import compare
     from dosebench.gate.comparison import Comparison
-    from dosebench.inference.estimator import DoublyRobustEstimator
+    from dosebench.inference.estimator import CrossFitEstimator, DoublyRobustEstimator
     from dosebench.inference.stacking import stacking_weights
     from dosebench.registry.building import make_estimator
     from dosebench.reports.report import report
@@ -68,7 +68,7 @@ _MODULES = {
     "estimation.model": ("DoseResponse",),
     "gate.compare": ("compare",),
     "gate.comparison": ("Comparison",),
-    "inference.estimator": ("DoublyRobustEstimator",),
+    "inference.estimator": ("CrossFitEstimator", "DoublyRobustEstimator"),
     "inference.stacking": ("stacking_weights",),
     "registry.building": ("make_estimator",),
     "reports.report": ("report",),
@@ -81,6 +81,7 @@ _MODULES = {
 __all__ = [
     "Batch",
     "Comparison",
+    "CrossFitEstimator",
     "Curves",
     "Dataset",
     "DoseRange",

@@ -180,3 +180,20 @@ def u_correlation(first, second):
 def partial_distance_correlation(s, x, z):
     sx, sz, xz = u_correlation(s, x), u_correlation(s, z), u_correlation(x, z)
     return (sx - sz * xz) / np.sqrt((1 - sz**2) * (1 - xz**2))
+
+
+def estimate(frame, **options):
+    quick = {"method": "linear", "jobs": 1, "debug": True}
+    return dosebench.estimate(frame, dose="dose", outcome="y", **quick | options)
+
+
+def holds(curve, truth, tolerance):
+    """The curve is near the true values at these doses, and its band holds them."""
+    doses, values = list(truth), np.array(list(truth.values()))
+    mean, low, high = (np.interp(doses, curve.dose, curve[name]) for name in ("mean", "low", "high"))
+    np.testing.assert_allclose(mean, values, atol=tolerance)
+    assert (low < values).all() and (values < high).all() and (high - low < 6 * tolerance).all()
+
+
+def said(found):
+    return " ".join(found.summary().split())

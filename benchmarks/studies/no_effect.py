@@ -2,8 +2,8 @@
 
 `python benchmarks/studies/no_effect.py [REPLICATES]`.
 
-Each unit keeps its confounded dose, and gets the outcome that it would
-have at one fixed dose.
+Each unit keeps its confounded dose, and gets the outcome that it would have at one fixed dose. That needs a generator,
+so the tables of measured curves are not among the data sets.
 """
 
 import logging
@@ -19,7 +19,7 @@ from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.replicate import response
 from dosebench.registry.registry import Registry
 
-DATASETS = [(name, {}) for name in ("synthetic", "ihdp", "colangelo", "kennedy")]
+DATASETS = [(name, {}) for name in ("synthetic", "ihdp", "colangelo", "kennedy", "warfarin")]
 DATASETS += [("random", {"family": family}) for family in ("smooth", "shifted", "rules", "sparse")]
 FIXED_DOSE = 0.25
 

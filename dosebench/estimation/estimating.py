@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.findings import Findings, diagnose, inspect
-from dosebench.estimation.fit import BASELINE, fit, outcome_methods
+from dosebench.estimation.fit import fit, outcome_methods
 from dosebench.estimation.infer import infer
 from dosebench.estimation.read import read_main, read_units
 from dosebench.estimation.request import Request
@@ -133,11 +133,11 @@ def _estimate(
     units = design.own
     if request.units is not None:
         other = read_units(request, [coder.name for coder in design.adjustment.covariates.coders], reader)
-        units = design.adjustment.units(Reader(other))
+        units = design.other_units(Reader(other))
         design.notes += other.notes
     del reader  # its cells are most of the memory
     resolver = Resolver(Registry(plugins))
-    methods, [baseline] = outcome_methods(resolver, request.method), outcome_methods(resolver, BASELINE, prepare=False)
+    methods = outcome_methods(resolver, request.method)
     tables = (request.table, request.units)
     inputs: list[PathLike] = [
         *(Path(t).expanduser() for t in tables if isinstance(t, str | os.PathLike)),
@@ -151,7 +151,7 @@ def _estimate(
         for note in design.notes:
             log.info("%s", note)
         averaged = units is not design.own or len(units.x) <= AVERAGED_UNITS
-        fitted = fit(design, methods, baseline, units.x if averaged else None, workers)
+        fitted = fit(design, methods, units.x if averaged else None, workers)
     findings = diagnose(design, inspection, fitted, infer(design, fitted))
     result = Estimate(
         curve=curve_frame(findings),

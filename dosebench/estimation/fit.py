@@ -5,7 +5,10 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.estimator import has_individual_curves
@@ -15,7 +18,7 @@ from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import FOLDS, Cases
 from dosebench.inference.crossfit import Candidate, Fold, FoldFit, Mixture, candidates, folds
 from dosebench.inference.estimator import DoublyRobustEstimator
-from dosebench.inference.outcomes import Standardised, TwoPart
+from dosebench.inference.glm import LinkRegression
 from dosebench.names import label
 from dosebench.registry.building import build_method, using
 from dosebench.registry.options import PREPARE, own_options, with_default_preparation
@@ -28,7 +31,6 @@ from dosebench.workers.pools import Workers
 log = logging.getLogger("dosebench")
 
 DEFAULT_METHOD = "dosebench:dr"
-BASELINE = "dosebench:mean"
 
 
 def outcome_methods(resolver: Resolver, name: str | type | None, prepare: bool = True) -> list[Method]:
@@ -72,7 +74,7 @@ class FoldJob:
         with using(worker.state):
             seed_globally(fold.seed)
             make = partial(build_method, worker.state, self.method, fold.train.treatments, fold.seed, device)
-            model, own = fold.fit(self.candidate, make)
+            model, own = fold.fit(self.candidate.build(make))
             return FoldFit(FoldCurves(curves(fold.held_out.x), [] if self.units is None else curves(self.units)), own)
 
 
@@ -104,38 +106,50 @@ def _units_curves(mixture: Mixture[FoldCurves], treatment: int) -> Floats:
     return mixture.averaged(lambda curves: curves.units[treatment])
 
 
+class Naive:
+    """The outcome smoothed over the dose alone."""
+
+    def __init__(self, cases: Cases, grids: list[Floats]) -> None:
+        fits = [[fold.fit(LinkRegression(cases.bounds, use_covariates=False))] for fold in folds(cases)]
+        mixture, anyone = Mixture(cases, fits), cases.rows.x[:1]
+        self.own = mixture.own
+        self.curves = [mixture.averaged(methodcaller("predict", anyone, w, grid))[0] for w, grid in enumerate(grids)]
+
+
 @dataclass
 class Fitted:
     shares: dict[str, float]
     """Of each outcome model in the mixture."""
     model: Predictions
-    baseline: Predictions
+    naive: Naive
     assignment: Assignment
 
 
-def fit(design: Design, methods: Sequence[Method], baseline: Method, units: Floats | None, workers: Workers) -> Fitted:
+def fit(design: Design, methods: Sequence[Method], units: Floats | None, workers: Workers) -> Fitted:
     cases, grids = design.cases, design.unit_grids
     chosen = candidates(len(methods), cases)
-    labels = [_label(methods[candidate.method], candidate) for candidate in chosen]
+    labels = [candidate.label(methods[candidate.method].label) for candidate in chosen]
 
     def jobs() -> Iterator[Job]:
         yield AssignmentJob(cases)
         for fold in folds(cases):
             for candidate in chosen:
                 yield FoldJob(fold, candidate, methods[candidate.method], grids, units)
-            yield FoldJob(fold, Candidate(0, Standardised), baseline, grids, None)
 
-    names = ["The model of the dose", *[*labels, baseline.label] * FOLDS]
+    names = ["The model of the dose", *labels * FOLDS]
     assignment, *answers = _run(workers, jobs(), names, all(method.cpu_only for method in methods))
-    per_fold = len(chosen) + 1
-    by_fold = [answers[start : start + per_fold] for start in range(0, len(answers), per_fold)]
-    model = Predictions(cases, [fits[:-1] for fits in by_fold])
-    naive = Predictions(cases, [fits[-1:] for fits in by_fold])
-    return Fitted(dict(zip(labels, model.shares.tolist(), strict=True)), model, naive, assignment)
+    model = Predictions(cases, [answers[start : start + len(chosen)] for start in range(0, len(answers), len(chosen))])
+    _match_rows_set_aside(design, model)
+    return Fitted(dict(zip(labels, model.shares.tolist(), strict=True)), model, Naive(cases, grids), assignment)
 
 
-def _label(method: Method, candidate: Candidate) -> str:
-    return f"{method.label} on logarithms" if candidate.scale is TwoPart else method.label
+def _match_rows_set_aside(design: Design, model: Predictions) -> None:
+    """They may differ in more than the value that they lack, so their own outcomes set the level of their curves."""
+    cases, rows = design.cases, design.gaps.set_aside
+    if rows.any():
+        expected, seen = np.average([model.own[rows], design.y[rows]], axis=1, weights=cases.weight[rows])
+        for curves in model.curves:
+            curves[rows] = cases.with_average(curves[rows], expected, seen)
 
 
 def _run(workers: Workers, jobs: Iterator[Job], names: Sequence[str], cpu_only: bool) -> list[Any]:

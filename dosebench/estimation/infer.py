@@ -5,20 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
-from scipy.stats import rankdata
 
 from dosebench.api.component import Floats
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.fit import Fitted
 from dosebench.inference.cases import Mask
-from dosebench.inference.curve import Correction, Curve, Estimates, HeldOut
-from dosebench.inference.testing import p_alike, p_flat
-
-
-class Band(NamedTuple):
-    mean: Floats
-    low: Floats
-    high: Floats
+from dosebench.inference.curve import Band, Correction, Curve, Estimates, HeldOut
+from dosebench.inference.testing import p_alike, p_flat, shape_of
 
 
 class Contrast(NamedTuple):
@@ -42,13 +35,14 @@ class Arm:
     population: Mask
     doses: Floats
     band: Band
-    shift: Floats
-    """What the correction added to the outcome model."""
+    uncorrected: Floats
+    """The outcome model's own average curve."""
     naive: Floats
     difference: Band | None
     contrast: Contrast | None
     """None where there is one dose."""
     p_flat: float
+    """Of the test of no effect or, if it is smaller, of the contrast. So a clear contrast is always an effect."""
     largest_effect: float
     """The upper 95% limit of any difference within the middle 90% of doses."""
     weights: Floats
@@ -81,23 +75,20 @@ def infer(design: Design, fitted: Fitted) -> Inferred:
     by_group = [infer_arm(design, fitted, w, rows, group) for w in types for group, rows in design.groups.items()]
     alike = [p_alike([arm.shape for arm in by_group if arm.treatment == w]) for w in types if by_group]
     error, baseline_error = (
-        float(np.sqrt(np.nanmean((np.clip(predictions.own, *cases.limits) - cases.rows.y) ** 2)))
-        for predictions in (fitted.model, fitted.baseline)
+        float(np.sqrt(np.nanmean((predictions.own - cases.rows.y) ** 2)))
+        for predictions in (fitted.model, fitted.naive)
     )
     return Inferred(overall, by_group, alike, error, baseline_error)
 
 
 def infer_arm(design: Design, fitted: Fitted, treatment: int, population: Mask, group: str | None = None) -> Arm:
-    cases, doses, grid = design.cases, design.grids[treatment], design.unit_grids[treatment]
+    doses, grid = design.grids[treatment], design.unit_grids[treatment]
     model = HeldOut(fitted.model.own, grid, fitted.model.curves[treatment])
     correction = Correction(fitted.assignment, treatment, population, model)
     curve, weights = correction.curve(grid, model.curves), correction.all_weights
-    band = Band(*cases.band(curve.mean, _half_width(design, curve)))
-    # The groups' shapes must be on one scale to be compared, so ranks are among all rows of the type.
-    of_type = cases.rows.treatment == treatment
-    ranks = np.zeros(len(of_type))
-    ranks[of_type] = (rankdata(design.doses[of_type]) - 0.5) / of_type.sum()
-    shape = correction.shape(ranks[correction.rows])
+    band, shape = correction.band(grid, model.curves), shape_of(fitted.assignment, treatment, population, model)
+    if not design.request.banded:
+        band = Band(band.mean, *np.full((2, len(grid)), np.nan))
     lowest, lower, upper, highest = (
         int(np.abs(doses - dose).argmin()) for dose in np.quantile(design.doses[weights > 0], [0.05, 0.25, 0.75, 0.95])
     )
@@ -106,7 +97,8 @@ def infer_arm(design: Design, fitted: Fitted, treatment: int, population: Mask, 
     base = quartiles[0] if reference is None else reference
     other = max(quartiles, key=lambda place: abs(place - base))
     from_base = curve - curve[[base]]
-    difference, reach = band.mean - band.mean[base], _half_width(design, from_base)
+    difference = band.mean - band.mean[base]
+    reach = from_base.half_width if design.request.banded else np.nan
     differences = Band(difference, difference - reach, difference + reach)
     robustness = _robustness(float(difference[other]), from_base.leverage[other], correction)
     contrast = Contrast(doses[other], doses[base], *(float(ends[other]) for ends in differences), robustness)  # type: ignore[call-arg]
@@ -116,21 +108,17 @@ def infer_arm(design: Design, fitted: Fitted, treatment: int, population: Mask, 
         population=population,
         doses=doses,
         band=band,
-        shift=correction.shift(grid),
-        naive=np.clip(fitted.baseline.curves[treatment].mean(0), *cases.limits),
+        uncorrected=correction.shares @ model.curves,
+        naive=fitted.naive.curves[treatment],
         difference=None if reference is None else differences,
         contrast=contrast if len(doses) > 1 else None,
-        p_flat=p_flat(shape),
+        p_flat=min(p_flat(shape), float(from_base.p_zero(difference)[other])),
         largest_effect=_largest_effect(
             curve[list(range(lowest, highest + 1)) if lowest < highest else list(quartiles)]
         ),
         weights=weights,
         shape=shape,
     )
-
-
-def _half_width(design: Design, curve: Curve) -> Floats:
-    return curve.half_width if design.request.banded else np.full(len(curve.mean), np.nan)
 
 
 def _robustness(contrast: float, leverage: Floats, correction: Correction) -> float:

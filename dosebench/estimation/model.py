@@ -14,7 +14,7 @@ from dosebench.api.estimator import Estimator, Observations, has_individual_curv
 from dosebench.api.predictions import checked_prediction
 from dosebench.errors import InputError, one_of, whole_number
 from dosebench.estimation.design.encoding import Encoding, as_doses, as_outcomes, as_table, warn
-from dosebench.inference.cases import limits_of
+from dosebench.inference.bounds import Bounds
 from dosebench.registry.building import make_estimator
 from dosebench.training.timing import seeded
 
@@ -91,7 +91,7 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         with seeded(seed):
             estimator.fit(rows.take(~validating), rows.take(validating))
         self.estimator_, self.treatments_, self.covariates_ = estimator, encoding.types, encoding.covariates.columns
-        self.n_features_in_, self._encoding, self._limits = table.shape[1], encoding, limits_of(rows.y)
+        self.n_features_in_, self._encoding, self._bounds = table.shape[1], encoding, Bounds.of(rows.y)
         if encoding.named:
             self.feature_names_in_ = np.array(table.columns, dtype=object)
         elif hasattr(self, "feature_names_in_"):
@@ -109,7 +109,7 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             warn(f"Rows of X without a dose or a treatment type are predicted as NaN: {(~known).sum():,}.")
         scaled = self._encoding.scaled(doses[known], types[known])
         outcomes[known] = predict_observed(self.estimator_, x[known], types[known], scaled)
-        return np.clip(outcomes, *self._limits)
+        return np.clip(outcomes, self._bounds.low, self._bounds.high)
 
     @_as_value_errors()
     def curves(self, X: Any, doses: Any, treatment: Any = None) -> Floats:
@@ -122,7 +122,7 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         curves = np.full((len(x), len(doses)), np.nan)
         for w, own in _by_type(types):
             curves[own] = self._curves(x[own], w, doses)
-        return np.clip(curves, *self._limits)
+        return np.clip(curves, self._bounds.low, self._bounds.high)
 
     @_as_value_errors()
     def best_dose(self, X: Any, best: str = "highest", treatment: Any = None) -> Floats:

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Observations
+from dosebench.inference.bounds import Bounds, Positive
 from dosebench.seeds import derive_seed
 
 FOLDS = 5
@@ -19,11 +21,6 @@ MAX_TRAINING_ROWS = 30_000
 LONG_TAIL = 2.5
 
 Mask = NDArray[np.bool_]
-
-
-def limits_of(y: Floats) -> tuple[float, float]:
-    """Of any mean of such outcomes."""
-    return 0.0 if y.min() >= 0 else -np.inf, 1.0 if np.isin(y, (0, 1)).all() else np.inf
 
 
 @dataclass(frozen=True)
@@ -44,26 +41,28 @@ class Cases:
         return ~np.isnan(self.rows.y)
 
     @cached_property
-    def limits(self) -> tuple[float, float]:
-        return limits_of(self.rows.y[self.observed])
+    def bounds(self) -> Bounds:
+        return Bounds.of(self.rows.y[self.observed])
 
     @cached_property
     def long_tailed(self) -> bool:
         """Whether the outcome is like a cost: never negative, and so skewed that effects are better seen as ratios."""
         y = self.rows.y[self.observed]
         return (
-            self.limits == (0, np.inf)
+            isinstance(self.bounds, Positive)
             and (y > 0).sum() >= 30
             and np.mean((y - y.mean()) ** 3) > LONG_TAIL * y.std() ** 3
         )
 
-    def band(self, mean: Floats, half_width: Floats) -> tuple[Floats, Floats, Floats]:
-        """A curve with its low and high ends, within the limits. With a long tail the band is one of ratios."""
-        low, high = mean - half_width, mean + half_width
-        if self.long_tailed:
-            ratio = np.exp(np.minimum(half_width / np.maximum(mean, 1e-300), 3))
-            low, high = mean / ratio, np.maximum(mean * ratio, high)
-        return np.clip(mean, *self.limits), np.clip(low, *self.limits), np.clip(high, *self.limits)
+    def with_average(self, means: Floats, old: Floats, new: Floats) -> Floats:
+        """Move means whose average is `old` so that it is `new`. With a long tail, they keep their ratios."""
+        return means * (new / old) if self.long_tailed else self.bounds.with_average(means, old, new)
+
+    def by_cluster(self, rows: Integers) -> sparse.csr_array:
+        """Clusters × these rows: sums, raised for the degree of freedom that centring takes."""
+        clusters = self.cluster.max() + 1
+        factor = np.full(len(rows), np.sqrt(clusters / (clusters - 1)))
+        return sparse.csr_array((factor, (self.cluster[rows], np.arange(len(rows)))), (clusters, len(rows)))
 
     @cached_property
     def _place(self) -> Integers:

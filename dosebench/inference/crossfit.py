@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Observations, predict_observed
+from dosebench.api.estimator import Estimator, Observations, predict_observed
+from dosebench.inference.bounds import Bounds, Proportion
 from dosebench.inference.cases import FOLDS, NEGLIGIBLE_SHARE, Cases
-from dosebench.inference.outcomes import Make, Standardised, TwoPart
+from dosebench.inference.glm import LinkRegression
+from dosebench.inference.outcomes import Make, Standardised, TwoPart, WithinBounds
 from dosebench.inference.stacking import stacking_weights
 from dosebench.seeds import derive_seed
 
@@ -18,16 +20,33 @@ Model = TypeVar("Model")
 
 
 class Candidate(NamedTuple):
+    """An outcome model: one of the methods on some scale, or the regression of the outcome's link."""
+
     method: int
     """Its place among the methods that were given."""
-    scale: type[Standardised | TwoPart]
+    kind: Literal["plain", "logarithms", "regression"]
+    bounds: Bounds
+
+    def build(self, make: Make) -> Estimator:
+        if self.kind == "regression":
+            return LinkRegression(self.bounds)
+        if self.kind == "logarithms":
+            return TwoPart(make)
+        return Standardised(make) if self.bounds == Bounds() else WithinBounds(make, self.bounds)
+
+    def label(self, method: str) -> str:
+        if self.kind == "regression":
+            return f"a {'logistic' if isinstance(self.bounds, Proportion) else 'Poisson'} regression"
+        return f"{method} on logarithms" if self.kind == "logarithms" else method
 
 
 def candidates(methods: int, cases: Cases) -> list[Candidate]:
     """With a long tail, each method is fitted to logarithms, and the first also stays on the plain scale."""
+    bounds = cases.bounds
+    plain = [Candidate(index, "plain", bounds) for index in range(methods)]
     if cases.long_tailed:
-        return [*(Candidate(index, TwoPart) for index in range(methods)), Candidate(0, Standardised)]
-    return [Candidate(index, Standardised) for index in range(methods)]
+        return [*(Candidate(index, "logarithms", bounds) for index in range(methods)), plain[0]]
+    return plain if bounds == Bounds() else [*plain, Candidate(0, "regression", bounds)]
 
 
 class FoldFit(NamedTuple, Generic[Model]):
@@ -43,8 +62,8 @@ class Fold:
     validation: Observations
     held_out: Observations
 
-    def fit(self, candidate: Candidate, make: Make) -> FoldFit[Standardised | TwoPart]:
-        model, rows = candidate.scale(make), self.held_out
+    def fit(self, model: Estimator) -> FoldFit[Estimator]:
+        rows = self.held_out
         model.fit(self.train, self.validation)
         return FoldFit(model, predict_observed(model, rows.x, rows.treatment, rows.dose))
 

@@ -3,17 +3,19 @@
     θ(a) = mean_i μ(x_i, a) + Σ_i L_i(a) r_i
 
 L is a smoother in the dose under the balancing weights. Row i's influence is L_i(a) (r_i - the correction) +
-(μ(x_i, a) - its mean)/n, and sums of influences within clusters give every interval and test.
+(μ(x_i, a) - its mean)/n, and sums of influences within clusters give every interval.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from dosebench.api.component import Floats
+from dosebench.api.doses import nearest
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import Mask
 from dosebench.inference.smoother import BANDWIDTHS, Smoother
@@ -29,13 +31,19 @@ DEGREES = 6
 ROWS_FOR_A_TAIL = 5000
 
 
+class Band(NamedTuple):
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
 @dataclass(frozen=True)
 class Estimates:
     """Linear in the data, and so known by their influences."""
 
     value: Floats
     influence: Floats
-    """Clusters × values."""
+    """Independent parts, such as clusters, × values."""
     remainder: Floats
     """The size of the bias that may be left."""
 
@@ -65,11 +73,7 @@ class Curve:
     """Doses × bins, scaled so that a row's sum of squares is that of L."""
 
     def __sub__(self, other: "Curve") -> "Curve":
-        return Curve(
-            self.mean - other.mean,
-            self.narrow - other.narrow,
-            self.leverage - other.leverage,
-        )
+        return Curve(self.mean - other.mean, self.narrow - other.narrow, self.leverage - other.leverage)
 
     def __getitem__(self, doses: list[int]) -> "Curve":
         return Curve(self.mean[doses], self.narrow[doses], self.leverage[doses])
@@ -79,6 +83,11 @@ class Curve:
         """At 95% for one dose. It also allows for what was smoothed away, and for the remainder."""
         chance = stdtrit(self.narrow.freedom, 0.975) * self.narrow.error
         return np.sqrt(chance**2 + (self.mean - self.narrow.value) ** 2 + self.narrow.remainder**2)
+
+    def p_zero(self, values: Floats) -> Floats:
+        """Below 0.05 exactly where a value is further from 0 than the half-width."""
+        statistic = stdtrit(self.narrow.freedom, 0.975) * np.abs(values) / np.maximum(self.half_width, 1e-300)
+        return 2 * stdtr(self.narrow.freedom, -statistic)
 
 
 @dataclass(frozen=True)
@@ -90,6 +99,10 @@ class HeldOut:
     grid: Floats
     curves: Floats
     """Rows × the ascending grid, under one treatment type."""
+
+    def at_average_dose(self, doses: Floats) -> Floats:
+        """Each row's mean outcome over these doses."""
+        return self.curves @ np.bincount(nearest(self.grid, doses), minlength=len(self.grid)) / len(doses)
 
 
 class Correction:
@@ -107,8 +120,9 @@ class Correction:
         score = (score - self.shares @ score)[self.rows]
         self.confounding = min(float(score.std()), 1.0)
         residuals, self._excess = (cases.rows.y - model.own)[self.rows], np.zeros(len(self.rows))
+        self._dispersion = np.square(residuals).sum() / cases.bounds.variance(model.own[self.rows]).sum()
         if cases.long_tailed:
-            residuals, self._excess = _shrunk_ratios(cases.rows.y[self.rows], model.own[self.rows], self.weights)
+            residuals, self._excess = shrunk_ratios(cases.rows.y[self.rows], model.own[self.rows], self.weights)
         self.residuals = residuals - self._along(score, residuals)
         self.means = smoother.means(self.residuals)
         self.blend = self._blend(self.means)
@@ -125,32 +139,29 @@ class Correction:
 
     def curve(self, doses: Floats, curves: Floats) -> Curve:
         average, smoother = self.shares @ curves, self.smoother
-        narrow = smoother.matrix(smoother.rank(doses), self.band_bandwidth) * self._scale_at(doses)[:, None]
+        unscaled = smoother.matrix(smoother.rank(doses), self.band_bandwidth)
+        narrow = unscaled * self._scale_at(doses)[:, None]
         influence = self._by_cluster_and_bin @ narrow.T + self._sampling(curves)
         if self.cases.long_tailed:
-            influence += np.outer(self._by_cluster(self.rows) @ self._excess, self._scale_at(doses))
+            influence += np.outer(self.cases.by_cluster(self.rows) @ self._excess, self._scale_at(doses))
+        influence = np.vstack([influence, self._model_noise(curves, unscaled) * self._scale_at(doses)])
         leverage = narrow * np.sqrt(np.bincount(smoother.bin, smoother.share**2))
         shift = self.shift(doses)
         unbiased = Estimates(average + narrow @ self.means, influence, REMAINDER * self.confounding * shift)
         return Curve(average + shift, unbiased, leverage)
 
-    def shape(self, ranks: Floats) -> Estimates:
-        """The curve's coefficients on polynomials of these rows' ranks, without the constant. All are 0 if it is flat.
-
-        They owe nothing to a bandwidth. With a long tail, they are those of the curve's logarithm.
-        """
-        degree = min(DEGREES, len(np.unique(ranks)) - 1, len(ranks) // 10)
-        basis = np.polynomial.legendre.legvander(2 * ranks - 1, degree)
-        solver = np.linalg.pinv(basis.T @ (basis * self.weights[:, None])) @ (basis.T * self.weights)  # terms × rows
-        on_grid = _interpolation(self._grid, self.dose).T @ solver.T  # grid × terms
-        left = self.residuals - basis @ (solver @ self.residuals)
-        left = left / np.sqrt(np.maximum(1 - np.einsum("ij,ji->i", basis, solver), 0.1))
-        influence = (
-            self._by_cluster(self.rows) @ (solver * left).T
-            + self._sampling(self._curves / self._scale_at(self._grid)) @ on_grid
-        )
-        shift = solver @ self.residuals
-        return Estimates(self._level @ on_grid + shift, influence, REMAINDER * self.confounding * shift)[1:]
+    def band(self, doses: Floats, curves: Floats) -> Band:
+        """The curve with its 95% band, strictly within the outcome's bounds."""
+        curve, bounds = self.curve(doses, curves), self.cases.bounds
+        mean, half_width = bounds.moved(self.shares @ curves, self.shift(doses)), curve.half_width
+        if self.cases.long_tailed:
+            ratio = np.exp(np.minimum(half_width / np.maximum(mean, 1e-300), 3))
+            return Band(mean, mean / ratio, np.maximum(mean * ratio, mean + half_width))
+        # As in Wilson's (1927) interval, the end that is further from a bound has the variance that outcomes would have
+        # if it were the truth. So the band has a width even where every outcome is on the bound.
+        lean = ndtri(0.975) ** 2 * self._dispersion * np.square(curve.leverage).sum(1) * bounds.variance_slope(mean) / 2
+        down, up = (extra + np.hypot(half_width, extra) for extra in (np.maximum(-lean, 0), np.maximum(lean, 0)))
+        return Band(mean, bounds.moved(mean, -down), bounds.moved(mean, up))
 
     @cached_property
     def _level(self) -> Floats:
@@ -175,15 +186,21 @@ class Correction:
             return np.ones(len(doses))
         return np.maximum(np.interp(doses, self._grid, self._average), 0.01 * np.nanmean(self.cases.rows.y))
 
-    def _by_cluster(self, rows: np.ndarray) -> sparse.csr_array:
-        """Clusters × rows: sums, raised for the degree of freedom that centring takes."""
-        clusters = self.cases.cluster.max() + 1
-        factor = np.full(len(rows), np.sqrt(clusters / (clusters - 1)))
-        return sparse.csr_array((factor, (self.cases.cluster[rows], np.arange(len(rows)))), (clusters, len(rows)))
-
     def _sampling(self, curves: Floats) -> Floats:
         """The influence of which units happen to be in the population."""
-        return self._by_cluster(np.arange(len(curves))) @ (self.shares[:, None] * (curves - self.shares @ curves))
+        return self.cases.by_cluster(np.arange(len(curves))) @ (self.shares[:, None] * (curves - self.shares @ curves))
+
+    def _model_noise(self, curves: Floats, smoothing: Floats) -> Floats:
+        """Folds × doses: influences, by a jackknife over the folds, on the model's wiggles that no smoother undoes."""
+        fold = self.cases.fold
+        by_fold = np.array([self.shares * (fold == k) for k in np.unique(fold[self.shares > 0])])
+        by_fold /= by_fold.sum(1, keepdims=True)
+        at_doses, on_grid = by_fold @ curves, by_fold @ self._curves
+        if self.cases.long_tailed:
+            at_doses, on_grid = np.log(at_doses), np.log(on_grid)
+        of_bins = np.array([self.smoother.means(np.interp(self.dose, self._grid, curve)) for curve in on_grid])
+        wiggles = at_doses - of_bins @ smoothing.T
+        return (wiggles - wiggles.mean(0)) * np.sqrt(1 - 1 / len(wiggles))
 
     @cached_property
     def _by_cluster_and_bin(self) -> sparse.csr_array:
@@ -191,7 +208,7 @@ class Correction:
         smoother = self.smoother
         centred = self.residuals - (smoother.matrix(smoother.places, 2.0) @ self.means)[smoother.bin]
         by_row = sparse.csr_array((smoother.share * centred, (np.arange(len(centred)), smoother.bin)))
-        return self._by_cluster(self.rows) @ by_row
+        return self.cases.by_cluster(self.rows) @ by_row
 
     def _blend(self, means: Floats) -> dict[float, float]:
         """Shares of the bandwidths, by their estimated risk in smoothing these means of the bins."""
@@ -207,7 +224,7 @@ class Correction:
         return dict(zip(BANDWIDTHS, (shares / shares.sum()).tolist(), strict=True))
 
 
-def _shrunk_ratios(y: Floats, predictions: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def shrunk_ratios(y: Floats, predictions: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Residuals as ratios with their tail drawn in, and what that hides of each row's influence on the curve's level.
 
     A few huge outcomes would otherwise decide the curve's shape. The power is near a logarithm for few rows and nears 1
@@ -220,11 +237,3 @@ def _shrunk_ratios(y: Floats, predictions: Floats, weights: Floats) -> tuple[Flo
     chance, powered = shares @ positive, ratios**power
     centred = level * (positive / chance * (1 + (powered * chance / (shares @ powered) - 1) / power) - 1)
     return centred + level - 1, shares * (ratios - level - centred)
-
-
-def _interpolation(grid: Floats, doses: Floats) -> sparse.csr_array:
-    """Doses × grid: linear, from values on the grid."""
-    position, rows = np.interp(doses, grid, np.arange(len(grid))), np.arange(len(doses))
-    lower, upper = np.floor(position).astype(int), np.ceil(position).astype(int)
-    shares = np.r_[1 - (position - lower), position - lower]
-    return sparse.csr_array((shares, (np.r_[rows, rows], np.r_[lower, upper])), (len(doses), len(grid)))

@@ -1,4 +1,4 @@
-"""The doubly robust curve as an estimator, for benchmarks."""
+"""Cross-fitting and the doubly robust curve as estimators, for benchmarks."""
 
 from functools import partial
 
@@ -7,47 +7,74 @@ import numpy as np
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, Observations, PopulationCurve
 from dosebench.errors import InputError
-from dosebench.inference.cases import Cases
-from dosebench.inference.crossfit import Mixture, candidates, folds
 from dosebench.registry.building import make_estimator
 
 GRID = np.linspace(0, 1, 51)
 
 
-class DoublyRobustEstimator(Estimator):
+class CrossFitEstimator(Estimator):
+    """A base for estimators of the population's curve, which need predictions from fits that never saw the row.
+
+    `fit` pools the training and validation rows as `rows`. It fits each method that `uses()` names without each of
+    five folds, and mixes them by held-out error. A subclass calls it, and defines `estimate_population`.
+    """
+
+    rows: Observations
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        # These bring in SciPy and scikit-learn, and the plugin is loaded by commands that never fit it.
+        from dosebench.inference.cases import Cases
+        from dosebench.inference.crossfit import Mixture, candidates, folds
+
+        if not (methods := list(self.uses())):
+            raise InputError(f"{type(self).__name__} must name its outcome models in uses(self)")
+        self.rows = train.joined(validation)
+        self.cases = cases = Cases.independent(self.rows, self.seed)
+        prepare = getattr(self.options, "prepare", None)  # None leaves each outcome model its own default
+        fits = []
+        for fold in folds(cases):
+            make = partial(make_estimator, seed=fold.seed, device=self.device, prepare=prepare)
+            makers = [partial(make, method) for method in methods]
+            models = [candidate.build(makers[candidate.method]) for candidate in candidates(len(methods), cases)]
+            fits.append([fold.fit(model) for model in models])
+        self.mixture = Mixture(cases, fits)
+
+    def held_out_curves(self, treatment: int, doses: Floats) -> Floats:
+        """Rows × doses: each row's expected outcome at each dose."""
+        return self.mixture.held_out(lambda model, rows: model.predict(self.rows.x[rows], treatment, doses))
+
+    def held_out_outcomes(self) -> Floats:
+        """Each row's expected outcome at its own treatment type and dose."""
+        return self.mixture.own
+
+    def held_out_regression(self, target: Floats) -> Floats:
+        """What the covariates predict of any value that each row has, such as its dose."""
+        from dosebench.inference.regression import CrossRegression
+
+        return CrossRegression(self.cases, self.rows.x, target, np.ones(len(self.rows), bool)).held_out
+
+
+class DoublyRobustEstimator(CrossFitEstimator):
     """A cross-fitted population curve with a 95% band, on the best mixture of the methods that `uses()` names.
 
     Training and validation rows are pooled. A unit's curve is the mixture's, plus the population's correction.
     """
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        # These bring in scikit-learn, and the plugin is loaded by commands that never fit it.
         from dosebench.inference.assignment import Assignment
         from dosebench.inference.curve import Correction, HeldOut
 
-        if not (methods := list(self.uses())):
-            raise InputError(f"{type(self).__name__} must name its outcome models in uses(self)")
-        self.cases = cases = Cases.independent(train.joined(validation), self.seed)
-        prepare = getattr(self.options, "prepare", None)  # None leaves each outcome model its own default
-        fits = []
-        for fold in folds(cases):
-            make = partial(make_estimator, seed=fold.seed, device=self.device, prepare=prepare)
-            makers = [partial(make, method) for method in methods]
-            fits.append(
-                [fold.fit(candidate, makers[candidate.method]) for candidate in candidates(len(methods), cases)]
-            )
-        self.mixture = Mixture(cases, fits)
-        assignment, everyone = Assignment(cases), np.ones(len(cases.rows), bool)
+        super().fit(train, validation)
+        assignment, everyone = Assignment(self.cases), np.ones(len(self.rows), bool)
         self.corrections = {
-            w: Correction(assignment, w, everyone, HeldOut(self.mixture.own, GRID, self._held_out(w, GRID)))
+            w: Correction(assignment, w, everyone, HeldOut(self.mixture.own, GRID, self.held_out_curves(w, GRID)))
             for w in assignment.dose_models
         }
 
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
         if treatment not in self.corrections:
             return None
-        curve = self.corrections[treatment].curve(doses, self._held_out(treatment, doses))
-        return PopulationCurve(*self.cases.band(curve.mean, curve.half_width))
+        return PopulationCurve(*self.corrections[treatment].band(doses, self.held_out_curves(treatment, doses)))
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         curves = self.mixture.averaged(lambda model: model.predict(x, treatment, doses))
@@ -58,9 +85,6 @@ class DoublyRobustEstimator(Estimator):
         return self._corrected(outcomes, treatment, dose)
 
     def _corrected(self, outcomes: Floats, treatment: int, doses: Floats) -> Floats:
-        if treatment in self.corrections:
-            outcomes = outcomes + self.corrections[treatment].shift(doses)
-        return np.clip(outcomes, *self.cases.limits)
-
-    def _held_out(self, treatment: int, doses: Floats) -> Floats:
-        return self.mixture.held_out(lambda model, rows: model.predict(self.cases.rows.x[rows], treatment, doses))
+        if treatment not in self.corrections:
+            return outcomes
+        return self.cases.bounds.moved(outcomes, self.corrections[treatment].shift(doses))

@@ -8,10 +8,12 @@ import numpy as np
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, Observations, predict_observed
 from dosebench.api.predictions import checked_prediction
+from dosebench.inference.bounds import Bounds
 
 # With fewer zeros than this, their chance is taken to be the same for all units.
 FEW_ZEROS = 0.02
 CHUNK = 20_000
+SOFTNESSES = np.geomspace(0.01, 0.5, 12)  # in standard deviations of the outcome
 
 Make = Callable[[], Estimator]
 """Gives a new, unfitted estimator."""
@@ -39,6 +41,30 @@ class Standardised(Estimator):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return predict_observed(self.inner, x, np.full(len(x), treatment), dose) * self.sd + self.mean
+
+
+class WithinBounds(Standardised):
+    """The same behind a softplus link, with the softness under which the rows are likeliest."""
+
+    def __init__(self, make: Make, bounds: Bounds) -> None:
+        super().__init__(make)
+        self.bounds = bounds
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        super().fit(train, validation)
+        rows, bounds = train.joined(validation), self.bounds
+        plain = np.empty(len(rows))
+        for w in np.unique(rows.treatment).tolist():
+            own = rows.treatment == w
+            plain[own] = super().predict_each(rows.x[own], w, rows.dose[own])
+        likelihoods = [bounds.log_likelihood(rows.y, bounds.softplus(plain, one)) for one in self.sd * SOFTNESSES]
+        self.softness = float(self.sd * SOFTNESSES[np.argmax(likelihoods)])
+
+    def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        return self.bounds.softplus(super().predict(x, treatment, doses), self.softness)
+
+    def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
+        return self.bounds.softplus(super().predict_each(x, treatment, dose), self.softness)
 
 
 class TwoPart(Estimator):

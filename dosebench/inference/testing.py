@@ -1,13 +1,62 @@
-"""Whether a curve is flat, and whether several have one shape."""
+"""Whether the dose has an effect, and whether it has the same in several groups.
+
+Each outcome, less what the outcome model expects of that unit at an average dose, is regressed on polynomials of the
+dose's rank and of the rank that the covariates predict. Without an effect, the first are 0 if either model is right
+(Robinson 1988). It needs no weights, and so has nearly the power of a regression whose form is right.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import fdtrc
+from scipy.stats import rankdata
 
-from dosebench.inference.curve import Estimates
+from dosebench.api.component import Floats
+from dosebench.inference.assignment import Assignment
+from dosebench.inference.cases import Mask
+from dosebench.inference.curve import DEGREES, Estimates, HeldOut, shrunk_ratios
 
 LEVEL = 0.05
+ROWS_PER_TERM = 10
+
+
+def shape_of(assignment: Assignment, treatment: int, population: Mask, model: HeldOut) -> Estimates:
+    """The coefficients of the dose's polynomials. With a long tail, they are of ratios."""
+    cases, doses = assignment.cases, assignment.dose_models[treatment]
+    counted = doses.own & population & cases.observed
+    degree = min(DEGREES, counted.sum() // ROWS_PER_TERM, len(np.unique(cases.rows.dose[counted])) - 1)
+    weights = (cases.weight / assignment.response)[counted]
+    y, expected = cases.rows.y[counted], model.at_average_dose(doses.doses)[counted]
+    if cases.long_tailed:
+        ratios = shrunk_ratios(y, expected, weights)[0] + 1
+        left = ratios / (np.average(ratios, weights=weights) or 1.0)
+    else:
+        left = y - expected
+    # Groups' shapes must be on one scale to be compared, so the polynomials are those of all rows of the type.
+    shapes = _polynomials(cases.rows.dose[doses.own], degree)[counted[doses.own]]
+    controls = _polynomials(doses.expected[counted], min(DEGREES, len(y) // (2 * ROWS_PER_TERM)))
+    terms = np.column_stack([shapes, np.ones(len(y)), controls])
+    solver = _solver(terms, weights)
+    leverage = np.einsum("ij,ji->i", terms, solver)
+    residuals = (left - terms @ (solver @ left)) / np.sqrt(np.maximum(1 - leverage, 0.1))
+    value = solver[:degree] @ left
+    # What the model of the dose took out of these is the outcome model's error. Some of that error will remain.
+    unadjusted = _solver(terms[:, : degree + 1], weights)[:degree] @ left
+    influence = cases.by_cluster(np.flatnonzero(counted)) @ (solver[:degree] * residuals).T
+    return Estimates(value, influence, unadjusted - value)
+
+
+def _polynomials(values: Floats, degree: int) -> Floats:
+    """Of the ranks, from the line up. They are uncorrelated even where many values are the same."""
+    ranks = (rankdata(values) - 0.5) / len(values)
+    degree = min(degree, len(np.unique(values)) - 1)
+    orthonormal, triangle = np.linalg.qr(np.polynomial.legendre.legvander(2 * ranks - 1, degree))
+    return (orthonormal * np.sign(triangle.diagonal()))[:, 1:] * np.sqrt(len(values))
+
+
+def _solver(terms: Floats, weights: Floats) -> Floats:
+    """Terms × rows: weighted least squares, as a matrix."""
+    return np.linalg.pinv(terms.T @ (terms * weights[:, None]), hermitian=True) @ (terms.T * weights)
 
 
 def p_flat(shape: Estimates) -> float:
@@ -20,10 +69,12 @@ def p_alike(shapes: Sequence[Estimates]) -> float:
 
 
 def _p_zero(shapes: Sequence[Estimates]) -> float:
-    """Wald tests of a line, of a parabola and of all terms, with Bonferroni's correction for trying the three."""
+    """Wald tests of a line, of a parabola and of all terms. They share the level, and most goes to the simplest."""
     terms = len(shapes[0].value)
-    p_values = [_wald([shape[:count] for shape in shapes]) for count in {1, min(2, terms), terms} if 0 < count <= terms]
-    return min(1.0, len(p_values) * min(p_values)) if p_values else 1.0
+    counts = np.array([count for count in sorted({1, 2, terms}) if 0 < count <= terms])
+    p_values = np.array([_wald([shape[:count] for shape in shapes]) for count in counts])
+    shares = counts**-2.0 / (counts**-2.0).sum()
+    return float((p_values / shares).min(initial=1.0))
 
 
 def _wald(parts: Sequence[Estimates]) -> float:

@@ -80,16 +80,24 @@ class Terms:
 
 
 class Pilot:
-    def __init__(self, terms: Terms, y: Floats, cautious: bool = False) -> None:
+    def __init__(self, terms: Terms, y: Floats, cautious: bool = False, row_weights: Floats | None = None) -> None:
         """`cautious` gives all covariates the same penalties, so that none can be picked out by a few outliers."""
-        self.terms, mean, sd = terms, float(y.mean()), float(y.std()) or 1.0
+        self.terms, mean = terms, float(np.average(y, weights=row_weights))
+        matrix, gram, centres, centred = terms.matrix, terms.gram, np.zeros(len(terms.gram)), y - mean
+        if row_weights is not None:
+            roots, centres = np.sqrt(row_weights / row_weights.mean()), np.average(matrix, 0, row_weights)
+            matrix, centred = (matrix - centres) * roots[:, None], centred * roots
+            gram = matrix.T @ matrix
+        sd = float(np.sqrt(np.mean(centred**2))) or 1.0
         labels = terms.kinds if cautious else terms.kinds + 4 * terms.owners
-        weights, self.evidence = _ridge(terms, np.unique(labels, return_inverse=True)[1], (y - mean) / sd)
+        groups = np.unique(labels, return_inverse=True)[1]
+        weights, self.evidence = _ridge(gram, matrix.T @ (centred / sd), len(y), groups)
         self.evidence -= len(y) * np.log(sd)
         """The logarithm of the marginal likelihood, but for a constant."""
         self.weights = weights * sd
-        self.intercept = mean - terms.means @ self.weights
-        self.fitted: Floats = mean + terms.matrix @ self.weights
+        level = mean - centres @ self.weights
+        self.intercept = level - terms.means @ self.weights
+        self.fitted: Floats = level + terms.matrix @ self.weights
 
     def explained_by_covariate(self) -> Floats:
         """The sum of squares of each covariate's own terms."""
@@ -114,15 +122,14 @@ class Pilot:
         return levels, lines @ of_products.reshape(-1, factors.shape[1]), curves @ of_curves, factors
 
 
-def _ridge(terms: Terms, groups: Integers, y: Floats) -> tuple[Floats, float]:
-    """The weights and the evidence, for y of mean 0 and variance 1."""
+def _ridge(gram: Floats, moments: Floats, n: int, groups: Integers) -> tuple[Floats, float]:
+    """The weights and the evidence, from XᵀX and Xᵀy of n rows whose y has mean 0 and variance 1."""
     from scipy.linalg import lapack
 
-    n, moments = len(y), terms.matrix.T @ y
     priors, noise = np.full(groups.max() + 1, 0.01), 0.5  # both are variances
     for _ in range(ROUNDS):
         penalties = noise / priors[groups]
-        root = np.linalg.cholesky(terms.gram + np.diag(penalties))
+        root = np.linalg.cholesky(gram + np.diag(penalties))
         inverse_root = lapack.dtrtri(root, lower=True)[0]
         weights = inverse_root.T @ (inverse_root @ moments)
         misfit = max(n - weights @ moments, 1e-9)

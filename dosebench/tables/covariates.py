@@ -1,9 +1,7 @@
-"""Columns as a matrix in [0, 1], encoded so that new rows can be encoded alike."""
+"""Which columns are covariates, and their matrix."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,112 +11,18 @@ from dosebench.api.component import Floats
 from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
 from dosebench.names import listed
-from dosebench.tables.dates import days
+from dosebench.tables.coders import CategoryCoder, Coder, DateCoder, NumberCoder, Use
 from dosebench.tables.dialect import MAX_CELLS, Dialect
 from dosebench.tables.kinds import kind_of
-from dosebench.tables.numbers import Column, Reader
+from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
-from dosebench.tables.sheet import Names, key, tidy
+from dosebench.tables.sheet import Names, tidy
 from dosebench.tables.spellings import spelling_warning
 
 log = logging.getLogger("dosebench")
 
-MAX_CATEGORIES = 50
-FEW_CATEGORIES = 10
-"""This many always have indicators of their own."""
-FLAG_MISSING_FROM = 5
-"""From this many missing cells on, being missing is a covariate of its own."""
 _LEFT_OUT = {"identifier": "identifier or free text", "unnamed": "no name"}
 _UNUSABLE = {"identifier": "most rows have a value of their own", "constant": "it is constant", "empty": "it is empty"}
-
-
-@dataclass(frozen=True)
-class Use:
-    """What became of one column."""
-
-    column: str
-    role: str
-    detail: str = ""
-
-
-def labels(column: Column) -> tuple[np.ndarray, dict[str, str]]:
-    """Each row's category as a key, "" where it is missing, and each key's first spelling."""
-    column.check_readable()
-    texts = [column.text(code) for code in range(len(column.counts))]
-    whole = [text.removesuffix(".0") if number else text for text, number in zip(texts, column.numeric, strict=True)]
-    whole = [(column.labels or {}).get(text) or text for text in whole]
-    keys = list(map(key, whole))
-    return np.array([*keys, ""], dtype=object)[column.codes], dict(zip(keys[::-1], whole[::-1], strict=True))
-
-
-class NumberCoder:
-    """Median for missing cells. Values past three robust standard deviations are drawn in, to six at most."""
-
-    def __init__(self, reader: Reader, name: str, dates: bool = False) -> None:
-        self.dates = dates
-        values = days(reader, name) if dates else reader.numbers(name, may_be_category=True)
-        present = values[~np.isnan(values)]
-        low, self.median, high = np.quantile(present, [0.25, 0.5, 0.75])
-        deviations = np.abs(present - self.median)
-        self.scale = max((high - low) / 1.349, np.median(deviations[deviations > 0]) if deviations.any() else 1.0)
-        self.low, self.high = self._drawn_in(np.array([present.min(), present.max()]))
-        self.name, self.missing = name, len(values) - len(present)
-        self.columns = [name, f"{name} is missing"] if self.missing >= FLAG_MISSING_FROM else [name]
-        self.use = Use(
-            name, "time" if dates else "number", f"{self.missing:,} missing, set to the median" if self.missing else ""
-        )
-
-    def _drawn_in(self, values: Floats) -> Floats:
-        z = (values - self.median) / self.scale
-        return np.clip(z, -3, 3) + np.sign(z) * np.minimum(np.log(np.maximum(np.abs(z) - 2, 1)), 3)
-
-    def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
-        values = days(reader, name) if self.dates else reader.numbers(name)
-        absent = np.isnan(values)
-        scaled = (self._drawn_in(np.where(absent, self.median, values)) - self.low) / (self.high - self.low or 1.0)
-        if beyond := int(((scaled < -1e-9) | (scaled > 1 + 1e-9)).sum()):
-            notes.append(f"Rows of {reader.sheet.source} with '{name}' outside the range learnt from: {beyond:,}.")
-        return np.column_stack([scaled, absent][: len(self.columns)])
-
-
-class CategoryCoder:
-    """An indicator per category. Missing is a category, and the rarest share one."""
-
-    def __init__(self, reader: Reader, name: str, fewest_rows: int = 1) -> None:
-        keys, spellings = labels(reader.column(name))
-        counts = Counter(keys)
-        ranked = sorted(counts, key=lambda level: (-counts[level], level))
-        apart = min(MAX_CATEGORIES, max(FEW_CATEGORIES, sum(count >= fewest_rows for count in counts.values())))
-        self.places = {level: min(place, apart) for place, level in enumerate(ranked)}
-        names = [f"{name}={spellings.get(level, '(missing)')}" for level in ranked[:apart]]
-        details = [f"{len(ranked) - bool(counts['']):,} categories"]
-        if len(ranked) > apart:
-            names.append(f"{name}=(other)")
-            details.append(f"the {len(ranked) - apart:,} rarest joined")
-        self.first = int(len(names) == 2)  # of two indicators, one says it all
-        self.shares = np.bincount([self.places[level] for level in keys]) / len(keys)
-        self.name, self.missing, self.columns = name, counts[""], names[self.first :]
-        if self.missing:
-            details.append(f"{self.missing:,} missing, as one more")
-        self.use = Use(name, "category", "; ".join(details))
-
-    def unseen(self, reader: Reader, name: str) -> str | None:
-        """A sentence on the categories that it did not learn, if the column has any."""
-        keys, spellings = labels(reader.column(name))
-        if not (unseen := Counter(level for level in keys if level and level not in self.places)):
-            return None
-        shown = first_few([f"'{spellings[level]}'" for level, _ in unseen.most_common()], 5)
-        return (
-            f"Unseen categories of '{name}' in {reader.sheet.source}: {shown}. Rows that have one, "
-            f"{unseen.total():,} in all, are taken as an average of the known categories."
-        )
-
-    def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
-        if unseen := self.unseen(reader, name):
-            notes.append(unseen)
-        keys = labels(reader.column(name))[0]
-        patterns = np.vstack([np.eye(len(self.shares)), self.shares])
-        return patterns[[self.places.get(level, -1) for level in keys], self.first :]
 
 
 class Covariates:
@@ -139,21 +43,27 @@ class Covariates:
         ignored, categories = sheet.find_all(ignore), sheet.find_all(categorical)
         if clash := [name for name in reserved if name in (named or ())]:
             raise InputError(f"'{clash[0]}' cannot be both a covariate and the dose, outcome or treatment.")
-        self.coders: list[NumberCoder | CategoryCoder] = []
+        self.coders: list[Coder] = []
         self.uses: list[Use] = []
         self.identifiers: list[str] = []
+        self.dates_left_out: list[str] = []
+        """Apart from those that were to be ignored."""
         self.asked = categories
         for name in (name for name in sheet.columns if name not in reserved):
             kind = kind_of(reader.column(name), named is not None and name in named)
             kind = "category" if name in categories and kind not in ("constant", "empty") else kind
             if kind == "identifier":
                 self.identifiers.append(name)
+            if kind == "date" and name not in (*ignored, *(named or ())):
+                self.dates_left_out.append(name)
             if name in ignored or (named is not None and name not in named):
                 self.uses.append(Use(name, "left out", "as asked"))
             elif kind == "category":
                 self._use(CategoryCoder(reader, name, fewest_rows))
-            elif kind == "number" or (kind == "date" and named is not None):
-                self._use(NumberCoder(reader, name, dates=kind == "date"))
+            elif kind == "number":
+                self._use(NumberCoder(reader.numbers(name, may_be_category=True), name))
+            elif kind == "date" and named is not None:
+                self._use(DateCoder(reader, name))
             elif named is not None:
                 raise InputError(
                     f"'{name}' cannot be adjusted for, because {_UNUSABLE[kind]}. Take it out of --covariates."
@@ -180,7 +90,7 @@ class Covariates:
         self.coders = [coder for coder in self.coders if coder.name != name]
         self.columns = [column for coder in self.coders for column in coder.columns]
 
-    def _use(self, coder: NumberCoder | CategoryCoder) -> None:
+    def _use(self, coder: Coder) -> None:
         self.coders.append(coder)
         self.uses.append(coder.use)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dosebench.files import PathLike
 from dosebench.names import listed
-from dosebench.tables.covariates import labels
+from dosebench.tables.coders import labels
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.kinds import kind_of
 from dosebench.tables.numbers import Reader

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -91,12 +91,17 @@ class Sheet:
         raise InputError(f"{self.source} has no column '{name}'. {hint}")
 
     def find_all(self, names: Names) -> list[str]:
-        """Each text is a name, or else a comma list of names."""
+        """Each text is a comma list of names, which may have commas of their own: the longest name counts."""
         found: list[str] = []
+        known = set(map(key, self.columns))
+        most_parts = 1 + max((column.count(",") for column in self.columns), default=0)
         for text in listed(names):
-            whole = any(key(text) == key(column) for column in self.columns) or not isinstance(text, str)
-            parts: Sequence[str] = [text] if whole else [part for part in text.split(",") if part.strip()]
-            found += map(self.find, parts)
+            parts = text.split(",") if isinstance(text, str) else [text]
+            while parts:
+                longest = next((n for n in range(most_parts, 1, -1) if key(",".join(map(str, parts[:n]))) in known), 1)
+                name, parts = ",".join(map(str, parts[:longest])), parts[longest:]
+                if name.strip():
+                    found.append(self.find(name))
         return list(dict.fromkeys(found))
 
     def at(self, index: int, column: str) -> str:

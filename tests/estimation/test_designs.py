@@ -7,23 +7,7 @@ import pandas as pd
 import pytest
 
 import dosebench
-
-
-def estimate(frame, **options):
-    quick = {"method": "linear", "jobs": 1, "debug": True}
-    return dosebench.estimate(frame, dose="dose", outcome="y", **quick | options)
-
-
-def holds(curve, truth, tolerance):
-    """The curve is near the true values at these doses, and its band holds them."""
-    doses, values = list(truth), np.array(list(truth.values()))
-    mean, low, high = (np.interp(doses, curve.dose, curve[name]) for name in ("mean", "low", "high"))
-    np.testing.assert_allclose(mean, values, atol=tolerance)
-    assert (low < values).all() and (values < high).all() and (high - low < 6 * tolerance).all()
-
-
-def said(found):
-    return " ".join(found.summary().split())
+from support import estimate, holds, said
 
 
 @pytest.fixture
@@ -96,14 +80,14 @@ def test_weights_give_the_populations_curve_even_where_no_covariate_tells_the_st
     holds(estimate(frame, weights="pweight").curve, {2: 1.6, 9: 7.2}, 0.7)  # unweighted, it is 0
 
 
-def test_ten_visits_a_person_give_the_band_of_one(rng):
+def test_ten_visits_a_person_give_no_narrower_band_than_one(rng):
     people = pd.DataFrame(
         {"person": range(80), "age": rng.normal(size=80), "dose": rng.uniform(size=80), "y": rng.normal(size=80)}
     )
     visits = people.loc[people.index.repeat(10)].assign(y=lambda t: t.y + rng.normal(0, 0.2, 800))
     clustered, once = estimate(visits, cluster="person"), estimate(people, ignore="person")
     widths = [np.median(found.curve.high - found.curve.low) for found in (clustered, once)]
-    assert widths[0] == pytest.approx(widths[1], rel=0.35)
+    assert 0.8 < widths[0] / widths[1] < 2
     assert "no clear effect" in said(clustered) and "800 rows in 80 clusters" in said(clustered)
 
 
@@ -145,10 +129,11 @@ def test_costs_with_zeros_and_a_long_tail(rng):
     assert first == pytest.approx(0.7 * np.exp(5.4 + (0.7**2 + 1.2**2) / 2), rel=0.3) and "has an effect" in said(found)
 
 
-def test_counts_near_zero_keep_their_band_at_zero_or_above(rng):
+def test_counts_near_zero_keep_their_band_above_zero_and_open(rng):
     dose = rng.integers(6, size=300)
     found = estimate(pd.DataFrame({"z": rng.normal(size=300), "dose": dose, "y": rng.poisson(np.maximum(3 - dose, 0))}))
-    assert found.curve.low.min() == 0 and found.units.filter(like="at_").min().min() == 0
+    assert 0 < found.curve.low.min() < 0.02 and found.units.filter(like="at_").min().min() > 0
+    assert (found.curve.high - found.curve.low).min() > 0.02
     holds(found.curve, {0: 3, 2: 1}, 0.4)
 
 

@@ -46,10 +46,18 @@ def warnings(frame, **options):
         ({"sampwgt": 100 + ROW % 7}, ["'sampwgt'", "--weights sampwgt"], {"weights": "sampwgt"}),
         ({"weight": RNG.lognormal(5, 1, N)}, ["--weights weight"], {"weights": "weight"}),
         ({"censored": ROW % 2}, ["'censored'", "not handled", "--ignore censored"], {"ignore": "censored"}),
-        ({"after": CLEAN.weight + CLEAN.y}, ["'after'", "nearly determined", "--ignore"], {"ignore": "after"}),
+        ({"after": CLEAN.weight + CLEAN.y}, ["'after'", "nearly determined", "It stays in"], {"ignore": "after"}),
         ({"cubed": np.exp(CLEAN.y / 3)}, ["'cubed'", "nearly determined"], {"ignore": "cubed"}),
-        ({"later": CLEAN.y + RNG.normal(0, 1.5, N)}, ["'later' removes", "--ignore later"], {"ignore": "later"}),
+        ({"later": CLEAN.y + RNG.normal(0, 1.5, N)}, ["'later' accounts", "It stays in"], {"ignore": "later"}),
         ({"mg": CLEAN.dose + RNG.normal(size=N)}, ["'mg' nearly repeats the dose"], {"ignore": "mg"}),
+        ({"high": CLEAN.dose > 60}, ["'high'", "follows from it", "--ignore high"], {"ignore": "high"}),
+        ({"off": (CLEAN.dose - 56) ** 2}, ["'off'", "follows from it"], {"ignore": "off"}),
+        ({"band": pd.cut(CLEAN.dose, 3, labels=[*"abc"])}, ["'band'", "follows from it"], {"ignore": "band"}),
+        (
+            {"seen": "01/02/2024", "day": [f"0{i % 9 + 1}/02/2024" for i in ROW]},
+            ["'day'", "checked"],
+            {"ignore": "day"},
+        ),
         ({"site": RNG.choice(["St. Mary's", "St Marys", "Elm"], N)}, ["'site'", "--unify site"], {"unify": "site"}),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
@@ -63,6 +71,17 @@ def test_a_warning_and_its_way_out(change, words, settled):
 def test_one_flag_settles_a_code_that_several_columns_share():
     found = warnings(CLEAN.assign(bmi=CLEAN.bmi.mask(ROW < 5, -999), age=CLEAN.age.mask(ROW > 390, -999)))
     assert [warning.rpartition(" ")[2] for warning in found] == ["--missing=-999."] * 2
+
+
+def test_a_strong_confounder_is_never_offered_for_ignoring():
+    dose = CLEAN.bmi + RNG.normal(0, 4, N)
+    [warning] = warnings(CLEAN.assign(dose=dose, y=CLEAN.bmi + RNG.normal(0, 2, N)))
+    assert "'bmi'" in warning and "It stays in" in warning and "--ignore" not in warning
+
+
+def test_what_a_persons_visits_share_does_not_follow_from_their_dose():
+    visits = CLEAN.loc[np.arange(25).repeat(16)].drop(columns="blood").assign(y=RNG.normal(size=N))
+    assert warnings(visits) == []
 
 
 def test_what_only_resembles_a_fault_gets_none():

@@ -3,16 +3,20 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import dosebench
 from dosebench import Observations, PopulationCurve
 from dosebench.estimation.infer import _robustness
 from dosebench.inference.assignment import Assignment
+from dosebench.inference.bounds import Bounds
 from dosebench.inference.cases import Cases
 from dosebench.inference.curve import Correction, HeldOut
+from dosebench.inference.glm import LinkRegression
 from dosebench.inference.smoother import Smoother
-from dosebench.inference.testing import p_flat
+from dosebench.inference.testing import p_flat, shape_of
 from support import SMALL, drawn, fitted, score
 
 GRID = np.linspace(0, 1, 21)
@@ -28,6 +32,32 @@ def corrected(assignment, own=None, curves=None):
     n = len(assignment.cases.rows)
     model = HeldOut(np.zeros(n) if own is None else own, GRID, np.zeros((n, len(GRID))) if curves is None else curves)
     return Correction(assignment, 0, np.ones(n, bool), model), model.curves
+
+
+def shape_under(assignment):
+    n = len(assignment.cases.rows)
+    return shape_of(assignment, 0, np.ones(n, bool), HeldOut(np.zeros(n), GRID, np.zeros((n, len(GRID)))))
+
+
+@pytest.mark.parametrize("family", [sm.families.Binomial(), sm.families.Poisson()], ids=["logistic", "Poisson"])
+def test_the_link_regression_nears_statsmodels_where_the_link_is_linear(family):
+    rng = np.random.default_rng(0)
+    x, dose = rng.normal(size=4000), rng.uniform(size=4000)
+    mean = family.link.inverse(-1.5 + 0.7 * x + dose)
+    y = rng.poisson(mean) if isinstance(family, sm.families.Poisson) else rng.binomial(1, mean)
+    rows = cases_of(x, dose, y.astype(float)).rows
+    model = LinkRegression(Bounds.of(rows.y))
+    model.fit(rows.take(np.arange(3000)), rows.take(np.arange(3000, 4000)))
+    reference = sm.GLM(y, sm.add_constant(np.column_stack([x, dose])), family).fit().fittedvalues
+    assert np.median(np.abs(np.log(model.predict_each(rows.x, 0, dose) / reference))) < 0.04
+
+
+@given(st.floats(1e-6, 1 - 1e-6), st.floats(-100, 100))
+def test_no_move_passes_a_bound_and_a_small_one_is_made_in_full(mean, change):
+    bounds, mean = Bounds.of(np.array([0, 1.0])), np.array([mean])
+    assert 0 <= bounds.moved(mean, np.array([change]))[0] <= 1
+    slight = 1e-3 * mean * (1 - mean) * np.sign(change)
+    assert bounds.moved(mean, slight) == pytest.approx(mean + slight, rel=1e-6)
 
 
 def test_the_smoother_is_weighted_local_least_squares():
@@ -61,13 +91,15 @@ def test_the_shape_and_its_clustered_errors_agree_with_statsmodels():
     rng = np.random.default_rng(0)
     cluster = np.arange(100).repeat(6)
     dose, y = rng.uniform(size=100)[cluster], rng.normal(size=100)[cluster] + rng.normal(size=600)
-    correction, _ = corrected(Assignment(cases_of(np.zeros(600), dose, y, cluster)))
-    correction.residuals, ranks = y, (stats.rankdata(dose) - 0.5) / 600
-    basis = np.polynomial.legendre.legvander(2 * ranks - 1, 6)
-    reference = sm.WLS(y, basis, correction.weights).fit(cov_type="cluster", cov_kwds={"groups": cluster})
-    shape = correction.shape(ranks)
-    np.testing.assert_allclose(shape.value, reference.params[1:], atol=1e-8)
-    np.testing.assert_allclose(shape.error, reference.bse[1:], rtol=0.03)
+    assignment = Assignment(cases_of(np.zeros(600), dose, y, cluster))
+    assignment.dose_models[0].expected = expected = np.arange(600) % 2 * 1.0
+    shape = shape_under(assignment)
+    powers = np.vander(stats.rankdata(dose) / 600, 7, increasing=True)
+    basis, triangle = np.linalg.qr(powers)
+    basis *= np.sign(triangle.diagonal()) * np.sqrt(600)
+    reference = sm.OLS(y, np.column_stack([basis, expected])).fit(cov_type="cluster", cov_kwds={"groups": cluster})
+    np.testing.assert_allclose(shape.value, reference.params[1:7], atol=1e-6)
+    np.testing.assert_allclose(shape.error, reference.bse[1:7], rtol=0.03)
 
 
 def test_under_confounding_a_useless_outcome_model_still_gives_an_honest_band_and_test():
@@ -80,8 +112,17 @@ def test_under_confounding_a_useless_outcome_model_still_gives_an_honest_band_an
         correction, curves = corrected(assignment)
         curve = correction.curve(GRID, curves)
         held.append(np.abs(curve.mean - x.mean())[2:-2] < curve.half_width[2:-2])
-        rejected.append(p_flat(correction.shape(correction.smoother.rank(dose))) < 0.05)
+        rejected.append(p_flat(shape_under(assignment)) < 0.05)
     assert np.mean(held) > 0.92 and np.median(curve.half_width) < 0.4 and np.mean(rejected) <= 0.08
+
+
+def test_the_band_allows_for_wiggles_that_differ_between_the_folds_fits():
+    rng = np.random.default_rng(0)
+    assignment = Assignment(cases_of(rng.normal(size=500), rng.uniform(size=500), rng.normal(size=500)))
+    wiggles = rng.normal(size=(5, len(GRID)))
+    correction, curves = corrected(assignment, curves=wiggles[assignment.cases.fold])
+    plain, flat = corrected(assignment)
+    assert np.median(correction.curve(GRID, curves).half_width) > 3 * np.median(plain.curve(GRID, flat).half_width)
 
 
 def test_the_robustness_value_is_cinelli_and_hazletts_for_two_groups():

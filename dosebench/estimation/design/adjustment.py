@@ -4,6 +4,7 @@ A model cannot learn much about each of many small categories, so the indicators
 Each category's mean dose is therefore a covariate too, with the row's own dose counted (Mundlak 1978).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from dosebench.api.component import Floats
 from dosebench.errors import InputError
 from dosebench.estimation.design.roles import Roles
 from dosebench.estimation.request import Request
-from dosebench.tables.covariates import FEW_CATEGORIES, CategoryCoder, Covariates, Use, labels
+from dosebench.inference.cases import Mask
+from dosebench.tables.coders import FEW_CATEGORIES, CategoryCoder, Use, labels
+from dosebench.tables.covariates import Covariates
 from dosebench.tables.numbers import Reader
 from dosebench.tables.sheet import tidy
 
@@ -98,6 +101,16 @@ class Adjustment:
     @property
     def columns(self) -> list[str]:
         return [column for part in (*self.covariates.coders, *self.level_means) for column in part.columns]
+
+    def absent(self, reader: Reader) -> dict[str, Mask]:
+        """Each covariate's missing cells."""
+        return {coder.name: reader.column(reader.sheet.find(coder.name)).codes < 0 for coder in self.covariates.coders}
+
+    def fill(self, units: Units, reader: Reader, averages: Mapping[str, Floats]) -> None:
+        """Give units that lack one of these covariates its average."""
+        absent, sources = self.absent(reader), np.array(self.sources)
+        for name, average in averages.items():
+            units.x[np.ix_(absent[name], sources == name)] = average
 
     def units(self, reader: Reader) -> Units:
         sheet = reader.sheet

@@ -5,7 +5,7 @@ import numpy as np
 from dosebench.api.component import Floats, Integers
 from dosebench.errors import InputError
 from dosebench.inference.cases import Mask
-from dosebench.tables.covariates import labels
+from dosebench.tables.coders import labels
 from dosebench.tables.numbers import Reader
 
 MAX_LEVELS = 20

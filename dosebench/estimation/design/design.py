@@ -1,21 +1,26 @@
 """The usable rows, with doses scaled to [0, 1] per treatment type."""
 
-import numpy as np
+from functools import partial
 
-from dosebench.api.component import Floats
+import numpy as np
+from scipy.stats import rankdata
+
+from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Observations
 from dosebench.errors import InputError
 from dosebench.estimation.design import columns
-from dosebench.estimation.design.adjustment import Adjustment
+from dosebench.estimation.design.adjustment import Adjustment, Units
 from dosebench.estimation.design.doses import DoseScale
+from dosebench.estimation.design.gaps import Gaps
 from dosebench.estimation.design.roles import Roles
 from dosebench.estimation.request import Request
 from dosebench.inference.cases import Cases, Mask
-from dosebench.tables.covariates import Use
+from dosebench.tables.coders import Use
 from dosebench.tables.numbers import Reader
 from dosebench.tables.sheet import tidy
 
 MIN_ROWS = 50
+LEAST_SHARE = 0.2
 
 
 class Design:
@@ -43,10 +48,13 @@ class Design:
             reader, request, roles, np.column_stack([scaled, np.eye(len(self.names))[types, 1:]])
         )
         self.own = self.adjustment.units(reader)
-        self.cases = Cases(
-            Observations(self.own.x, types, scaled, y, len(self.names)), weight / weight.mean(), cluster, request.seed
-        )
-        self.sd = float(np.nanstd(y))
+        self.y, self.sd = y, float(np.nanstd(y))
+        rows = Observations(self.own.x, types, scaled, y, len(self.names))
+        enough = partial(self._enough_to_learn_from, rows, cluster)
+        self.gaps = Gaps(rows, self.adjustment.sources, self.adjustment.absent(reader), enough)
+        self.cases = Cases(self.gaps.completed(), weight / weight.mean(), cluster, request.seed)
+        self.adjustment.fill(self.own, reader, self.gaps.averages)
+        self.notes += self.gaps.notes
         if not self.adjustment.columns:
             self.notes.append("There are no covariates, so the curve is adjusted for nothing.")
 
@@ -62,6 +70,23 @@ class Design:
         """Curves on the type's grid, turned so that the best dose is the highest and no other could be."""
         sign = 1 if self.request.best == "highest" else -1
         return np.where(np.isin(self.grids[treatment], self.scales[treatment].choices), sign * curves, -np.inf)
+
+    def other_units(self, reader: Reader) -> Units:
+        units = self.adjustment.units(reader)
+        self.adjustment.fill(units, reader, self.gaps.averages)
+        return units
+
+    def _enough_to_learn_from(self, rows: Observations, cluster: Integers, left: Mask) -> bool:
+        """Whether these rows meet the limits that the table had to, and keep a share of every part of the doses."""
+        if left.sum() < MIN_ROWS or np.ptp(rows.y[left]) == 0 or len(np.unique(cluster[left])) < columns.MIN_CLUSTERS:
+            return False
+        observed, fifth = ~np.isnan(rows.y), (5 * (rankdata(rows.dose) - 0.5) / len(rows)).astype(int)
+        for population in (observed, *(observed & group for group in self.groups.values())):
+            for own in (population & (rows.treatment == w) for w in range(rows.treatments)):
+                had, has = (np.bincount(fifth[mask], minlength=5) for mask in (own, own & left))
+                if (has < np.floor(LEAST_SHARE * had)).any() or has.sum() < min(had.sum(), columns.MIN_ROWS_PER_GROUP):
+                    return False
+        return True
 
     def _usable(self, reader: Reader, without_outcome: Mask, weight: Floats) -> Mask:
         """A row without an outcome stays: it is part of the population."""

@@ -9,10 +9,14 @@ POINTS = 51
 MAX_WHOLE_POINTS = 101
 # With this many distinct doses or fewer, what lies between them is a guess, and is never called best.
 FEW_DOSES = 20
+FEWEST_ZEROS = 10
 
 
 class DoseScale:
-    """Linear over the observed range, or logarithmic from one end where most doses crowd at it."""
+    """Linear over the observed range, or logarithmic from one end where most doses crowd at it.
+
+    Getting nothing may differ from getting a little. So the more rows have the dose 0, the wider a gap follows it.
+    """
 
     def __init__(self, doses: Floats) -> None:
         self.low, self.high = float(doses.min()), float(doses.max())
@@ -23,18 +27,33 @@ class DoseScale:
         near = max(min(middle, 1 - middle), 1e-9)
         # This offset takes u = near to 1/2.
         self._bent = LogDoseRange(0, 1, near**2 / (1 - 2 * near)) if near < 0.25 else None
+        self._least, self._gap = self._gap_after_zero(doses)
         self.grid = self.choices = self._grid(doses)
         """The doses to report at, and those of them that may be called best."""
         if len(given := np.unique(doses)) <= FEW_DOSES:
             self.grid, self.choices = np.union1d(self.grid, given), given
 
     def to_unit(self, doses: Floats) -> Floats:
+        s = self._smoothly_to_unit(doses)
+        return np.interp(s, [0, self._least, 1], [0, self._gap, 1]) if self._gap else s
+
+    def from_unit(self, s: Floats) -> Floats:
+        if self._gap:
+            s = np.interp(s, [0, self._gap, 1], [0, self._least, 1])
+        u = self._mirror(self._bent.from_unit(self._mirror(s))) if self._bent else s
+        return self.low + self.span * u
+
+    def _smoothly_to_unit(self, doses: Floats) -> Floats:
         u = np.clip((doses - self.low) / self.span, 0, 1)
         return self._mirror(self._bent.to_unit(self._mirror(u)).clip(0, 1)) if self._bent else u
 
-    def from_unit(self, s: Floats) -> Floats:
-        u = self._mirror(self._bent.from_unit(self._mirror(s))) if self._bent else s
-        return self.low + self.span * u
+    def _gap_after_zero(self, doses: Floats) -> tuple[float, float]:
+        """Where the least dose above 0 would be, and where it is moved to so that a smooth model can jump before it."""
+        zeros = np.count_nonzero(doses == 0)
+        if self.low != 0 or not FEWEST_ZEROS <= zeros < len(doses):
+            return 0.0, 0.0
+        least, gap = float(self._smoothly_to_unit(doses[doses > 0]).min()), zeros / (zeros + len(doses))
+        return (least, gap) if gap > least else (0.0, 0.0)
 
     def _mirror(self, values: Floats) -> Floats:
         return 1 - values if self.mirrored else values
@@ -44,7 +63,8 @@ class DoseScale:
         whole = np.array_equal(doses, doses.round())
         if self.low == self.high or (whole and self.span < MAX_WHOLE_POINTS):
             return self.low + np.arange(self.high - self.low + 1)
-        grid = self.from_unit(np.linspace(0, 1, POINTS))
-        decimals = 0 if whole else 2 - int(np.floor(np.log10(max(np.diff(grid).min(), 1e-12 * self.span))))
+        places = np.r_[0, np.linspace(self._gap, 1, POINTS - 1)] if self._gap else np.linspace(0, 1, POINTS)
+        grid = self.from_unit(places)
+        decimals = 0 if whole else 2 - int(np.floor(np.log10(max(np.diff(grid[1:]).min(), 1e-12 * self.span))))
         inner = np.clip([round(dose, decimals) for dose in grid[1:-1].tolist()], self.low, self.high)
         return np.unique([self.low, *inner, self.high])

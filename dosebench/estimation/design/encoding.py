@@ -15,7 +15,8 @@ from dosebench.errors import InputError, first_few, suggest
 from dosebench.estimation.design import columns
 from dosebench.estimation.design.adjustment import ROWS_FOR_AN_INDICATOR
 from dosebench.estimation.design.doses import DoseScale
-from dosebench.tables.covariates import CategoryCoder, Covariates, labels
+from dosebench.tables.coders import CategoryCoder, labels
+from dosebench.tables.covariates import Covariates
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.kinds import kind_of
 from dosebench.tables.numbers import Reader

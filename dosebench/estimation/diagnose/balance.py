@@ -51,7 +51,7 @@ def _correlations(x: Floats, dose: Floats, weights: Floats) -> Floats:
 def compare_rows(design: Design, whole: Reader) -> list[Means]:
     """The numeric covariates, the most different first. Empty if every row was used."""
     used = design.kept.copy()
-    used[design.kept] = design.cases.observed
+    used[design.kept] = ~np.isnan(design.y)
     if used.all():
         return []
     found = []

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.balance import Balance, Means, balance_of, compare_rows
+from dosebench.estimation.diagnose.calendar import date_warnings
 from dosebench.estimation.diagnose.leaks import leak_warnings
 from dosebench.estimation.diagnose.overlap import Overlap, overlap_of
 from dosebench.estimation.diagnose.structure import structure_warnings
@@ -38,7 +39,13 @@ class Findings:
 
 
 def inspect(design: Design, whole: Reader) -> Inspection:
-    warnings = [*value_warnings(design, whole), *structure_warnings(design, whole), *leak_warnings(design)]
+    warnings = [
+        *value_warnings(design, whole),
+        *structure_warnings(design, whole),
+        *date_warnings(design, whole),
+        *design.gaps.warnings,
+        *leak_warnings(design),
+    ]
     return Inspection(warnings, compare_rows(design, whole))
 
 

@@ -1,103 +1,93 @@
 """Warnings about covariates that may be effects of the dose, or the outcome under another name.
 
-All are judged by one least-squares fit of the outcome on the covariates and a cubic in the dose.
+No data can tell such a column from a strong confounder, and leaving out a confounder is the worse mistake. So each of
+them stays in, and only one that follows from the dose is offered for --ignore.
 """
 
 import shlex
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import rankdata
 
 from dosebench.api.component import Floats
+from dosebench.api.estimator import Observations
 from dosebench.estimation.design.design import Design
+from dosebench.estimation.design.doses import FEW_DOSES
+from dosebench.estimation.least_squares import (
+    LeastSquares,
+    closest,
+    dose_shapes,
+    sample_of,
+    standard_ranks,
+    standardised,
+)
 
-MAX_ROWS = 20_000
-MAX_COLUMNS = 300
-DEGREE = 3
-COPY = 0.95
-DETERMINED = 0.97
+# Shares of a column's variance.
+FOLLOWS, DETERMINED = 0.9, 0.97
 # A covariate is suspect if it leaves less than this of a clear effect, and explains much of the outcome.
 ERASED, CLEAR_EFFECT, EXPLAINS = 0.5, 0.2, 0.3
+KEEP_OR_DROP = (
+    "It stays in, as it must if it was fixed before the dose was chosen. Only a column that the dose could have "
+    "changed should be left out."
+)
 
 
 def leak_warnings(design: Design) -> Iterator[str]:
-    adjustment, rows = design.adjustment, design.cases.rows
+    adjustment, used = design.adjustment, sample_of(design.cases.observed)
     if not adjustment.columns:
         return
-    used = np.random.default_rng(0).permutation(np.flatnonzero(design.cases.observed))[:MAX_ROWS]
-    x, y, dose = _standardised(rows.x[used]), _standardised(rows.y[used]), _standardised(rows.dose[used])
-    sources = np.array(adjustment.sources)
-    if (closeness := np.abs(dose @ x) / len(y)).max() > COPY:
-        name = sources[closeness.argmax()]
+    rows, sources = design.cases.rows.take(used), np.array(adjustment.sources)
+    x, y, ranks = standardised(rows.x), standardised(rows.y), standard_ranks(rows.y)
+    for name in dict.fromkeys(sources[_follow_from_dose(rows, design.cases.cluster[used])].tolist()):
         yield (
-            f"'{name}' nearly repeats the dose. If it was not known before the dose was chosen, give "
-            f"{_ignoring([name])}."
+            f"'{name}' nearly repeats the dose, or follows from it, so their effects cannot be told apart. If it was "
+            f"not known before the dose was chosen, give --ignore {shlex.quote(name)}."
         )
-    closeness = np.maximum(
-        np.abs(y @ x), np.abs(_standardised(rankdata(y)) @ _standardised(rankdata(x, axis=0)))
-    ) / len(y)
-    kept = np.argsort(-closeness)[: min(MAX_COLUMNS, len(y) // 5)]
-    x, sources = x[:, kept], sources[kept]
-    if suspects := [sources[0]] if closeness.max() > DETERMINED**0.5 else _determining(x, y, sources):
+    closeness = np.maximum(np.abs(y @ x), np.abs(ranks @ standard_ranks(x))) / len(y)
+    kept = closest(x, y, ranks)
+    x, copy, sources = x[:, kept], sources[closeness.argmax()], sources[kept]
+    if suspects := [copy] if closeness.max() ** 2 > DETERMINED else _determining(x, y, sources):
         listed = " and ".join(f"'{name}'" for name in suspects)
-        yield (
-            f"The outcome is nearly determined by {listed}, which leaves the dose nothing to explain. Leave out what "
-            f"was measured after the dose was chosen, as in {_ignoring(suspects[:1])}."
-        )
+        yield f"The outcome is nearly determined by {listed}, which leaves the dose little to explain. {KEEP_OR_DROP}"
     elif adjustment.named is None:
-        ranks = 2 * (rankdata(dose) - 0.5) / len(dose) - 1
-        types = np.eye(rows.treatments)[rows.treatment[used]]
-        shapes = (types[:, :, None] * np.polynomial.legendre.legvander(ranks, DEGREE)[:, None]).reshape(len(y), -1)
-        yield from _erasing(_standardised(shapes), x, y, sources)
+        yield from _erasing(dose_shapes(rows.dose, rows.treatment), x, y, sources)
+
+
+def _follow_from_dose(rows: Observations, cluster: np.ndarray) -> np.ndarray:
+    """Which columns hardly change from one row to the next in the order of the doses, whatever their shape."""
+    order = np.lexsort((rows.dose, rows.treatment))
+    unexplained = np.diff(standardised(rows.x[order]), axis=0) ** 2 / 2  # pairs of neighbours × columns
+    apart, new_dose = np.diff(cluster[order]) != 0, np.diff(rows.dose[order]) != 0
+    follows = (unexplained[apart].mean(0) < 1 - FOLLOWS) & (np.ptp(rows.x, axis=0) > 0)
+    if new_dose.sum() >= FEW_DOSES:  # rows with the same dose may be one unit's, which agree in everything
+        follows &= unexplained[new_dose].mean(0) < 0.5
+    return follows
 
 
 def _determining(x: Floats, y: Floats, sources: np.ndarray) -> list[str]:
     """Those without which the outcome is no longer determined."""
-    fit = _Fit(x, y)
+    fit = LeastSquares(x, y)
     if fit.unexplained > 1 - DETERMINED:
         return []
-    losses = {name: fit.without(sources == name)[1] for name in dict.fromkeys(sources.tolist())}
-    # Many categories are places or kinds, and no later measure.
-    losses = {name: loss * ((sources == name).sum() <= 2) for name, loss in losses.items()}
-    return sorted(
-        (name for name, loss in losses.items() if loss > max(0.5 * max(losses.values()), 5 * fit.unexplained)),
-        key=lambda name: -losses[name],
-    )[:3]
+    losses = {name: fit.without(sources == name)[1] for name in _single_measures(sources)}
+    least = max(0.5 * max(losses.values(), default=0), 5 * fit.unexplained)
+    return sorted((name for name, loss in losses.items() if loss > least), key=lambda name: -losses[name])[:3]
 
 
 def _erasing(shapes: Floats, x: Floats, y: Floats, sources: np.ndarray) -> Iterator[str]:
-    fit, terms = _Fit(np.hstack([shapes, x]), y), shapes.shape[1]
-    adjusted = (shapes @ fit.coefficients[:terms]).std()
-    for name in dict.fromkeys(sources.tolist()):
-        if (sources == name).sum() > 2:
-            continue
+    fit, terms = LeastSquares(np.hstack([shapes, x]), y), shapes.shape[1]
+    adjusted = shapes @ fit.coefficients[:terms]
+    for name in _single_measures(sources):
         coefficients, loss = fit.without(np.r_[np.zeros(terms, bool), sources == name])
-        plain = (shapes @ coefficients[:terms]).std()
-        clear = plain > max(CLEAR_EFFECT, 4 * np.sqrt(terms / len(y)))
-        if clear and adjusted < ERASED * plain and loss > EXPLAINS * (loss + fit.unexplained):
+        plain = shapes @ coefficients[:terms]
+        clear = plain.std() > max(CLEAR_EFFECT, 4 * np.sqrt(terms / len(y)))
+        if clear and adjusted.std() < ERASED * plain.std() and loss > EXPLAINS * (loss + fit.unexplained):
             yield (
-                f"Adjusting for '{name}' removes {1 - adjusted / plain:.0%} of the dose's effect. That is right if "
-                "it was known before the dose was chosen: then name it in --covariates. If it came later, give "
-                f"{_ignoring([name])}."
+                f"'{name}' accounts for {1 - adjusted.std() / plain.std():.0%} of the link between dose and outcome. "
+                f"{KEEP_OR_DROP} Naming the covariates with --covariates ends this warning."
             )
 
 
-class _Fit:
-    def __init__(self, x: Floats, y: Floats) -> None:
-        self.inverse = np.linalg.inv(x.T @ x / len(y) + 1e-7 * np.eye(x.shape[1]))
-        self.coefficients = self.inverse @ (x.T @ y) / len(y)
-        self.unexplained = float(((y - x @ self.coefficients) ** 2).sum() / (len(y) - x.shape[1]))
-
-    def without(self, columns: np.ndarray) -> tuple[Floats, float]:
-        """The coefficients, and the rise in the mean squared error, if those columns are left out."""
-        pull = np.linalg.solve(self.inverse[np.ix_(columns, columns)], self.coefficients[columns])
-        return self.coefficients - self.inverse[:, columns] @ pull, float(self.coefficients[columns] @ pull)
-
-
-def _standardised(values: Floats) -> Floats:
-    return (values - values.mean(0)) / np.maximum(values.std(0), 1e-300) * (np.ptp(values, axis=0) > 0)
-
-
-def _ignoring(names: list[str]) -> str:
-    return f"--ignore {shlex.quote(','.join(names))}"
+def _single_measures(sources: np.ndarray) -> list[str]:
+    """A column of many categories is a place or a kind, and no later measure."""
+    return [name for name in dict.fromkeys(sources.tolist()) if (sources == name).sum() <= 2]

@@ -8,8 +8,9 @@ from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.fit import Fitted
-from dosebench.estimation.infer import Arm, Band, infer_arm
+from dosebench.estimation.infer import Arm, infer_arm
 from dosebench.inference.cases import Mask
+from dosebench.inference.curve import Band
 
 WINDOW = 0.05
 MIN_NEARBY = 10

@@ -4,8 +4,6 @@ import re
 import shlex
 from collections.abc import Iterator
 
-import numpy as np
-
 from dosebench.estimation.design.design import Design
 from dosebench.tables.kinds import name_words, names_an_identifier
 from dosebench.tables.numbers import Column, Reader
@@ -118,8 +116,8 @@ def _looks_like_weights(column: Column) -> bool:
 
 
 def _looks_like_an_event_flag(column: Column, design: Design) -> bool:
-    words, limits = set(name_words(column.name)), design.cases.limits
-    if len(column.counts) != 2 or limits != (0, np.inf):
+    words, bounds = set(name_words(column.name)), design.cases.bounds
+    if len(column.counts) != 2 or bounds.low != 0 or bounds.high == 1:
         return False
     timed = bool(_TIMES & set(name_words(design.roles.outcome)))
     return (bool(words & _EVENTS) and (timed or len(words) == 1 or "adverse" not in words)) or (

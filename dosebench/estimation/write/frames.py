@@ -44,7 +44,7 @@ def units_frame(findings: Findings, fitted: Fitted, units: Units) -> pd.DataFram
     names = {dose: f"at_{tidy(dose)}" for dose in np.unique(np.concatenate(design.grids)).tolist()}
     frames = []
     for w, (doses, values) in enumerate(zip(design.grids, curves, strict=True)):
-        best, values = design.merit(w, values).argmax(1), np.clip(values, *design.cases.limits)
+        best = design.merit(w, values).argmax(1)
         model, grid = fitted.assignment.dose_models[w], design.unit_grids[w]
         nearby = count_nearby(model.doses, grid)
         plausible = model.plausible(grid, None if units is design.own else units.x)
@@ -65,12 +65,8 @@ def _corrected(findings: Findings, fitted: Fitted, units: Units, treatment: int)
     cases, overall = findings.design.cases, findings.inferred.overall[treatment]
     curves = np.array((fitted.model.units or fitted.model.curves)[treatment])
     if units is not findings.design.own:
-        return _moved(curves, overall.band.mean - overall.shift, overall.band.mean, cases.long_tailed)
+        return cases.with_average(curves, overall.uncorrected, overall.band.mean)
     for arm in [overall, *(arm for arm in findings.inferred.by_group if arm.treatment == treatment)]:
         average = np.average(curves[arm.population], axis=0, weights=cases.weight[arm.population])
-        curves[arm.population] = _moved(curves[arm.population], average, arm.band.mean, cases.long_tailed)
+        curves[arm.population] = cases.with_average(curves[arm.population], average, arm.band.mean)
     return curves
-
-
-def _moved(curves: Floats, start: Floats, end: Floats, by_ratio: bool) -> Floats:
-    return curves * (end / start) if by_ratio and (start > 0).all() else curves + (end - start)

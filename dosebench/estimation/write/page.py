@@ -1,5 +1,6 @@
 """report.html."""
 
+import numpy as np
 import pandas as pd
 
 from dosebench.estimation.diagnose.findings import Findings
@@ -54,9 +55,11 @@ def notebook_view(findings: Findings) -> str:
 
 
 def _rows(findings: Findings) -> list[Table]:
-    design, observed = findings.design, findings.design.cases.observed
+    design, observed = findings.design, ~np.isnan(findings.design.y)
     counts = {"in the table": len(design.kept), **{f"dropped: {cause}": n for cause, n in design.dropped.items()}}
     counts |= {"kept, with an outcome": observed.sum(), "kept, without an outcome": (~observed).sum()}
+    if design.gaps.set_aside.any():
+        counts["with an outcome, but set aside for lack of a confounder"] = design.gaps.set_aside.sum()
     tables = [Table("", ["rows", "number"], [[name, Cell(f"{n:,}", n)] for name, n in counts.items()], "lr")]
     lines: list[Line] = [
         [one.covariate, *(number(mean, one.sd) for mean in (one.used, one.without_outcome, one.dropped))]
@@ -73,19 +76,20 @@ def _methods(findings: Findings) -> str:
     mixture = ", ".join(f"{name} {share:.0%}" for name, share in findings.shares.items())
     sentences = [
         f"The mean of {roles.outcome} under each value of {roles.dose} was estimated with dosebench {__version__}, "
-        "by a "
-        f"doubly robust estimator after Kennedy et al. (2017), cross-fitted in {FOLDS} folds.",
+        f"by a doubly robust estimator after Kennedy et al. (2017), cross-fitted in {FOLDS} folds.",
         f"The outcome model was a mixture chosen by held-out error: {mixture}.",
         "Its average curve was corrected by a local linear smoother of the held-out residuals, under capped "
         "inverse-probability weights from a location model of the dose's normal scores.",
-        "Intervals are at 95% for one dose at a time, and come from the rows' influences. The test of no effect is a "
-        "Wald test of the curve's linear, quadratic and higher terms.",
+        "Intervals are at 95% for one dose at a time, and come from the rows' influences. The test of no effect "
+        "regresses what the outcome model leaves on polynomials of the dose and of the expected dose (Robinson 1988).",
     ]
     extras = {
         f"Folds and standard errors were clustered by {roles.cluster}.": roles.cluster,
         f"All means were weighted by {roles.weights}.": roles.weights,
         "Outcomes were taken to be missing at random, and rows were weighted by the inverse of their fitted chance of "
         "having one.": not design.cases.observed.all(),
+        "Rows that lack a confounder were treated as if they lacked the outcome, and the confounder was imputed by "
+        "predictive mean matching.": design.gaps.set_aside.any(),
         "For its long tail, the outcome was also modelled on logarithms, and bands and tests "
         "are of ratios.": design.cases.long_tailed,
     }

@@ -144,7 +144,10 @@ class Words:
             "" if math.isnan(found.low) else f" (95% interval {self.outcome(found.low)} to {self.outcome(found.high)})"
         )
         doses = f"{self.roles.dose} {self.dose(arm, found.dose)} against {self.dose(arm, found.base)}"
-        return [f"At {doses}, mean {self.roles.outcome} differs by {self.outcome(found.value)}{interval}."]
+        sentences = [f"At {doses}, mean {self.roles.outcome} differs by {self.outcome(found.value)}{interval}."]
+        if arm.p_flat < LEVEL and found.low <= 0 <= found.high:
+            sentences.append("The effect shows over all the doses, and not between these two alone.")
+        return sentences
 
     def robustness(self, arm: Arm) -> list[str]:
         if (found := arm.contrast) is None:
@@ -167,7 +170,7 @@ class Words:
     def accuracy(self) -> str:
         found = self.findings.inferred
         own, baseline = (number(error, found.error) for error in (found.error, found.baseline_error))
-        text = f"Held-out error (RMSE): {own}, against {baseline} for the mean baseline, which ignores the covariates."
+        text = f"Held-out error (RMSE): {own}, against {baseline} for a curve that ignores the covariates."
         if found.error >= found.baseline_error:
             text += " They do not help to predict the outcome."
         return text
