@@ -12,8 +12,8 @@ HOPELESS, RESAMPLES = 0.01, 30
 SHARPENING = 1.5
 # Held-out rows cannot show how a member does at doses that such units never get, where the Gaussian processes tend to
 # do best. So each default member's squared weight costs as much as the error of this many rows.
-WEIGHT_PENALTIES = np.array([0, 0, 40, 40, 10])
-# The network's weight decay suits this many rows, and is too strong for more.
+WEIGHT_PENALTIES = np.array([0, 0, 40, 40, 10, 40])
+# The networks' weight decay suits this many rows, and is too strong for more.
 USUAL_ROWS = 1000
 # Past this many rows, each member is fitted twice and no more: averaging more fits gains little.
 MANY_ROWS = 10_000
@@ -28,6 +28,7 @@ def default_members(rows: int) -> list[str]:
         f"vcnet[batch_size={batch},patience=15,weight_decay={0.005 * decay:.2g}]",
         "boosting",
         "linear[bends=6,folds=0,shapes=3]",
+        f"crnet[batch_size={batch},patience=15,weight_decay={0.003 * decay:.2g}]",
     ]
 
 
@@ -45,7 +46,7 @@ class Ensemble(Estimator):
     class Options(dosebench.Options):
         members: list[str] | None = option(
             None,
-            "The methods to combine; by default five, with settings that follow the rows",
+            "The methods to combine; by default six, with settings that follow the rows",
             min_length=1,
             max_length=50,
         )
