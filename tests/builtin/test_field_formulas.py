@@ -105,10 +105,15 @@ def test_admits_loss():
     hidden = elu(torch.einsum("nl,lhw,nw->nh", psi, weights, r) + psi @ biases)
     g = ((psi @ admit.output.weight) * hidden).sum(1) + psi @ admit.output.bias
     omega = len(g) * torch.softmax(2 * torch.sigmoid(g), 0)
-    squared = (r[:, None] - r).square().sum(2)
-    kernel = torch.exp(-squared / squared.mean().detach())
-    groups = [torch.zeros(len(r)).index_fill(0, rows, 1) for rows in batch.dose.argsort().chunk(5)]
-    worst = [max(mmd(kernel, a * omega / (a @ omega), b / b.sum()) for b in groups if b is not a) for a in groups]
+
+    def kernel(first, second):
+        return torch.exp(-(first[:, None] - second).square().sum(2) / 2).mean()
+
+    def squared_mmd(first, second):
+        return kernel(first, first) + kernel(second, second) - 2 * kernel(first, second)
+
+    groups, scaled = batch.dose.argsort().chunk(5), omega[:, None] * batch.x
+    worst = [max(squared_mmd(scaled[a], batch.x[b]) for b in groups if b is not a) for a in groups]
     expected = (omega * (batch.y - prediction) ** 2).mean() + sum(worst) / 5
     agree(assembly.losses(batch, r, prediction)[1], expected, r)
 

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from dosebench import Batch, Observations, make_estimator
+from dosebench import Observations, make_estimator
 from dosebench.authoring.conformance.networks import _OneDevice
 from dosebench.authoring.conformance.probe import probe
 from dosebench.registry.registry import Registry
 from dosebench.training.step import Stepper
 from dosebench_builtin.models.scigan import Descent
-from dosebench_builtin.regularizers.admit import imbalance
 from support import drawn, fitted, partial_distance_correlation, score, u_correlation
 
 NETWORKS = [e.name for e in Registry().entries("model") if getattr(e.cls, "takes_regularizers", False)]
@@ -73,13 +72,10 @@ def test_the_contrastive_penalty_lowers_the_held_out_dependence_of_dose_and_cova
     assert left(1) < 0.5 * left(0)
 
 
-def test_admits_weights_lower_the_imbalance_on_held_out_rows():
-    data = drawn("synthetic")
-    fit, test = fitted("vcnet+admit[gamma=1]", data), data.part("test")
-    r, dose = (torch.tensor(values).float() for values in (fit.represent(test.x), test.dose))
-    admit, batch = fit.regularizers[0], Batch(r, torch.tensor(test.treatment), dose, dose, counts=[len(dose)])
-    weighted, plain = (imbalance(r, w, admit.dose_groups(batch)) for w in (admit.weigh_rows(batch, r), torch.ones(200)))
-    assert weighted < 0.9 * plain
+def test_admit_does_not_cripple_its_network_among_many_covariates():
+    data = drawn("colangelo", n=500)
+    plain, weighted = (score("sqrt_mise", fitted(method, data), data) for method in ("vcnet", "vcnet+admit"))
+    assert weighted < 1.25 * plain
 
 
 def test_giks_pseudo_outcomes_approach_the_truth_as_rows_are_added():

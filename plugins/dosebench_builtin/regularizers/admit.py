@@ -5,7 +5,6 @@ from torch.nn.functional import elu
 import dosebench
 from dosebench import Batch, Regularizer, Sizes, option
 from dosebench_builtin.regularizers.density import own_block
-from dosebench_builtin.regularizers.pairwise import TINY, squared_mmds
 from dosebench_builtin.splines import bspline_basis
 
 KNOTS = 2
@@ -16,28 +15,50 @@ def observed_basis(batch: Batch) -> Tensor:
     return own_block(batch, bspline_basis(batch.dose, KNOTS)).T  # (n, treatments · TERMS)
 
 
-def imbalance(representation: Tensor, weights: Tensor, groups: Tensor) -> Tensor:
-    """The mean over groups a of max over b ≠ a of MMD²(a under the weights, b), with exp(-d²/mean d²) as the kernel."""
-    weighted, plain = (mass / mass.sum(1, keepdim=True).clamp(min=TINY) for mass in (groups * weights, groups))
-    present = groups.sum(1) > 0
-    others = present & ~torch.eye(len(groups), dtype=torch.bool, device=groups.device)
-    worst = (squared_mmds(representation, weighted, plain) * others).amax(1)
-    return (worst * present).sum() / present.sum()
+def kernel(first: Tensor, second: Tensor) -> Tensor:
+    """exp(-|a - b|²/2) between all rows, from one product: the exponent is [a, -|a|²/2, 1] · [b, 1, -|b|²/2]."""
+    own, other = (rows.square().sum(1, keepdim=True) / -2 for rows in (first, second))
+    left = torch.cat([first, own, torch.ones_like(own)], dim=1)
+    right = torch.cat([second, torch.ones_like(other), other], dim=1)
+    return (left @ right.T).exp()
+
+
+class DoseGroups:
+    """A batch's rows in equal groups of doses, within each treatment type."""
+
+    def __init__(self, batch: Batch, count: int) -> None:
+        places = torch.arange(len(batch.dose), device=batch.dose.device)
+        by_type = zip(places.split(list(batch.counts)), batch.dose.split(list(batch.counts)), strict=True)
+        self.groups = [rows for own, dose in by_type for rows in own[dose.argsort()].tensor_split(count) if len(rows)]
+        self.x = batch.x
+        self.shares = torch.stack([torch.zeros_like(batch.dose).index_fill(0, g, 1 / len(g)) for g in self.groups])
+        self.plain = self._within(batch.x)
+
+    def _within(self, points: Tensor) -> Tensor:
+        return torch.stack([kernel(own, own).mean() for own in (points[rows] for rows in self.groups)])
+
+    def imbalance(self, weights: Tensor) -> Tensor:
+        """The mean over groups a of max over b ≠ a of MMD²(the rows ω x of a, the rows x of b)."""
+        scaled = weights[:, None] * self.x
+        between = self.shares @ kernel(scaled, self.x) @ self.shares.T  # (groups, groups)
+        mmds = self._within(scaled)[:, None] + self.plain - 2 * between
+        return (mmds * (1 - torch.eye(len(mmds), device=mmds.device))).amax(1).mean()
 
 
 class ADMIT(Regularizer):
     """Learnt row weights, under which each range of doses resembles every other.
 
     A varying-coefficient head g(φ, w, s) gives ω = B softmax(2 σ(g)) over a batch of B rows. The loss is mean
-    ω (y - ŷ)² + γ · the imbalance between equal groups of doses, within each treatment type. γ = 0 turns both off.
+    ω (y - ŷ)² + γ · the imbalance of the covariates between equal groups of doses, within each treatment type. As in
+    the authors' code, ω multiplies each row's covariates, and the kernel's bandwidth is 1. γ = 0 turns both off.
     """
 
     name = "admit"
     citation = "Wang et al. (2022)"
-    grid = {"gamma": [0.3, 1.0, 3.0, 10.0], "groups": [2, 5, 8]}
+    grid = {"gamma": [0.1, 0.3, 1.0, 3.0, 10.0], "groups": [2, 5, 8]}
 
     class Options(dosebench.Options):
-        gamma: float = option(0.3, "Weight of the imbalance", ge=0)
+        gamma: float = option(1.0, "Weight of the imbalance", ge=0)
         groups: int = option(5, "Groups of doses per treatment type", ge=2, le=100)
         rate: float = option(0.005, "Learning rate of the weights' head", gt=0)
         width: int = option(16, "Hidden units of the weights' head", ge=1, le=4096)
@@ -50,14 +71,8 @@ class ADMIT(Regularizer):
     def learning_rates(self) -> dict[str, float]:
         return {name: self.options.rate for name, _ in self.named_parameters()}
 
-    def dose_groups(self, batch: Batch) -> Tensor:
-        """(treatments · groups, n), one-hot."""
-        count = self.options.groups
-        ranks = [
-            doses.argsort().argsort() * count // max(len(doses), 1) for doses in batch.dose.split(list(batch.counts))
-        ]
-        labels = batch.treatment * count + torch.cat(ranks)
-        return (labels == torch.arange(batch.treatments * count, device=labels.device)[:, None]).to(batch.dose.dtype)
+    def dose_groups(self, batch: Batch) -> DoseGroups:
+        return DoseGroups(batch, self.options.groups)
 
     def weigh_rows(self, batch: Batch, representation: Tensor) -> Tensor | None:
         if self.options.gamma == 0:
@@ -70,4 +85,4 @@ class ADMIT(Regularizer):
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         if (weights := self.weigh_rows(batch, representation)) is None:
             return representation.new_zeros(())
-        return self.options.gamma * imbalance(representation, weights, batch.cached(self.dose_groups))
+        return self.options.gamma * batch.cached(self.dose_groups).imbalance(weights)
