@@ -19,7 +19,8 @@ from support import estimator_file, write
 QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
 QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
 QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}, "measured": {"path": str(il2.TABLE)}}
-QUICK |= {"dr": {"members": ["gps", "linear[folds=0]"]}}
+QUICK |= {name: {"members": ["gps", "linear[folds=0]"]} for name in ("dr", "kernel-dr", "dml")}
+QUICK |= {"bart": {"trees": 10, "draws": 10}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 
 

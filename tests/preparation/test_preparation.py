@@ -143,7 +143,7 @@ def test_the_pilots_ridge_is_scikit_learns_bayesian_one():
     ours, theirs = [], []
     for y in (rows.y, np.exp(rows.y)):
         y = stats.zscore(y)
-        weights, evidence = _ridge(terms, one_group, y)
+        weights, evidence = _ridge(terms.gram, terms.matrix.T @ y, len(y), one_group)
         reference = BayesianRidge(compute_score=True, fit_intercept=False).fit(terms.matrix, y)
         np.testing.assert_allclose(weights, reference.coef_, atol=2e-3)
         ours.append(evidence), theirs.append(reference.scores_[-1])
@@ -172,7 +172,7 @@ def test_a_prepared_model_declares_what_the_plain_one_does():
 def test_which_models_are_prepared_by_default():
     options = {model["name"]: model["options"] for model in dosebench.catalog("models")}
     defaults = {name: next(o["default"] for o in own if o["name"] == "prepare") for name, own in options.items()}
-    assert {name for name, default in defaults.items() if default} == {"ensemble", "dr"}
+    assert {name for name, default in defaults.items() if default} == {"ensemble", "dr", "kernel-dr", "dml"}
 
 
 def test_a_plugin_gets_prepared_rows_by_the_option_and_never_sees_the_option(cli):

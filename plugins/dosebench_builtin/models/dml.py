@@ -1,0 +1,58 @@
+from collections.abc import Sequence
+
+import numpy as np
+
+from dosebench import CrossFitEstimator, Floats, Observations, PopulationCurve, Skip, option
+from dosebench_builtin.models.dr import OutcomeModels
+from dosebench_builtin.models.kernel_dr import Z_95
+
+POINTS = 51
+TREES, LEAF = 200, 20
+
+
+def debiased(gaps: Floats, bandwidth: float, y: Floats, curves: Floats, density: Floats) -> PopulationCurve:
+    """All but y are (rows, doses): a row's dose less that dose, γ(t, x) and f(t | x). The kernel is Epanechnikov's."""
+    kernel = 0.75 * np.maximum(1 - (gaps / bandwidth) ** 2, 0) / bandwidth
+    scores = curves + kernel / density * (y[:, None] - curves)
+    mean, reach = scores.mean(0), Z_95 * scores.std(0) / np.sqrt(len(y))
+    return PopulationCurve(mean, mean - reach, mean + reach)
+
+
+class DoubleML(CrossFitEstimator):
+    """The population's curve, by double debiased machine learning with a kernel around each dose.
+
+    β(t) = mean γ(t, x) + K_h(a - t) (y - γ(t, x))/f(t | x), with h = c · sd(a) · n^(-1/5). The density f is a random
+    forest's out-of-bag regression of a Gaussian kernel of a - t on x.
+    """
+
+    name = "dml"
+    citation = "Colangelo and Lee (2025)"
+    multi_treatment = False
+
+    class Options(OutcomeModels):
+        bandwidth: float = option(1.0, "c, the bandwidth as a multiple of the rule of thumb", gt=0, le=100)
+
+    def uses(self) -> Sequence[str]:
+        return self.options.members
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        from scipy.stats import norm
+        from sklearn.ensemble import RandomForestRegressor
+
+        if np.ptp(train.dose) == 0:
+            raise Skip("all rows have the same dose")
+        super().fit(train, validation)
+        x, dose = self.rows.x, self.rows.dose
+        self.bandwidth = self.options.bandwidth * dose.std() * len(dose) ** -0.2
+        self.doses = np.linspace(dose.min(), dose.max(), POINTS)
+        forest = RandomForestRegressor(
+            TREES, min_samples_leaf=LEAF, max_features="sqrt", oob_score=True, random_state=self.seed % 2**32
+        )
+        self.density = forest.fit(x, norm.pdf(dose[:, None], self.doses, self.bandwidth)).oob_prediction_
+
+    def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        rows = self.rows
+        between = np.array([np.interp(doses, self.doses, unit) for unit in np.eye(POINTS)])  # (grid, doses)
+        # No row may count for more than all rows together, as one far from any other would.
+        density = np.maximum(self.density @ between, 1 / (len(rows) * self.bandwidth))
+        return debiased(rows.dose[:, None] - doses, self.bandwidth, rows.y, self.held_out_curves(0, doses), density)

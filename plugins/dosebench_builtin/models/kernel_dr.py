@@ -1,0 +1,100 @@
+from collections.abc import Sequence
+
+import numpy as np
+
+from dosebench import CrossFitEstimator, Floats, Observations, PopulationCurve, Skip
+from dosebench_builtin.models.dr import OutcomeModels
+
+POINTS = 100
+BANDWIDTHS = np.geomspace(0.05, 3, 25)  # in standard deviations of the dose
+# A regression of squared residuals may come out below 0. This share of their mean is the least that is believed.
+LEAST_VARIANCE = 0.05
+Z_95 = 1.96
+
+
+class LocalLines:
+    """Local linear regression on the dose, with a Gaussian kernel, at some places."""
+
+    def __init__(self, dose: Floats, places: Floats, bandwidth: float) -> None:
+        self.gaps = dose - places[:, None]  # (places, rows)
+        squares = (self.gaps / bandwidth) ** 2
+        nearest = squares.min(1, keepdims=True)
+        kernel = np.exp((nearest - squares) / 2)
+        total = kernel.sum(1, keepdims=True)
+        centre = (kernel * self.gaps).sum(1, keepdims=True) / total
+        spread = (kernel * (self.gaps - centre) ** 2).sum(1, keepdims=True) + 1e-12
+        self.of_slope = kernel * (self.gaps - centre) / spread
+        self.of_level = kernel / total - centre * self.of_slope
+        """(places, rows): what each row counts for in the line's value."""
+        self.leverage = (1 / total + centre**2 / spread)[:, 0]
+        """What a row at the place itself would count for."""
+
+    def residuals(self, values: Floats) -> Floats:
+        """(places, rows): from each place's line."""
+        return values - (self.of_level @ values)[:, None] - self.gaps * (self.of_slope @ values)[:, None]
+
+
+def best_bandwidth(dose: Floats, values: Floats, grid: Floats, bandwidths: Floats) -> float:
+    """By the error of leaving out one row, which the leverages give without refitting."""
+    risks = []
+    for bandwidth in bandwidths:
+        lines = LocalLines(dose, grid, bandwidth)
+        fitted, leverage = (np.interp(dose, grid, on_grid) for on_grid in (lines.of_level @ values, lines.leverage))
+        risks.append(np.mean(((values - fitted) / np.maximum(1 - leverage, 1e-6)) ** 2))
+    return float(bandwidths[np.argmin(risks)])
+
+
+def stabilised_weights(dose: Floats, mean: Floats, sd: Floats, grid: Floats) -> Floats:
+    """ϖ(a)/π(a | x) at each row's dose, where (a - mean)/sd has a kernel density."""
+    from scipy.stats import gaussian_kde, iqr
+
+    scores = (dose - mean) / sd
+    silverman = 0.9 * min(1, iqr(scores) / 1.34 / scores.std() or 1) * len(scores) ** -0.2
+    places = np.linspace(scores.min() - 1, scores.max() + 1, 512)
+    density = gaussian_kde(scores, silverman)(places)
+    marginal = (np.interp((grid[:, None] - mean) / sd, places, density, left=0, right=0) / sd).mean(1)
+    return np.interp(dose, grid, marginal) / (np.interp(scores, places, density) / sd)
+
+
+class KernelDR(CrossFitEstimator):
+    """The population's curve, by a local linear regression of doubly robust pseudo-outcomes on the dose.
+
+    ξ = (y - μ(x, a)) ϖ(a)/π(a | x) + m(a), where π is the dose's density given x, and ϖ and m are the means of π and
+    μ over the rows. The bandwidth is chosen by leaving out one row. The band is that of the smoothed curve.
+    """
+
+    name = "kernel-dr"
+    citation = "Kennedy, Ma, McHugh and Small (2017)"
+    multi_treatment = False
+
+    class Options(OutcomeModels):
+        pass
+
+    def uses(self) -> Sequence[str]:
+        return self.options.members
+
+    def fit(self, train: Observations, validation: Observations) -> None:
+        if np.ptp(train.dose) == 0:
+            raise Skip("all rows have the same dose")
+        super().fit(train, validation)
+        dose = self.rows.dose
+        self.doses = np.linspace(dose.min(), dose.max(), POINTS)
+        mean = self.held_out_regression(dose)
+        squares = (dose - mean) ** 2
+        variance = np.maximum(self.held_out_regression(squares), LEAST_VARIANCE * squares.mean())
+        weights = stabilised_weights(dose, mean, np.sqrt(variance), self.doses)
+        self.curves = self.held_out_curves(0, self.doses)  # (rows, grid)
+        average = np.interp(dose, self.doses, self.curves.mean(0))
+        self.pseudo_outcomes = (self.rows.y - self.held_out_outcomes()) * weights + average
+        self.bandwidth = best_bandwidth(dose, self.pseudo_outcomes, self.doses, BANDWIDTHS * dose.std())
+
+    def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        dose = self.rows.dose
+        lines = LocalLines(dose, doses, self.bandwidth)
+        # A row also moves m, and through it the pseudo-outcome of every row.
+        places = np.abs(dose[:, None] - self.doses).argmin(1)
+        of_grid = lines.of_level @ np.eye(POINTS)[places]  # (doses, grid)
+        through_average = of_grid @ (self.curves - self.curves.mean(0)).T / len(dose)
+        influence = lines.of_level * lines.residuals(self.pseudo_outcomes) + through_average
+        mean, reach = lines.of_level @ self.pseudo_outcomes, Z_95 * np.linalg.norm(influence, axis=1)
+        return PopulationCurve(mean, mean - reach, mean + reach)
