@@ -49,11 +49,14 @@ def layers(session: nox.Session) -> None:
 
 @nox.session
 def gate(session: nox.Session) -> None:
-    """The ci suite against its baseline. `-- renew` replaces the baseline."""
-    baseline = "benchmarks/results/ci.json"
-    current = baseline if session.posargs == ["renew"] else str(ENVIRONMENT.parent / "ci.json")
+    """The ci suite against its history. `-- accept REASON` adds the run to that, as the one to hold to."""
+    history, current = "benchmarks/history", str(ENVIRONMENT.parent / "ci.json")
     run(session, "dosebench", "run", "--suite", "ci", "--no-cache", "--out", current)
-    run(session, "dosebench", "compare", baseline, current)
+    if session.posargs[:1] == ["accept"]:
+        reason = " ".join(session.posargs[1:])
+        run(session, "dosebench", "history", history, "--add", current, "--accept", "--label", reason)
+    else:
+        run(session, "dosebench", "compare", history, current, "--fail-ungated")
 
 
 @nox.session

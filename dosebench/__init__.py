@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from dosebench.estimation.model import DoseResponse
     from dosebench.gate.compare import compare
     from dosebench.gate.comparison import Comparison
+    from dosebench.gate.history import history
+    from dosebench.gate.setup import init_ci
     from dosebench.inference.estimator import CrossFitEstimator, DoublyRobustEstimator
     from dosebench.inference.stacking import stacking_weights
     from dosebench.registry.building import make_estimator
@@ -68,6 +70,8 @@ _MODULES = {
     "estimation.model": ("DoseResponse",),
     "gate.compare": ("compare",),
     "gate.comparison": ("Comparison",),
+    "gate.history": ("history",),
+    "gate.setup": ("init_ci",),
     "inference.estimator": ("CrossFitEstimator", "DoublyRobustEstimator"),
     "inference.stacking": ("stacking_weights",),
     "registry.building": ("make_estimator",),
@@ -119,7 +123,9 @@ __all__ = [
     "estimate",
     "export",
     "from_sklearn",
+    "history",
     "hookimpl",
+    "init_ci",
     "make_estimator",
     "new_plugin",
     "option",

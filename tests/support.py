@@ -124,6 +124,12 @@ def figures(fits):
     return {(fit["dataset"], fit["method"], fit["replicate"]): fit["metrics"] for fit in fits}
 
 
+def git(*arguments, cwd="."):
+    done = execute("git", "-c", "user.name=test", "-c", "user.email=test@example.com", *arguments, cwd=cwd)
+    assert done.code == 0, done.err
+    return done.out.strip()
+
+
 def results(columns, dataset="d", metric="sqrt_mise", better="lower", **fields):
     """Results from each method's scores by replicate. None is a failed fit."""
     common = {"dataset": dataset, "seconds": 1.0, **fields}

@@ -1,14 +1,18 @@
-"""How often `compare` cries wolf on the ci suite, and how often it catches a loss. Takes about five minutes."""
+"""How often `compare` cries wolf on the ci suite, and how often it catches a loss. Takes about ten minutes."""
 
 import itertools
+import logging
+import random
+import tempfile
 from dataclasses import replace
-from statistics import geometric_mean, mean
+from statistics import geometric_mean, mean, median
 
 import dosebench
 from dosebench import Results
 from dosebench.results.record import Record
 
 SEEDS = range(4)
+COMMITS, ORDERS = 20, 50
 CUTS = (30, 40, 50, 60, 80)
 """Stopping vcnet after so many epochs is a real fault. The cut whose loss is nearest 20% is used."""
 
@@ -22,8 +26,8 @@ def cell(run: Results, dataset: str, method: str) -> list[Record]:
     return [fit for fit in run.fits if (fit.dataset, fit.method) == (dataset, method)]
 
 
-def scaled(fits: list[Record]) -> list[Record]:
-    return [fit.model_copy(update={"metrics": {k: 1.2 * v for k, v in fit.metrics.items()}}) for fit in fits]
+def scaled(fits: list[Record], factor: float = 1.2) -> list[Record]:
+    return [fit.model_copy(update={"metrics": {k: factor * v for k, v in fit.metrics.items()}}) for fit in fits]
 
 
 def rates(name: str, pairs: list[tuple[Results, Results]]) -> None:
@@ -31,7 +35,32 @@ def rates(name: str, pairs: list[tuple[Results, Results]]) -> None:
     print(f"| {name} | {len(pairs)} | {red[0]:.0%} | {red[1]:.0%} |", flush=True)
 
 
+def alarms(runs: list[Results]) -> list[bool]:
+    """Each run after the first is judged against a history of those before it."""
+    with tempfile.TemporaryDirectory() as directory:
+        red = []
+        for place, run in enumerate(runs):
+            red += [not dosebench.compare(directory, run).passed] if place else []
+            dosebench.history(directory, add=run)
+        return red
+
+
+def history_rates() -> None:
+    """On the suite that `ci init --models vcnet` writes, with its runs in several orders."""
+    runs = [dosebench.run(suite="ci", models="vcnet", regs="none", training_seed=seed) for seed in range(COMMITS + 1)]
+    logging.disable(logging.INFO)
+    orders = [random.Random(seed).sample(runs, len(runs)) for seed in range(ORDERS)]
+    red = [alarms(order) for order in orders]
+    print(
+        f"Training seeds only: {mean(map(mean, red)):.1%} of commits are red, and {mean(map(any, red)):.0%} of histories have one."
+    )
+    creeping = [[replace(run, fits=scaled(run.fits, 1.03**k)) for k, run in enumerate(order[:11])] for order in orders]
+    firsts = sorted([*alarms(order), True].index(True) + 1 for order in creeping)
+    print(f"A loss of 3% a commit too: the first red one is {median(firsts):g} in the median, {firsts[-1]} at most.\n")
+
+
 def main() -> None:
+    history_rates()
     runs = [dosebench.run(suite="ci", training_seed=seed) for seed in SEEDS]
     pairs = list(itertools.permutations(SEEDS, 2))
     cells = sorted({(fit.dataset, fit.method) for fit in runs[0].fits})

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from dosebench.api import component
 from dosebench.api.component import Component, Floats, Integers, option
 from dosebench.api.doses import UNIT, DoseRange
+
+Origin = Literal["measured", "mechanistic", "invented"]
 
 
 class Dataset(Component):
@@ -19,6 +21,8 @@ class Dataset(Component):
     """
 
     kind = "dataset"
+    origin: ClassVar[Origin] = "invented"
+    """Where its true curves come from: measurements, a scientific model, or a formula made for a benchmark."""
     treatments: int = 1
     """The number of treatment types."""
     columns: Sequence[str] = ()

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from dosebench.api.component import Floats, option
-from dosebench.api.dataset import Dataset
+from dosebench.api.dataset import Dataset, Origin
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class MeasuredDataset(Dataset):
     Each replicate shows estimators one dose per unit, and scores them on the test units' whole curves. The dose is
     drawn from the covariates alone: units that they predict to do well tend to get less.
     """
+
+    origin: ClassVar[Origin] = "measured"
 
     class Options(Dataset.Options):
         noise: float = option(0.0, "Standard deviation of noise that is added to the measurements shown", ge=0, le=1e6)

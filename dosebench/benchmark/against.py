@@ -11,6 +11,7 @@ from dosebench.errors import InputError, located, suggest
 from dosebench.names import parse_label
 from dosebench.registry.resolver import Resolver
 from dosebench.results.collection import Results, Source, canonical, load
+from dosebench.results.descriptions import untagged
 from dosebench.results.merging import merge, same_sketch
 from dosebench.results.record import Record
 
@@ -81,8 +82,10 @@ class ExistingResults:
         for method in dict.fromkeys(fit.method for fit in fits if _row(fit) in refitted):
             log.info("Your fits of %s take the place of those in %s.", method, self.name)
         theirs = replace(self.results, fits=[fit for fit in fits if _row(fit) not in refitted])
-        return replace(merge([own, theirs], ["this run", self.name]), metrics=own.metrics)
+        joined = merge([own, theirs], ["this run", self.name])
+        own_methods = list(dict.fromkeys(fit.method for fit in joined.fits if _row(fit) in refitted))
+        return replace(joined, metrics=own.metrics, own_methods=own_methods)
 
 
 def _row(fit: Record) -> tuple[str, str, str | None]:
-    return fit.dataset, canonical(fit.method), fit.criterion
+    return fit.dataset, canonical(untagged(fit.method)), fit.criterion

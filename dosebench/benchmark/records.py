@@ -1,10 +1,12 @@
 """From outcomes to the records of a results file."""
 
+import contextlib
 import logging
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from dosebench.api.component import Component, summary
 from dosebench.benchmark.fit.outcome import FailedTraining, Outcome, environment
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.errors import InputError
@@ -12,6 +14,7 @@ from dosebench.files import PathLike, check_writable
 from dosebench.registry.parts import Method
 from dosebench.registry.registry import Registry
 from dosebench.results.collection import Results, refuse_newer
+from dosebench.results.descriptions import ORIGINS, Description, Descriptions
 from dosebench.results.record import CODE_RULE, Losses, Picture, Record
 from dosebench.sources.digests import digest
 from dosebench.version import __version__
@@ -44,7 +47,25 @@ def collect(plan: Plan, outcomes: Mapping[str, Outcome | Failure], registry: Reg
     records = [_record(fit, outcomes[fit.key], plan, usual, codes[fit.method.key]) for fit in plan.fits]
     better = {name: cls.better for name, cls in classes.items()}
     versions = {"dosebench": __version__, **usual, "plugins": registry.versions()}
-    return Results(records, [metric.label for metric in plan.metrics], better, versions)
+    shown = [metric.label for metric in plan.metrics]
+    return Results(records, shown, better, versions, descriptions=_descriptions(plan, registry))
+
+
+def _descriptions(plan: Plan, registry: Registry) -> Descriptions:
+    parts = [*(part for fit in plan.fits if fit.replicate == 0 for part in fit.parts)]
+    parts += [metric.part for metric in plan.metrics + plan.extra_metrics]
+    found = {}
+    for kind, name in dict.fromkeys((part.kind, part.qualified) for part in parts):
+        with contextlib.suppress(InputError):  # predictions that were made elsewhere have no plugin
+            entry = registry.find(kind, name)
+            found[f"{kind}:{registry.label(entry)}"] = described(entry.cls)
+    return found
+
+
+def described(cls: type[Component]) -> Description:
+    description = {"summary": summary(cls), "citation": str(cls.citation)}
+    origin = getattr(cls, "origin", None)
+    return description | {"origin": origin} if cls.kind == "dataset" and origin in ORIGINS else description
 
 
 def _code(method: Method) -> str | None:

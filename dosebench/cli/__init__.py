@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from dosebench.cli import compare, estimate, export, listing, plugin, report, run, score, tune
+from dosebench.cli import ci, compare, estimate, export, history, listing, plugin, report, run, score, tune
 from dosebench.cli.output import Interrupted, Notes, say
 from dosebench.errors import FitFailed, InputError, describe
 from dosebench.version import __version__
@@ -25,9 +25,11 @@ app.command("export")(export.command)
 app.command("score")(score.command)
 app.command("report")(report.command)
 app.command("compare")(compare.command)
+app.command("history")(history.command)
 app.command("tune")(tune.command)
 app.command("estimate")(estimate.command)
 app.add_typer(plugin.app, name="plugin")
+app.add_typer(ci.app, name="ci")
 
 
 @app.callback(invoke_without_command=True)

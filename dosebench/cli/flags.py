@@ -83,7 +83,7 @@ def executing(*only: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         @functools.wraps(command)
         def gathered(**flags: Any) -> Any:
             given = {name: flags.pop(name) for name in chosen}
-            given["devices"] = given["devices"] or "auto"
+            given["devices"] = given.get("devices") or "auto"
             debug = logging.getLogger("dosebench").isEnabledFor(logging.DEBUG)
             return command(**flags, execution=Execution(**given, progress=True, debug=debug))
 

@@ -18,6 +18,9 @@ def command(
     datasets: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these data sets.")] = None,
     replicates: Annotated[int | None, typer.Option(metavar="N", help="Cut every row to its first N.")] = None,
     rename: Annotated[flags.List, typer.Option(metavar="OLD=NEW", help="Show a method or data set as NEW.")] = None,
+    caption: Annotated[str | None, typer.Option(metavar="TEXT", help="The caption of the LaTeX table.")] = None,
+    label: Annotated[str | None, typer.Option(metavar="KEY", help="Its label. [default: tab:dosebench]")] = None,
+    math: Annotated[bool, typer.Option("--math", help="In LaTeX, set $...$ in new names and the caption.")] = False,
     metrics: flags.Metrics = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Write here. Its suffix implies --format.")] = None,
     plots: Annotated[str | None, typer.Option(metavar="DIR", help="Save every plot as PNG, SVG and PDF.")] = None,
@@ -26,6 +29,7 @@ def command(
     from dosebench.reports.report import report
 
     view: dict[str, Any] = {"methods": methods, "datasets": datasets, "replicates": replicates, "rename": rename}
+    view |= {"caption": caption, "label": label, "math": math}
     text = report(
         *results, format=format, layout=layout, metrics=metrics, out=out, plots=plots, colour=colour(), **view
     )

@@ -22,6 +22,7 @@ def command(
     against: Annotated[
         str | None, typer.Option(metavar="SUITE|FILE", help="Fit only your methods, and show them among these results.")
     ] = None,
+    full: Annotated[bool, typer.Option("--full", help="With --against, print every table.")] = False,
     replicates: Annotated[int | None, typer.Option(metavar="N", help="Draws of each data set. [default: 5]")] = None,
     seed: flags.Seed = None,
     training_seed: Annotated[int, typer.Option(metavar="N", help="Change the training's seeds, not the data.")] = 0,
@@ -47,7 +48,7 @@ def command(
         from dosebench.benchmark.preview import preview_run
         from dosebench.benchmark.run import Unsaved, run
         from dosebench.reports.formats import choose_format
-        from dosebench.reports.leaderboard import choose_layout, render_results
+        from dosebench.reports.leaderboard import choose_layout, render_results, render_standing
 
         format, layout = choose_format(format), choose_layout(layout)
         failed = 0
@@ -69,7 +70,11 @@ def command(
                 )
             except Unsaved as error:
                 results, unsaved = error.results, error
-            text, failed = render_results(results, format, coloured, layout), len(results.failed)
+            failed = len(results.failed)
+            if against and (format, layout) == ("table", "boards"):
+                text = render_standing(results, coloured, full)
+            else:
+                text = render_results(results, format, coloured, layout)
     emit(text, format)
     if unsaved:
         raise unsaved

@@ -1,1 +1,1 @@
-"""`compare`: whether a method got worse."""
+"""The gate for a CI: whether a method got worse, the history of its runs, and setting both up."""

@@ -1,10 +1,14 @@
 """`dosebench.compare`. It loads no plugin, and no torch."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from dosebench.gate.comparison import Comparison, compare_results
-from dosebench.results.collection import Source
+from dosebench.gate.entries import is_history
+from dosebench.gate.timeline import Timeline
+from dosebench.results.collection import Results, Source
 from dosebench.results.merging import merge
+from dosebench.results.published import published_files
 from dosebench.results.selection import find_metrics
 
 
@@ -15,12 +19,24 @@ def compare(
     tolerance: float = 0.05,
     strict: bool = False,
     metrics: str | Iterable[str] | None = None,
+    fail_ungated: bool = False,
 ) -> Comparison:
     """Pair the fits of two runs by replicate, and judge each change. `Comparison.passed` is the gate.
 
-    Either may be the name of a published suite. Raises InputError if nothing is comparable, or if the two were scored
-    on different data.
+    Either may be the name of a published suite. If `baseline` is the directory of a history, each row is judged against
+    its best run since the last acceptance. With `fail_ungated`, a method that has no baseline fails the gate.
+    Raises InputError if nothing is comparable, or if the two were scored on different data.
     """
-    before, after = merge([baseline]), merge([current])
+    timeline, after = _timeline(baseline), merge([current])
+    before = timeline.baseline(after) if timeline else merge([baseline])
     chosen = before.metrics if metrics is None else find_metrics(before, metrics)
-    return compare_results(before, after, tolerance, strict, chosen)
+    comparison = compare_results(before, after, tolerance, strict, chosen, timeline.earlier if timeline else None)
+    comparison.fail_ungated, comparison.damaged = fail_ungated, timeline.damaged if timeline else []
+    return comparison
+
+
+def _timeline(baseline: Source) -> Timeline | None:
+    """A directory that only happens to have the name of a published suite is no history."""
+    if isinstance(baseline, Results) or not Path(baseline).expanduser().is_dir():
+        return None
+    return Timeline.read(baseline) if is_history(baseline) or str(baseline).lower() not in published_files() else None

@@ -1,17 +1,23 @@
 """The regression gate: a loss must be both large and significant, and what went unmeasured is never green."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
-from dosebench.errors import InputError
+from dosebench.errors import InputError, first_few
+from dosebench.gate.evidence import BLOW_UP, Evidence, Past, weigh
 from dosebench.results.collection import Results, canonical
-from dosebench.results.leaderboard import cells, paired, scores
+from dosebench.results.leaderboard import cells, scores
 from dosebench.results.merging import same_data
 from dosebench.results.record import Record
-from dosebench.results.statistics import ALPHA, Change, Sample, holm
+from dosebench.results.statistics import ALPHA, Change, holm
 
 Verdict = Literal["regressed", "inconclusive", "improved", "unchanged"]
+Row = tuple[str, str]
+"""A data set, and a method's canonical label."""
+Earlier = Callable[[Row, str], Sequence[Past]]
+"""Gives a row's scores on a metric in earlier runs, oldest first. Each has all the baseline's replicates."""
 
 
 @dataclass
@@ -23,6 +29,10 @@ class Difference:
     current: float
     change: Change
     verdict: Verdict = "unchanged"
+    blown_up: int = 0
+    """The number of replicates that are several times worse."""
+    reference: str | None = None
+    """In a history, the run that it was judged against."""
 
 
 @dataclass
@@ -42,26 +52,31 @@ class Comparison:
     differences: list[Difference]
     losses: list[Loss]
     added: list[tuple[str, str]]
-    """Data sets and methods that the baseline lacks."""
+    """Data sets and methods that the baseline lacks, and that are therefore ungated."""
     tolerance: float
     strict: bool
+    fail_ungated: bool = False
+    damaged: list[str] = field(default_factory=list)
+    """Why entries of a history could not be read."""
 
     def count(self, verdict: Verdict) -> int:
         return sum(difference.verdict == verdict for difference in self.differences)
 
     @property
     def passed(self) -> bool:
-        return not (self.losses or self.count("regressed") or (self.strict and self.count("inconclusive")))
+        unsure = (self.strict and self.count("inconclusive")) or (self.fail_ungated and self.added)
+        return not (self.losses or self.count("regressed") or unsure)
 
 
 def compare_results(
-    baseline: Results, current: Results, tolerance: float, strict: bool, metrics: list[str]
+    baseline: Results, current: Results, tolerance: float, strict: bool, metrics: list[str], earlier: Earlier | None
 ) -> Comparison:
+    """Without `earlier`, each row is judged against the baseline alone."""
     if not (math.isfinite(tolerance) and tolerance >= 0):
         raise InputError(f"--tolerance should be a fraction of 0 or more, such as 0.05, not {tolerance}.")
     gated = [metric for metric in metrics if baseline.better.get(metric) != "neither"]
     before, after = _by_cell(baseline), _by_cell(current)
-    differences, losses, shared = [], [], 0
+    differences, evidence, losses, shared = [], [], [], 0
     for cell, fits in before.items():
         dataset, method = fits[0].dataset, fits[0].method
         now = {fit.draw: fit for fit in after.get(cell, [])}
@@ -80,18 +95,23 @@ def compare_results(
                 problems[problem] = problems.get(problem, 0) + 1
         losses += [Loss(dataset, method, count, how) for how, count in problems.items()]
         for metric in gated:
-            old, new = paired(scores(fits, metric), scores(now.values(), metric))
-            if old:
-                means = Sample.of(old).mean, Sample.of(new).mean
-                differences.append(Difference(dataset, method, metric, *means, Change.of(old, new)))
+            old, new = scores(fits, metric), scores(now.values(), metric)
+            if old.keys() & new.keys():
+                history = earlier(cell, metric) if earlier else [Past(None, old)]
+                evidence.append(found := weigh(history, new, baseline.sign(metric), tolerance))
+                differences.append(Difference(dataset, method, metric, found.before, found.after, found.change))
     if not differences and not shared:
-        raise InputError("Nothing is comparable: the two files share no scored data set, method, replicate and metric.")
-    _judge(differences, baseline, tolerance)
+        names = first_few(current.methods, 5)
+        raise InputError(
+            "Nothing is comparable: the two share no scored data set, method, replicate and metric."
+            + (f" So {names} would be ungated." if names else "")
+        )
+    _judge(differences, evidence, baseline, tolerance)
     added = [(fits[0].dataset, fits[0].method) for cell, fits in after.items() if cell not in before]
     return Comparison(differences, losses, added, tolerance, strict)
 
 
-def _by_cell(results: Results) -> dict[tuple[str, str], list[Record]]:
+def _by_cell(results: Results) -> dict[Row, list[Record]]:
     grouped = cells(results)
     return {(dataset, canonical(method)): fits for dataset in grouped for method, fits in grouped[dataset].items()}
 
@@ -105,22 +125,24 @@ def _problem(fit: Record, counterpart: Record | None, metrics: list[str]) -> str
     return f"missing {', '.join(lacking)}" if lacking else None
 
 
-def _judge(differences: list[Difference], baseline: Results, tolerance: float) -> None:
-    """One-sided paired t-tests, corrected so that adding rows does not raise the chance of a false alarm."""
-    signs = [baseline.sign(difference.metric) for difference in differences]
-    evidence = [difference.change.evidence for difference in differences]
+def _judge(differences: list[Difference], evidence: list[Evidence], baseline: Results, tolerance: float) -> None:
+    """The tests are corrected so that adding rows does not raise the chance of a false alarm."""
     # A row that did not move at all cannot raise a false alarm, so it does not weaken the others' tests.
-    moved = [index for index, sample in enumerate(evidence) if sample.mean or sample.sd]
+    moved = [index for index, one in enumerate(evidence) if one.change.evidence.mean or one.change.evidence.sd]
 
-    def significant(direction: int) -> set[int]:
-        samples = (Sample(evidence[i].n, direction * signs[i] * evidence[i].mean, evidence[i].sd) for i in moved)
-        adjusted = holm([sample.p_greater() for sample in samples])
-        return {index for index, p in zip(moved, adjusted, strict=True) if p < ALPHA or evidence[index].n == 1}
+    def significant(p_values: list[float]) -> set[int]:
+        return {index for index, p in zip(moved, holm(p_values), strict=True) if p < ALPHA}
 
-    worse, better = significant(1), significant(-1)
-    for index, difference in enumerate(differences):
-        loss = signs[index] * difference.change.value
-        if loss > tolerance + 1e-12:
+    worse, better = (
+        significant([evidence[i].p_worse for i in moved]),
+        significant([evidence[i].p_better for i in moved]),
+    )
+    for index, (difference, found) in enumerate(zip(differences, evidence, strict=True)):
+        difference.blown_up, difference.reference = found.blown_up, found.reference
+        loss = baseline.sign(difference.metric) * difference.change.value
+        if found.blown_up and tolerance < BLOW_UP - 1:
+            difference.verdict = "regressed"
+        elif loss > tolerance + 1e-12:
             difference.verdict = "regressed" if index in worse else "inconclusive"
         elif loss < -tolerance - 1e-12 and index in better:
             difference.verdict = "improved"

@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.textpath import TextPath
 
 from dosebench.reports.table import printable
 
@@ -86,9 +87,22 @@ def panels(titles: Sequence[str], height: float = 3.0, columns: int = 3) -> tupl
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:
-    if handles:
-        names = [" " + short(name) for name in handles]  # matplotlib hides a label that starts with an underscore
-        figure.legend(list(handles.values()), names, loc="outside lower center", ncols=min(5, len(handles)))
+    """In as many columns as fit. The figure grows by the rows that it takes."""
+    if not handles:
+        return
+    names = [" " + short(name) for name in handles]  # matplotlib hides a label that starts with an underscore
+    inches = 0.7 + max(TextPath((0, 0), name.replace("$", "S"), size=9).get_extents().width for name in names) / 72
+    columns = max(1, min(len(names), int(figure.get_figwidth() / inches)))
+    figure.set_figheight(figure.get_figheight() + 0.19 * (math.ceil(len(names) / columns) - 1))
+    figure.legend(list(handles.values()), names, loc="outside lower center", ncols=columns)
+
+
+def say_what_is_shown(figure: Figure, *shares: tuple[int, int, str]) -> None:
+    """Each share is how many are shown, of how many, and of what. A saved plot has no caption, so it goes on top."""
+    if parts := [f"{shown} of {total} {what}" for shown, total, what in shares if shown < total]:
+        figure.suptitle(
+            f"Shown: {', and '.join(parts)}. Choose others with --methods and --datasets.", fontsize=8, wrap=True
+        )
 
 
 def log_axis(axis: Any) -> None:

@@ -8,14 +8,11 @@ import jinja2
 from dosebench.errors import InputError
 from dosebench.files import yaml_text
 from dosebench.names import parse, parse_label
-from dosebench.reports.figures import Plot
-from dosebench.reports.leaderboard import board_tables, decomposition, in_order, problems
+from dosebench.reports.leaderboard import decomposition, problems
 from dosebench.reports.matrix import Matrix, Order
-from dosebench.reports.overview import standings_table, wins_table
-from dosebench.reports.overview_plot import SECTION
 from dosebench.reports.table import Table, count, printable
 from dosebench.results.collection import Results
-from dosebench.results.leaderboard import cells, leaderboards
+from dosebench.results.leaderboard import cells
 from dosebench.version import SUITE_FORMAT
 
 
@@ -28,28 +25,28 @@ def render_page(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(template).render(**values)
 
 
-def results_page(results: Results, plots: list[Plot], layout: str, order: Order, suite: str) -> str:
-    """The matrix layout leaves the boards out. `suite` repeats the run."""
-    sections: dict[str, list[Plot]] = {}
-    for plot in plots:
+def results_page(results: Results, order: Order, suite: str) -> str:
+    """`suite` repeats the run."""
+    # These bring in matplotlib, which other pages do without.
+    from dosebench.reports.page_data import page_data
+    from dosebench.reports.plots import study_plots
+
+    sections: dict[str, list[Any]] = {}
+    for plot in study_plots(results):
         sections.setdefault(plot.section, []).append(plot)
-    boards = in_order(leaderboards(results), order)
-    compared = len(results.methods) > 1 and len(boards) > 1
-    matrix = Matrix(results, order) if results.scored() and (compared or layout == "matrix") else None
-    across = matrix.overview if matrix and compared and len(matrix.standings) > 1 else None
-    sizes = {"fit": len(results.fits), "method": len(results.methods), "data set": len(boards)}
+    sizes = {"method": len(results.methods), "data set": len(results.datasets), "fit": len(results.fits)}
     environment = [[str(key), _words(value)] for key, value in results.environment.items()]
     return render_page(
         "results.html",
         summary=", ".join(count(size, noun) for noun, size in sizes.items()),
-        matrix=matrix and matrix.table(),
-        overview_plots=sections.pop(SECTION, []),
-        across=[standings_table(across), wins_table(across)] if across else [],
-        leaderboards=[] if matrix and layout == "matrix" else [*board_tables(boards, results), *decomposition(results)],
+        data=page_data(results, order),
+        without_scripts=[Matrix(results, order).table()] if results.scored() else [],
         sections=sections,
+        decomposition=decomposition(results),
         problems=problems(results),
         suite=suite,
         runs=sorted({(fit.seed, fit.training_seed or 0) for fit in results.fits}),

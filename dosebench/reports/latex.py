@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+from dosebench.errors import InputError
 from dosebench.reports.scores import MEANINGS, METHOD, SIGNS
 from dosebench.reports.table import Cell, Document, Table, printable
 
@@ -38,7 +39,7 @@ _SIZES = (
 _FLOAT = r"""\begin{table*}[t]
 \centering
 \caption{%(caption)s}
-\label{tab:dosebench}
+\label{%(label)s}
 \providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}
 \providecommand{\resizebox}[3]{#3}
 \medskip%(size)s\setlength{\tabcolsep}{%(gap)s}\renewcommand{\bfdefault}{b}\renewcommand{\arraystretch}{1.1}
@@ -89,8 +90,10 @@ def to_latex(document: Document) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def to_float(table: Table) -> str:
-    """One table for a paper, with its notes in the caption and its marks as type styles."""
+def to_float(table: Table, caption: str | None = None, label: str | None = None) -> str:
+    """One table for a paper, with its marks as type styles. Its title and notes follow the user's caption."""
+    if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/-]+", label):
+        raise InputError(f"--label may have only letters, digits and :._/-, as in tab:results, and not '{label}'.")
 
     def styled(cell: Cell) -> str:
         return _STYLES.get(cell.mark, "%s") % latex_text(" ".join(cell.text.split()))
@@ -105,13 +108,19 @@ def to_float(table: Table) -> str:
     width = sum(max(len(cell.text) for cell in column) + 2 for column in zip(*table.cells, strict=True))
     size, gap = next((size, gap) for most, size, gap in _SIZES if width <= most)
     return _FLOAT % {
-        "caption": " ".join([f"{title}.", *notes]),
+        "caption": " ".join([*_sentence(caption or ""), f"{title}.", *notes]),
+        "label": label or "tab:dosebench",
         "size": size,
         "gap": gap,
         "align": table.align,
         "header": " & ".join(headings),
         "rows": "\n".join(" & ".join(map(styled, row)) + r" \\" for row in table.cells),
     }
+
+
+def _sentence(text: str) -> list[str]:
+    words = " ".join(text.split())
+    return [latex_text(words if words[-1] in ".!?:" else f"{words}.")] if words else []
 
 
 def _heading(name: str) -> str:

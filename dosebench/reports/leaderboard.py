@@ -1,6 +1,7 @@
 """Results as leaderboards."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from dosebench.errors import one_of
@@ -9,6 +10,7 @@ from dosebench.reports.markup import to_csv
 from dosebench.reports.matrix import Matrix, Order
 from dosebench.reports.overview import overview_of, standings_table, wins_table
 from dosebench.reports.scores import ELSEWHERE_NOTE, legend, score_column, time_cell
+from dosebench.reports.standing import standing_of_own
 from dosebench.reports.table import Cell, Line, Table, count
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
@@ -34,6 +36,17 @@ def render_results(
         return _csv(boards, results)
     blocks = [*board_tables(boards, results), *_across(boards, results), *decomposition(results)]
     return render([*blocks, *problems(results, MAX_PROBLEMS)], format, colour)
+
+
+def render_standing(results: Results, colour: bool, full: bool) -> str:
+    """For a terminal, after a run against other results. Without a rank to show, it gives every table."""
+    standing = standing_of_own(results)
+    if full or not standing:
+        return render_results(results, "table", colour) + ("\n" + render(standing, "table", colour) if standing else "")
+    own = replace(
+        results, fits=[fit for fit in results.fits if fit.method in results.own_methods and fit.status != "ok"]
+    )
+    return render([*standing, "--full prints every table.", *problems(own, 3)], "table", colour)
 
 
 def in_order(boards: list[Board], order: Order) -> list[Board]:

@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short
+from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, say_what_is_shown, short
 from dosebench.results.leaderboard import Cells
 
-MAX_DATASETS = 15
+MAX_DATASETS = 24
 MAX_METHODS = 12
 
 
 def learning_plots(grouped: Cells) -> Iterator[Plot]:
     """Failed fits come first: theirs are the curves that someone will look for."""
     traced = {
-        dataset: sorted(fits, key=lambda fit: fit.status == "ok")[:MAX_METHODS]
+        dataset: sorted(fits, key=lambda fit: fit.status == "ok")
         for dataset, methods in grouped.items()
         if (fits := [first for own in methods.values() if (first := next((f for f in own if f.learning), None))])
     }
-    for dataset, fits in list(traced.items())[:MAX_DATASETS]:
+    for dataset, every in list(traced.items())[:MAX_DATASETS]:
+        fits = every[:MAX_METHODS]
         titles = [short(fit.method, 26) + (" (failed)" if fit.status == "failed" else "") for fit in fits]
         figure, axes = panels(titles, 1.9, columns=4)
         handles: dict[str, Any] = {}
@@ -38,6 +39,7 @@ def learning_plots(grouped: Cells) -> Iterator[Plot]:
                 log_axis(axis.yaxis)
             axis.set_xlabel("epoch")
         legend(figure, handles)
+        say_what_is_shown(figure, (len(fits), len(every), "methods"))
         caption = (
             f"{dataset}, replicate {fits[0].replicate}. The factual loss on standardised outcomes, without penalties."
         )

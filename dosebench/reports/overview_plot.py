@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from matplotlib.transforms import Bbox
 
-from dosebench.reports.figures import Plot, colour, log_axis, short
+from dosebench.reports.figures import Plot, colour, log_axis, say_what_is_shown, short
 from dosebench.reports.overview import MAX_RIVALS
 from dosebench.results.overview import Overview
 
@@ -21,7 +21,11 @@ def overview_plot(overview: Overview) -> Plot | None:
     """Only methods that are ranked everywhere: the others' means cover other data sets."""
     whole = [s for s in overview.standings if len(s.rows) == len(overview.boards)][:MAX_RIVALS]
     by_error = all(standing.relative for standing in whole)
-    points = {s: (s.seconds, s.relative if by_error and s.relative else s.mean_rank) for s in whole if s.seconds}
+    points = {
+        s: (s.seconds + s.tuning_seconds, s.relative if by_error and s.relative else s.mean_rank)
+        for s in whole
+        if s.seconds
+    }
     if len(points) < 2:
         return None
     figure = Figure(figsize=(10.0, min(6.5, 3.4 + 0.1 * len(points))), layout="constrained")
@@ -34,7 +38,7 @@ def overview_plot(overview: Overview) -> Plot | None:
         axis.plot(*point, "o", color=tint, markersize=5, markerfacecolor="white" if standing.elsewhere else tint)
         if by_error and standing.interval:
             axis.plot([point[0]] * 2, standing.interval, color=tint, linewidth=0.8, alpha=0.4)
-    axis.set(xscale="log", xlabel="seconds of training per fit", ylabel="mean rank")
+    axis.set(xscale="log", xlabel="seconds of training per fit, and of any tuning", ylabel="mean rank")
     axis.set_xlim(front[0][0] / 2, max(points.values())[0] * 3)
     log_axis(axis.xaxis)
     if by_error:
@@ -42,6 +46,9 @@ def overview_plot(overview: Overview) -> Plot | None:
         if math.log10(axis.get_ylim()[1]) < 1.3:
             axis.yaxis.set_major_locator(LogLocator(subs=(1, 1.1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7)))
         log_axis(axis.yaxis)
+    say_what_is_shown(
+        figure, (len(points), len(overview.standings), "methods, the best that have a time and all ranks")
+    )
     _name_points(figure, axis, {standing.method: point for standing, point in points.items()})
     caption = (
         "Geometric means over data sets, with 95% intervals. Nothing is both faster and better than an orange dot."

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dosebench.api.doses import UNIT, DoseRange, LogDoseRange
-from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short, style
+from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, say_what_is_shown, short, style
 from dosebench.reports.learning_plots import learning_plots
 from dosebench.reports.overview import overview_of
 from dosebench.reports.overview_plot import overview_plot
@@ -19,8 +19,8 @@ from dosebench.results.decomposition import METRIC, PARTS, decompose
 from dosebench.results.leaderboard import Board, Cells, cells, leaderboards, ranking_metric, scores
 from dosebench.results.record import Picture
 
-MAX_DATASETS = 15
-MAX_METHODS = 20
+MAX_DATASETS = 24
+MAX_METHODS = 40
 MAX_CURVES = 5
 
 
@@ -29,16 +29,16 @@ def make_plots(results: Results) -> list[Plot]:
     whole = leaderboards(results)
     overview = overview_of(whole, results)
     boards = [
-        Board(board.dataset, board.replicates, rows[:MAX_METHODS])
+        Board(board.dataset, board.replicates, rows)
         for board in whole
         if (rows := [row for row in board.rows if metric in row.samples])
     ]
     # Where there are many, the data sets without typed options come first.
-    boards = sorted(boards, key=lambda board: board.dataset.count("="))[:MAX_DATASETS]
+    boards.sort(key=lambda board: board.dataset.count("="))
     with style():
         plots = [_spread(boards, grouped, metric), _cost(boards, metric)] if boards else []
-        plots[1:1] = [plot for board in boards for plot in _curves(board, grouped)]
-        plots += [*sweep_plots(results, metric), *_decomposition(results), *learning_plots(grouped)]
+        plots[1:1] = [plot for board in boards[:MAX_DATASETS] for plot in _curves(board, grouped)]
+        plots += [*study_plots(results), *learning_plots(grouped)]
         if overview and len(overview.boards) > 1 and (across := overview_plot(overview)):
             plots.insert(0, across)
     used: set[str] = set()
@@ -50,7 +50,24 @@ def make_plots(results: Results) -> list[Plot]:
     return plots
 
 
-def _spread(boards: list[Board], grouped: Cells, metric: str) -> Plot:
+def study_plots(results: Results) -> list[Plot]:
+    """Those of sweeps and of the error's parts, which only some runs have."""
+    with style():
+        return [
+            *sweep_plots(results, ranking_metric(results) or next(iter(results.metrics), "")),
+            *_decomposition(results),
+        ]
+
+
+def _limited(every: list[Board]) -> tuple[list[Board], list[tuple[int, int, str]]]:
+    """The boards that there is room for, with their best rows, and the shares that this leaves."""
+    boards = [Board(board.dataset, board.replicates, board.rows[:MAX_METHODS]) for board in every[:MAX_DATASETS]]
+    most = max(len(board.rows) for board in every)
+    return boards, [(MAX_METHODS, most, "methods, the best on each data set"), (len(boards), len(every), "data sets")]
+
+
+def _spread(every: list[Board], grouped: Cells, metric: str) -> Plot:
+    boards, shares = _limited(every)
     figure, axes = panels([board.dataset for board in boards], 1 + 0.22 * max(len(board.rows) for board in boards))
     for axis, board in zip(axes, boards, strict=True):
         for place, row in enumerate(board.rows):
@@ -60,23 +77,30 @@ def _spread(boards: list[Board], grouped: Cells, metric: str) -> Plot:
             axis.plot([row.samples[metric].mean] * 2, [place - 0.4, place + 0.4], color="black")
         axis.set_yticks(range(len(board.rows)), [short(row.method, 28) for row in board.rows])
         axis.set(ylim=(len(board.rows) - 0.4, -0.6), xlabel=short(metric))
+    say_what_is_shown(figure, *shares)
     return Plot("spread", "Spread over replicates", "Each dot is a replicate, and the bar is the mean.", figure)
 
 
-def _cost(boards: list[Board], metric: str) -> Plot:
+def _cost(every: list[Board], metric: str) -> Plot:
+    boards = every[:MAX_DATASETS]
     figure, axes = panels([board.dataset for board in boards])
-    methods = list(dict.fromkeys(row.method for board in boards for row in board.rows))[:MAX_METHODS]
+    by_place = sorted((place, row.method) for board in boards for place, row in enumerate(board.rows))
+    present = list(dict.fromkeys(method for _, method in by_place))
+    methods = present[:MAX_METHODS]
+    say_what_is_shown(figure, (len(methods), len(present), "methods, the best"), (len(boards), len(every), "data sets"))
     handles = {}
     for axis, board in zip(axes, boards, strict=True):
         for row in (row for row in board.rows if row.method in methods):
-            index, seconds = methods.index(row.method), max(row.seconds or 0, 1e-3)
-            [handles[row.method]] = axis.plot(seconds, row.samples[metric].mean, "os^D"[index % 4], color=colour(index))
+            index, seconds = methods.index(row.method), max((row.seconds or 0) + (row.tuning_seconds or 0), 1e-3)
+            [handles[row.method]] = axis.plot(
+                seconds, row.samples[metric].mean, "os^D"[(index + index // 20) % 4], color=colour(index)
+            )
         axis.set(xscale="log", xlabel="seconds of training per fit", ylabel=short(metric))
         low, high = axis.get_xlim()
         axis.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
         log_axis(axis.xaxis)
     legend(figure, handles)
-    return Plot("accuracy-time", "Accuracy against time", "Means over replicates.", figure)
+    return Plot("accuracy-time", "Accuracy against time", "Means over replicates. Times include any tuning.", figure)
 
 
 def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
@@ -90,7 +114,7 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
         return
     first = next(iter(pictures.values()))
     types, units = min(len(first.true), 4), len(first.true[0])
-    scale = _dose_scale(first)
+    scale = dose_scale(first)
     figure = Figure(figsize=(10.8, 2.9 * types + 0.6), layout="constrained")
     grid = figure.subplots(2 * types, units, sharex=True, height_ratios=[4, 1] * types, squeeze=False)
     if isinstance(scale, LogDoseRange) and scale.offset:
@@ -117,11 +141,14 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
         )
         bottom.set(yticks=[], xlabel="dose" if w == types - 1 else "")
     legend(figure, handles)
+    say_what_is_shown(
+        figure, (len(chosen), len(pictured), "methods, the best models"), (types, len(first.true), "treatment types")
+    )
     caption = f"{board.dataset}, replicate {chosen[0].replicate}. The grey histogram shows where doses were observed."
     yield Plot(f"curves-{board.dataset}", "True and estimated curves", caption, figure)
 
 
-def _dose_scale(picture: Picture) -> DoseRange:
+def dose_scale(picture: Picture) -> DoseRange:
     low, high = picture.dose_range or (0, 1)
     if low >= high:
         return UNIT
@@ -131,7 +158,8 @@ def _dose_scale(picture: Picture) -> DoseRange:
 
 
 def _decomposition(results: Results) -> Iterator[Plot]:
-    families = dict(list(decompose(results).items())[:MAX_DATASETS])
+    every = decompose(results)
+    families = dict(list(every.items())[:MAX_DATASETS])
     if not families:
         return
     figure, axes = panels(list(families), 1 + 0.36 * min(MAX_METHODS, max(map(len, families.values()))))
@@ -148,5 +176,7 @@ def _decomposition(results: Results) -> Iterator[Plot]:
         axis.set(xlabel=METRIC, xlim=(0, None))
         axis.invert_yaxis()
     legend(figure, handles)
+    most = max(map(len, families.values()))
+    say_what_is_shown(figure, (MAX_METHODS, most, "methods"), (len(families), len(every), "data sets"))
     caption = "Each bar starts where the one above it ends. One that runs to the left lowers the error."
     yield Plot("decomposition", "Where the error comes from", caption, figure)

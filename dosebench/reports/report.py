@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from dosebench.errors import InputError
 from dosebench.files import PathLike, check_writable, make_directory, write_atomically
 from dosebench.reports.formats import choose_format
+from dosebench.reports.formulas import formulas_in, with_formulas
+from dosebench.reports.latex import to_float
 from dosebench.reports.leaderboard import choose_layout, render_results
-from dosebench.reports.matrix import Order
+from dosebench.reports.matrix import Matrix, Order
 from dosebench.results.collection import Results, Source, refuse_newer
 from dosebench.results.merging import merge
 from dosebench.results.selection import Labels, Renamings, find, find_metrics, new_names, renamed, select
@@ -28,47 +31,61 @@ def report(
     datasets: Labels | None = None,
     replicates: int | None = None,
     rename: Renamings | None = None,
+    caption: str | None = None,
+    label: str | None = None,
+    math: bool = False,
 ) -> str:
     """Merge results, results files or published suites, and render them as table, json, csv, markdown, latex or html.
 
     `methods`, `datasets` and `replicates` keep only some fits, and `rename` maps labels to the names to show.
 
+    `caption` and `label` are those of the LaTeX table, and imply the matrix layout. With `math`, what stands between
+    dollar signs in a new name or the caption is set as a formula in LaTeX.
+
     The text is returned, and written to `out` if that is given. `plots` is a directory in which to save every plot
     as PNG, SVG and PDF.
     """
     format, layout = choose_format(format, out, html=True), choose_layout(layout)
+    for_paper = caption is not None or label is not None
+    if for_paper and format != "latex":
+        raise InputError("--caption and --label are for a LaTeX table. Give --format latex, or --out table.tex.")
     whole = merge(results)
     if metrics is not None:
         whole = replace(whole, metrics=find_metrics(whole, metrics))
     names = new_names(whole, rename or {})
     chosen, order = _choose(whole, methods, datasets, replicates, names)
+    formulas = formulas_in([*names.values(), caption or ""]) if math else []
     merged = renamed(chosen, names) if names else chosen
     if out is not None:
         # Merging into one of the inputs loses nothing; replacing it with a view would.
         lossless = (format, layout) == ("json", "boards") and len(merged.fits) == len(whole.fits)
         inputs = [source for source in results if not isinstance(source, Results) and not lossless]
         refuse_newer(check_writable(out, inputs))
-    figures = []
-    if format == "html" or plots is not None:
-        from dosebench.reports.figures import FILE_FORMATS
-        from dosebench.reports.plots import make_plots
-
-        figures = make_plots(merged)
-        if plots is not None:
-            directory = make_directory(plots)
-            for plot in figures:
-                for suffix in FILE_FORMATS:
-                    write_atomically(Path(directory, f"{plot.name}.{suffix}"), plot.save(suffix))
-            log.info("Saved %d plots in %s.", len(figures), plots)
     if format == "html":
         from dosebench.reports.html import repeating_suite, results_page
 
-        text = results_page(merged, figures, layout, order, repeating_suite(chosen))
+        text = results_page(merged, order, repeating_suite(chosen))
+    elif for_paper and merged.scored():
+        text = to_float(Matrix(merged, order).table(for_print=True), caption, label)
     else:
         text = render_results(merged, format, colour and out is None, layout, order)
+    text = with_formulas(text, formulas) if format == "latex" else text
+    if plots is not None:
+        _save_plots(merged, plots)
     if out is not None:
         write_atomically(out, text)
     return text
+
+
+def _save_plots(results: Results, directory: PathLike) -> None:
+    from dosebench.reports.figures import FILE_FORMATS
+    from dosebench.reports.plots import make_plots
+
+    made, plots = make_directory(directory), make_plots(results)
+    for plot in plots:
+        for suffix in FILE_FORMATS:
+            write_atomically(Path(made, f"{plot.name}.{suffix}"), plot.save(suffix))
+    log.info("Saved %d plots in %s.", len(plots), directory)
 
 
 def _choose(

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from dosebench.names import spell
-from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, short
-from dosebench.results.collection import Results
+from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, say_what_is_shown, short
+from dosebench.results.collection import Results, natural
 from dosebench.results.sweeps import Sweep, find_sweeps, is_number
 
 MAX_PANELS = 6
@@ -36,21 +36,40 @@ def sweep_plots(results: Results, metric: str) -> Iterator[Plot]:
 
 
 def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power: int) -> Any:
-    datasets = list(dict.fromkeys(sweep.dataset for sweep in sweeps))[:MAX_PANELS]
-    methods = list(dict.fromkeys(sweep.method for sweep in sweeps))[:MAX_LINES]
+    all_datasets, all_methods = (
+        list(dict.fromkeys(sweep.dataset for sweep in sweeps)),
+        _most_moved(sweeps, next(iter(metrics))),
+    )
+    datasets, methods = all_datasets[:MAX_PANELS], sorted(all_methods[:MAX_LINES], key=natural)
     grid = [(dataset, metric) for dataset in datasets for metric in metrics]
     figure, axes = panels([dataset for dataset, _ in grid], columns=len(metrics) if len(metrics) > 1 else 3)
+    say_what_is_shown(
+        figure,
+        (len(methods), len(all_methods), "methods, those that change most"),
+        (len(datasets), len(all_datasets), "data sets"),
+    )
     values = [value for sweep in sweeps for value, _ in sweep.fits]
     categories = [] if all(map(is_number, values)) else list(dict.fromkeys(map(spell, values)))
     handles = {}
     for axis, (dataset, metric) in zip(axes, grid, strict=True):
         for sweep in (s for s in sweeps if s.dataset == dataset and s.method in methods):
-            points, shade = sweep.points(metric, relative), colour(methods.index(sweep.method))
-            x = [categories.index(spell(point.value)) if categories else point.value for point in points]
-            [handles[sweep.method]] = axis.plot(x, [p.mean**power for p in points], "o-", color=shade, markersize=3)
-            ends = [point.interval or (point.mean, point.mean) for point in points]
+            points, place = sweep.points(metric, relative), methods.index(sweep.method)
+            means, ends = (
+                [point.mean**power for point in points],
+                [point.interval or (point.mean, point.mean) for point in points],
+            )
             low, high = ([(max(0, end[side]) if power > 1 else end[side]) ** power for end in ends] for side in (0, 1))
-            axis.fill_between(x, low, high, color=shade, alpha=0.18, linewidth=0)
+            if categories:  # side by side, and not joined: nothing lies between two categories
+                x = [
+                    categories.index(spell(point.value)) + 0.7 * ((place + 0.5) / len(methods) - 0.5)
+                    for point in points
+                ]
+                [handles[sweep.method]] = axis.plot(x, means, "o", color=colour(place), markersize=3)
+                axis.vlines(x, low, high, color=colour(place), linewidth=0.8)
+            else:
+                x = [point.value for point in points]
+                [handles[sweep.method]] = axis.plot(x, means, "o-", color=colour(place), markersize=3)
+                axis.fill_between(x, low, high, color=colour(place), alpha=0.18, linewidth=0)
         if relative:
             axis.axhline(1, color="black", linewidth=0.7, linestyle=":")
             if axis.get_ylim()[1] > 3:  # a setting that ruins the fit must not flatten the rest
@@ -62,6 +81,15 @@ def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power:
         axis.set(xlabel=short(sweeps[0].option), ylabel=short(metrics[metric], 44))
     legend(figure, handles)
     return figure
+
+
+def _most_moved(sweeps: list[Sweep], metric: str) -> list[str]:
+    """All methods, with those first whose means differ most along the sweep."""
+    spans: dict[str, float] = {}
+    for sweep in sweeps:
+        means = [point.mean for point in sweep.points(metric, relative=False)] or [0]
+        spans[sweep.method] = max(spans.get(sweep.method, 0), (max(means) - min(means)) / (max(map(abs, means)) or 1))
+    return sorted(spans, key=lambda method: -spans[method])
 
 
 def _scale(axis: Any, values: list[float]) -> None:

@@ -25,7 +25,8 @@ def to_terminal(document: Document, colour: bool = False) -> str:
         if isinstance(block, str):
             console.print(Text(printable(block)))
             continue
-        console.print(Text(printable(block.title), style="bold"))
+        if block.title:
+            console.print(Text(printable(block.title), style="bold"))
         for part, columns in enumerate(_column_groups(block, width)):
             console.print(*([""] if part else []), _rich(block, columns))
         for note in block.notes:

@@ -13,6 +13,7 @@ import pydantic
 from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike, read_text, write_atomically
 from dosebench.names import in_order, label, parse_label
+from dosebench.results.descriptions import Descriptions
 from dosebench.results.published import as_published, published_text
 from dosebench.results.record import Direction, Record, Strict
 
@@ -46,6 +47,7 @@ class _File(Strict):
     format: int
     environment: dict[str, Any] = pydantic.Field(default_factory=dict)
     metrics: list[_Metric] = pydantic.Field(default_factory=list)
+    descriptions: Descriptions = pydantic.Field(default_factory=dict)
     fits: list[Record]
 
 
@@ -62,6 +64,9 @@ class Results:
     """How many of the fits came from the store."""
     other: dict[str, Any] = field(default_factory=dict, repr=False)
     """Keys of the file that this release does not know."""
+    descriptions: Descriptions = field(default_factory=dict, repr=False, compare=False)
+    own_methods: list[str] = field(default_factory=list, repr=False, compare=False)
+    """After a run against other results, the methods that it fitted."""
 
     def __post_init__(self) -> None:
         self.fits = sorted(self.fits, key=lambda fit: (natural(fit.dataset), natural(fit.method), fit.draw))
@@ -140,6 +145,7 @@ class Results:
             for name in [*self.metrics, *sorted(set(self.scored()) - set(self.metrics))]
         ]
         head = {"format": FORMAT, "environment": self.environment, "metrics": metrics, **self.other}
+        head |= {"descriptions": self.descriptions} if self.descriptions else {}
         top = ",\n ".join(f"{dump(key)}: {dump(value)}" for key, value in head.items())
         return "{" + top + ',\n "fits": [\n' + ",\n".join(map(line, self.fits)) + "\n ]}\n"
 
@@ -174,7 +180,9 @@ class Results:
             raise InputError(f"{path} is damaged: at {'.'.join(map(str, problem['loc']))}: {problem['msg']}.") from None
         shown = [metric.name for metric in file.metrics if metric.shown]
         better = {metric.name: metric.better for metric in file.metrics}
-        return cls(file.fits, shown, better, file.environment, other=file.model_extra or {})
+        return cls(
+            file.fits, shown, better, file.environment, other=file.model_extra or {}, descriptions=file.descriptions
+        )
 
 
 _ALWAYS = ("seconds", "epochs")

@@ -52,6 +52,12 @@ class Row:
     rank: int | None = None
     """None where the row lacks some replicate: its mean is not comparable."""
 
+    @property
+    def tuning_seconds(self) -> float | None:
+        """What the search for its settings cost, if it was tuned and that was recorded."""
+        seconds = (self.tuned or {}).get("seconds")
+        return seconds if isinstance(seconds, int | float) else None
+
 
 @dataclass
 class Board:

@@ -70,6 +70,7 @@ def merge(sources: Sequence[Source], names: Sequence[str] = ()) -> Results:
         {metric: way for results in given for metric, way in results.better.items()},
         _environment([results.environment for results, _ in parts]),
         other={key: value for results in given for key, value in results.other.items()},
+        descriptions={key: text for results, _ in reversed(parts) for key, text in results.descriptions.items()},
     )
 
 

@@ -25,6 +25,14 @@ class Standing:
     """Per fit: the geometric mean over those data sets."""
 
     @property
+    def tuning_seconds(self) -> float:
+        """What the search for its settings adds to `seconds`."""
+        times = [
+            max(row.seconds + (row.tuning_seconds or 0), 1e-4) for row in self.rows.values() if row.seconds is not None
+        ]
+        return geometric_mean(times) - self.seconds if times and self.seconds else 0.0
+
+    @property
     def elsewhere(self) -> bool:
         return any(row.elsewhere for row in self.rows.values())
 
@@ -76,7 +84,8 @@ class Overview:
             influence = Sample.of([own[draw] / own_mean - least[draw] / least_mean for draw in own])
             logs.append(Sample(influence.n, math.log(ratio), influence.sd))
         ends = interval_of_mean(logs)
-        return math.exp(fmean(log.mean for log in logs)), ends and (math.exp(ends[0]), math.exp(min(700, ends[1])))
+        interval = ends and (math.exp(max(0, ends[0])), math.exp(min(700, ends[1])))  # nothing beats the best
+        return math.exp(fmean(log.mean for log in logs)), interval
 
     def marks(self, standing: Standing) -> Counter[str]:
         return Counter(row.marks.get(self.metric, "worse") for row in standing.rows.values())

@@ -1,7 +1,9 @@
 """The results that ship with dosebench, by the name of their suite."""
 
 import gzip
+import json
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +30,18 @@ def published_text(source: PathLike) -> str | None:
         if path.suffix or len(path.parts) > 1:
             return None  # meant as a file, so its absence is the error
         raise InputError(f"There is no results file or published suite '{source}'. {suggest(name, files)}")
-    content = files[name].read_bytes()
-    return (gzip.decompress(content) if files[name].suffix == ".gz" else content).decode()
+    return _text(files[name])
+
+
+@cache
+def published_descriptions() -> dict[str, dict[str, str]]:
+    """Those of the `field` suite, which has nearly every built-in."""
+    return json.loads(_text(published_files()["field"])).get("descriptions", {})
+
+
+def _text(file: Path) -> str:
+    content = file.read_bytes()
+    return (gzip.decompress(content) if file.suffix == ".gz" else content).decode()
 
 
 def as_published(environment: Mapping[str, Any]) -> dict[str, Any]:

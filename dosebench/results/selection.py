@@ -1,6 +1,6 @@
 """Choosing and renaming the rows of results."""
 
-import re
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,11 +8,10 @@ from dosebench.errors import InputError, suggest, whole_number
 from dosebench.names import MAX_LENGTH, listed, option_keys, parse, parse_label
 from dosebench.names import label as label_of
 from dosebench.results.collection import Results, canonical
+from dosebench.results.descriptions import describe_label, untagged
 
 Labels = str | Iterable[str]
 Renamings = Labels | Mapping[str, str]
-
-_TUNED = re.compile(r" \((oracle|factual)\)$")
 
 
 def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
@@ -25,8 +24,8 @@ def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
         pieces = [text] if text in known else _split(text, ",")
         for name in filter(None, pieces):
             wanted = _plain(name)
-            exact = [label for label in known if wanted in (_plain(label), _plain(_TUNED.sub("", label)))]
-            namesakes = [label for label in known if option_keys(parse_label(_TUNED.sub("", label)))[0] == wanted]
+            exact = [label for label in known if wanted in (_plain(label), _plain(untagged(label)))]
+            namesakes = [label for label in known if option_keys(parse_label(untagged(label)))[0] == wanted]
             if not (exact or namesakes):
                 raise InputError(f"The results have no {what} '{name}'. {suggest(name, known)}")
             found += exact or namesakes
@@ -85,7 +84,11 @@ def renamed(results: Results, names: Mapping[str, str]) -> Results:
         fit.model_copy(update={key: names.get(getattr(fit, key), getattr(fit, key)) for key in ("method", "dataset")})
         for fit in results.fits
     ]
-    return replace(results, fits=fits)
+    descriptions = dict(results.descriptions)
+    for (old, new), kind in itertools.product(names.items(), ("model", "dataset")):
+        if found := describe_label(results.descriptions, kind, old):
+            descriptions[f"{kind}:{new}"] = found
+    return replace(results, fits=fits, descriptions=descriptions)
 
 
 def _pair(text: str) -> tuple[str, str]:

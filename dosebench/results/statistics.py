@@ -30,13 +30,13 @@ class Sample:
         half = float(stdtrit(self.n - 1, 1 - ALPHA / 2)) * self.sd / math.sqrt(self.n)
         return self.mean - half, self.mean + half
 
-    def p_greater(self) -> float:
-        """The one-sided p-value of a mean above 0."""
+    def p_greater(self, freedom: int | None = None) -> float:
+        """The one-sided p-value of a mean above 0. `freedom` is for an sd that is known from more than the sample."""
         if self.sd is None:
             return 1.0
         if self.sd == 0:
             return 0.0 if self.mean > 0 else 1.0
-        return float(stdtr(self.n - 1, -self.mean * math.sqrt(self.n) / self.sd))
+        return float(stdtr(freedom or self.n - 1, -self.mean * math.sqrt(self.n) / self.sd))
 
     def p_different(self) -> float:
         return min(1.0, 2 * Sample(self.n, abs(self.mean), self.sd).p_greater())

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from dosebench import Results
 from support import results
@@ -88,3 +89,32 @@ def test_a_damaged_or_newer_results_file_is_refused(cli, old, new, cause):
     if cause == "newer":
         cli("run", "--out", "r.json").refused("will not be overwritten")
     assert Path("r.json").read_text() == text
+
+
+@pytest.mark.parametrize("places", [[0], [0, 2, 4]], ids=["one", "three"])
+def test_a_blow_up_fails_although_it_inflates_its_own_variance(gate, places):
+    scores = BASE.copy()
+    scores[places] = 369_109
+    done = gate({"m": scores})
+    assert done.code == 1 and f"m blew up on {len(places)} replicate" in done.out
+
+
+def test_a_score_that_should_be_high_blows_up_by_collapsing(gate):
+    baseline = results({"m": BASE}, better="higher")
+    assert [gate({"m": [*BASE[:4], last]}, baseline=baseline).code for last in (0.2, 0.01, -1e6)] == [0, 1, 1]
+
+
+def test_a_replicate_that_was_lucky_in_the_baseline_is_no_blow_up(gate):
+    assert gate({"m": BASE}, baseline=results({"m": [0.01, *BASE[1:]]})).code == 0
+
+
+def test_a_method_without_a_baseline_is_named_first_and_can_fail_the_gate(gate):
+    done = gate({"m": BASE, "mine": BASE})
+    assert done.code == 0 and done.out.startswith("UNGATED") and "mine" in done.out and "1 ungated" in done.out
+    assert gate({"m": BASE, "mine": BASE}, "--fail-ungated").code == 1
+
+
+def test_a_change_from_a_baseline_of_0_is_in_the_metrics_units(gate):
+    done = gate({"m": BASE}, baseline=results({"m": 0 * BASE}))
+    low, high = stats.t.interval(0.95, 4, BASE.mean(), stats.sem(BASE))
+    assert done.code == 1 and f"{low:+.3g} to {high:+.3g}" in done.out and "huge" not in done.out

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 from pathlib import Path
@@ -6,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from selenium import webdriver
+from selenium.webdriver.support.select import Select
 
 import dosebench
 from support import figures, results
@@ -27,64 +29,131 @@ def show(tmp_path_factory):
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as browser:
 
-        def open_page(path):
+        def open_page(path, width=1280):
             """The page must load whole, ask for nothing and run none of the user's text."""
+            screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+            browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
             browser.get(Path(path).resolve().as_uri())
             assert browser.get_log("browser") == []
             assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-            assert browser.execute_script(
-                "return document.images.length && [...document.images].every(i => i.naturalWidth)"
-            )
+            assert browser.execute_script("return [...document.images].every(image => image.naturalWidth)")
+            assert browser.execute_script("return document.documentElement.scrollWidth") <= width
             assert browser.title != "run" and len(browser.find_elements("tag name", "script")) == 1
             return browser
 
         yield open_page
 
 
-def test_leaderboards_sort_by_number_and_names_stay_text(show):
-    dosebench.report(results({"b": [9, 9], "a": [10, 10], SCRIPT: [2, 2], "$\\frac$": [30, 30]}), out="r.html")
-    table = show("r.html").find_element("tag name", "table")
-
-    def order():
-        return [cell.text for cell in table.find_elements("css selector", "tbody td:nth-child(2)")]
-
-    heading = table.find_elements("tag name", "button")[2]
-    heading.click()
-    assert order() == [SCRIPT, "b", "a", "$\\frac$"]
-    heading.click()
-    assert order() == ["$\\frac$", "a", "b", SCRIPT]
+@pytest.fixture(scope="module")
+def field(tmp_path_factory):
+    path = tmp_path_factory.mktemp("field") / "field.html"
+    dosebench.report("field", out=path)
+    return path
 
 
-def test_the_page_has_every_section_and_its_suite_repeats_the_run(show, rich_results):
+def rows_of(page, name):
+    cells = "[...row.cells].map(cell => cell.textContent)"
+    return page.execute_script(f"return [...document.querySelectorAll('#{name} tbody tr')].map(row => {cells})")
+
+
+def untick(page, group, *values):
+    for value in values:
+        page.execute_script(f"document.querySelector('#{group} input[value=\"{value}\"]').click()")
+
+
+def agrees_with_the_command_line(page, *sources, **view):
+    expected = json.loads(dosebench.report(*sources, layout="matrix", format="json", **view))
+    by_method = {row["method"]: row for row in expected["rows"]}
+    assert [row[1] for row in rows_of(page, "ranking")] == sorted(by_method, key=lambda m: by_method[m]["relative"])
+    for _, method, relative, interval, _, rank, *_ in rows_of(page, "ranking"):
+        own = by_method[method]
+        shown = [float(text) for text in (relative, *interval.split(" to "))]
+        assert shown == pytest.approx([own["relative"], own["relative_low"], own["relative_high"]], abs=0.00501)
+        assert float(rank) == pytest.approx(own["mean_rank"], abs=0.0501) and min(shown) >= 1
+    signs = {"best": "*", "tied": "=", "unclear": "?", None: " "}
+    for method, *cells in rows_of(page, "matrix"):
+        assert [text[-1] for text in cells] == [signs[cell["mark"]] for cell in by_method[method]["cells"].values()]
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_field_opens_on_its_ranking_and_says_what_that_means(show, field, width):
+    page = show(field, width)
+    assert field.stat().st_size < 3e6 and page.find_element("css selector", "#ranking tbody tr").location["y"] < 600
+    assert "√MISE, the root mean squared gap" in (task := page.find_element("id", "task").text) and "lower is" in task
+    overflowing = "return [...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth)"
+    assert [one.get_attribute("id") for one in page.execute_script(overflowing)] == ([] if width > 400 else ["matrix"])
+    described = page.find_element("id", "method-list").text + page.find_element("id", "dataset-list").text
+    assert "Nie, Ye, Liu and Nicolae" in described and "no description" not in described
+
+
+def test_every_filter_recomputes_the_figures_of_the_command_line(show, field):
+    page, published = show(field), dosebench.Results.load("field")
+    agrees_with_the_command_line(page, published)
+    untick(page, "datasets", 0, 3), untick(page, "methods", published.methods.index("ensemble"))
+    Select(page.find_element("id", "metric")).select_by_visible_text("√AMSE")
+    datasets = [name for place, name in enumerate(published.datasets) if place not in (0, 3)]
+    methods = [name for name in published.methods if name != "ensemble"]
+    agrees_with_the_command_line(page, published, datasets=datasets, methods=methods, metrics="sqrt_amse")
+
+
+def test_the_filters_for_origins_and_tuned_rows(show):
+    rng, parts = np.random.default_rng(0), []
+    for dataset in ("il2", "warfarin", "ihdp"):
+        parts.append(results({name: rng.lognormal(0, 0.2, 4) for name in "ab"}, dataset))
+        parts.append(results({"a": rng.lognormal(0, 0.2, 4)}, dataset, tuned={"select": "factual", "seconds": 50}))
+    dosebench.report(*parts, out="r.html")
+    page = show("r.html")
+    assert [row[-1] for row in rows_of(page, "ranking") if row[1] == "a (factual)"] == ["50"]
+    untick(page, "origins", "invented")
+    agrees_with_the_command_line(page, *parts, datasets="il2,warfarin")
+    untick(page, "settings", "tuned")
+    agrees_with_the_command_line(page, *parts[::2], datasets="il2,warfarin")
+    untick(page, "settings", "default")
+    assert "nothing to rank" in page.find_element("id", "ranking").text and page.get_log("browser") == []
+
+
+def test_head_to_head_gives_the_changes_of_compare(show, field):
+    page, published = show(field), dosebench.Results.load("field")
+    for side, method in (("first", "gp"), ("second", "vcnet")):
+        Select(page.find_element("id", side)).select_by_visible_text(method)
+    alone = [
+        dosebench.Results([f.model_copy(update={"method": "m"}) for f in published.fits if f.method == method])
+        for method in ("vcnet", "gp")
+    ]
+    changes = {d.dataset: d.change for d in dosebench.compare(*alone, metrics="sqrt_mise").differences}
+    expected = [[name, f"{c.value:+.1%}", "{:+.1%} to {:+.1%}".format(*c.interval), ""] for name, c in changes.items()]
+    assert rows_of(page, "duel")[1:] == expected and "gp is clearly better" in page.find_element("id", "verdict").text
+    assert len(page.find_elements("css selector", "#curves figure:first-child polyline")) == 3
+
+
+def test_tables_sort_by_number_and_names_stay_text(show):
+    dosebench.report(results({"b": [9, 9], "a": [10, 10], SCRIPT: [2, 2], "$\\frac$": [30, 30]}, SCRIPT), out="r.html")
+    page = show("r.html")
+    heading = page.find_elements("css selector", "#board button")[2]
+    for order in ([SCRIPT, "b", "a", "$\\frac$"], ["$\\frac$", "a", "b", SCRIPT]):
+        heading.click()
+        assert [row[1] for row in rows_of(page, "board")] == order
+
+
+def test_the_page_has_sweeps_and_failures_and_its_suite_repeats_the_run(show, rich_results):
     dosebench.report(rich_results, out="r.html")
     page = show("r.html")
-    headings = " ".join(heading.text for heading in page.find_elements("tag name", "h2"))
-    assert headings.startswith("Overview")
-    for word in ("Leaderboards", "Spread", "True and estimated", "against time", "Sweeps", "comes from", "Failures"):
-        assert word in headings
-    assert "diverged" in page.find_element("tag name", "body").text
+    for words in ("Sweeps", "Where the error comes from", "diverged"):
+        assert words in page.find_element("tag name", "body").text
     Path("repeat.yaml").write_text(page.find_element("id", "suite").get_attribute("textContent"))
-    assert figures(dosebench.run(suite="repeat.yaml", store=None, jobs=1)) == figures(rich_results)
+    assert figures(dosebench.run(suite="repeat.yaml", store=None, jobs=1, debug=True)) == figures(rich_results)
 
 
-def test_the_page_opens_on_a_coloured_matrix_and_its_figures_line_up(show):
-    scores = {"a": [0.5, 0.7], "b": [9, 31], SCRIPT: [120, 121]}
-    dosebench.report(results(scores), results(scores, SCRIPT), out="r.html")
-    page = show("r.html")
-    matrix, *_, board, _ = page.find_elements("tag name", "table")
-    cells = matrix.find_elements("css selector", "tbody td:nth-child(2)")
-    colours = [cell.value_of_css_property("background-color") for cell in cells]
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_page_of_a_history_marks_where_a_method_stepped(show, width):
+    for factor in (1, 1, 2, 2):
+        scores = {"a": factor * np.array([1, 2, 3]), SCRIPT: [2, 3, 4]}
+        dosebench.history("h", add=results(scores), label=SCRIPT, out="h.html")
+    page = show("h.html", width)
+    [step] = page.find_elements("css selector", "svg .worse")
     assert (
-        colours[0] != colours[1] == colours[2]
-        and page.find_element("tag name", "img").location["y"] < board.location["y"]
+        "a step of +100.0%" in step.get_attribute("textContent") and len(page.find_elements("tag name", "polygon")) == 2
     )
-    left_edges = """return [...arguments[0].querySelectorAll("tbody td:nth-child(3)")].map(cell => {
-        const range = new Range(), at = cell.textContent.indexOf(arguments[1]);
-        range.setStart(cell.firstChild, at), range.setEnd(cell.firstChild, at + 1);
-        return range.getBoundingClientRect().left })"""
-    for character in ".±":
-        edges = page.execute_script(left_edges, board, character)
-        assert len(edges) == 3 and max(edges) - min(edges) < 1
 
 
 def test_the_page_of_an_estimate(show):

@@ -7,6 +7,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import dosebench
+from dosebench.reports.plots import study_plots
 from support import execute, results
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "[red]x[/red]", "a|b*c*_d_`e`", r"\input{/x} 5% $&#^~", "\x1b[31m日本"]
@@ -52,3 +53,37 @@ def test_plots_are_saved_in_three_formats(rich_results):
 def test_a_view_never_replaces_its_results_file(cli):
     NASTY.save("r.json")
     cli("report", "r.json", "--format", "csv", "--out", "r.json").refused("also an input")
+
+
+def test_a_plot_that_leaves_methods_out_says_so_and_joins_no_categories_and_its_legend_fits():
+    scores = {f"a method with a name as long as this, {index}": [1 + index, 2 + index] for index in range(12)}
+    parts = [results(scores, f"random[family={family}]") for family in ("rules", "smooth")]
+    [figure] = [plot.figure for plot in study_plots(dosebench.Results([f for p in parts for f in p.fits]))]
+    assert "10 of 12 methods" in figure.get_suptitle()
+    assert {line.get_linestyle() for line in figure.axes[0].lines} == {"None"}
+    figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert box.x0 >= 0 and box.x1 <= figure.bbox.x1 and box.y0 >= 0
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_caption_a_label_and_maths_in_a_new_name_compile():
+    names = {"=1+1": r"Ours, 5% $\gamma_{1}^2=\mathrm{max}$"}
+    text = dosebench.report(NASTY, rename=names, math=True, caption="R&D at $n=10$", label="tab:x", out="table.tex")
+    assert r"Ours, 5\% $\gamma_{1}^2=\mathrm{max}$" in text and r"\caption{R\&D at $n=10$." in text
+    assert r"\label{tab:x}" in text and r"\input{/x}" not in text
+    assert r"$\gamma" not in dosebench.report(NASTY, rename=names, format="latex")
+    Path("main.tex").write_text(r"\documentclass{article}\begin{document}\input{table}\end{document}")
+    assert execute("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "main.tex").code == 0
+
+
+@pytest.mark.parametrize("name", [r"$\input{/x}$", "$^^5cinput$", "$a}$", "$a%$", "$a", "$a^1^2$", "$a\\\\$"])
+def test_maths_that_could_do_more_than_typeset_is_refused(name):
+    with pytest.raises(dosebench.InputError, match="--math"):
+        dosebench.report(NASTY, rename={"=1+1": name}, math=True, format="latex")
+
+
+def test_a_label_is_a_plain_key_and_needs_latex():
+    for options in ({"label": "a}b", "format": "latex"}, {"caption": "a"}):
+        with pytest.raises(dosebench.InputError, match="--label"):
+            dosebench.report(NASTY, **options)

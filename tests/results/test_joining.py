@@ -39,7 +39,7 @@ def test_published_results_are_their_whole_suite(name):
 
 
 def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(against, cli):
-    done = against("field", "--datasets", "synthetic,ihdp", "--replicates", 3, "--out", "r.json")
+    done = against("field", "--datasets", "synthetic,ihdp", "--replicates", 3, "--out", "r.json", "--full")
     assert done.code == 0 and Path("calls").read_text() == "1" * 6
     fits, field = json.loads(Path("r.json").read_text())["fits"], load("field")
     assert len(fits) == 6 * (len(field.methods) + 1) and {fit["replicate"] for fit in fits} == {0, 1, 2}
@@ -47,6 +47,14 @@ def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(ag
     assert "~" in rows["vcnet"] and "~" not in rows["mine"] and rows["mine"].split()[0].isdigit()
     assert "another machine" in done.out and cli("report", "r.json").out == done.out
     assert "mine" in cli("report", "field", "r.json", "--replicates", 3, "--datasets", "ihdp").out
+
+
+def test_it_prints_one_screen_with_ones_own_row_marked_and_a_flag_gives_the_rest(against):
+    flags = ("field", "--datasets", "synthetic,ihdp,kennedy,dosefinding", "--replicates", 3)
+    brief, full = against(*flags).out, against(*flags, "--full").out
+    [own] = [line for line in brief.splitlines() if line.startswith(">  ")]
+    assert len(brief.splitlines()) <= 24 and "mine" in own and "ensemble" in brief and "Weakest: " in brief
+    assert len(full.splitlines()) > 100 and own in full
 
 
 def test_by_default_the_run_covers_the_whole_suite(against):

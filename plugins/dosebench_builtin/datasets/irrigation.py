@@ -15,6 +15,7 @@ class Irrigation(MeasuredDataset):
     """
 
     name = "irrigation"
+    origin = "mechanistic"
     citation = "computed with AquaCrop-OSPy, by Foster, Kelly and Bowden"
 
     class Options(MeasuredDataset.Options):

@@ -48,6 +48,7 @@ class Warfarin(Confounded):
     """
 
     name = "warfarin"
+    origin = "mechanistic"
     citation = "Hamberg et al. (2010); International Warfarin Pharmacogenetics Consortium (2009)"
     dose_range = DoseRange(7, 70)
     columns = ("age", "weight", "height", "male", "amiodarone", "cyp2c9_2", "cyp2c9_3", "vkorc1_a", "asian", "black")

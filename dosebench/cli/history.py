@@ -1,0 +1,33 @@
+"""`dosebench history`."""
+
+from typing import Annotated
+
+import typer
+
+from dosebench.cli import flags
+from dosebench.cli.output import colour, emit, say
+
+
+def command(
+    directory: Annotated[str, typer.Argument(help="Where the runs are kept. Commit it with your code.")],
+    add: Annotated[str | None, typer.Option(metavar="RESULTS.json", help="Add this run, with the commit.")] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="A few words on the run.")] = None,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Accept a loss: compare stops holding to better runs before this one.")
+    ] = False,
+    format: Annotated[str | None, flags.formats("html")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="PAGE.html", help="Write here. Its suffix implies --format.")
+    ] = None,
+) -> None:
+    """Keep runs in a directory, and show how the methods have moved.
+
+    Example: dosebench history runs --add current.json --label "wider head"
+    """
+    from dosebench.gate.history import history
+
+    text = history(directory, add=add, label=label, accept=accept, format=format, out=out, colour=colour())
+    if out is None:
+        emit(text, (format or "table").lower())
+    else:
+        say(f"Wrote {out}.")

@@ -1,0 +1,73 @@
+"""`dosebench.history`. It loads no plugin, and no torch."""
+
+import json
+import logging
+from dataclasses import asdict
+from pathlib import Path
+
+from dosebench.errors import InputError
+from dosebench.files import PathLike, check_writable, write_atomically
+from dosebench.gate.entries import new_entry, read_entries, write_entry
+from dosebench.gate.movement import Movement
+from dosebench.gate.timeline import Timeline
+from dosebench.reports.formats import choose_format, render
+from dosebench.reports.markup import to_csv
+from dosebench.results.collection import Results, Source
+from dosebench.results.merging import merge
+
+log = logging.getLogger("dosebench")
+
+
+def history(
+    directory: PathLike,
+    *,
+    add: Source | None = None,
+    label: str | None = None,
+    accept: bool = False,
+    format: str | None = None,
+    out: PathLike | None = None,
+    colour: bool = False,
+) -> str:
+    """Keep runs in a directory that suits git, and render how the methods have moved.
+
+    `add` puts results in, with the date, the working directory's commit and `label`. With `accept`, `compare` holds
+    later runs to this one and its successors, and no longer to better ones before it. Without `add`, the last run is
+    accepted. The text is returned, and written to `out` if that is given.
+    """
+    format = choose_format(format, out, html=True)
+    if label is not None and add is None and not accept:
+        raise InputError("--label names a run, so it needs --add RESULTS.json or --accept.")
+    if out is not None:
+        target = Path(out).expanduser().resolve()
+        if target.suffix == ".json" and target.parent == Path(directory).expanduser().resolve():
+            raise InputError(f"Cannot write {out}: it would pass for an entry of the history. Choose another place.")
+        check_writable(out, [] if add is None or isinstance(add, Results) else [add])
+    timeline = _extended(directory, add, label or "", accept) if add is not None or accept else Timeline.read(directory)
+    text = _rendered(Movement(timeline), format, colour and out is None)
+    if out is not None:
+        write_atomically(out, text)
+    return text
+
+
+def _extended(directory: PathLike, add: Source | None, label: str, accept: bool) -> Timeline:
+    results = None if add is None else merge([add])
+    runs, damaged = read_entries(directory) if Path(directory).expanduser().exists() else ([], [])
+    entry = new_entry(results, label, accept, runs[-1] if runs else None)
+    log.info("Wrote %s.", write_entry(directory, entry))
+    if results is None:
+        runs[-1].accepted = True
+    return Timeline(runs if results is None else [*runs, entry], damaged)
+
+
+def _rendered(movement: Movement, format: str, colour: bool) -> str:
+    if format == "html":
+        from dosebench.gate.page import history_page
+
+        return history_page(movement)
+    if format == "csv":
+        points = movement.points()
+        return to_csv(list(points[0]), (list(point.values()) for point in points))
+    if format == "json":
+        content = {"metric": movement.metric, "today": list(map(asdict, movement.places)), "points": movement.points()}
+        return json.dumps(content | {"damaged": movement.timeline.damaged}) + "\n"
+    return render(movement.document(), format, colour)

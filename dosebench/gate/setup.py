@@ -1,0 +1,92 @@
+"""`dosebench.init_ci`: a suite, its first run and a workflow, in a user's repository."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dosebench.benchmark.plan.suite import load_suite
+from dosebench.benchmark.run import run
+from dosebench.errors import FitFailed, InputError
+from dosebench.files import PathLike, make_directory, write_atomically, yaml_text
+from dosebench.gate.entries import new_entry, write_entry
+from dosebench.gate.repository import git, main_branch
+from dosebench.gate.workflow import installed_source, workflow_text
+from dosebench.names import label
+from dosebench.version import SUITE_FORMAT
+
+SUITE, HISTORY = Path("dosebench-ci/suite.yaml"), Path("dosebench-ci/history")
+WORKFLOW = Path(".github/workflows/dosebench.yml")
+
+
+@dataclass
+class Setup:
+    files: list[Path]
+    next_steps: list[str]
+
+
+def init_ci(
+    *,
+    models: str | Iterable[str] | None,
+    datasets: str | Iterable[str] | None = None,
+    replicates: int | None = None,
+    plugins: Iterable[PathLike] = (),
+    install: str | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+    debug: bool = False,
+) -> Setup:
+    """Set up a gate in the working directory, which should be the top of a repository. Nothing is overwritten.
+
+    The data sets and replicates default to those of the `ci` suite. `install` is what pip installs dosebench from.
+    """
+    if not models:
+        raise InputError("Name the methods to gate, as in --models my-model.")
+    if git("rev-parse", "--show-prefix"):
+        raise InputError(f"Run this at the top of the repository: {git('rev-parse', '--show-toplevel')}")
+    _refuse_to_overwrite()
+    files, source, usual = [_in_repository(file) for file in plugins], install or installed_source(), load_suite("ci")
+    workflow = workflow_text(SUITE.as_posix(), HISTORY.as_posix(), files, source, main_branch())
+    results = run(
+        models=models,
+        datasets=list(map(label, usual.datasets)) if datasets is None else datasets,
+        replicates=usual.replicates if replicates is None else replicates,
+        plugins=files,
+        store=None,
+        jobs=jobs,
+        progress=progress,
+        debug=debug,
+    )
+    if results.failed:
+        fit = results.failed[0]
+        raise FitFailed(f"Nothing was written, because {fit.method} failed on {fit.dataset}: {fit.error}")
+    entry = new_entry(results, "The first run", accept=False, last=None)
+    suite = {"format": SUITE_FORMAT, "description": "The methods that the CI gates"}
+    suite |= {"datasets": results.datasets, "methods": results.methods, "metrics": results.metrics}
+    suite |= {"replicates": 1 + max(fit.replicate for fit in results.fits), "seed": 0}
+    _refuse_to_overwrite()
+    for path, text in ((SUITE, yaml_text(suite)), (WORKFLOW, workflow)):
+        make_directory(path.parent)
+        write_atomically(path, text)
+    steps = [f"git add {SUITE.parent} {WORKFLOW.as_posix()}, and commit."]
+    if not source:
+        steps.append(
+            "Say where pip gets dosebench, as in 'dosebench @ git+URL@COMMIT': set SOURCE in the workflow, or the "
+            "repository variable DOSEBENCH_SOURCE."
+        )
+    return Setup([SUITE, write_entry(HISTORY, entry), WORKFLOW], steps)
+
+
+def _refuse_to_overwrite() -> None:
+    for path in (SUITE, HISTORY, WORKFLOW):
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists already, and nothing is overwritten. To gate more methods, edit {SUITE}.")
+        if blocked := [parent for parent in path.parents if os.path.lexists(parent) and not parent.is_dir()]:
+            raise InputError(f"Cannot write {path}: {blocked[0]} is a file.")
+
+
+def _in_repository(file: PathLike) -> str:
+    try:
+        return Path(file).expanduser().resolve().relative_to(Path.cwd().resolve()).as_posix()
+    except ValueError:
+        raise InputError(f"The plugin {file} is outside the repository, where the CI could not find it.") from None

@@ -1,0 +1,33 @@
+"""What a results file says of its methods, data sets and metrics, so that a report needs no plugin."""
+
+import re
+from collections.abc import Mapping
+
+from dosebench.names import parse_label
+
+ORIGINS = ("measured", "mechanistic", "invented")
+_TUNED = re.compile(r" \((oracle|factual)\)$")
+
+Description = dict[str, str]
+"""A `summary`, a `citation` and, for a data set, its `origin`."""
+Descriptions = dict[str, Description]
+"""By kind and name, as in "model:vcnet"."""
+
+
+def untagged(label: str) -> str:
+    """`vcnet (factual)`, the name of a tuned row beside its default one, without that mark."""
+    return _TUNED.sub("", label)
+
+
+def describe_label(descriptions: Mapping[str, Description], kind: str, label: str) -> Description:
+    """A method's is that of its model, and then those of its regularizers."""
+    if own := descriptions.get(f"{kind}:{label}"):
+        return own
+    chain = parse_label(untagged(label))
+    keys = [f"{'regularizer' if place else kind}:{choice.name}" for place, choice in enumerate(chain)]
+    parts = [descriptions[key] for key in keys if key in descriptions]
+    if not parts:
+        return {}
+    summary = " ".join(part.get("summary", "") for part in parts)
+    citation = "; ".join(dict.fromkeys(filter(None, (part.get("citation") for part in parts))))
+    return parts[0] | {"summary": summary, "citation": citation}
