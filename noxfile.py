@@ -62,6 +62,8 @@ def gate(session: nox.Session) -> None:
 @nox.session
 def tests(session: nox.Session) -> None:
     """pytest. Arguments after `--` go to it."""
+    # Tests start hundreds of processes. Where Python may not write its caches, each would compile the source anew.
+    run(session, "python", "-m", "compileall", "-q", "dosebench", "plugins")
     run(session, "pytest", *(session.posargs or ["-q", "-n", "2", "--dist", "worksteal", "-rs"]))
 
 

@@ -22,10 +22,6 @@ def error(dataset: str, method: str) -> float:
     return fmean(column("field", dataset, method).values())
 
 
-def seconds(dataset: str, method: str) -> float:
-    return fmean(fit.seconds for fit in grouped("field")[dataset][method])
-
-
 def best_of(dataset: str, methods: Sequence[str]) -> str:
     return min(methods, key=lambda method: error(dataset, method))
 
@@ -74,7 +70,6 @@ def champion() -> str:
     for dataset in grouped("field"):
         best = best_of(dataset, [*OLDER, *since_2020()])
         ratios.append(error(dataset, "ensemble") / error(dataset, best))
-        cost = seconds(dataset, "ensemble") / seconds(dataset, "vcnet")
         ends = interval(change("field", dataset, "ensemble", best))
         rows.append(
             [
@@ -83,7 +78,6 @@ def champion() -> str:
                 percent(ratios[-1] - 1),
                 ends,
                 spelt(change("field", dataset, "ensemble", "vcnet")),
-                f"{cost:.0f}",
             ]
         )
     rows.append(
@@ -93,7 +87,6 @@ def champion() -> str:
             percent(geometric_mean(ratios) - 1),
             "",
             spelt(overall("field", "ensemble", "vcnet")),
-            "",
         ]
     )
     header = [
@@ -102,9 +95,8 @@ def champion() -> str:
         "mean against its",
         "paired 95% interval",
         "against vcnet",
-        "vcnet fits",
     ]
-    return markdown(Table("", header, rows, "llrrrr"))
+    return markdown(Table("", header, rows, "llrrr"))
 
 
 HELPERS = (against, champion, later_against_plain, regularized)

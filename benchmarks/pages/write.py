@@ -34,7 +34,9 @@ def printed(arguments: str) -> str:
         [sys.executable, "-m", "dosebench", *shlex.split(arguments)],
         {"COLUMNS": "100", "PYTHONUTF8": "1"},
     )
-    return subprocess.run(command, capture_output=True, check=True, encoding="utf-8", env=os.environ | settings).stdout
+    return subprocess.run(
+        command, capture_output=True, check=True, encoding="utf-8", env=os.environ | settings, cwd=README.parent
+    ).stdout
 
 
 def render(page: str) -> str:

@@ -51,9 +51,7 @@ def history_rates() -> None:
     logging.disable(logging.INFO)
     orders = [random.Random(seed).sample(runs, len(runs)) for seed in range(ORDERS)]
     red = [alarms(order) for order in orders]
-    print(
-        f"Training seeds only: {mean(map(mean, red)):.1%} of commits are red, and {mean(map(any, red)):.0%} of histories have one."
-    )
+    print(f"Seeds only: {mean(map(mean, red)):.1%} of commits are red, in {mean(map(any, red)):.0%} of histories.")
     creeping = [[replace(run, fits=scaled(run.fits, 1.03**k)) for k, run in enumerate(order[:11])] for order in orders]
     firsts = sorted([*alarms(order), True].index(True) + 1 for order in creeping)
     print(f"A loss of 3% a commit too: the first red one is {median(firsts):g} in the median, {firsts[-1]} at most.\n")

@@ -89,7 +89,7 @@ def _table(board: Board, metrics: list[str]) -> Table:
             Cell(str(row.rank or "-"), row.rank),
             row.method,
             *(column[index] for column in columns),
-            *([str((row.tuned or {}).get("select", "no"))] if tuned else []),
+            *([_tuned(row)] if tuned else []),
             Cell(_fits(row, board.replicates), row.ok, alarm=row.failed > 0),
             time_cell(row.seconds, row.elsewhere),
         ]
@@ -103,6 +103,12 @@ def _table(board: Board, metrics: list[str]) -> Table:
         list(dict.fromkeys(_tuning(row.tuned) for row in board.rows if row.tuned)),
         divisible=range(2, 2 + len(metrics)),
     )
+
+
+def _tuned(row: Row) -> str:
+    """The criterion, and what the search cost."""
+    criterion = str((row.tuned or {}).get("select", "no"))
+    return f"{criterion}, {row.tuning_seconds:,.0f} s" if row.tuning_seconds else criterion
 
 
 def _fits(row: Row, replicates: int) -> str:

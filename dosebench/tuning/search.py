@@ -86,6 +86,10 @@ class Search:
         self._run([self.contests[_key(cell)] for cell in regularized], dispatcher, "Regularizers")
         return [self.contests[_key(cell)] for cell in self.cells if _key(cell) in self.contests]
 
+    def seconds(self, contest: Contest) -> float:
+        keys = {_key(contest.cell), _key(_plain(contest.cell))} & self.contests.keys()
+        return sum(sum(one.seconds) for key in keys for one in self.contests[key].race.candidates)
+
     def _best_plain(self, cell: Cell) -> grid.Setting:
         plain = self.contests.get(_key(_plain(cell)))
         if not (plain and (winner := plain.race.winner())):

@@ -35,6 +35,8 @@ class Tuned:
     problem: str = ""
     gain: float | None = None
     """The fraction by which it lowered the criterion from the defaults', on the replicates that chose it."""
+    seconds: float = 0.0
+    """Of training, for all fits of its search and of its plain model's, on which a regularizer's builds."""
 
 
 def tune(
@@ -75,17 +77,17 @@ def tune(
         search = Search(chosen, resolver, select, budget, finalists, replicates)
         with Dispatcher(resolver.registry, execution, store) as dispatcher:
             check_writable(out, [*resolver.inputs, *dispatcher.files])
-            tuned = [_outcome(contest) for contest in search.carry_out(dispatcher)]
+            tuned = [_outcome(contest, search.seconds(contest)) for contest in search.carry_out(dispatcher)]
     write_atomically(out, _suite_text(search, tuned))
     dispatcher.sum_up()
     return tuned
 
 
-def _outcome(contest: Contest) -> Tuned:
+def _outcome(contest: Contest, seconds: float) -> Tuned:
     cell, candidates = contest.cell, contest.race.candidates
     failures = [candidate.failure for candidate in candidates if candidate.failure]
     failed = sum(not failure.skipped for failure in failures)
-    tuned = Tuned(cell.dataset.label, cell.method.label, {}, None, len(candidates), failed)
+    tuned = Tuned(cell.dataset.label, cell.method.label, {}, None, len(candidates), failed, seconds=round(seconds, 1))
     if winner := contest.race.winner():
         tuned.options, tuned.score = _flat(cell, winner.method), fmean(winner.errors)
         defaults = contest.race.protected[-1]
@@ -106,6 +108,9 @@ def _suite_text(search: Search, tuned: list[Tuned]) -> str:
             options.setdefault(key[0], {})[key[1]] = settings
             if key not in found:
                 untuned[cell.method.label] = None
+    seconds: dict[str, dict[str, float]] = {}
+    for row in tuned:
+        seconds.setdefault(row.dataset, {})[row.method] = row.seconds
     description = suite.description if suite.path and suite.path.stem != "default" else ""
     content = {
         "format": SUITE_FORMAT,
@@ -115,7 +120,7 @@ def _suite_text(search: Search, tuned: list[Tuned]) -> str:
         "metrics": [label(chain).removeprefix(f"{SESSION}:") for chain in suite.metrics],
         "replicates": min(suite.replicates, *(cell.dataset.replicates or MAX_FITS for cell in cells)),
         "seed": suite.seed,
-        "tuning": search.how | ({"except": list(untuned)} if untuned else {}),
+        "tuning": search.how | ({"except": list(untuned)} if untuned else {}) | {"seconds": seconds},
         "options": options,
     }
     return yaml_text(content)

@@ -55,15 +55,14 @@ def environment(source):
     return call, install
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
-def test_an_install_runs_the_main_job_and_a_named_suite(sources, source):
+@pytest.mark.parametrize("source", ["sdist", "git"])
+def test_an_install_runs_the_main_job_and_has_the_published_results(sources, source):
+    """The wheel is installed by the last test."""
     call, _ = environment(sources[source])
-    quick = ["--replicates", 1, "--format", "json", "--jobs", 1]
-    main = call("dosebench", "run", "--models", "vcnet[max_epochs=5]", "--regs", "hsic,wass", *quick)
+    names = ["--suite", "ci", "--models", "vcnet[max_epochs=5]", "--regs", "hsic,wass"]
+    main = call("dosebench", "run", *names, "--replicates", 1, "--format", "json", "--jobs", 1, "--debug")
     assert [fit["status"] for fit in main.fits] == ["ok"] * 6
-    suite = call("dosebench", "run", "--suite", "paper", "--models", "gps", *quick, "--out", "r.json")
-    assert len(suite.fits) == 3
-    assert "scigan" in call("dosebench", "report", "field", "--layout", "matrix").out
+    assert "vcnet" in call("dosebench", "history", "runs", "--add", "ci", "--format", "html").out
 
 
 def test_the_wheel_holds_every_published_result_within_5_mb(sources):

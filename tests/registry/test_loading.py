@@ -20,7 +20,7 @@ def test_broken_and_clashing_packages_cost_the_others_nothing(site):
     assert "no_such_library" in status["lacks-library"] and ">=99" in status["too-new"] and status["rival"] == "loaded"
     run = ["run", "--datasets", SMALL, "--replicates", 1, "--jobs", 1, "--format", "json", "--models"]
     site.dosebench(*run, "gps").refused("'dosebench:gps' or 'rival:gps'")
-    chosen = site.dosebench(*run, "rival:gps,dosebench:gps,mean")
+    chosen = site.dosebench(*run, "rival:gps,dosebench:gps,mean", "--no-cache")
     assert [fit["method"] for fit in chosen.fits] == ["dosebench:gps", "mean", "rival:gps"]
     assert chosen.code == 0 and chosen.err.count("lacks-library") == chosen.err.count("too-new") == 1
     limited = site.dosebench(*run, "gps", "--dry-run", DOSEBENCH_PLUGINS="none")

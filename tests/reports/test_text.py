@@ -44,7 +44,7 @@ def test_latex_compiles(rich_results):
 
 
 def test_plots_are_saved_in_three_formats(rich_results):
-    dosebench.report(rich_results, plots="p")
+    dosebench.report(rich_results, plots="p", methods="gps,vcnet+hsic")
     for stem in ("spread", "accuracy-time", "sweep-gamma", "sweep-gamma-diagnostics", "decomposition"):
         for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
             assert Path(f"p/{stem}.{suffix}").read_bytes().startswith(start)

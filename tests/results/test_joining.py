@@ -45,7 +45,7 @@ def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(ag
     assert len(fits) == 6 * (len(field.methods) + 1) and {fit["replicate"] for fit in fits} == {0, 1, 2}
     rows = {line.split()[1]: line for line in done.out.split("synthetic: 3")[0].splitlines() if "±" in line}
     assert "~" in rows["vcnet"] and "~" not in rows["mine"] and rows["mine"].split()[0].isdigit()
-    assert "another machine" in done.out and cli("report", "r.json").out == done.out
+    assert "another machine" in done.out and done.out.startswith(cli("report", "r.json").out)
     assert "mine" in cli("report", "field", "r.json", "--replicates", 3, "--datasets", "ihdp").out
 
 

@@ -1,4 +1,5 @@
 import json
+import time
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,26 @@ def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_small
     full, small, large = entrants(None, **flags), entrants(10, **flags), entrants(20, **flags)
     assert list(map(len, full)) == [24, 7, 126, 29, 1] and list(map(len, small)) == [10, 7, 10, 10, 1]
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
+
+
+def test_the_cost_of_a_search_reaches_the_rows_that_it_tuned():
+    class Slow(dosebench.Estimator):
+        name, grid = "slow", {"k": [1, 2]}
+
+        class Options(dosebench.Options):
+            k: int = 1
+
+        def fit(self, train, validation):
+            time.sleep(0.1)
+
+        def predict(self, x, treatment, doses):
+            return np.zeros((len(x), len(doses)))
+
+    quick = {"plugins": [Slow], "jobs": 1, "debug": True, "replicates": 2}
+    [tuned] = dosebench.tune(out="t.yaml", models="slow", datasets="synthetic[n=100]", **quick)
+    found = dosebench.run(suite="t.yaml", **quick)
+    assert found.fits[0].tuned["seconds"] == tuned.seconds >= 0.4
+    assert f"factual, {tuned.seconds:.0f} s" in dosebench.report(found)
 
 
 def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishaps=0):

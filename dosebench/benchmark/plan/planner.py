@@ -123,6 +123,8 @@ def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Cha
                 raise
     overridden = any(own.keys() & choice.options.keys() for own, choice in zip(given, chain, strict=True))
     tuning = dict(suite.tuning or {})
+    if (seconds := tuning.pop("seconds", {}).get(dataset.label, {}).get(label(chain))) is not None:
+        tuning["seconds"] = seconds
     searched = tuning and settings and not overridden and label(chain) not in tuning.pop("except", ())
     return Method(label(chain), tuple(parts), tuning if searched else None)
 

@@ -109,11 +109,16 @@ def _names(node: Node, may_be_empty: bool) -> list[Chain]:
 
 
 def _tuning(node: Node) -> dict[str, Any]:
-    known = ("select", "budget", "replicates", "runoff", "finalists", "seed", "except")
+    known = ("select", "budget", "replicates", "runoff", "finalists", "seed", "except", "seconds")
     for key, value in node.mapping("how the options were chosen").items():
         if key not in known:
             value.refuse(f"unknown key. {suggest(key, known)}")
-        if isinstance(value.value, dict) or isinstance(value.value, list) != (key == "except"):
+        if key == "seconds":
+            for by_method in value.mapping("seconds by data set").values():
+                for cost in by_method.mapping("seconds by method").values():
+                    if type(cost.plain()) not in (int, float):
+                        cost.refuse("expected a number of seconds.")
+        elif isinstance(value.value, dict) or isinstance(value.value, list) != (key == "except"):
             value.refuse("expected a list of methods." if key == "except" else "expected a single value.")
     if (node.plain() or {}).get("select") not in ("factual", "oracle"):
         node.refuse("it needs 'select: factual' or 'select: oracle'.")
