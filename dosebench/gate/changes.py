@@ -13,8 +13,23 @@ from dosebench.reports.markup import to_csv
 from dosebench.reports.table import Cell, Line, Table, count, figure, percent
 
 _ORDER = ("regressed", "inconclusive", "improved", "unchanged")
-_FIELDS = ("dataset", "method", "metric", "pairs", "baseline", "current", "change", "low", "high", "verdict")
-_MORE_FIELDS = ("blown_up", "reference", "difference", "difference_low", "difference_high")
+_FIELDS = (
+    "dataset",
+    "method",
+    "metric",
+    "pairs",
+    "baseline",
+    "current",
+    "change",
+    "low",
+    "high",
+    "verdict",
+    "blown_up",
+    "reference",
+    "difference",
+    "difference_low",
+    "difference_high",
+)
 MAX_UNGATED = 20
 
 
@@ -25,11 +40,11 @@ def render_comparison(comparison: Comparison, format: str, colour: bool = False)
         unscored += [(dataset, method, 0, "ungated") for dataset, method in comparison.added]
         blanks = [None] * 5
         rows += [[dataset, method, None, fits, *blanks, how, *blanks] for dataset, method, fits, how in unscored]
-        return to_csv((*_FIELDS, *_MORE_FIELDS), rows)
+        return to_csv(_FIELDS, rows)
     if format == "json":
         content = {
             **{"passed": comparison.passed, "tolerance": comparison.tolerance, "strict": comparison.strict},
-            "changes": [dict(zip((*_FIELDS, *_MORE_FIELDS), row, strict=True)) for row in rows],
+            "changes": [dict(zip(_FIELDS, row, strict=True)) for row in rows],
             "lost": [asdict(loss) for loss in comparison.losses],
             "added": [{"dataset": dataset, "method": method} for dataset, method in comparison.added],
             "damaged": comparison.damaged,

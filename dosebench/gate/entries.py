@@ -163,7 +163,8 @@ def new_entry(results: Results | None, label: str, accept: bool, last: Entry | N
     if not (results.metrics and any(fit.status == "ok" for fit in results.fits)):
         raise InputError("These results have no scored fit, so there is nothing to add.")
     entry.accepted, entry.metrics, entry.better = accept, results.metrics, results.better
-    entry.lines = [Line.of(fits, results.scored()) for methods in cells(results).values() for fits in methods.values()]
+    metrics = results.scored()
+    entry.lines = [Line.of(fits, metrics) for methods in cells(results).values() for fits in methods.values()]
     return entry
 
 

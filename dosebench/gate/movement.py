@@ -12,7 +12,7 @@ from dosebench.gate.timeline import Step, Timeline
 from dosebench.reports.overview import RELATIVE, RELATIVE_NOTE, overview_of, relative_cell
 from dosebench.reports.table import Cell, Line, Table, count, figure, percent
 from dosebench.results.collection import canonical
-from dosebench.results.leaderboard import leaderboards, paired, ranking_metric
+from dosebench.results.leaderboard import Board, leaderboards, paired, ranking_metric
 from dosebench.results.statistics import Change, Sample
 
 # These keep the Markdown within the 65,536 characters of a comment on a pull request.
@@ -46,11 +46,18 @@ class Movement:
         return {row: self.timeline.steps(row, self.metric, self.sign) for row in self.timeline.series}
 
     @cached_property
+    def boards(self) -> list[Board]:
+        return leaderboards(self.today)
+
+    @cached_property
+    def boards_before(self) -> list[Board]:
+        return leaderboards(self.before) if self.before else []
+
+    @cached_property
     def places(self) -> list[Place]:
-        boards = leaderboards(self.before) if self.before else []
-        ranks = {(board.dataset, canonical(row.method)): row.rank for board in boards for row in board.rows}
+        ranks = {(board.dataset, canonical(row.method)): row.rank for board in self.boards_before for row in board.rows}
         places = []
-        for board in leaderboards(self.today):
+        for board in self.boards:
             for row in board.rows:
                 key, sample = (board.dataset, canonical(row.method)), row.samples.get(self.metric)
                 changes = self._changes(key, row.scores[self.metric]) if row.rank and sample else (None, None)
@@ -79,10 +86,10 @@ class Movement:
         return [text, *damaged]
 
     def standings(self) -> list[Table]:
-        now = overview_of(leaderboards(self.today), self.today)
+        now = overview_of(self.boards, self.today)
         if not now or len(now.boards) < 2 or len(now.standings) < 2:
             return []
-        before = self.before and overview_of(leaderboards(self.before), self.before)
+        before = self.before and overview_of(self.boards_before, self.before)
         ranks = {canonical(one.method): rank for rank, one in enumerate(before.standings if before else (), 1)}
         rows: list[Line] = [
             [

@@ -53,10 +53,7 @@ class WithinBounds(Standardised):
     def fit(self, train: Observations, validation: Observations) -> None:
         super().fit(train, validation)
         rows, bounds = train.joined(validation), self.bounds
-        plain = np.empty(len(rows))
-        for w in np.unique(rows.treatment).tolist():
-            own = rows.treatment == w
-            plain[own] = super().predict_each(rows.x[own], w, rows.dose[own])
+        plain = predict_observed(self.inner, rows.x, rows.treatment, rows.dose) * self.sd + self.mean
         likelihoods = [bounds.log_likelihood(rows.y, bounds.softplus(plain, one)) for one in self.sd * SOFTNESSES]
         self.softness = float(self.sd * SOFTNESSES[np.argmax(likelihoods)])
 

@@ -21,31 +21,26 @@ _METRICS = {
 }
 
 
-class Describer:
+def _described(results: Results, kind: str, label: str) -> Description:
     """A file that lacks the description of a built-in gets the published one."""
-
-    def __init__(self, results: Results) -> None:
-        self.own = results.descriptions
-
-    def __call__(self, kind: str, label: str) -> Description:
-        found = describe_label(self.own, kind, label) or describe_label(published_descriptions(), kind, label)
-        return {"name": printable(label)} | {
-            key: printable(found.get(key, "")).replace("`", "") for key in ("summary", "citation", "origin")
-        }
+    found = describe_label(results.descriptions, kind, label) or describe_label(published_descriptions(), kind, label)
+    return {"name": printable(label)} | {
+        key: printable(found.get(key, "")).replace("`", "") for key in ("summary", "citation", "origin")
+    }
 
 
 def page_data(results: Results, order: Order) -> dict[str, Any]:
-    describe, grouped = Describer(results), cells(results)
+    grouped = cells(results)
     datasets = [name for name in dict.fromkeys([*order.datasets, *grouped]) if name in grouped]
     methods = {name: place for place, name in enumerate(results.methods)}
     rows = {(board.dataset, row.method): row for board in leaderboards(results) for row in board.rows}
     tuned = {row.method for row in rows.values() if row.tuned}
     metrics = results.scored()
     return {
-        "metrics": [_metric(results, describe("metric", name), name) for name in metrics],
-        "methods": [describe("model", name) | {"tuned": name in tuned} for name in methods],
+        "metrics": [_metric(results, _described(results, "metric", name), name) for name in metrics],
+        "methods": [_described(results, "model", name) | {"tuned": name in tuned} for name in methods],
         "datasets": [
-            describe("dataset", dataset)
+            _described(results, "dataset", dataset)
             | {
                 "truth": _truth(
                     next((fit.curves for own in grouped[dataset].values() for fit in own if fit.curves), None)

@@ -28,9 +28,8 @@ def standing_of_own(results: Results) -> list[Table | str]:
     closing = [f"{MARK} marks yours. {RELATIVE}: how many times worse than the best, on average."]
     if len(best.rows) < len(overview.boards):
         closing.append(f"It is ranked on only {len(best.rows)} of them, and so listed after the complete rows.")
-    unseen = [
-        one for one in results.own_methods if one not in {overview.standings[p].method for p in places[:OWN_METHODS]}
-    ]
+    shown = {overview.standings[place].method for place in places[:OWN_METHODS]}
+    unseen = [one for one in results.own_methods if one not in shown]
     if unseen:
         closing.append(f"Also yours: {first_few(unseen, 3)}.")
     return [

@@ -1,10 +1,8 @@
-from collections.abc import Sequence
-
 import numpy as np
 
-from dosebench import CrossFitEstimator, Floats, Observations, PopulationCurve, Skip, option
+from dosebench import Floats, Observations, PopulationCurve, option
 from dosebench_builtin.models.dr import OutcomeModels
-from dosebench_builtin.models.kernel_dr import Z_95
+from dosebench_builtin.models.kernel_smoother import Z_95, KernelSmoother
 
 POINTS = 51
 TREES, LEAF = 200, 20
@@ -18,7 +16,7 @@ def debiased(gaps: Floats, bandwidth: float, y: Floats, curves: Floats, density:
     return PopulationCurve(mean, mean - reach, mean + reach)
 
 
-class DoubleML(CrossFitEstimator):
+class DoubleML(KernelSmoother):
     """The population's curve, by double debiased machine learning with a kernel around each dose.
 
     β(t) = mean γ(t, x) + K_h(a - t) (y - γ(t, x))/f(t | x), with h = c · sd(a) · n^(-1/5). The density f is a random
@@ -27,20 +25,14 @@ class DoubleML(CrossFitEstimator):
 
     name = "dml"
     citation = "Colangelo and Lee (2025)"
-    multi_treatment = False
 
     class Options(OutcomeModels):
         bandwidth: float = option(1.0, "c, the bandwidth as a multiple of the rule of thumb", gt=0, le=100)
-
-    def uses(self) -> Sequence[str]:
-        return self.options.members
 
     def fit(self, train: Observations, validation: Observations) -> None:
         from scipy.stats import norm
         from sklearn.ensemble import RandomForestRegressor
 
-        if np.ptp(train.dose) == 0:
-            raise Skip("all rows have the same dose")
         super().fit(train, validation)
         x, dose = self.rows.x, self.rows.dose
         self.bandwidth = self.options.bandwidth * dose.std() * len(dose) ** -0.2

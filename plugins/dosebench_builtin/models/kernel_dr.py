@@ -1,15 +1,13 @@
-from collections.abc import Sequence
-
 import numpy as np
 
-from dosebench import CrossFitEstimator, Floats, Observations, PopulationCurve, Skip
+from dosebench import Floats, Observations, PopulationCurve
 from dosebench_builtin.models.dr import OutcomeModels
+from dosebench_builtin.models.kernel_smoother import Z_95, KernelSmoother
 
 POINTS = 100
 BANDWIDTHS = np.geomspace(0.05, 3, 25)  # in standard deviations of the dose
 # A regression of squared residuals may come out below 0. This share of their mean is the least that is believed.
 LEAST_VARIANCE = 0.05
-Z_95 = 1.96
 
 
 class LocalLines:
@@ -56,7 +54,7 @@ def stabilised_weights(dose: Floats, mean: Floats, sd: Floats, grid: Floats) -> 
     return np.interp(dose, grid, marginal) / (np.interp(scores, places, density) / sd)
 
 
-class KernelDR(CrossFitEstimator):
+class KernelDR(KernelSmoother):
     """The population's curve, by a local linear regression of doubly robust pseudo-outcomes on the dose.
 
     ξ = (y - μ(x, a)) ϖ(a)/π(a | x) + m(a), where π is the dose's density given x, and ϖ and m are the means of π and
@@ -65,17 +63,11 @@ class KernelDR(CrossFitEstimator):
 
     name = "kernel-dr"
     citation = "Kennedy, Ma, McHugh and Small (2017)"
-    multi_treatment = False
 
     class Options(OutcomeModels):
         pass
 
-    def uses(self) -> Sequence[str]:
-        return self.options.members
-
     def fit(self, train: Observations, validation: Observations) -> None:
-        if np.ptp(train.dose) == 0:
-            raise Skip("all rows have the same dose")
         super().fit(train, validation)
         dose = self.rows.dose
         self.doses = np.linspace(dose.min(), dose.max(), POINTS)
