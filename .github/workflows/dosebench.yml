@@ -1,8 +1,9 @@
 # Goes red when a method gets worse, and keeps a history of the main branch. Written by `dosebench ci init`.
 #
-# To accept a loss, or to give a new method its baseline, commit an entry with the change:
+# To accept a loss, commit an entry with the change:
 #   dosebench run --suite SUITE --out current.json    (with --plugin for each of PLUGINS)
 #   dosebench history HISTORY --add current.json --accept --label "why"
+# For a method that is new or gone, leave out --accept.
 name: dosebench
 
 on:
