@@ -41,6 +41,9 @@ class Component:
     kind: ClassVar[str]
     citation: ClassVar[str] = ""
     grid: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    """For some options, the values that `tune` samples from."""
+    authors_setting: ClassVar[Mapping[str, Any]] = {}
+    """The options that its authors' own code runs with, where they are not the defaults. `tune` always tries them."""
 
     options: Any
 

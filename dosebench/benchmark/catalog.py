@@ -55,6 +55,7 @@ def _component(entry: Entry, registry: Registry) -> dict[str, Any]:
         "version": registry.versions()[entry.package],
         "citation": cls.citation,
         "options": options,
+        "authors_setting": dict(cls.authors_setting),
     } | ({"takes_regularizers": getattr(cls, "takes_regularizers", False)} if cls.kind == "model" else {})
 
 

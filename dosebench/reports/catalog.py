@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from dosebench.names import spell
+from dosebench.names import Choice, spell
 from dosebench.reports.formats import render
 from dosebench.reports.table import Cell, Table
 
@@ -61,4 +61,6 @@ def _component(item: Item) -> list[Table | str]:
     ]
     if tuned := [row for row in grid if row[1]]:
         blocks.append(Table("Tuning grid", ["option", "values"], tuned))
+    if theirs := item["authors_setting"]:
+        blocks.append(f"With its authors' setting: {Choice(item['name'], theirs)}")
     return blocks

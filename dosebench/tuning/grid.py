@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Iterable
 from typing import Any
 
 from dosebench.benchmark.plan.planner import Cell
@@ -15,9 +16,13 @@ Setting = dict[Axis, Any]
 
 
 def axes(cell: Cell, resolver: Resolver) -> dict[Axis, list[Any]]:
-    """The parts' grids, without the options that were typed, in an order that the order of parts does not change."""
+    """The parts' grids, without the options that were typed, in an order that the order of parts does not change.
+
+    An option that only the authors' setting moves is an axis too, with its default as the one value.
+    """
     entries = resolver.entries("model", cell.chain)
-    found = {
+    by_authors = defaults(cell, authors_setting(cell, resolver))
+    found = {axis: [value] for axis, value in by_authors.items()} | {
         (index, name.lower()): list(values)
         for index, (entry, choice) in enumerate(zip(entries, cell.chain, strict=True))
         for name, values in entry.cls.grid.items()
@@ -26,14 +31,24 @@ def axes(cell: Cell, resolver: Resolver) -> dict[Axis, list[Any]]:
     return {axis: found[axis] for axis in sorted(found, key=lambda axis: (entries[axis[0]].name, axis[1]))}
 
 
-def defaults(cell: Cell, grid: dict[Axis, list[Any]]) -> Setting:
+def authors_setting(cell: Cell, resolver: Resolver) -> Setting:
+    """Without the options that were typed."""
+    return {
+        (index, name.lower()): value
+        for index, (entry, choice) in enumerate(zip(resolver.entries("model", cell.chain), cell.chain, strict=True))
+        for name, value in entry.cls.authors_setting.items()
+        if name.lower() not in choice.options
+    }
+
+
+def defaults(cell: Cell, grid: Iterable[Axis]) -> Setting:
     """What the method has on these axes without tuning."""
     options = [{name.lower(): value for name, value in part.options.items()} for part in cell.method.parts]
     return {(index, name): options[index][name] for index, name in grid if name in options[index]}
 
 
-def settings(cell: Cell, grid: dict[Axis, list[Any]], budget: int | None, seed: int) -> list[Setting]:
-    """The defaults, on the grid or not, and then a seeded sample of the grid.
+def settings(cell: Cell, grid: dict[Axis, list[Any]], authors: Setting, budget: int | None, seed: int) -> list[Setting]:
+    """The defaults and the authors' setting, on the grid or not, and then a seeded sample of the grid.
 
     That sample is the same for every data set, and a larger budget extends it.
     """
@@ -42,13 +57,16 @@ def settings(cell: Cell, grid: dict[Axis, list[Any]], budget: int | None, seed: 
         raise InputError(
             f"The grid of {cell.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less."
         )
-    found = [defaults(cell, grid)]
+    usual = defaults(cell, grid)
+    theirs = usual | {axis: value for axis, value in authors.items() if axis in grid}
+    fixed = [usual] if theirs == usual else [usual, theirs]
+    found = fixed[:budget]
     rng = random.Random(derive_seed(seed, "grid", *sorted({cell.method.parts[index].name for index, _ in grid})))
     seen: set[tuple[int, ...]] = set()
     while len(seen) < size and len(found) < (budget or math.inf):
         point = tuple(int(rng.random() * len(values)) for values in grid.values())
         setting = {axis: values[place] for (axis, values), place in zip(grid.items(), point, strict=True)}
-        if point not in seen and setting != found[0]:
+        if point not in seen and setting not in fixed:
             found.append(setting)
         seen.add(point)
     return found

@@ -101,7 +101,8 @@ class Search:
         axes = grid.axes(cell, self.resolver)
         moved = {axis: values for axis, values in axes.items() if len(cell.chain) == 1 or axis[0] > 0}
         defaults = grid.defaults(cell, axes)
-        first, *others = (defaults | start | one for one in grid.settings(cell, moved, self.budget, self.suite.seed))
+        settings = grid.settings(cell, moved, grid.authors_setting(cell, self.resolver), self.budget, self.suite.seed)
+        first, *others = (defaults | start | one for one in settings)
         protected = [first] if first == defaults else [first, defaults]
         chosen = [*protected, *others]
         if self.budget:

@@ -62,10 +62,38 @@ def entrants(budget, **flags):
 
 
 def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_smaller():
-    flags = {"models": "vcnet", "regs": "none,ps,tr,hsic,wass[gamma=1]"}
+    # With these three options typed, the grid is the one that the paper's suites were tuned on.
+    flags = {"models": "vcnet[basis=bspline,batch_size=1000,prepare=false]", "regs": "none,ps,tr,hsic,wass[gamma=1]"}
     full, small, large = entrants(None, **flags), entrants(10, **flags), entrants(20, **flags)
     assert list(map(len, full)) == [24, 7, 126, 29, 1] and list(map(len, small)) == [10, 7, 10, 10, 1]
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
+
+
+def test_the_authors_setting_is_tried_whatever_the_sample_and_yields_to_typed_options():
+    search = Search(*choose(None, (), datasets="synthetic", models="acfr[lr=0.02]+adversary"), "factual", 2, None, None)
+    plain, regularized = ([one.method.parts for one in contest.race.candidates] for contest in search.contests.values())
+    [default], [theirs] = plain
+    assert default.options["basis"] == "bspline"
+    assert theirs.options == default.options | {"basis": "power", "gain": 1, "batch_size": 64, "weight_decay": 0}
+    assert [parts[1].options["hidden"] for parts in regularized] == [50, 0]
+    assert all(parts[0].options == default.options for parts in regularized)
+
+
+def test_a_setting_off_the_grid_can_win():
+    class Level(dosebench.Estimator):
+        name, authors_setting = "level", {"level": 0.0}
+
+        class Options(dosebench.Options):
+            level: float = 50.0
+
+        def fit(self, train, validation):
+            pass
+
+        def predict(self, x, treatment, doses):
+            return np.full((len(x), len(doses)), self.options.level)
+
+    [tuned] = dosebench.tune(out="s.yaml", models="level", datasets="synthetic", plugins=[Level], replicates=3, jobs=1)
+    assert tuned.options == {"level": 0.0} and tuned.tried == 2
 
 
 def test_the_cost_of_a_search_reaches_the_rows_that_it_tuned():

@@ -23,7 +23,7 @@ _ALIASES = {
 @check(
     "declaration",
     "Start the class with a one-line docstring. Put settings in a nested Options class, not in __init__, and list "
-    "only valid values of those options in `grid`.",
+    "only valid values of those options in `grid` and `authors_setting`.",
 )
 def declaration(subject: Subject) -> None:
     require(summary(subject.cls), "The class has no docstring, so `dosebench list` has no summary.")
@@ -31,6 +31,7 @@ def declaration(subject: Subject) -> None:
     for name, values in subject.cls.grid.items():
         for value in values:
             subject.make(**{name: value})
+    subject.make(**subject.cls.authors_setting)
     if warnings := [*_misspelt(subject.cls), *_shadowed(subject.cls)]:
         raise CheckWarning(" ".join(warnings))
 

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from dosebench import Network, Sizes, option
 from dosebench_builtin import citations
-from dosebench_builtin.models.layers import Encoder, initial
+from dosebench_builtin.models.layers import SHARED_GRID, Encoder, initial
 from dosebench_builtin.splines import bspline_basis, power_basis
 
 KNOTS, DEGREE = 2, 5
@@ -20,7 +20,8 @@ class ACFR(Network):
 
     name = "acfr"
     citation = citations.ACFR
-    grid = {"lr": [0.005, 0.015], "weight_decay": [0.0003, 0.001, 0.003], "gain": [3.0, 10.0]}
+    grid = SHARED_GRID | {"lr": [0.001, 0.005, 0.015], "weight_decay": [0.0003, 0.001, 0.003], "gain": [1.0, 3.0, 10.0]}
+    authors_setting = {"basis": "power", "gain": 1.0, "batch_size": 64, "lr": 0.001, "weight_decay": 0.0}
 
     class Options(Network.Options):
         basis: Literal["bspline", "power"] = option("bspline", "Truncated powers, or B-splines with the same span")

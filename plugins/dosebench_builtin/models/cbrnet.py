@@ -3,7 +3,7 @@ from torch import Tensor, nn
 
 from dosebench import Sizes, option
 from dosebench_builtin.citations import CBRNET
-from dosebench_builtin.models.layers import DoseInputNetwork, Encoder
+from dosebench_builtin.models.layers import RAW_DOSE_SD, SHARED_GRID, DoseInputNetwork, Encoder
 
 
 class CBRNet(DoseInputNetwork):
@@ -11,7 +11,12 @@ class CBRNet(DoseInputNetwork):
 
     name = "cbrnet"
     citation = CBRNET
-    grid = {"lr": [0.01, 0.03], "weight_decay": [0.0003, 0.001, 0.003], "dose_sd": [5.0, 20.0]}
+    grid = SHARED_GRID | {
+        "lr": [0.003, 0.01, 0.03],
+        "weight_decay": [0.0003, 0.001, 0.003],
+        "dose_sd": [1.0, 5.0, 20.0],
+    }
+    authors_setting = {"lr": 0.01, "batch_size": 128, "weight_decay": 0.0, "dose_sd": RAW_DOSE_SD}
 
     class Options(DoseInputNetwork.Options):
         width: int = option(50, "Units in each hidden layer", ge=1, le=4096)

@@ -3,7 +3,7 @@ from torch import Tensor, nn
 
 from dosebench import Sizes, option
 from dosebench_builtin.citations import CRNET
-from dosebench_builtin.models.layers import DoseInputNetwork
+from dosebench_builtin.models.layers import RAW_DOSE_SD, SHARED_GRID, DoseInputNetwork
 
 
 def tower(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
@@ -18,7 +18,8 @@ class CRNet(DoseInputNetwork):
 
     name = "crnet"
     citation = CRNET
-    grid = {"lr": [0.005, 0.015], "weight_decay": [0.001, 0.003, 0.01], "dose_sd": [1.0, 3.0]}
+    grid = SHARED_GRID | {"lr": [0.001, 0.005, 0.01], "weight_decay": [0.001, 0.003, 0.01], "dose_sd": [1.0, 3.0]}
+    authors_setting = {"lr": 0.01, "batch_size": 1000, "weight_decay": 0.0, "dose_sd": RAW_DOSE_SD}
 
     class Options(DoseInputNetwork.Options):
         hidden: int = option(100, "Units in each tower's first layer", ge=1, le=4096)

@@ -34,7 +34,7 @@ class GaussianProcess(Estimator):
     name = "gp"
     citation = "Rasmussen and Williams (2006)"
     cpu_only = True
-    grid = {"rank": [0, 1, 2, 4]}
+    grid = {"rank": [0, 1, 2, 4], "lr": [0.05, 0.15], "batch_size": [125, 250], "prepare": [False, True]}
 
     class Options(dosebench.Options):
         rank: int = option(2, "Learnt shapes of curve per treatment type; 0 for none", ge=0, le=20)

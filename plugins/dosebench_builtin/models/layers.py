@@ -4,6 +4,7 @@ Activations are held as (width, n), with units last: products and broadcasts alo
 """
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -11,6 +12,10 @@ from torch.nn.functional import elu
 
 from dosebench import Network, option
 from dosebench_builtin.products import affine
+
+# What `tune` tries for every network, beside the network's own options.
+SHARED_GRID: dict[str, list[Any]] = {"batch_size": [64, 128, 1000], "prepare": [False, True]}
+RAW_DOSE_SD = 0.29  # of a uniform dose on [0, 1]
 
 
 def initial(*shape: int, fan_in: int | None = None) -> nn.Parameter:
@@ -20,7 +25,10 @@ def initial(*shape: int, fan_in: int | None = None) -> nn.Parameter:
 
 
 class PaperNetwork(Network):
-    grid = {"lr": [0.01, 0.005, 0.001, 0.0005, 0.0001, 0.00005], "weight_decay": [0.0005, 0.0015, 0.005, 0.015]}
+    grid = SHARED_GRID | {
+        "lr": [0.01, 0.005, 0.001, 0.0005, 0.0001, 0.00005],
+        "weight_decay": [0.0005, 0.0015, 0.005, 0.015],
+    }
 
     class Options(Network.Options):
         width: int = option(50, "Units in each hidden layer", ge=1, le=4096)

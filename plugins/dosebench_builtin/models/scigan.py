@@ -142,6 +142,14 @@ class SCIGAN(Estimator):
     name = "scigan"
     citation = "Bica, Jordon and van der Schaar (2020)"
     grid = {"alpha": [0.03, 0.1, 0.3], "weight_decay": [0.0001, 0.001], "dose_sd": [3.0, 8.0]}
+    authors_setting = {
+        "width": 64,
+        "batch_size": 128,
+        "lr": 0.001,
+        "rounds": 5000,
+        "generator_steps": 2,
+        "steps": 10_000,
+    }
 
     class Options(dosebench.Options):
         alpha: float = option(0.1, "Weight of the generator's factual error", ge=0)

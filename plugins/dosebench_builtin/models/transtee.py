@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from dosebench import ScheduleName, Sizes, option
 from dosebench_builtin.citations import TRANSTEE
-from dosebench_builtin.models.layers import DoseInputNetwork, initial
+from dosebench_builtin.models.layers import RAW_DOSE_SD, SHARED_GRID, DoseInputNetwork, initial
 from dosebench_builtin.products import affine
 
 HEADS = 2
@@ -69,7 +69,20 @@ class TransTEE(DoseInputNetwork):
 
     name = "transtee"
     citation = TRANSTEE
-    grid = {"lr": [0.01, 0.03], "weight_decay": [0.0003, 0.001, 0.003], "dose_sd": [1.0, 3.0]}
+    grid = SHARED_GRID | {
+        "lr": [0.003, 0.01, 0.03],
+        "weight_decay": [0.0003, 0.001, 0.003, 0.005],
+        "dose_sd": [1.0, 3.0],
+    }
+    authors_setting = {
+        "optimizer": "sgd",
+        "lr": 0.01,
+        "weight_decay": 0.005,
+        "batch_size": 500,
+        "max_epochs": 1500,
+        "patience": 1500,
+        "dose_sd": RAW_DOSE_SD,
+    }
 
     class Options(DoseInputNetwork.Options):
         width: int = option(10, "Width of a token", ge=2, le=512, multiple_of=HEADS)

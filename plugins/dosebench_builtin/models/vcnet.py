@@ -15,6 +15,7 @@ class VCNet(VaryingNetwork):
 
     name = "vcnet"
     citation = "Nie, Ye, Liu and Nicolae (2021)"
+    authors_setting = {"basis": "power"}
 
     class Options(VaryingNetwork.Options):
         basis: Literal["bspline", "power"] = option("bspline", "B-splines, or Nie et al.'s truncated powers")

@@ -18,6 +18,7 @@ class Adversary(Regularizer):
     name = "adversary"
     citation = f"{TRANSTEE}; {ACFR}"
     grid = {"gamma": [0.01, 0.1, 0.5], "hidden": [0, 50], "rate": [0.003, 0.03]}
+    authors_setting = {"gamma": 0.01, "hidden": 0}  # of ACFR; that of TransTEE is gamma=0.5
 
     class Options(dosebench.Options):
         gamma: float = option(0.1, "Weight of the penalty", ge=0)

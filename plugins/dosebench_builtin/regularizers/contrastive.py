@@ -42,6 +42,7 @@ class Contrastive(Regularizer):
     name = "contrastive"
     citation = CRNET
     grid = {"alpha": [0.03, 0.1, 0.3, 1.0], "width": [2, 8, 16]}
+    authors_setting = {"alpha": 1.0}
 
     class Options(dosebench.Options):
         alpha: float = option(0.3, "Weight of the penalty", ge=0)

@@ -44,7 +44,8 @@ class GIKS(Regularizer):
 
     name = "giks"
     citation = "Nagalapatti et al. (2024)"
-    grid = {"weight": [0.001, 0.01, 0.1], "temperature": [0.005, 1.0], "rate": [0.0003, 0.002]}
+    grid = {"weight": [0.0001, 0.01, 0.1, 1.0], "temperature": [0.005, 0.05, 1.0], "rate": [0.0003, 0.002, 0.01]}
+    authors_setting = {"temperature": 1.0, "rate": 0.01, "epochs": 200, "wait": 200}
 
     class Options(dosebench.Options):
         weight: float = option(0.1, "λ, the weight of both losses. 0 leaves out the second phase", ge=0)
