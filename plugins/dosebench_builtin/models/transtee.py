@@ -89,8 +89,9 @@ class TransTEE(DoseInputNetwork):
         hidden: int = option(50, "Units of the feed-forward layers", ge=1, le=4096)
         tokens: int = option(25, "Most tokens", ge=1, le=1000)
         schedule: ScheduleName = option("cosine", "constant, or cosine, which falls to 0 at max_epochs")
-        lr: float = option(0.03, "Learning rate", gt=0)
-        weight_decay: float = option(0.0003, "L2 penalty", ge=0)
+        lr: float = option(0.01, "Learning rate", gt=0)
+        weight_decay: float = option(0.001, "L2 penalty", ge=0)
+        batch_size: int = option(128, "Most rows in a batch", ge=2, le=20_000)
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
         max_epochs: int = option(300, "Most epochs", ge=1)
 

@@ -45,17 +45,16 @@ class GIKS(Regularizer):
     name = "giks"
     citation = "Nagalapatti et al. (2024)"
     grid = {"weight": [0.0001, 0.01, 0.1, 1.0], "temperature": [0.005, 0.05, 1.0], "rate": [0.0003, 0.002, 0.01]}
-    authors_setting = {"temperature": 1.0, "rate": 0.01, "epochs": 200, "wait": 200}
 
     class Options(dosebench.Options):
         weight: float = option(0.1, "λ, the weight of both losses. 0 leaves out the second phase", ge=0)
-        temperature: float = option(0.005, "T: a lower one trusts only the surest pseudo-outcomes", gt=0)
+        temperature: float = option(1.0, "T: a lower one trusts only the surest pseudo-outcomes", gt=0)
         delta: float = option(0.05, "δ, how far a dose counts as near", gt=0, le=1)
         neighbours: int = option(64, "Most rows in a neighbourhood; a larger one is sampled", ge=1, le=5000)
-        rate: float = option(0.002, "Learning rate of the second phase", gt=0)
+        rate: float = option(0.01, "Learning rate of the second phase", gt=0)
         batch_rows: int = option(128, "Most rows in its batches", ge=2, le=20_000)
-        wait: int = option(20, "Its patience, in epochs", ge=1)
-        epochs: int = option(100, "Its most epochs", ge=1)
+        wait: int = option(200, "Its patience, in epochs", ge=1)
+        epochs: int = option(200, "Its most epochs", ge=1)
 
     def extra_phases(self) -> Iterable[Phase]:
         own = self.options
