@@ -46,7 +46,7 @@ class Dispatcher:
         self.registry, self.read_only = registry, read_only
         self.workers = Workers(execution, registry, self._setup)
         if store is not None and execution.in_process:
-            log.info("The store is not used for fits in this process, since what it has read before cannot be known.")
+            log.info("Fits that run in this process are not stored or reused, because their inputs cannot be tracked.")
             store = None
         self.harness = registry.sources.code([FitJob.__module__])
         self.store = None if store is None else Store(store, read_only)

@@ -59,7 +59,7 @@ def render_plan(plan: Plan, dispatcher: Dispatcher, format: str, colour: bool) -
     summary = f"{count(total, 'fit')}: {total - reused:,} to compute, {reused:,} in the store."
     if timed:
         summary += (
-            f" Going by the stored replicates, {timed:,} of them will train for {seconds / 60:,.1f} core-minutes."
+            f" Judging by the stored replicates, {timed:,} of them will train for {seconds / 60:,.1f} core-minutes."
         )
     metrics = ", ".join(metric.label for metric in plan.metrics)
     return render([table, summary, f"Seed {plan.fits[0].seed if total else 0}. Metrics: {metrics}."], format, colour)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from dosebench.cli import ci, compare, estimate, export, history, listing, plugin, report, run, score, tune
+from dosebench.cli.help import Grouped
 from dosebench.cli.output import Interrupted, Notes, say
 from dosebench.errors import FitFailed, InputError, describe
 from dosebench.version import __version__
@@ -19,15 +20,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("run")(run.command)
+app.command("run", cls=Grouped)(run.command)
 app.command("list")(listing.command)
-app.command("export")(export.command)
-app.command("score")(score.command)
-app.command("report")(report.command)
+app.command("report", cls=Grouped)(report.command)
+app.command("tune", cls=Grouped)(tune.command)
+app.command("estimate", cls=Grouped)(estimate.command)
 app.command("compare")(compare.command)
 app.command("history")(history.command)
-app.command("tune")(tune.command)
-app.command("estimate")(estimate.command)
+app.command("export")(export.command)
+app.command("score")(score.command)
 app.add_typer(plugin.app, name="plugin")
 app.add_typer(ci.app, name="ci")
 
@@ -38,12 +39,17 @@ def _root(
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
     debug: Annotated[
         bool,
-        typer.Option("--debug", help="Show tracebacks; with --jobs 1, fit in this process. It may stand anywhere."),
+        typer.Option("--debug", help="Show tracebacks, after any command. With --jobs 1, fit in this process."),
     ] = False,
 ) -> None:
-    """Benchmark estimators of individual dose-response curves.
+    """Compare methods that estimate dose-response curves, or estimate your own.
 
-    Start with: dosebench run --models vcnet --regs hsic,wass
+    A dose-response curve gives the outcome that one unit, such as a patient, would have at each dose. Every command has
+    its own --help.
+
+    \b
+    Example:
+      dosebench run --models vcnet --regs hsic,wass
     """
     if version or context.invoked_subcommand is None:
         print(f"dosebench {__version__}" if version else context.get_help())

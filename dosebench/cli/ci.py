@@ -9,7 +9,7 @@ from dosebench.cli.output import emit, working
 from dosebench.reports.table import printable
 from dosebench.workers.settings import Execution
 
-app = typer.Typer(help="Set up a CI that goes red when a method gets worse.", rich_markup_mode=None)
+app = typer.Typer(help="Set up a CI that fails when a method gets worse.", rich_markup_mode=None)
 
 
 @app.command()
@@ -18,16 +18,22 @@ def init(
     *,
     models: flags.Models = None,
     datasets: flags.Datasets = None,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="Draws of each data set. [default: 8]")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", help="Random draws of each data set. [default: 8]")
+    ] = None,
     plugins: flags.Plugins = None,
     install: Annotated[
         str | None, typer.Option(metavar="REQUIREMENT", help="What pip installs dosebench from, such as a git URL.")
     ] = None,
     execution: Execution,
 ) -> None:
-    """Write a small suite of your methods, its first run and a GitHub workflow. Nothing is overwritten.
+    """Write a suite, a history and a GitHub workflow.
 
-    Example, at the top of your repository: dosebench ci init --models my-model
+    Run it at the top of your repository. It fits your methods once, as the first baseline, and overwrites nothing.
+
+    \b
+    Example:
+      dosebench ci init --models my-model --plugin my_model.py
     """
     with working():
         from dosebench.gate.setup import init_ci

@@ -9,18 +9,27 @@ from dosebench.cli.output import colour, emit
 
 
 def command(
-    baseline: Annotated[str, typer.Argument(help="What to hold to: a history's directory, a results file or a suite.")],
+    baseline: Annotated[
+        str, typer.Argument(help="The earlier results: a history, a results file or a published suite.")
+    ],
     current: Annotated[str, typer.Argument(help="The results file to judge.")],
-    tolerance: Annotated[float, typer.Option(metavar="FRACTION", help="A loss up to this is no regression.")] = 0.05,
-    strict: Annotated[bool, typer.Option("--strict", help="Fail on inconclusive changes too.")] = False,
+    tolerance: Annotated[float, typer.Option(metavar="FRACTION", help="Allow a loss of up to this fraction.")] = 0.05,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on a larger loss even if it may be chance.")] = False,
     fail_ungated: Annotated[bool, typer.Option("--fail-ungated", help="Fail if a method has no baseline.")] = False,
-    metrics: Annotated[flags.List, typer.Option(metavar="NAMES", help="[default: those the baseline shows]")] = None,
+    metrics: Annotated[
+        flags.List, typer.Option(metavar="NAMES", help="Metrics to judge. [default: those that the baseline shows]")
+    ] = None,
     format: flags.Format = "table",
 ) -> int:
-    """Fail if a method got worse: a gate for CI.
+    """Fail if a method got worse than it was.
 
-    Exit 1: a metric is worse by more than the tolerance and significantly so, a replicate has blown up, or a fit of
-    the baseline is now failed or missing. Exit 2: nothing is comparable, or the data differs.
+    The exit code is 1 if a score is worse by more than the tolerance and by more than chance, if one replicate is
+    several times worse, or if a fit of the baseline now fails or is missing. It is 2 if the two have nothing in common,
+    or were scored on different data.
+
+    \b
+    Example:
+      dosebench compare baseline.json current.json
     """
     from dosebench.gate.changes import render_comparison
     from dosebench.gate.compare import compare

@@ -14,10 +14,12 @@ Text = str | None
 
 @flags.executing("jobs", "devices", "workers_per_device")
 def command(
-    file: Annotated[str, typer.Argument(help="One row per unit: CSV, a workbook, Parquet, Stata, SPSS, SAS or R.")],
+    file: Annotated[
+        str, typer.Argument(help="Your table, with a row for each unit: CSV, Excel, Parquet, Stata, SPSS, SAS or R.")
+    ],
     *,
     dose: Annotated[str, typer.Option(metavar="COLUMN", help="The amount that each unit got.")],
-    outcome: Annotated[str, typer.Option(metavar="COLUMN", help="What followed.")],
+    outcome: Annotated[str, typer.Option(metavar="COLUMN", help="The result that the dose may have changed.")],
     out: Annotated[str, typer.Option(metavar="DIR", help="Where to write curve.csv, units.csv and report.html.")],
     treatment: Annotated[
         Text, typer.Option(metavar="COLUMN", help="The type of treatment, if there are several.")
@@ -25,26 +27,35 @@ def command(
     covariates: Annotated[
         flags.List, typer.Option(metavar="COLUMNS", help="Adjust for these. [default: all others]")
     ] = None,
-    ignore: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Leave these out.")] = None,
+    ignore: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Do not adjust for these.")] = None,
     categorical: Annotated[flags.List, typer.Option(metavar="COLUMNS", help="Read these as categories.")] = None,
     unify: Annotated[
         flags.List, typer.Option(metavar="COLUMNS", help="Join categories that differ by punctuation.")
     ] = None,
-    weights: Annotated[Text, typer.Option(metavar="COLUMN", help="Sampling weights.")] = None,
-    cluster: Annotated[Text, typer.Option(metavar="COLUMN", help="Rows with one value are not independent.")] = None,
-    by: Annotated[Text, typer.Option(metavar="COLUMN", help="A curve for each group, and whether they differ.")] = None,
+    weights: Annotated[Text, typer.Option(metavar="COLUMN", help="The sampling weight of each row.")] = None,
+    cluster: Annotated[
+        Text, typer.Option(metavar="COLUMN", help="Rows that share a value here, such as a patient, are related.")
+    ] = None,
+    by: Annotated[
+        Text, typer.Option(metavar="COLUMN", help="Give a curve for each group, and test whether they differ.")
+    ] = None,
     reference: Annotated[float | None, typer.Option(metavar="DOSE", help="Give differences from this dose.")] = None,
     method: Annotated[
         Text,
         typer.Option(
             metavar="NAME",
-            help="The outcome model. [default: chosen from the data]",
+            help="The model of the outcome. [default: a mixture, chosen from the data]",
             autocompletion=flags.completer("models", "regs"),
         ),
     ] = None,
-    units: Annotated[Text, typer.Option(metavar="FILE", help="Write units.csv for these rows instead.")] = None,
+    units: Annotated[
+        Text, typer.Option(metavar="FILE", help="Give individual curves for the rows of this table instead.")
+    ] = None,
     best: Annotated[
-        str, typer.Option(metavar="highest|lowest", help="Which outcome the best dose aims at.")
+        str,
+        typer.Option(
+            metavar="highest|lowest", help="Whether the best dose is that of the highest or the lowest outcome."
+        ),
     ] = "highest",
     no_band: Annotated[bool, typer.Option("--no-band", help="Leave out the 95% band.")] = False,
     bootstrap: Annotated[int, typer.Option(metavar="N", help="0 is the same as --no-band.", hidden=True)] = 20,
@@ -63,8 +74,12 @@ def command(
 ) -> None:
     """Estimate dose-response curves from your own table.
 
-    Doses and outcomes stay in your units. The result is causal only if the table holds everything that drives both
-    the dose and the outcome.
+    Doses and outcomes stay in your units. The curves show cause and effect only if the table holds everything that
+    influenced both the dose and the outcome.
+
+    \b
+    Example:
+      dosebench estimate patients.csv --dose mg --outcome response --out result
     """
     coloured = colour()
     with working():

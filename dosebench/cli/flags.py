@@ -36,28 +36,39 @@ def _names(flag: str, help: str, *topics: str) -> Any:
 
 def formats(*extra: str) -> Any:
     names = ["table", "json", "csv", "markdown", "latex", *extra]
-    return typer.Option("--format", metavar="FORMAT", help=f"{', '.join(names)}.", autocompletion=lambda: names)
+    return typer.Option("--format", metavar="FORMAT", help=f"One of {', '.join(names)}.", autocompletion=lambda: names)
 
 
 List = list[str] | None
 Suite = Annotated[
     str | None,
-    typer.Option(metavar="NAME|FILE", help="A shipped suite or a YAML file.", autocompletion=completer("suites")),
+    typer.Option(
+        metavar="NAME|FILE",
+        help="Run a suite: a shipped one, or a YAML file. Other flags override it.",
+        autocompletion=completer("suites"),
+    ),
 ]
 Models = Annotated[List, _names("--models", "Models, as in 'vcnet[lr=0.01],drnet'.", "models")]
 Regs = Annotated[List, _names("--regs", "Regularizers, as in 'none,hsic[gamma=[0.1,1]],wass+recon'.", "regs")]
 Datasets = Annotated[List, _names("--datasets", "Data sets, as in 'ihdp,synthetic[n=500]'.", "datasets")]
-Metrics = Annotated[List, _names("--metrics", "Metrics to show. The first one ranks.", "metrics")]
+Metrics = Annotated[List, _names("--metrics", "Metrics to show. Methods are ranked by the first.", "metrics")]
 Add = Annotated[List, _names("--add", "Methods to run beside the suite's, as in 'mine+hsic'.", "models", "regs")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed of the data and the training. [default: 0]")]
 Plugins = Annotated[List, typer.Option("--plugin", metavar="FILE.py", help="Load plugins from a Python file.")]
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. [default: all cores, or one per GPU]")]
-Devices = Annotated[List, typer.Option(metavar="NAMES", help="auto, cpu, or cuda:0,cuda:1. [default: auto]")]
-PerDevice = Annotated[int | None, typer.Option(metavar="N", help="Workers on each device, instead of --jobs.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Fits to run at once. [default: all cores, or one per GPU]")
+]
+Devices = Annotated[
+    List,
+    typer.Option(metavar="NAMES", help="Where to train: auto, cpu, or a list such as cuda:0,cuda:1. [default: auto]"),
+]
+PerDevice = Annotated[
+    int | None, typer.Option(metavar="N", help="Fits to run at once on each device, instead of --jobs.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at tcp://host:8786.")]
 Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="Fail any fit that takes longer.")]
-Store = Annotated[str, typer.Option(metavar="DIR", help="Where finished fits are kept.")]
-NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the store.")]
+Store = Annotated[str, typer.Option(metavar="DIR", help="The store, where finished fits are kept for reuse.")]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Fit everything anew, and keep nothing.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the plan, and train nothing.")]
 Format = Annotated[str, formats()]
 Layout = Annotated[

@@ -10,19 +10,26 @@ from dosebench.cli.output import colour, emit, say
 
 def command(
     directory: Annotated[str, typer.Argument(help="Where the runs are kept. Commit it with your code.")],
-    add: Annotated[str | None, typer.Option(metavar="RESULTS.json", help="Add this run, with the commit.")] = None,
-    label: Annotated[str | None, typer.Option(metavar="TEXT", help="A few words on the run.")] = None,
+    add: Annotated[
+        str | None, typer.Option(metavar="RESULTS.json", help="Add this run, with the date and the commit.")
+    ] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="A few words that describe the run.")] = None,
     accept: Annotated[
-        bool, typer.Option("--accept", help="Accept a loss: compare stops holding to better runs before this one.")
+        bool, typer.Option("--accept", help="Accept a loss, so that compare ignores better runs before this one.")
     ] = False,
     format: Annotated[str | None, flags.formats("html")] = None,
     out: Annotated[
-        str | None, typer.Option(metavar="PAGE.html", help="Write here. Its suffix implies --format.")
+        str | None, typer.Option(metavar="PAGE.html", help="Write to this file, in the format of its suffix.")
     ] = None,
 ) -> None:
-    """Keep runs in a directory, and show how the methods have moved.
+    """Keep runs, and show how each method has moved.
 
-    Example: dosebench history runs --add current.json --label "wider head"
+    A history is a directory with one file for each run. `compare` takes it as a baseline.
+
+    \b
+    Examples:
+      dosebench history runs --add current.json --label "wider head"
+      dosebench history runs --out history.html
     """
     from dosebench.gate.history import history
 

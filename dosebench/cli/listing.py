@@ -16,12 +16,24 @@ def _complete_name(context: typer.Context, incomplete: str) -> list[str]:
 
 
 def command(
-    topic: Annotated[str | None, typer.Argument(help=", ".join(_TOPICS), autocompletion=lambda: _TOPICS)] = None,
-    name: Annotated[str | None, typer.Argument(help="One to describe in full.", autocompletion=_complete_name)] = None,
+    topic: Annotated[
+        str | None, typer.Argument(help=f"One of {', '.join(_TOPICS)}.", autocompletion=lambda: _TOPICS)
+    ] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="A name to describe in full.", autocompletion=_complete_name)
+    ] = None,
     plugins: flags.Plugins = None,
     format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="table, json or markdown.")] = "table",
 ) -> None:
-    """Show what can be named, or one name's options."""
+    """List the models, data sets and other names.
+
+    Given one name, this describes it and its options.
+
+    \b
+    Examples:
+      dosebench list
+      dosebench list models vcnet
+    """
     coloured = colour()
     with working():
         from dosebench.benchmark.catalog import catalog, topic_of

@@ -17,10 +17,17 @@ _KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
 def new(
     directory: Annotated[str, typer.Argument(help="Where to write it. The plugin is named after it.")],
     kind: Annotated[
-        str, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS), autocompletion=lambda: _KINDS)
+        str, typer.Option("--kind", metavar="KIND", help=f"One of {', '.join(_KINDS)}.", autocompletion=lambda: _KINDS)
     ] = "estimator",
 ) -> None:
-    """Write a small installable package with a working plugin and its test."""
+    """Write a package with a working plugin.
+
+    It installs and passes its test as it is, so you can edit it step by step.
+
+    \b
+    Example:
+      dosebench plugin new my-model
+    """
     from dosebench.authoring.scaffold import new_plugin
 
     made = new_plugin(directory, kind)
@@ -43,7 +50,14 @@ def check(
     ],
     plugins: flags.Plugins = None,
 ) -> int:
-    """Run the conformance kit on a plugin. Each failure says how to mend it."""
+    """Check a plugin for common mistakes.
+
+    Each check that fails says how to mend the plugin.
+
+    \b
+    Example:
+      dosebench plugin check my-model --plugin my_model.py
+    """
     with working():
         from dosebench.authoring.check import run_checks
 

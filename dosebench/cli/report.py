@@ -16,16 +16,28 @@ def command(
     layout: flags.Layout = "boards",
     methods: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these methods.")] = None,
     datasets: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these data sets.")] = None,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="Cut every row to its first N.")] = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Use only the first N replicates.")] = None,
     rename: Annotated[flags.List, typer.Option(metavar="OLD=NEW", help="Show a method or data set as NEW.")] = None,
     caption: Annotated[str | None, typer.Option(metavar="TEXT", help="The caption of the LaTeX table.")] = None,
-    label: Annotated[str | None, typer.Option(metavar="KEY", help="Its label. [default: tab:dosebench]")] = None,
-    math: Annotated[bool, typer.Option("--math", help="In LaTeX, set $...$ in new names and the caption.")] = False,
+    label: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The label of the LaTeX table. [default: tab:dosebench]")
+    ] = None,
+    math: Annotated[bool, typer.Option("--math", help="Set $...$ in new names and the caption as a formula.")] = False,
     metrics: flags.Metrics = None,
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write here. Its suffix implies --format.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write to this file, in the format of its suffix.")
+    ] = None,
     plots: Annotated[str | None, typer.Option(metavar="DIR", help="Save every plot as PNG, SVG and PDF.")] = None,
 ) -> None:
-    """Render results, merging them if there are several."""
+    """Show saved results as tables, plots or a web page.
+
+    Several files are merged into one leaderboard. Nothing is trained.
+
+    \b
+    Examples:
+      dosebench report field --out field.html
+      dosebench report field --layout matrix --methods gp,vcnet --out table.tex
+    """
     from dosebench.reports.report import report
 
     view: dict[str, Any] = {"methods": methods, "datasets": datasets, "replicates": replicates, "rename": rename}

@@ -20,25 +20,39 @@ def command(
     metrics: flags.Metrics = None,
     add: flags.Add = None,
     against: Annotated[
-        str | None, typer.Option(metavar="SUITE|FILE", help="Fit only your methods, and show them among these results.")
+        str | None,
+        typer.Option(
+            metavar="SUITE|FILE", help="Fit only your methods, and rank them among these results, such as field."
+        ),
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="With --against, print every table.")] = False,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="Draws of each data set. [default: 5]")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", help="Random draws of each data set. [default: 5]")
+    ] = None,
     seed: flags.Seed = None,
-    training_seed: Annotated[int, typer.Option(metavar="N", help="Change the training's seeds, not the data.")] = 0,
+    training_seed: Annotated[
+        int, typer.Option(metavar="N", help="Train with other random numbers on the same data.")
+    ] = 0,
     plugins: flags.Plugins = None,
     execution: Execution,
     store: flags.Store = DEFAULT_STORE,
     no_cache: flags.NoCache = False,
     dry_run: flags.DryRun = False,
-    out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write the results file.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE.json", help="Save the results, for report and compare.")
+    ] = None,
     format: flags.Format = "table",
     layout: flags.Layout = "boards",
 ) -> int:
     """Train and score methods, and print the leaderboard.
 
-    NAMES is a comma list, or the flag repeated. Options go in brackets, and a list of values sweeps. By default the
-    paper's four models run on its three data sets. Flags override the suite.
+    Without flags, this fits gps, mlp, drnet and vcnet to synthetic, ihdp and news. `dosebench list` shows all names.
+    NAMES is a list with commas. A name's options go in brackets, and a list of values runs each of them.
+
+    \b
+    Examples:
+      dosebench run --models vcnet,gp --datasets il2 --out results.json
+      dosebench run --models vcnet --regs 'none,hsic[gamma=[0.1,1,10]]'
     """
     names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     names |= {"replicates": replicates, "seed": seed}

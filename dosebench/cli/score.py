@@ -9,9 +9,7 @@ from dosebench.cli.output import colour, emit, working
 
 
 def command(
-    directory: Annotated[
-        str, typer.Argument(help="From `export --replicates`, with each one's predictions.csv added.")
-    ],
+    directory: Annotated[str, typer.Argument(help="The directory of tasks, each with its predictions.csv.")],
     dataset: Annotated[
         str,
         typer.Option(
@@ -19,16 +17,21 @@ def command(
         ),
     ],
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="What to call the method.")],
-    out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write the results file.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="As it was exported.")] = 0,
+    out: Annotated[str | None, typer.Option(metavar="FILE.json", help="Save the results here.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed that the tasks were exported with.")] = 0,
     metrics: flags.Metrics = None,
     plugins: flags.Plugins = None,
-    decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="The files' decimal mark.")] = None,
     format: flags.Format = "table",
 ) -> None:
-    """Score predictions from a program in any language.
+    """Score predictions that another program made.
 
-    The results merge with those of `run`, and pass through `compare` like them.
+    Write the tasks with `export --replicates`, and add a predictions.csv to each. `report` and `compare` take the
+    results like those of `run`.
+
+    \b
+    Example:
+      dosebench score tasks --dataset ihdp --name my-method --out mine.json
     """
     coloured = colour()
     with working():

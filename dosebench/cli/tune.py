@@ -16,9 +16,12 @@ def command(
     *,
     out: Annotated[str | None, typer.Option(metavar="SUITE.yaml", help="The suite to write. [required]")] = None,
     select: Annotated[
-        str, typer.Option(metavar="factual|oracle", help="Choose by validation error, or by the true MISE.")
+        str,
+        typer.Option(metavar="factual|oracle", help="Choose by the validation error, or by the true error."),
     ] = "factual",
-    budget: Annotated[int | None, typer.Option(metavar="N", help="Most settings per method. [default: all]")] = None,
+    budget: Annotated[
+        int | None, typer.Option(metavar="N", help="Try at most N settings for each method. [default: all]")
+    ] = None,
     finalists: Annotated[
         int | None, typer.Option(metavar="N", help="After one replicate, keep at most the N best and the defaults.")
     ] = None,
@@ -30,7 +33,7 @@ def command(
     add: flags.Add = None,
     replicates: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Most replicates a setting runs on. [default: 10, and 20 more if in doubt]"),
+        typer.Option(metavar="N", help="Use at most N replicates. [default: 10, and 20 more if in doubt]"),
     ] = None,
     seed: flags.Seed = None,
     plugins: flags.Plugins = None,
@@ -40,9 +43,14 @@ def command(
     dry_run: flags.DryRun = False,
     format: flags.Format = "table",
 ) -> int:
-    """Race each method's settings, and write a suite for `run`.
+    """Search for each method's best settings.
 
-    The search uses replicates that evaluation never sees. An option typed in brackets is fixed, not searched.
+    The result is a suite file for `run`. The search uses replicates that no leaderboard uses. An option that you type
+    in brackets stays as you typed it.
+
+    \b
+    Example:
+      dosebench tune --models vcnet --datasets ihdp --budget 20 --out tuned.yaml
     """
     names: dict[str, Any] = {
         "models": models,

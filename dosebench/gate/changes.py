@@ -84,11 +84,11 @@ def _document(comparison: Comparison) -> list[Table | str]:
             for d in differences
             if d.blown_up
         ]
-        notes += [
-            f"{d.method} was judged on {d.metric} against the run of {d.reference}."
+        notes += dict.fromkeys(
+            f"{d.method} is worse than it was in the run of {d.reference}."
             for d in differences
             if d.reference and d.verdict == "regressed"
-        ]
+        )
         blocks.append(Table(title, header, [_row(d) for d in differences], "llrrrrl", notes))
     if comparison.losses:
         lost: list[Line] = [
@@ -98,7 +98,9 @@ def _document(comparison: Comparison) -> list[Table | str]:
             Table("Fits of the baseline without a score now", ["dataset", "method", "fits", "now"], lost, "llrl")
         )
     if any(d.reference for d in comparison.differences):
-        blocks.append("Before is the best run since the last --accept, or the last run where that shows a loss better.")
+        blocks.append(
+            "'before' is the best run since the last --accept, or the latest run if that shows a loss more clearly."
+        )
     tally = [f"{number} {verdict}" for verdict in _ORDER if (number := comparison.count(verdict))]  # type: ignore[arg-type]
     if comparison.losses:
         tally.insert(0, count(sum(loss.fits for loss in comparison.losses), "fit") + " lost")
@@ -116,7 +118,7 @@ def _ungated(comparison: Comparison) -> list[Table]:
         datasets.setdefault(method, []).append(dataset)
     rows: list[Line] = [[Cell(method, alarm=True), first_few(own, 6)] for method, own in datasets.items()]
     notes = [f"And {len(rows) - MAX_UNGATED:,} more."] if rows[MAX_UNGATED:] else []
-    notes.append("No loss of theirs can be seen. Make this run the baseline, or add it to the history.")
+    notes.append("The gate cannot tell if they get worse. Make this run the baseline, or add it to the history.")
     title = "UNGATED: these methods have no baseline"
     return [Table(title, ["method", "on"], rows[:MAX_UNGATED], notes=notes)] if rows else []
 

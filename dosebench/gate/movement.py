@@ -79,7 +79,7 @@ class Movement:
         runs, last = self.timeline.runs, self.last
         text = f"{count(len(runs), 'run')}. The last is {_described(last)}."
         if runs[self.timeline.accepted].accepted:
-            text += f" The gate holds to the runs since {_described(runs[self.timeline.accepted])}, which was accepted."
+            text += f" The gate uses the runs since {_described(runs[self.timeline.accepted])}, which was accepted."
         damaged = [f"Warning: {_short(text, 400)}" for text in self.timeline.damaged[:MAX_STEPS]]
         if len(self.timeline.damaged) > MAX_STEPS:
             damaged.append(f"{len(self.timeline.damaged) - MAX_STEPS:,} more files were left out.")
@@ -139,9 +139,9 @@ class Movement:
             change = Cell(percent(step.change.value), step.change.value, strong=not worse, alarm=worse)
             rows.append([_described(run), _short(dataset), _short(method), change])
         if not rows:
-            return "No method has stepped clearly from one run to the next."
+            return "No method has changed clearly from one run to the next."
         return Table(
-            "Steps, the latest first", ["run", "data set", "method", "change"], rows, "lllr", _rest(every, most)
+            "Clear changes, the latest first", ["run", "data set", "method", "change"], rows, "lllr", _rest(every, most)
         )
 
     def run_table(self) -> Table:

@@ -59,12 +59,12 @@ def board_tables(boards: list[Board], results: Results) -> list[Table | str]:
         return ["There are no fits in these results."]
     blocks: list[Table | str] = [_table(board, results.metrics) for board in boards]
     if any(board.replicates > 1 for board in boards):
-        blocks.append(f"Mean ± sd over replicates. {legend()}")
+        blocks.append(f"Scores are the mean ± sd over replicates. {legend()}")
     else:
-        blocks.append("* best. With one replicate there is no spread and no test.")
+        blocks.append("* marks the best method. With one replicate there is no spread and no test.")
     rows = [(row, board) for board in boards for row in board.rows]
     if any(row.ok < board.replicates for row, board in rows):
-        blocks.append("A row that lacks some replicates is not ranked: its mean is not comparable.")
+        blocks.append("A row that lacks some replicates is not ranked, because its mean is not comparable.")
     if fewer := [row.ok for row, board in rows if 0 < row.ok < board.replicates and not row.failed + row.skipped]:
         blocks.append(f"`report --replicates {min(fewer)}` cuts every row to the first {min(fewer)}.")
     if any(row.elsewhere for row, _ in rows):
@@ -122,7 +122,7 @@ def _tuning(tuned: dict[str, Any]) -> str:
     select = tuned.get("select")
     criterion = "true error, which no real study has" if select == "oracle" else "validation error"
     budget = f"up to {tuned['budget']} settings" if tuned.get("budget") else "the full grid"
-    return f"{select}: chosen from {budget} by {criterion}."
+    return f"The options of a row marked {select} were chosen from {budget}, by {criterion}."
 
 
 def decomposition(results: Results) -> list[Table]:

@@ -8,7 +8,7 @@ from dosebench.results.overview import Overview, Standing
 MAX_RIVALS = 40
 RELATIVE = "to best"
 RELATIVE_NOTE = (
-    f"{RELATIVE}: the geometric mean, over data sets, of how many times worse than the best a method is there."
+    f"'{RELATIVE}' is how many times worse a method is than the best one, as a geometric mean over the data sets."
 )
 
 
@@ -43,7 +43,10 @@ def gap_notes(overview: Overview) -> list[str]:
     if not short:
         return []
     listed = ", ".join(short[:5]) + (f", and {len(short) - 5} more" if len(short) > 5 else "")
-    return [f"A method without a rank on a data set counts as last there, and its brackets leave it out: {listed}."]
+    return [
+        f"Some methods have no rank on some data sets: {listed}. "
+        "Each counts as last there in its mean rank, and a figure in brackets covers only their other data sets."
+    ]
 
 
 def standings_table(overview: Overview) -> Table:
@@ -80,7 +83,7 @@ def wins_table(overview: Overview) -> Table:
         [Cell(place, int(place)), own.method, *(cell(own.method, other.method) for other in rivals)]
         for place, own in zip(places, rivals, strict=True)
     ]
-    note = "The data sets on which the row is significantly better than the method with the column's number."
+    note = "Each cell counts the data sets on which the row's method is clearly better than the column's."
     return Table(
         "Who beats whom", ["#", "method", *places], rows, "rl" + "r" * len(rivals), [note], range(2, 2 + len(rivals))
     )

@@ -35,15 +35,44 @@ def report(
     label: str | None = None,
     math: bool = False,
 ) -> str:
-    """Merge results, results files or published suites, and render them as table, json, csv, markdown, latex or html.
+    """Merge results, and show them as tables or as a web page.
 
-    `methods`, `datasets` and `replicates` keep only some fits, and `rename` maps labels to the names to show.
+    Parameters
+    ----------
+    *results
+        `Results`, results files or the names of published suites.
+    format
+        "table", "json", "csv", "markdown", "latex" or "html". By default it follows the suffix of `out`.
+    metrics
+        The metrics to show. Methods are ranked by the first.
+    out
+        A file to write the text to.
+    plots
+        A directory in which to save every plot as PNG, SVG and PDF.
+    colour
+        Whether a table gets a terminal's colours.
+    layout
+        "boards" gives a table for each data set. "matrix" gives one, with methods down and data sets across.
+    methods, datasets, replicates
+        Show only these methods, these data sets or the first so many replicates.
+    rename
+        New names for methods or data sets, as a dict or as "OLD=NEW".
+    caption, label
+        The caption and the label of the LaTeX table. Either implies the matrix layout.
+    math
+        Whether LaTeX sets what stands between dollar signs, in new names and the caption, as a formula.
 
-    `caption` and `label` are those of the LaTeX table, and imply the matrix layout. With `math`, what stands between
-    dollar signs in a new name or the caption is set as a formula in LaTeX.
+    Returns
+    -------
+    str
+        The text of the report.
 
-    The text is returned, and written to `out` if that is given. `plots` is a directory in which to save every plot
-    as PNG, SVG and PDF.
+    Examples
+    --------
+    >>> import dosebench
+    >>> text = dosebench.report("ci", layout="matrix", format="markdown", rename={"vcnet": "VCNet"})
+    >>> "| VCNet |" in text
+    True
     """
     format, layout = choose_format(format, out, html=True), choose_layout(layout)
     for_paper = caption is not None or label is not None

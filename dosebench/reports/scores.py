@@ -6,10 +6,10 @@ from dosebench.reports.table import Cell, figure
 from dosebench.results.leaderboard import MARGIN, Row
 
 ELSEWHERE = "~"
-ELSEWHERE_NOTE = f"{ELSEWHERE} timed on another machine, or published."
+ELSEWHERE_NOTE = f"{ELSEWHERE} marks a time that was published, or measured on another machine."
 SIGNS = {"best": "*", "tied": "=", "unclear": "?"}
 MEANINGS = {"best": "best", "tied": f"as good, to within {MARGIN:.0%}", "unclear": "too few replicates to say"}
-METHOD = "paired t-tests at 5%, Holm"
+METHOD = "paired t-tests at 5%, with Holm's correction"
 
 
 def score_column(rows: Sequence[Row | None], metric: str, spread: bool = True) -> list[Cell]:
@@ -43,4 +43,7 @@ def time_cell(seconds: float | None, elsewhere: bool) -> Cell:
 
 
 def legend() -> str:
-    return "; ".join(f"{SIGNS[mark]} {meaning}" for mark, meaning in MEANINGS.items()) + f" ({METHOD})."
+    return (
+        f"* marks the best method, = one that is within {MARGIN:.0%} of it, "
+        f"and ? one that needs more replicates to tell. The others are worse, by {METHOD}."
+    )

@@ -133,7 +133,9 @@ class Search:
         if isinstance(outcome, Failure):
             candidate.failure = outcome
         elif outcome.validation_error is None:
-            candidate.failure = Failure("it has no individual curves, by whose error to choose", skipped=True)
+            candidate.failure = Failure(
+                "it gives no individual curves, and tuning chooses by their error", skipped=True
+            )
         else:
             true_error = outcome.scores.get(self.oracle[0].part.score_key) or 0.0
             candidate.errors.append(outcome.validation_error if self.select == "factual" else true_error)

@@ -63,7 +63,8 @@ def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> 
         for row in tuned
     ]
     note = (
-        "gain: over the defaults, on the replicates that chose the setting. Without clear evidence the defaults stay."
+        "The gain is how much lower the error is than with the defaults, on the replicates that chose the setting. "
+        "The defaults stay unless another setting is clearly better."
     )
     criterion = "true sqrt_mise (oracle)" if select == "oracle" else "validation error (factual)"
     return render([Table(f"Settings chosen by {criterion}", header, rows, "lllrrrr", [note])], format, colour)

@@ -151,7 +151,7 @@ def test_fits_in_the_callers_process_bypass_the_store_and_leave_import_alone(cap
     with ThreadPoolExecutor(2) as threads:
         runs = list(threads.map(run, ["one", "two"], [1, 2]))
     assert [(len(found.fits), found.failed) for found in runs] == [(2, [])] * 2 and builtins.__import__ is importer
-    assert not Path(".dosebench").exists() and "The store is not used" in caplog.text
+    assert not Path(".dosebench").exists() and "are not stored or reused" in caplog.text
 
 
 def test_each_copy_of_a_project_is_held_to_its_own_files(cli):

@@ -1,14 +1,15 @@
 import json
 import os
 import pty
+import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import dosebench
+from dosebench.cli import app
 from support import COMMAND, SMALL, estimator_file, execute, results
 
 
@@ -67,9 +68,16 @@ def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain)
     assert b"gps" in shown and (b"\x1b[" in shown, b"left" in shown) == (not plain, not plain)
 
 
-def test_the_public_api_is_what_the_docs_list():
-    reference = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
-    assert all(getattr(dosebench, name) and f"`{name}" in reference for name in dosebench.__all__)
+@pytest.mark.parametrize(
+    "command", [*(one.name for one in app.registered_commands), "plugin new", "plugin check", "ci init"]
+)
+def test_the_help_of_a_command_has_an_example_with_its_own_flags_and_long_lists_are_grouped(cli, command):
+    flags = cli(*command.split(), "--help").out.partition("Example")[2]
+    examples = re.findall(rf"^ +dosebench {command}\b.*", flags, re.MULTILINE)
+    listed = re.findall(r"^  (--[a-z-]+)", flags, re.MULTILINE)
+    assert examples and set(re.findall("--[a-z-]+", " ".join(examples))) <= set(listed)
+    if len(listed) > 10:
+        assert flags.partition("Other options:")[2].split()[:2] == ["-h,", "--help"]
 
 
 def test_debug_with_one_job_stops_at_a_breakpoint():

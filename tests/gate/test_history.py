@@ -78,7 +78,7 @@ def test_runs_on_other_data_are_not_held_against_the_new():
     add(results({"m": BASE}, data=[1.0]))
     with pytest.raises(dosebench.InputError, match="different data"):
         passes(results({"m": BASE * 2}, data=[2.0]))
-    assert "No method has stepped" in add(results({"m": BASE * 2}, data=[2.0]))
+    assert "No method has changed" in add(results({"m": BASE * 2}, data=[2.0]))
     assert passes(results({"m": BASE * 2}, data=[2.0]))
 
 

@@ -49,7 +49,7 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
     Path("seen").unlink()
     done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json")
     assert len(tuned_on) == 10 and not tuned_on & set(Path("seen").read_text().split())
-    assert f"{select}: chosen from the full grid" in done.out
+    assert f"marked {select} were chosen from the full grid" in done.out
     marks = {
         fit["method"]: fit.get("tuned", {}).get("select") for fit in json.loads(Path("r.json").read_text())["fits"]
     }

@@ -67,7 +67,7 @@ class Reuse:
         if causes:
             self._say_once(_explanation(causes))
         elif len(found) < len(fits) and self.store.predates_inputs():
-            self._say_once("The store's fits are kept but not reused: the release that made them ran other code.")
+            self._say_once("The store's fits are kept but not reused, because an older release made them.")
         return found
 
     def _planned_inputs(self, fit: Fit) -> Inputs:

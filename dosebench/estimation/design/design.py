@@ -105,9 +105,7 @@ class Design:
         if causes:
             self.notes.append(f"Dropped {(~kept).sum():,} of {len(kept):,} rows: {', '.join(causes)}.")
         if unobserved:
-            self.notes.append(
-                f"Rows that teach nothing but still count in the population: {unobserved:,} without '{roles.outcome}'."
-            )
+            self.notes.append(f"Rows that count only in the population: {unobserved:,} without '{roles.outcome}'.")
         return kept
 
     def _check_variation(self, by_type: list[Floats], y: Floats) -> None:

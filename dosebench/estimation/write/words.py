@@ -172,7 +172,7 @@ class Words:
         own, baseline = (number(error, found.error) for error in (found.error, found.baseline_error))
         text = f"Held-out error (RMSE): {own}, against {baseline} for a curve that ignores the covariates."
         if found.error >= found.baseline_error:
-            text += " They do not help to predict the outcome."
+            text += " The covariates do not help to predict the outcome."
         return text
 
     def thin_overlap(self) -> list[str]:

@@ -1,0 +1,54 @@
+"""`--help` with the flags of the long commands under headings."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+OTHERS = "Other options"
+_FITTING = {
+    "Where fits run": "jobs devices workers_per_device scheduler timeout",
+    "Reusing finished fits": "store no_cache",
+}
+# For each command, the names of its parameters under each heading.
+HEADINGS = {
+    "run": {
+        "What to run": "suite models regs datasets metrics add against replicates seed training_seed plugins",
+        "Output": "out format layout full dry_run",
+        **_FITTING,
+    },
+    "tune": {
+        "What to tune": "suite models regs datasets metrics add seed plugins",
+        "The search": "select budget finalists replicates",
+        "Output": "out format dry_run",
+        **_FITTING,
+    },
+    "report": {
+        "What to show": "methods datasets replicates metrics rename",
+        "Output": "out format layout plots",
+        "LaTeX": "caption label math",
+    },
+    "estimate": {
+        "Required": "dose outcome out",
+        "What the columns are": "treatment covariates ignore categorical unify weights cluster",
+        "What to estimate": "by reference best units no_band",
+        "How to fit": "method seed plugins jobs devices workers_per_device",
+        "How to read the file": "encoding delimiter decimal header_row sheet missing",
+    },
+}
+
+
+class Grouped(TyperCommand):
+    """Typer groups flags only with rich's markup on, which would swallow the brackets in our examples."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups = HEADINGS[self.name or ""]
+        heading_of = {name: heading for heading, names in groups.items() for name in names.split()}
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in ("Arguments", *groups, OTHERS)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                is_argument = parameter.param_type_name == "argument"
+                sections["Arguments" if is_argument else heading_of.get(parameter.name or "", OTHERS)].append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
