@@ -10,15 +10,47 @@ from pathlib import PurePath
 
 
 class InputError(Exception):
-    """Bad usage or input. The command line prints the message as one line and exits with 2."""
+    """Bad usage or input. A plugin may raise it too. The command line prints the message and exits with 2.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> try:
+    ...     dosebench.run(models="vcnte")
+    ... except dosebench.InputError as error:
+    ...     print(error)
+    Unknown model 'vcnte'. Did you mean 'vcnet'?
+    """
 
 
 class FitFailed(Exception):
-    """A fit that a result cannot do without has failed. The command line exits with 1."""
+    """A fit that `estimate` needs has failed. The command line exits with 1. `run` records failures instead.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> table = dosebench.export("synthetic[n=200]")
+    >>> try:
+    ...     dosebench.estimate(table, dose="dose", outcome="y", ignore="mu,split", method="mlp[lr=1e9]", jobs=1)
+    ... except dosebench.FitFailed as error:
+    ...     print("diverged" in str(error))
+    True
+    """
 
 
 class Skip(Exception):
-    """Raised by a model or a metric that does not apply. The message is recorded as the reason."""
+    """Raised by a model or a metric that does not apply. The message is recorded as the reason.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> class Width(dosebench.Metric):
+    ...     name = "width"
+    ...     def score(self, curves):
+    ...         if curves.representation() is None:
+    ...             raise dosebench.Skip("the model has no representation")
+    ...         return curves.representation().shape[1]
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -11,7 +11,16 @@ T = TypeVar("T")
 
 
 class Training(Protocol):
-    """The network as it stands. Without gradients it answers in evaluation mode, and learns nothing from the query."""
+    """The network in training, as `batch.training` gives it.
+
+    Without gradients it answers in evaluation mode, and learns nothing from the query.
+
+    Examples
+    --------
+    >>> def penalty(self, batch, representation, prediction):
+    ...     warmed_up = batch.training.epoch >= 10
+    ...     return warmed_up * representation.square().mean()
+    """
 
     @property
     def rows(self) -> "Batch":
@@ -23,10 +32,10 @@ class Training(Protocol):
 
     @property
     def epoch(self) -> int:
-        """Counted from 0 in each phase."""
+        """The current epoch, counted from 0 in each phase."""
 
     def represent(self, x: Tensor) -> Tensor:
-        """(n, covariates) -> (n, width)."""
+        """(n, width): the representation φ(x) of covariates of the shape (n, covariates)."""
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
         """(n,): standardised outcomes at (n,) doses in [0, 1], differentiable in the representation and the dose."""
@@ -34,19 +43,31 @@ class Training(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Training rows on the fit's device, sorted by treatment type. The same batches come back in every epoch."""
+    """Training rows on the fit's device, sorted by treatment type. The same batches come back in every epoch.
+
+    Examples
+    --------
+    >>> import dosebench, torch
+    >>> batch = dosebench.Batch(torch.ones(2, 3), torch.zeros(2).long(), torch.tensor([0.25, 0.75]), torch.zeros(2))
+    >>> def dose_gaps(batch):
+    ...     return (batch.dose[:, None] - batch.dose).abs()
+    >>> batch.cached(dose_gaps) is batch.cached(dose_gaps)
+    True
+    """
 
     x: Tensor
-    """(n, covariates), scaled by the training range."""
+    """(n, covariates): the covariates, scaled by their training range."""
     treatment: Tensor
-    """(n,) integers."""
+    """(n,): the type of each row, counted from 0."""
     dose: Tensor
-    """(n,) in [0, 1]."""
+    """(n,): the doses, in [0, 1]."""
     y: Tensor
-    """(n,), standardised."""
+    """(n,): the outcomes, standardised."""
     treatments: int = 1
+    """The number of treatment types."""
     _: KW_ONLY
     training: Training = field(default=None, repr=False)  # type: ignore[assignment]  # only the harness can supply it
+    """The `Training` that is under way."""
     positions: Tensor | None = None
     """(n,): where each row is in `training.rows`. None for validation rows."""
     counts: Sequence[int] = ()

@@ -16,7 +16,17 @@ Integers = NDArray[np.int64]
 
 
 class Options(pydantic.BaseModel):
-    """Base of a plugin's nested `Options` class: a pydantic model in which every field has a default."""
+    """The base of a plugin's nested `Options` class: a pydantic model in which every field has a default.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> class Mine(dosebench.Estimator):
+    ...     class Options(dosebench.Options):
+    ...         depth: int = 3
+    >>> Mine(depth=5).options.depth
+    5
+    """
 
     model_config = pydantic.ConfigDict(
         extra="forbid",
@@ -30,7 +40,30 @@ class Options(pydantic.BaseModel):
 
 
 def option(default: Any = ..., help: str = "", **limits: Any) -> Any:
-    """An option with a help text and pydantic's limits: `option(0.1, "Step size", gt=0)`."""
+    """Declare an option with a help text and limits, which are checked before any training.
+
+    Parameters
+    ----------
+    default
+        Its value when the user gives none.
+    help
+        What `dosebench list` says of it.
+    **limits
+        Any of pydantic's limits, such as `gt=0` or `le=100`.
+
+    Returns
+    -------
+    Any
+        A pydantic field, to assign in an `Options` class.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> class Options(dosebench.Options):
+    ...     lr: float = dosebench.option(0.1, "Step size", gt=0)
+    >>> Options().lr
+    0.1
+    """
     return pydantic.Field(default, description=help or None, **limits)
 
 
@@ -38,14 +71,17 @@ class Component:
     """A plugin class. The first line of its docstring is its summary."""
 
     name: ClassVar[str]
+    """What users type. It may have letters, digits, `_`, `-` and `.`."""
     kind: ClassVar[str]
     citation: ClassVar[str] = ""
+    """The source of the method or the data, which reports show."""
     grid: ClassVar[Mapping[str, Sequence[Any]]] = {}
     """For some options, the values that `tune` samples from."""
     authors_setting: ClassVar[Mapping[str, Any]] = {}
     """The options that its authors' own code runs with, where they are not the defaults. `tune` always tries them."""
 
     options: Any
+    """The values of the options that the nested class `Options` declares."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__()

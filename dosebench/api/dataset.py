@@ -14,10 +14,24 @@ Origin = Literal["measured", "mechanistic", "invented"]
 
 
 class Dataset(Component):
-    """Covariates, a way to assign treatments and doses, and the noise-free response μ(x, w, s).
+    """The base of a generator of data whose true curves are known.
 
-    Each replicate gets a new instance, on which the harness calls `covariates`, `prepare`, `assign`,
-    `response` and `draw_outcomes` in that order. Subsampling, assignment modes and the split are the harness's.
+    Each replicate gets a new instance, on which dosebench calls `covariates`, `prepare`, `assign`, `response` and
+    `draw_outcomes` in that order. dosebench supplies the split, and the options `n`, `noise` and `assignment`.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> class Slopes(dosebench.Dataset):
+    ...     name = "slopes"
+    ...     def covariates(self, rng):
+    ...         return rng.uniform(size=(500, 2))
+    ...     def assign(self, x, rng):
+    ...         return 0, rng.beta(1 + 3 * x[:, 0], 2)
+    ...     def response(self, x, treatment, dose):
+    ...         return x[:, 0] + x[:, 1] * dose
+    >>> dosebench.export(Slopes).shape
+    (500, 7)
     """
 
     kind = "dataset"
@@ -38,7 +52,7 @@ class Dataset(Component):
         )
 
     def covariates(self, rng: np.random.Generator) -> Floats:
-        """Units × covariates. If there are more rows than the option `n`, the harness subsamples them."""
+        """Units × covariates. If there are more rows than the option `n`, dosebench subsamples them."""
         raise NotImplementedError(f"{type(self).__name__} must define covariates(self, rng)")
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
@@ -59,5 +73,5 @@ class Dataset(Component):
         return mu + self.options.noise * rng.normal(size=len(mu))
 
     def files(self) -> Sequence[Path]:
-        """Optional: files that the generator reads, so that stored fits lapse when one changes."""
+        """Optional: files that the generator reads, so that its fits are redone when one changes."""
         return ()

@@ -12,7 +12,19 @@ from dosebench.api.component import Floats
 
 @dataclass(frozen=True)
 class DoseRange:
-    """The least and the most dose, in a generator's own units."""
+    """The least and the most dose of a data set, in its own units.
+
+    Parameters
+    ----------
+    low, high
+        The ends of the range.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> dosebench.DoseRange(10, 50).to_unit(np.array([10, 20, 50]))
+    array([0.  , 0.25, 1.  ])
+    """
 
     low: float
     high: float
@@ -22,9 +34,11 @@ class DoseRange:
             raise ValueError(f"a DoseRange needs finite ends, the lower first, not {self.low} and {self.high}")
 
     def to_unit(self, dose: Floats) -> Floats:
+        """Scale doses to [0, 1], as estimators see them."""
         return np.clip((dose - self.low) / (self.high - self.low), 0, 1)
 
     def from_unit(self, dose: Floats) -> Floats:
+        """Scale doses from [0, 1] back to the data set's units."""
         return np.clip(self.low + (self.high - self.low) * dose, self.low, self.high)
 
 
@@ -49,7 +63,18 @@ UNIT = DoseRange(0, 1)
 
 
 def check_doses(doses: Floats) -> None:
-    """Warn if doses that an estimator is given are not in [0, 1]."""
+    """Warn if doses are not in [0, 1], as `Observations` and the built-in estimators do.
+
+    Parameters
+    ----------
+    doses
+        The doses that an estimator was given.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> dosebench.check_doses(np.array([0.0, 0.5, 1.0]))
+    """
     if np.size(doses) and (np.min(doses) < -1e-6 or np.max(doses) > 1 + 1e-6):
         warnings.warn(
             "Low-level estimators take doses scaled to [0, 1], and may predict nonsense for others. "

@@ -14,12 +14,21 @@ from dosebench.api.predictions import checked_prediction
 
 @dataclass(frozen=True)
 class Observations:
-    """Observed rows: all that an estimator is ever given."""
+    """Observed rows, which are all that an estimator is ever given.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> len(rows.take(np.arange(10)).joined(rows))
+    110
+    """
 
     x: Floats
     """Units × covariates."""
     treatment: Integers
-    """Each unit's treatment type, in 0..treatments-1."""
+    """Each unit's treatment type, counted from 0."""
     dose: Floats
     """Each unit's dose, in [0, 1]."""
     y: Floats
@@ -46,31 +55,61 @@ class Observations:
 
 @dataclass(frozen=True)
 class PopulationCurve:
-    """The mean outcome if every unit got a dose, with a 95% band for one dose at a time. Each has one value a dose."""
+    """The mean outcome if every unit got a dose, with or without a 95% band for one dose at a time.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> mean = np.array([1.0, 2.0])
+    >>> dosebench.PopulationCurve(mean, low=mean - 0.5, high=mean + 0.5).high
+    array([1.5, 2.5])
+    """
 
     mean: Floats
+    """One value for each dose."""
     low: Floats | None = None
+    """The band's lower end at each dose."""
     high: Floats | None = None
+    """The band's upper end at each dose."""
 
 
 class Estimator(Component):
-    """Learns individual dose-response curves from observed rows."""
+    """The base of a method that learns individual curves from NumPy arrays, with any library inside.
+
+    A subclass defines `fit` and `predict`.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> class Line(dosebench.Estimator):
+    ...     name = "line"
+    ...     def fit(self, train, validation):
+    ...         self.slope, self.level = np.polyfit(train.dose, train.y, 1)
+    ...     def predict(self, x, treatment, doses):
+    ...         return np.tile(self.level + self.slope * doses, (len(x), 1))
+    >>> estimator = Line()
+    >>> estimator.fit(rows, rows)
+    >>> estimator.predict(rows.x, 0, np.array([0.0, 0.5, 1.0])).shape
+    (100, 3)
+    """
 
     kind = "model"
     takes_regularizers: ClassVar[bool] = False
     multi_treatment: ClassVar[bool] = True
-    """False has the harness skip data with several treatment types."""
+    """Set it to False if the method handles only one treatment type. Other data is then skipped."""
     prepare_by_default: ClassVar[bool] = False
-    """The default of the option `prepare`, with which the harness transforms rough data for a model."""
+    """The default of the option `prepare`, with which dosebench transforms rough data for the model."""
     cpu_only: ClassVar[bool | None] = None
-    """True gives its fits the cores even where there are GPUs. By default, true if its code never mentions a device."""
+    """Set it to True if the method needs no GPU. By default that is assumed if its code never mentions a device."""
 
     seed: int = 0
-    """Set before `fit`. Take all randomness from it."""
+    """dosebench sets it before `fit`. Take all randomness from it."""
     device: str = "cpu"
-    """Set before `fit`: the torch device that this fit may use."""
+    """The torch device that this fit may use. dosebench sets it before `fit`."""
     epochs: int | None = None
-    """Set it in `fit` to have it recorded."""
+    """Set it in `fit` to have the number of epochs recorded."""
 
     def fit(self, train: Observations, validation: Observations) -> None:
         """Learn from `train`. `validation` is for early stopping and other choices."""
@@ -90,7 +129,7 @@ class Estimator(Component):
         return np.concatenate(parts)
 
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
-        """Optional: the curve of the population that it was fitted to. One that gives this may do without `predict`."""
+        """Optional: the curve of the population that it was fitted to. With it, `predict` may be left out."""
         return None
 
     def represent(self, x: Floats) -> Floats | None:
@@ -120,7 +159,30 @@ def recorded_epochs(estimator: Estimator) -> list[tuple[float, float, str]]:
 
 
 def predict_observed(estimator: Estimator, x: Floats, treatment: Integers, dose: Floats) -> Floats:
-    """The estimate for each row at its own treatment type and dose."""
+    """Predict each row at its own treatment type and dose.
+
+    Parameters
+    ----------
+    estimator
+        A fitted estimator.
+    x, treatment, dose
+        The rows, as in `Observations`.
+
+    Returns
+    -------
+    Floats
+        One expected outcome for each row.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> estimator = dosebench.make_estimator("mean")
+    >>> estimator.fit(rows, rows)
+    >>> dosebench.predict_observed(estimator, rows.x, rows.treatment, rows.dose).shape
+    (100,)
+    """
     prediction = np.empty(len(x))
     for w in np.unique(treatment).tolist():
         own = treatment == w

@@ -18,13 +18,24 @@ _INAPPLICABLE = {
 
 @dataclass(frozen=True)
 class FixedRows:
-    """One replicate. Doses are in any units."""
+    """One replicate of a `FixedDataset`. Doses are in any units.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 50))
+    >>> split, grid = ["train"] * 40 + ["test"] * 10, np.array([0.0, 0.5, 1.0])
+    >>> curves = np.outer(x[40:], grid)
+    >>> rows = dosebench.FixedRows(x=x[:, None], dose=dose, y=x * dose, split=split, grid=grid, curves=curves)
+    """
 
     _: KW_ONLY
     x: Floats
+    """Rows × covariates."""
     dose: Floats
+    """Each row's dose."""
     y: Floats
-    """It may be NaN on test rows."""
+    """Each row's outcome. It may be NaN on test rows."""
     split: Sequence[str]
     """For each row: train, validation or test. Where none is validation, a quarter of the training rows are."""
     grid: Floats
@@ -32,11 +43,29 @@ class FixedRows:
     curves: Floats
     """Test rows × grid: μ of each, under its own treatment type."""
     treatment: Integers | int = 0
+    """Each row's treatment type, or one type for all."""
     columns: Sequence[str] = ()
+    """The names of the covariates."""
 
 
 class FixedDataset(Dataset):
-    """A benchmark that is recorded, such as another paper's files. Metrics use its grid of doses."""
+    """The base of a recorded benchmark, such as another paper's files. Metrics use its grid of doses.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> class Recorded(dosebench.FixedDataset):
+    ...     name = "recorded"
+    ...     def replicates(self):
+    ...         return 3
+    ...     def load(self, replicate):
+    ...         x, dose = np.random.default_rng(replicate).uniform(size=(2, 50))
+    ...         split, grid = ["train"] * 40 + ["test"] * 10, np.array([0.0, 0.5, 1.0])
+    ...         curves = np.outer(x[40:], grid)
+    ...         return dosebench.FixedRows(x=x[:, None], dose=dose, y=x * dose, split=split, grid=grid, curves=curves)
+    >>> len(dosebench.export(Recorded, replicate=2))
+    50
+    """
 
     class Options(Dataset.Options):
         @pydantic.model_validator(mode="after")
@@ -47,9 +76,9 @@ class FixedDataset(Dataset):
             return self
 
     def replicates(self) -> int:
-        """How many there are."""
+        """The number of replicates."""
         raise NotImplementedError(f"{type(self).__name__} must define replicates(self)")
 
     def load(self, replicate: int) -> FixedRows:
-        """One of them, counted from 0."""
+        """The `FixedRows` of one replicate, counted from 0."""
         raise NotImplementedError(f"{type(self).__name__} must define load(self, replicate)")

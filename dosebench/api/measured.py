@@ -10,23 +10,41 @@ from dosebench.api.dataset import Dataset, Origin
 
 @dataclass(frozen=True)
 class MeasuredCurves:
-    """The whole table, from which every replicate is drawn."""
+    """The whole table of a `MeasuredDataset`, from which every replicate is drawn.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, doses = np.linspace(0, 1, 40), np.array([0.0, 5.0, 10.0])
+    >>> table = dosebench.MeasuredCurves(x=x[:, None], doses=doses, curves=np.outer(x, doses))
+    """
 
     _: KW_ONLY
     x: Floats
     """Units × covariates."""
     doses: Floats
-    """In any units and any order."""
+    """The doses that every unit was measured at, in any units and any order."""
     curves: Floats
     """Units × doses: the outcomes. A unit that has a NaN is dropped."""
     columns: Sequence[str] = ()
+    """The names of the covariates."""
 
 
 class MeasuredDataset(Dataset):
-    """A benchmark whose truth is a table of curves. A subclass only defines `load`.
+    """The base of a benchmark whose truth is a table of measured curves. A subclass only defines `load`.
 
-    Each replicate shows estimators one dose per unit, and scores them on the test units' whole curves. The dose is
-    drawn from the covariates alone: units that they predict to do well tend to get less.
+    Each replicate shows estimators one dose for each unit, and scores them on the test units' whole curves.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> class Screen(dosebench.MeasuredDataset):
+    ...     name = "screen"
+    ...     def load(self):
+    ...         x, doses = np.linspace(0, 1, 40), np.array([0.0, 5.0, 10.0])
+    ...         return dosebench.MeasuredCurves(x=x[:, None], doses=doses, curves=np.outer(x, doses))
+    >>> sorted(set(dosebench.export(Screen)["dose"]))
+    [0.0, 5.0, 10.0]
     """
 
     origin: ClassVar[Origin] = "measured"
@@ -39,5 +57,5 @@ class MeasuredDataset(Dataset):
         )
 
     def load(self) -> MeasuredCurves:
-        """The table. It is asked for once a replicate, so cache what is slow to read."""
+        """The `MeasuredCurves`. It is asked for once a replicate, so cache what is slow to read."""
         raise NotImplementedError(f"{type(self).__name__} must define load(self)")

@@ -7,9 +7,19 @@ from dosebench.api.estimator import PopulationCurve
 
 
 class Curves(Protocol):
-    """The test units of one fit. Curves are computed on demand, shared between metrics and read-only."""
+    """The test units of one fit, as a metric gets them.
+
+    Curves are computed on demand. They are shared between metrics, and so are read-only.
+
+    Examples
+    --------
+    >>> def score(self, curves):
+    ...     doses = curves.uniform_doses
+    ...     return float(abs(curves.predicted(0, doses) - curves.true(0, doses)).max())
+    """
 
     treatments: int
+    """The number of treatment types."""
     individual: bool
     """False for a model with only a population curve. Asking for its units' curves skips the metric."""
     x: Floats
@@ -19,15 +29,15 @@ class Curves(Protocol):
     dose: Floats
     """Each test unit's observed dose."""
     marginal_doses: Floats
-    """128 mid-quantiles of all the replicate's doses: a mean over them integrates against p(s)."""
+    """128 quantiles of the replicate's doses. A mean over them weights each dose by how common it is."""
     uniform_doses: Floats
-    """128 midpoints of [0, 1]."""
+    """128 evenly spaced doses in [0, 1]."""
 
     def true(self, treatment: int, doses: Floats) -> Floats:
-        """Units × doses: μ."""
+        """Units × doses: the true curves."""
 
     def predicted(self, treatment: int, doses: Floats) -> Floats:
-        """Units × doses: the estimate."""
+        """Units × doses: the estimated curves."""
 
     def errors(self, doses: Floats) -> Floats:
         """Treatments × units × doses: the estimate minus μ."""
@@ -49,11 +59,23 @@ class Curves(Protocol):
 
 
 class Metric(Component):
-    """Scores one fit."""
+    """The base of a metric, which scores one fit.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> class Worst(dosebench.Metric):
+    ...     name = "worst"
+    ...     def score(self, curves):
+    ...         return float(abs(curves.errors(curves.marginal_doses)).max())
+    >>> results = dosebench.run(models="mean", datasets="il2", metrics=Worst, replicates=1, jobs=1)
+    >>> list(results.fits[0].metrics)
+    ['worst']
+    """
 
     kind = "metric"
     better: ClassVar[Literal["lower", "higher", "neither"]] = "lower"
-    """`neither` marks a diagnostic, which is never ranked and never fails a comparison."""
+    """Which way is better: "lower", "higher" or "neither". The last is for a diagnostic, which is never judged."""
 
     def score(self, curves: Curves) -> float:
         """A finite number. Raise `Skip` where the metric does not apply to the model."""

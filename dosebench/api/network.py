@@ -22,10 +22,20 @@ ScheduleName = Annotated[Literal["constant", "cosine"], _MARK]
 
 @dataclass(frozen=True)
 class Sizes:
-    """The dimensions that `build` needs."""
+    """The dimensions that `build` needs.
+
+    Examples
+    --------
+    >>> import dosebench, torch
+    >>> sizes = dosebench.Sizes(covariates=25, treatments=1, rows=448)
+    >>> torch.nn.Linear(sizes.covariates, 50).in_features
+    25
+    """
 
     covariates: int
+    """The number of covariates."""
     treatments: int
+    """The number of treatment types."""
     rows: int
     """The number of training rows."""
     representation: int = 0
@@ -33,19 +43,40 @@ class Sizes:
 
 
 class Network(Trainable):
-    """A representation φ(x) and a head h(φ, w, s).
+    """The base of a torch model with a representation φ(x) of the covariates, and a head h(φ, w, s).
 
-    The harness scales x by its training range and standardises y. It supplies the training loop, the
-    device and every regularizer.
+    dosebench scales x by its training range and standardises y. It supplies the training loop, the device and every
+    regularizer. A network inherits the options `lr`, `weight_decay`, `batch_size`, `patience`, `max_epochs`,
+    `optimizer` and `schedule`.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> import torch
+    >>> class Small(dosebench.Network):
+    ...     name = "small"
+    ...     def build(self, sizes):
+    ...         self.encoder = torch.nn.Linear(sizes.covariates, 8)
+    ...         self.output = torch.nn.Linear(9, sizes.treatments)
+    ...     def represent(self, x):
+    ...         return self.encoder(x).tanh()
+    ...     def head(self, representation, treatment, dose):
+    ...         return self.output(torch.column_stack([representation, dose]))[:, treatment]
+    >>> estimator = dosebench.make_estimator(Small)
+    >>> estimator.fit(rows.take(np.arange(75)), rows.take(np.arange(75, 100)))
+    >>> estimator.predict(np.array([[0.5]]), 0, np.array([0.25, 0.75])).round(1)
+    array([[1., 2.]])
     """
 
     kind = "model"
     takes_regularizers: ClassVar[bool] = True
     """False if `represent` gives nothing that a regularizer should act on."""
     multi_treatment: ClassVar[bool] = True
-    """False has the harness skip data with several treatment types."""
+    """Set it to False if the network handles only one treatment type. Other data is then skipped."""
     prepare_by_default: ClassVar[bool] = False
-    """The default of the option `prepare`, with which the harness transforms rough data for a model."""
+    """The default of the option `prepare`, with which dosebench transforms rough data for the model."""
 
     class Options(component.Options):
         lr: float = option(0.005, "Learning rate", gt=0)
@@ -59,15 +90,15 @@ class Network(Trainable):
         schedule: ScheduleName = option("constant", "constant, or cosine, which falls to 0 at max_epochs")
 
     def build(self, sizes: Sizes) -> None:
-        """Create the layers. torch's global generator is seeded."""
+        """Create the layers. dosebench has already seeded torch."""
         raise NotImplementedError(f"{type(self).__name__} must define build(self, sizes)")
 
     def represent(self, x: Tensor) -> Tensor:
-        """(n, covariates) -> (n, width)."""
+        """(n, width): the representation φ(x) of covariates of the shape (n, covariates)."""
         raise NotImplementedError(f"{type(self).__name__} must define represent(self, x)")
 
     def encode_dose(self, dose: Tensor) -> Tensor:
-        """Optional: (n,) -> (n, ...), what `head` gets as `dose`. Computed once, so it cannot be learnt."""
+        """Optional: features that `head` gets in place of the dose. They are computed once, and not learnt."""
         return dose
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:

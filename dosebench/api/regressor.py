@@ -15,7 +15,21 @@ CELLS = 2**22
 
 
 class RegressorEstimator(Estimator):
-    """One regression of y on the covariates, the one-hot treatment (if there are several) and the dose."""
+    """A base for one regression of y on the covariates, the dose and, if there are several, the one-hot type.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> from sklearn.linear_model import Ridge
+    >>> class Ridged(dosebench.RegressorEstimator):
+    ...     name = "ridge"
+    ...     class Options(dosebench.Options):
+    ...         alpha: float = 1.0
+    ...     def regressor(self):
+    ...         return Ridge(self.options.alpha)
+    >>> Ridged(alpha=3).regressor()
+    Ridge(alpha=3.0)
+    """
 
     def regressor(self) -> Any:
         """A new, unfitted regressor. Any `random_state` that it leaves at None is set to the fit's seed."""
@@ -52,7 +66,28 @@ class RegressorEstimator(Estimator):
 
 
 def from_sklearn(regressor: Any, name: str | None = None) -> type[Estimator]:
-    """An estimator class: `Forest = from_sklearn(RandomForestRegressor(), "forest")`. Each fit gets a clone."""
+    """Make an estimator class of a scikit-learn regressor.
+
+    Parameters
+    ----------
+    regressor
+        An unfitted regressor. Each fit gets a clone of it.
+    name
+        The method's name. By default it is that of the regressor's class.
+
+    Returns
+    -------
+    type[Estimator]
+        A class that regresses y on the covariates, the treatment type and the dose.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> from sklearn.ensemble import RandomForestRegressor
+    >>> Forest = dosebench.from_sklearn(RandomForestRegressor(), "forest")
+    >>> Forest.name
+    'forest'
+    """
     from sklearn.base import clone, is_classifier
 
     regressor = regressor() if isinstance(regressor, type) else regressor

@@ -9,7 +9,20 @@ from dosebench.api.trainable import Trainable
 
 
 class Regularizer(Trainable):
-    """A term added to a network's loss. It may own parameters and adjust predictions."""
+    """The base of a term that is added to any network's loss.
+
+    It is a torch module, so it may have parameters. One that defines `weigh_rows` needs no `penalty`.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> class Shrink(dosebench.Regularizer):
+    ...     name = "shrink"
+    ...     def penalty(self, batch, representation, prediction):
+    ...         return 0.01 * representation.square().mean()
+    >>> dosebench.run(models="vcnet", regs=Shrink, datasets="il2", replicates=1, jobs=1).methods
+    ['vcnet+shrink']
+    """
 
     kind = "regularizer"
 

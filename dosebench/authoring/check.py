@@ -32,7 +32,25 @@ _TRAVEL = (
 
 
 def check_plugin(plugin: str | type, *, plugins: Iterable[PathLike | type] = ()) -> None:
-    """Run the conformance kit on a class or a name. Raises AssertionError, which says how to mend each failure."""
+    """Check a plugin for common mistakes, as `dosebench plugin check` does. Call it from the plugin's tests.
+
+    Parameters
+    ----------
+    plugin
+        A name or a class.
+    plugins
+        Python files or classes to load as plugins.
+
+    Raises
+    ------
+    AssertionError
+        If a check fails. The message says how to mend the plugin.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> dosebench.check_plugin("gps")
+    """
     __tracebackhide__ = True  # pytest then points at the caller
     findings = run_checks(plugin, plugins)
     for finding in findings:

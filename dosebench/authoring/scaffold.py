@@ -31,7 +31,26 @@ class Scaffold:
 
 
 def new_plugin(directory: PathLike, kind: str = "estimator") -> Scaffold:
-    """Write an installable package whose plugin is named after the directory. No file is ever overwritten."""
+    """Write an installable package with a working plugin and its test. No file is overwritten.
+
+    Parameters
+    ----------
+    directory
+        Where to write it. The plugin is named after the directory.
+    kind
+        "estimator", "network", "regularizer", "dataset" or "metric".
+
+    Returns
+    -------
+    Scaffold
+        Its `directory`, the plugin's `name` and the `files` that were written.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> dosebench.new_plugin("my-model").name
+    'my-model'
+    """
     kind, root = one_of(kind, KINDS, "kind"), Path(directory).expanduser()
     name = "-".join(root.resolve().name.lower().split())
     if not re.fullmatch(r"[a-z0-9]([a-z0-9_.-]*[a-z0-9])?", name) or name in ("none", "builtin", "dosebench-builtin"):

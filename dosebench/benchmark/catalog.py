@@ -21,7 +21,28 @@ def topic_of(word: str) -> str:
 
 
 def catalog(topic: str, name: str | None = None, *, plugins: Iterable[PathLike | type] = ()) -> list[dict[str, Any]]:
-    """Descriptions of the "models", "regs", "datasets", "metrics", "suites" or "plugins", or of the one named."""
+    """Describe what can be named, as `dosebench list` does.
+
+    Parameters
+    ----------
+    topic
+        "models", "regs", "datasets", "metrics", "suites" or "plugins".
+    name
+        Describe only this one.
+    plugins
+        Python files or classes to load as plugins.
+
+    Returns
+    -------
+    list[dict]
+        For each, its `name` and what is known of it, such as its `summary` and `options`.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> [option["name"] for option in dosebench.catalog("regs", "hsic")[0]["options"]]
+    ['gamma']
+    """
     topic = topic_of(topic)
     if topic == "suites":
         return [_suite(suite) for suite in ([name] if name else shipped_suites())]

@@ -42,11 +42,63 @@ def run(
     debug: bool = False,
     against: Source | None = None,
 ) -> Results:
-    """Train and score every method on every data set. The arguments are the flags of `dosebench run`.
+    """Train and score every method on every data set, as `dosebench run` does.
 
-    Names are comma lists, plugin classes, or lists of either. `store=None` neither reads nor keeps fits. Bad input
-    raises InputError before any training; a fit that fails is recorded, and is in `Results.failed`. With
-    `against`, a published suite or other results, the methods run on its replicates and are returned among its rows.
+    A fit that fails does not raise an error. It is recorded, and `Results.failed` lists it.
+
+    Parameters
+    ----------
+    suite
+        A shipped suite's name or a YAML file. The other arguments override it.
+    models, regs, datasets, metrics
+        Names with commas between them, plugin classes, or lists of either. Every model runs with every regularizer.
+    add
+        Methods to run beside the suite's.
+    replicates
+        The number of random draws of each data set.
+    seed
+        The seed of the data and of the training.
+    training_seed
+        Another value trains with other random numbers on the same data.
+    plugins
+        Python files or classes to load as plugins.
+    jobs
+        The number of fits to run at once. By default it is one for each core, or one for each GPU.
+    devices, workers_per_device
+        Where to train, as "auto", "cpu" or a list such as "cuda:0,cuda:1", and how many fits each device runs at
+        once.
+    scheduler
+        The address of a Dask cluster to run on.
+    timeout
+        The seconds after which a fit fails.
+    store
+        The directory in which finished fits are kept for reuse. None keeps nothing.
+    out
+        A results file to write.
+    progress
+        Whether to show progress on standard error.
+    debug
+        With `jobs=1`, fits run in the calling process, where `breakpoint()` works.
+    against
+        Results, a file or a published suite's name. The methods then run on its replicates, and are returned among
+        its rows.
+
+    Returns
+    -------
+    Results
+        One record for each fit.
+
+    Raises
+    ------
+    InputError
+        For bad input, before any training.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> results = dosebench.run(models="mean,gps", datasets="synthetic", replicates=2, jobs=1)
+    >>> len(results.fits), results.failed
+    (4, [])
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, progress, debug)

@@ -40,25 +40,37 @@ AVERAGED_UNITS = 20_000
 
 @dataclass(eq=False)
 class Estimate:
-    """What `estimate` found, in the table's own units."""
+    """What `estimate` found, in the table's own units. A notebook shows its finding and its curve.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> table = dosebench.export("synthetic[n=200]")
+    >>> found = dosebench.estimate(table, dose="dose", outcome="y", ignore="mu,split", method="linear", jobs=1)
+    >>> found.plot().savefig("curve.png")
+    >>> len(found.units)
+    200
+    """
 
     curve: pd.DataFrame = field(repr=False)
-    """The content of curve.csv."""
+    """The population's curve with its band, as in curve.csv."""
     units: pd.DataFrame = field(repr=False)
-    """The content of units.csv."""
+    """Each unit's best dose and curve, as in units.csv."""
     error: float
     """The outcome model's root mean squared error on held-out rows."""
     baseline_error: float
-    """The same for the outcome smoothed over dose alone."""
+    """The same error for a curve that ignores the covariates."""
     notes: list[str]
     """The warnings, then what was dropped, imputed, left out or unseen."""
     warnings: list[str] = field(repr=False)
+    """What may make the curve wrong, each with the way to settle it."""
     overlap: pd.DataFrame | None = field(repr=False)
     """Where the units do not overlap, the content of overlap.csv: the curve for those that do."""
     _findings: Findings = field(repr=False)
     _inputs: list[PathLike] = field(repr=False)
 
     def summary(self, colour: bool = False, *, warnings: bool = True) -> str:
+        """The text that the command prints."""
         return to_terminal(Words(self._findings).summary(warnings), colour)
 
     def plot(self) -> Figure:
@@ -116,7 +128,71 @@ def estimate(
     sheet: str | None = None,
     missing: Names = (),
 ) -> Estimate:
-    """Dose-response curves from a file or a DataFrame. The arguments are the flags of `dosebench estimate`."""
+    """Estimate dose-response curves from your own table, as `dosebench estimate` does.
+
+    The curves show cause and effect only if the table holds everything that influenced both the dose and the outcome.
+
+    Parameters
+    ----------
+    table
+        A file or a DataFrame, with a row for each unit.
+    dose, outcome
+        The columns of the amount that each unit got, and of the result.
+    treatment
+        The column of treatment types, if there are several.
+    covariates, ignore
+        The columns to adjust for, or those to leave out. By default every other usable column is adjusted for.
+    categorical
+        Columns to read as categories.
+    unify
+        Columns in which categories that differ only by punctuation are joined.
+    weights
+        The column of sampling weights.
+    cluster
+        A column in which related rows share a value, such as a patient.
+    by
+        A column of groups, each of which gets its own curve.
+    reference
+        A dose from which to give differences.
+    method
+        The model of the outcome. By default it is a mixture, chosen from the data.
+    units
+        Another table, whose rows get the individual curves instead.
+    best
+        Whether the best dose is that of the "highest" or the "lowest" outcome.
+    band, bootstrap
+        `band=False` leaves out the 95% band, and so does `bootstrap=0`.
+    seed
+        The seed of the folds and of the training.
+    jobs, devices, workers_per_device, plugins, progress, debug
+        As for `run`.
+    out
+        A directory in which to save the tables and the report.
+    encoding, delimiter, decimal, header_row, sheet
+        How to read the file, where dosebench should not work that out itself.
+    missing
+        More spellings of a missing value.
+
+    Returns
+    -------
+    Estimate
+        The population's curve, each unit's curve and the warnings.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read or cannot give a curve.
+    FitFailed
+        If the outcome model cannot be fitted.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> table = dosebench.export("warfarin")
+    >>> found = dosebench.estimate(table, dose="dose", outcome="y", ignore="mu,split", method="linear", jobs=1)
+    >>> found.curve.columns.tolist()
+    ['treatment', 'dose', 'mean', 'low', 'high']
+    """
     arguments = locals()
     request = Request(**{one.name: arguments[one.name] for one in fields(Request)})
     return _estimate(

@@ -35,24 +35,33 @@ def _as_value_errors() -> Iterator[None]:
 
 
 class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Individual dose-response curves from a table that holds the dose as one of its columns.
+    """A scikit-learn regressor of individual dose-response curves, for a table that has the dose as a column.
 
     All other columns are covariates, which may be text and may have gaps. They are encoded as `estimate` encodes them.
 
     Parameters
     ----------
-    dose : the dose's column, by name or counted from 0.
-    method : any model with any regularizers, such as "gp" or "vcnet[lr=0.01]+hsic", or a model's class.
-    treatment : the column of treatment types, if there are several.
-    categorical : columns whose numbers stand for categories.
-    seed : of the split into training and validation rows, and of the training.
-    device : the torch device, for methods that can use one.
+    dose
+        The dose's column, by name or counted from 0.
+    method
+        Any model with any regularizers, such as "gp" or "vcnet[lr=0.01]+hsic", or a model's class.
+    treatment
+        The column of treatment types, if there are several.
+    categorical
+        Columns whose numbers stand for categories.
+    seed
+        The seed of the training, and of the random quarter of the rows that become validation rows.
+    device
+        The torch device, for methods that can use one.
 
     Attributes
     ----------
-    estimator_ : the fitted low-level estimator.
-    treatments_ : the names of the treatment types. It is empty without the parameter `treatment`.
-    covariates_ : the names of the encoded covariates.
+    estimator_
+        The fitted low-level estimator.
+    treatments_
+        The names of the treatment types. It is empty without the parameter `treatment`.
+    covariates_
+        The names of the encoded covariates.
 
     Examples
     --------

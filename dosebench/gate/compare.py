@@ -21,11 +21,39 @@ def compare(
     metrics: str | Iterable[str] | None = None,
     fail_ungated: bool = False,
 ) -> Comparison:
-    """Pair the fits of two runs by replicate, and judge each change. `Comparison.passed` is the gate.
+    """Judge whether any method got worse between two runs, pairing their fits by replicate.
 
-    Either may be the name of a published suite. If `baseline` is the directory of a history, each row is judged against
-    its best run since the last acceptance. With `fail_ungated`, a method that has no baseline fails the gate.
-    Raises InputError if nothing is comparable, or if the two were scored on different data.
+    Parameters
+    ----------
+    baseline
+        `Results`, a results file, a published suite's name or the directory of a history. In a history, each row is
+        judged against its best run since the last acceptance.
+    current
+        The results to judge.
+    tolerance
+        A loss of up to this fraction is no regression.
+    strict
+        Whether a larger loss fails even if it may be chance.
+    metrics
+        The metrics to judge. By default they are those that the baseline shows.
+    fail_ungated
+        Whether a method that has no baseline fails.
+
+    Returns
+    -------
+    Comparison
+        Every change, and in `passed` the verdict.
+
+    Raises
+    ------
+    InputError
+        If the two have nothing in common, or were scored on different data.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> dosebench.compare("ci", "ci").passed
+    True
     """
     timeline, after = _timeline(baseline), merge([current])
     before = timeline.baseline(after) if timeline else merge([baseline])

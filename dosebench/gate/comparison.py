@@ -47,10 +47,20 @@ class Loss:
 
 @dataclass
 class Comparison:
-    """What `compare` found. `passed` is the gate."""
+    """What `compare` found.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> comparison = dosebench.compare("ci", "ci")
+    >>> {difference.verdict for difference in comparison.differences}
+    {'unchanged'}
+    """
 
     differences: list[Difference]
+    """For each `dataset`, `method` and `metric`, the `baseline` and `current` means and the `verdict`."""
     losses: list[Loss]
+    """Fits of the baseline that are now failed, skipped or missing."""
     added: list[tuple[str, str]]
     """Data sets and methods that the baseline lacks, and that are therefore ungated."""
     tolerance: float
@@ -64,6 +74,7 @@ class Comparison:
 
     @property
     def passed(self) -> bool:
+        """Whether the gate lets this run through."""
         unsure = (self.strict and self.count("inconclusive")) or (self.fail_ungated and self.added)
         return not (self.losses or self.count("regressed") or unsure)
 

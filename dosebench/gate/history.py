@@ -28,11 +28,31 @@ def history(
     out: PathLike | None = None,
     colour: bool = False,
 ) -> str:
-    """Keep runs in a directory that suits git, and render how the methods have moved.
+    """Keep runs in a directory that suits git, and show how the methods have moved.
 
-    `add` puts results in, with the date, the working directory's commit and `label`. With `accept`, `compare` holds
-    later runs to this one and its successors, and no longer to better ones before it. Without `add`, the last run is
-    accepted. The text is returned, and written to `out` if that is given.
+    Parameters
+    ----------
+    directory
+        Where the history is kept.
+    add
+        Results to add, with the date and the working directory's commit.
+    label
+        A few words that describe the run.
+    accept
+        Accept a loss, so that `compare` ignores better runs before this one. Without `add`, the last run is accepted.
+    format, out, colour
+        As for `report`.
+
+    Returns
+    -------
+    str
+        The text of the report.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> "the first run" in dosebench.history("runs", add="ci", label="the first run")
+    True
     """
     format = choose_format(format, out, html=True)
     if label is not None and add is None and not accept:

@@ -36,9 +36,34 @@ def init_ci(
     progress: bool = False,
     debug: bool = False,
 ) -> Setup:
-    """Set up a gate in the working directory, which should be the top of a repository. Nothing is overwritten.
+    """Set up a gate in the working directory, which should be the top of a repository.
 
-    The data sets and replicates default to those of the `ci` suite. `install` is what pip installs dosebench from.
+    It fits the methods once, and overwrites nothing.
+
+    Parameters
+    ----------
+    models
+        The methods to gate.
+    datasets, replicates
+        By default they are those of the `ci` suite.
+    plugins
+        Python files in the repository to load as plugins.
+    install
+        What pip installs dosebench from in the workflow, such as a git URL.
+    jobs, progress, debug
+        As for `run`.
+
+    Returns
+    -------
+    Setup
+        The `files` that were written, and the `next_steps` for you to take.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> setup = dosebench.init_ci(models="gps", datasets="synthetic", jobs=1)
+    >>> setup.files[0].name
+    'suite.yaml'
     """
     if not models:
         raise InputError("Name the methods to gate, as in --models my-model.")

@@ -15,11 +15,28 @@ GRID = np.linspace(0, 1, 51)
 class CrossFitEstimator(Estimator):
     """A base for estimators of the population's curve, which need predictions from fits that never saw the row.
 
-    `fit` pools the training and validation rows as `rows`. It fits each method that `uses()` names without each of
-    five folds, and mixes them by held-out error. A subclass calls it, and defines `estimate_population`.
+    A subclass names outcome models in `uses`, and defines `estimate_population`. The inherited `fit` fits each model
+    without each of five folds, and mixes them by held-out error.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> class Averaged(dosebench.CrossFitEstimator):
+    ...     name = "averaged"
+    ...     def uses(self):
+    ...         return ["linear"]
+    ...     def estimate_population(self, treatment, doses):
+    ...         return dosebench.PopulationCurve(self.held_out_curves(treatment, doses).mean(0))
+    >>> estimator = Averaged()
+    >>> estimator.fit(rows.take(np.arange(75)), rows.take(np.arange(75, 100)))
+    >>> estimator.estimate_population(0, np.array([0.25, 0.75])).mean.round()
+    array([1., 2.])
     """
 
     rows: Observations
+    """After `fit`, the training and validation rows together."""
 
     def fit(self, train: Observations, validation: Observations) -> None:
         # These bring in SciPy and scikit-learn, and the plugin is loaded by commands that never fit it.
@@ -55,9 +72,25 @@ class CrossFitEstimator(Estimator):
 
 
 class DoublyRobustEstimator(CrossFitEstimator):
-    """A cross-fitted population curve with a 95% band, on the best mixture of the methods that `uses()` names.
+    """A base that gives any outcome models the population curve and the band of `estimate`.
 
-    Training and validation rows are pooled. A unit's curve is the mixture's, plus the population's correction.
+    A subclass names the models in `uses`. If it declares an option `prepare`, that is handed to them. Training and
+    validation rows are pooled. A unit's curve is the mixture's, plus the population's correction.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> class Robust(dosebench.DoublyRobustEstimator):
+    ...     name = "robust"
+    ...     def uses(self):
+    ...         return ["linear"]
+    >>> estimator = Robust()
+    >>> estimator.fit(rows.take(np.arange(75)), rows.take(np.arange(75, 100)))
+    >>> curve = estimator.estimate_population(0, np.array([0.5]))
+    >>> bool(curve.low[0] < curve.mean[0] < curve.high[0])
+    True
     """
 
     def fit(self, train: Observations, validation: Observations) -> None:

@@ -31,9 +31,33 @@ def using(registry: Registry) -> Iterator[None]:
 
 
 def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu", prepare: bool | None = None) -> Estimator:
-    """An unfitted estimator for a method such as "vcnet[lr=0.01]+hsic", or for a model class.
+    """Build an unfitted estimator from its name. It takes doses in [0, 1].
 
-    `prepare` takes the place of the model's default for the option of that name.
+    Parameters
+    ----------
+    method
+        A name such as "vcnet[lr=0.01]+hsic", or a model's class.
+    seed
+        The seed of the training.
+    device
+        The torch device that it may use.
+    prepare
+        Whether to transform rough data, in place of the model's default.
+
+    Returns
+    -------
+    Estimator
+        A network comes wrapped with its regularizers and the training loop.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, dose = np.random.default_rng(0).uniform(size=(2, 100))
+    >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
+    >>> estimator = dosebench.make_estimator("linear")
+    >>> estimator.fit(rows.take(np.arange(75)), rows.take(np.arange(75, 100)))
+    >>> estimator.predict(np.array([[0.5]]), 0, np.array([0.25, 0.75])).round(1)
+    array([[1., 2.]])
     """
     # A thread that a plugin started has no registry of its own, and takes that of the latest run.
     registry = _in_use.get(threading.get_ident()) or next(reversed(list(_in_use.values())), None) or Registry()

@@ -53,9 +53,18 @@ class _File(Strict):
 
 @dataclass
 class Results:
-    """The records of a run, or of several merged."""
+    """The records of a run, or of several merged. A notebook shows a table of their means.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> results = dosebench.Results.load("ci")
+    >>> results.to_frame().groupby("method")["sqrt_mise"].mean().idxmax()
+    'gps'
+    """
 
     fits: list[Record]
+    """One record for each fit, with the keys of a fit in the results file as its attributes."""
     metrics: list[str] = field(default_factory=list)
     """The metrics that leaderboards show. The first one ranks."""
     better: dict[str, Direction] = field(default_factory=dict)
@@ -90,6 +99,7 @@ class Results:
 
     @property
     def failed(self) -> list[Record]:
+        """The records of the fits that failed."""
         return [fit for fit in self.fits if fit.status == "failed"]
 
     @property
@@ -117,7 +127,7 @@ class Results:
         return list(dict.fromkeys(known[name.lower()] for name in names))
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per fit, and one column per metric."""
+        """A DataFrame with a row for each fit, and a column for each metric."""
         import pandas as pd
 
         first, last = ["dataset", "method", "replicate", "seed", "status"], ["seconds", "epochs", "error", "reason"]
@@ -150,12 +160,13 @@ class Results:
         return "{" + top + ',\n "fits": [\n' + ",\n".join(map(line, self.fits)) + "\n ]}\n"
 
     def save(self, path: PathLike) -> None:
+        """Write a results file."""
         refuse_newer(Path(path).expanduser())
         write_atomically(path, self.to_json())
 
     @classmethod
     def load(cls, path: PathLike) -> "Results":
-        """From a results file, or by the name of a suite whose results are published, such as "field"."""
+        """Read a results file, or the published results of a suite such as "field". It is a class method."""
         if (text := published_text(path)) is None:
             return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
         results = cls.parse(text, path)

@@ -119,9 +119,34 @@ def read_covariates(
     sheet: str | None = None,
     missing: Sequence[Any] = (),
 ) -> pd.DataFrame:
-    """A table's covariates, read and encoded as `estimate` does: complete, numeric and in [0, 1].
+    """Read a table's covariates, and encode them as `estimate` does.
 
-    What was left out or imputed is logged to the "dosebench" logger.
+    What was left out or filled in is logged to the "dosebench" logger.
+
+    Parameters
+    ----------
+    table
+        A file or a DataFrame.
+    ignore
+        Columns to leave out.
+    categorical
+        Columns to read as categories.
+    encoding, delimiter, decimal, header_row, sheet
+        How to read the file, where dosebench should not work that out itself.
+    missing
+        More spellings of a missing value.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Numeric columns without gaps, each scaled to [0, 1].
+
+    Examples
+    --------
+    >>> import dosebench, pandas as pd
+    >>> table = pd.DataFrame({"age": [30, 50, 40, 70], "smoker": ["yes", "no", "no", "yes"]})
+    >>> dosebench.read_covariates(table)["age"].tolist()
+    [0.0, 0.5, 0.25, 1.0]
     """
     dialect = Dialect(
         encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True

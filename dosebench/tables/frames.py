@@ -33,10 +33,33 @@ def read_table(
     sheet: str | None = None,
     missing: Sequence[Any] = (),
 ) -> pd.DataFrame:
-    """Numbers become floats, categories a categorical, and identifiers, dates and unnamed columns text.
+    """Read a user's table, and keep its values as they are.
 
-    The index is each row's number in the file. The columns that `numbers` and `categorical` name must be there, and
-    take the spelling given. `numbers` may instead be a compiled pattern, which names every column that it matches.
+    Parameters
+    ----------
+    table
+        A file or a DataFrame.
+    numbers
+        Columns that must be there and hold numbers, or a compiled pattern of such names. They take the spelling
+        given.
+    categorical
+        Columns that must be there, and are read as categories.
+    encoding, delimiter, decimal, header_row, sheet
+        How to read the file, where dosebench should not work that out itself.
+    missing
+        More spellings of a missing value.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Numbers are floats and categories are categoricals. Identifiers, dates and unnamed columns are text. The index
+        is each row's number in the file.
+
+    Examples
+    --------
+    >>> import dosebench, pandas as pd
+    >>> dosebench.read_table(pd.DataFrame({"Dose": ["5 mg", "10 mg"]}), numbers="dose")["dose"].tolist()
+    [5.0, 10.0]
     """
     dialect = Dialect(
         encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True

@@ -63,12 +63,39 @@ def tune(
     progress: bool = False,
     debug: bool = False,
 ) -> list[Tuned]:
-    """Race each method's settings on replicates that evaluation never uses, and write a suite to `out`.
+    """Search for each method's best settings, and write them as a suite for `run`.
 
-    `select` is "factual", the validation error, or "oracle", the true error. `budget` caps the settings tried for
-    each method. `replicates` is the most that a setting runs on; without it they are 10, and 20 more where a gain is
-    still in doubt. With `finalists`, at most that many settings go on from the first replicate, beside the defaults.
-    The remaining arguments are those of `run`.
+    The search uses replicates that no leaderboard uses.
+
+    Parameters
+    ----------
+    out
+        The suite file to write.
+    select
+        "factual" chooses by the error on validation rows, and "oracle" by the true error.
+    budget
+        The most settings to try for each method.
+    finalists
+        The most settings that go on after the first replicate, beside the defaults.
+    replicates
+        The most replicates that a setting runs on. By default they are 10, and 20 more where a gain is still in
+        doubt.
+    suite, models, regs, datasets, metrics, add, seed, plugins
+        What to tune, as for `run`.
+    jobs, devices, workers_per_device, scheduler, timeout, store, progress, debug
+        How to run the fits, as for `run`.
+
+    Returns
+    -------
+    list[Tuned]
+        For each `dataset` and `method`, the chosen `options`, their `score`, and their `gain` over the defaults.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> [tuned] = dosebench.tune(out="tuned.yaml", models="linear", datasets="il2", budget=3, replicates=2, jobs=1)
+    >>> tuned.tried
+    3
     """
     names = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
     execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, progress, debug)

@@ -26,10 +26,34 @@ def export(
     plugins: Iterable[PathLike | type] = (),
     replicates: int | None = None,
 ) -> pd.DataFrame:
-    """The replicate that `run` would draw: the covariates, then treatment, dose, y, mu and split.
+    """Get a replicate of a data set as a table, or write tasks for a method in another language.
 
-    With `replicates`, the directory `out` gets that many as tasks for another program, without the truth, and the
-    table that is returned lists their files. `score` reads the answers.
+    Parameters
+    ----------
+    dataset
+        A name or a class.
+    replicate
+        Which replicate to give, counted from 0.
+    seed
+        The seed of the data, as for `run`.
+    out
+        A CSV file to write, or with `replicates` a directory.
+    plugins
+        Python files or classes to load as plugins.
+    replicates
+        Write this many replicates as tasks, without the truth. `score` reads the answers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The covariates, and then `treatment`, `dose`, `y`, `mu` and `split`. With `replicates`, the list of files that
+        were written.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> dosebench.export("synthetic").columns.tolist()
+    ['x1', 'x2', 'x3', 'x4', 'x5', 'x6', 'treatment', 'dose', 'y', 'mu', 'split']
     """
     seed, replicate = whole_number(seed, "--seed", 0), whole_number(replicate, "--replicate", 0)
     resolver = Resolver(Registry(plugins))

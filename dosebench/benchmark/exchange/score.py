@@ -34,7 +34,39 @@ def score(
     plugins: Iterable[PathLike | type] = (),
     decimal: str | None = None,
 ) -> Results:
-    """Score what another program wrote beside the tasks of `export(replicates=N)`, as the method `name`."""
+    """Score the predictions that another program wrote beside the tasks of `export`.
+
+    Parameters
+    ----------
+    directory
+        The directory of tasks, each with its predictions.csv.
+    dataset, seed
+        Those that the tasks were exported with.
+    name
+        What to call the method.
+    out
+        A results file to write.
+    metrics
+        The metrics to show.
+    plugins
+        Python files or classes to load as plugins.
+    decimal
+        The decimal mark of the predictions, "point" or "comma".
+
+    Returns
+    -------
+    Results
+        One record for each replicate, like those of `run`.
+
+    Examples
+    --------
+    >>> import dosebench, pandas as pd
+    >>> _ = dosebench.export("il2", replicates=1, out="tasks")
+    >>> asked = pd.read_csv("tasks/0/units.csv").merge(pd.read_csv("tasks/0/doses.csv"), how="cross")
+    >>> asked.assign(prediction=0.0).to_csv("tasks/0/predictions.csv", index=False)
+    >>> dosebench.score("tasks", dataset="il2", name="zero").fits[0].status
+    'ok'
+    """
     if not re.fullmatch(NAME, name):
         raise InputError(f"--name takes letters, digits, '_', '-' and '.', as in my-method, not '{name}'.")
     files, dialect = _prediction_files(Path(directory).expanduser()), Dialect(decimal=decimal)
