@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nox
 
-nox.options.sessions = ["lint", "types", "layers", "gate", "tests"]
+nox.options.sessions = ["lint", "types", "layers", "docs", "gate", "tests"]
 nox.options.default_venv_backend = "none"
 
 ENVIRONMENT = Path(".nox/env").absolute()
@@ -45,6 +45,12 @@ def types(session: nox.Session) -> None:
 def layers(session: nox.Session) -> None:
     """Imports follow the layout and form no circle, and plugins import only the public API."""
     run(session, "lint-imports", "--no-cache")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual into a searchable site in site/, and fail on a broken link. `-- serve` serves it."""
+    run(session, "mkdocs", *(session.posargs or ["build"]), "--strict")
 
 
 @nox.session
@@ -89,7 +95,7 @@ def speed(session: nox.Session) -> None:
 
 @nox.session
 def pages(session: nox.Session) -> None:
-    """Write the docs pages, plots and README tables that come from benchmarks/results."""
+    """Write the parts of the manual that come from the docstrings and from benchmarks/results."""
     run(session, "python", "benchmarks/pages/write.py")
 
 

@@ -1,4 +1,4 @@
-"""Writes what comes from `benchmarks/results`: two docs pages, their plots and the README's tables.
+"""Writes the generated parts of the manual: the API page, the results pages, their plots and the README's output.
 
 The pages' prose is in `benchmarks/pages/templates`.
 """
@@ -12,13 +12,15 @@ from pathlib import Path
 
 import jinja2
 
+import page_api
 import page_field
 import page_paper
+import page_reliability
 from contrasts import load
 
 HERE = Path(__file__).parent
 DOCS, README = HERE.parents[1] / "docs", HERE.parents[1] / "README.md"
-PAGES = ("paper.md", "field.md")
+PAGES = ("api.md", "field.md", "paper.md", "reliability.md")
 PLOTS = {
     "paper": ["curves-ihdp"],
     "field": ["overview"],
@@ -44,7 +46,7 @@ def render(page: str) -> str:
     environment = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
-    helpers = (printed, *page_paper.HELPERS, *page_field.HELPERS)
+    helpers = (printed, *page_api.HELPERS, *page_field.HELPERS, *page_paper.HELPERS, *page_reliability.HELPERS)
     text = environment.get_template(page).render({helper.__name__: helper for helper in helpers})
     return f"<!-- Written by `nox -s pages` from benchmarks/pages/templates/{page}. -->\n{text}"
 
@@ -53,18 +55,21 @@ def readme() -> str:
     def refreshed(match: re.Match) -> str:
         opening, last, arguments, closing = match.groups()
         lines = printed(arguments).splitlines(keepends=True)[-int(last or 0) :]
-        return opening + ("".join(lines) if "markdown" in arguments else "".join(["```\n", *lines, "```\n"])) + closing
+        return (
+            opening + ("".join(lines) if "markdown" in arguments else "".join(["```text\n", *lines, "```\n"])) + closing
+        )
 
     return _PRINTED.sub(refreshed, README.read_text(encoding="utf-8"))
 
 
 def main() -> None:
+    import picture
     from dosebench.reports.plots import make_plots
 
     README.write_text(readme(), encoding="utf-8")
     for page in PAGES:
         (DOCS / page).write_text(render(page), encoding="utf-8")
-    (DOCS / "plots").mkdir(exist_ok=True)
+    picture.draw().savefig(DOCS / "plots" / "true-and-estimated.png", dpi=130)
     for suite, names in PLOTS.items():
         for plot in make_plots(load(suite)):
             if plot.name in names:

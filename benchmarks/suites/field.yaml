@@ -1,6 +1,13 @@
 description: Every model and regularizer with default settings, on every data set that needs no file
-datasets: [synthetic, ihdp, news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
-           'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]']
+datasets: [
+  # measured and mechanistic
+  il2, warfarin, irrigation,
+  # invented
+  synthetic, ihdp, news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
+  'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]',
+  # invented, and rough: long-tailed covariates with heavy-tailed noise, and logarithmic doses with counts
+  'random[family=smooth,skew=1.5,outcome=heavy]', 'random[family=shifted,decades=3,outcome=counts]',
+]
 methods: [
   # baselines
   mean, gps, linear, boosting, gp, 'gp[rank=0]', dr, ensemble,

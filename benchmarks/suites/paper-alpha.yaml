@@ -1,4 +1,5 @@
 # The options come from: dosebench tune --select oracle --budget 30, on these methods
+# The search held batch_size, prepare and basis at their defaults. To repeat it, type those in the models' brackets.
 format: 1
 description: PS and TR with the paper's two values of alpha, and other settings chosen by true MISE
 datasets: [synthetic, ihdp, news]

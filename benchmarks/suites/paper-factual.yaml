@@ -1,4 +1,5 @@
 # The options come from: dosebench tune --suite paper-defaults --select factual --budget 30
+# The search held batch_size, prepare and basis at their defaults. To repeat it, type those in the models' brackets.
 format: 1
 description: The paper's methods, with settings chosen by validation error
 datasets: [synthetic, ihdp, news]

@@ -116,7 +116,7 @@ def test_the_r_script_of_the_docs_gets_the_figures_of_the_same_model_in_python(c
 
     page = (ROOT / "docs" / "own-benchmarks.md").read_text()
     write("quadratic.R", re.search(r"```r\n(.*?)```", page, re.DOTALL)[1])
-    export, script, score = map(shlex.split, re.findall(r"^    ((?:dosebench|Rscript) .*tasks.*)$", page, re.MULTILINE))
+    export, script, score = map(shlex.split, re.findall(r"^((?:dosebench|Rscript) .*tasks.*)$", page, re.MULTILINE))
     assert cli(*export[1:]).code == 0 and execute(*script).code == 0 and cli(*score[1:]).code == 0
     squared = FunctionTransformer(lambda features: np.column_stack([features, features[:, -1] ** 2]))
     same = dosebench.from_sklearn(make_pipeline(squared, LinearRegression()), "quadratic")

@@ -1,5 +1,4 @@
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis import strategies as st
 
 import dosebench
 from dosebench.estimation.design.doses import DoseScale
-from support import ROOT, estimator_file
+from support import estimator_file
 
 FLAGS = ["--dose", "mg", "--outcome", "response", "--out", "out", "--jobs", 1]
 QUICK = 'dr[members=[linear,"gp[steps=40]"]]'
@@ -174,14 +173,6 @@ def test_the_dose_scale_is_monotone_and_invertible(seed, skew, unit):
     assert (np.sign(unit) * np.diff(s) > 0).all() and 0.24 < np.median(s) < 0.76
     np.testing.assert_allclose(scale.from_unit(s), doses, atol=1e-9 * np.ptp(doses))
     assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max()) and len(scale.grid) > 45
-
-
-def test_the_worked_example_of_the_docs(cli):
-    export, example = re.findall(
-        r"^    dosebench (.*infants.csv.*)$", (ROOT / "docs" / "estimate.md").read_text(), re.MULTILINE
-    )[:2]
-    assert cli(*shlex.split(export)).code == 0
-    assert "747 rows, adjusted for 25 covariates" in cli(*shlex.split(example), "--method", "linear").out
 
 
 def test_the_finding_comes_first_and_says_what_best_means(cli):

@@ -1,11 +1,14 @@
 import importlib
-import re
+import shutil
+import sys
+from pathlib import Path
 
 import pytest
 
-from support import ROOT
+import dosebench
+from support import ROOT, execute, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
 
 
 def test_generated_pages_and_the_readmes_tables_are_what_the_results_give(monkeypatch):
@@ -13,7 +16,7 @@ def test_generated_pages_and_the_readmes_tables_are_what_the_results_give(monkey
     import write as pages
 
     assert [(ROOT / "docs" / page).read_text() for page in pages.PAGES] == list(map(pages.render, pages.PAGES))
-    assert PAGES[0].read_text() == pages.readme() and PAGES[0].read_text().count("<!-- end -->") == 2
+    assert README.read_text() == pages.readme() and README.read_text().count("<!-- end -->") == 2
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*/*.py")), ids=lambda path: path.stem)
@@ -22,11 +25,16 @@ def test_the_benchmark_scripts_still_import(script, monkeypatch):
     assert importlib.import_module(script.stem).__doc__
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in dosebench.__all__ if f"### {name}\n" not in page and f"`{name}`" not in page] == []
+
+
+def test_the_site_is_searchable_and_a_broken_link_fails_its_build():
+    shutil.copy(ROOT / "mkdocs.yml", ".")
+    shutil.copytree(ROOT / "docs", "docs")
+    shutil.copytree(ROOT / "benchmarks" / "pages", "benchmarks/pages")
+    write("README.md", README.read_text() + "\n[A page](docs/gone.md) and [a heading](docs/glossary.md#lost)\n")
+    done = execute(sys.executable, "-m", "mkdocs", "build", "--strict")
+    assert done.code == 1 and "gone.md" in done.err and "#lost" in done.err
+    assert "cross-fitting" in Path("site/search/search_index.json").read_text()

@@ -285,7 +285,7 @@ def test_learning_curves_are_kept_thinned_for_replicate_0_and_plotted(cli):
 def test_the_recipes_of_the_docs_conform_and_run(cli):
     page = (ROOT / "docs" / "training.md").read_text()
     write("recipes.py", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
-    [command] = re.findall(r"^    dosebench (run .*)$", page, re.MULTILINE)
+    [command] = re.findall(r"^dosebench (run .*)$", page, re.MULTILINE)
     assert cli(*shlex.split(command), "--format", "json").fits[0]["metrics"]["sqrt_mise"] < 1.3  # a constant has 1.5
     for entry in Registry(["recipes.py"]).packages[-2].entries:
         findings = [check(Subject(entry.cls, {})) for check in (declaration, *_checks(entry.cls))]

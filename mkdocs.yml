@@ -1,0 +1,35 @@
+site_name: dosebench
+use_directory_urls: false  # so that the pages also open from a disk
+hooks: [benchmarks/pages/front_page.py]
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true}
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Home: index.md
+  - Guides: [guides/compare.md, guides/add-a-method.md, guides/guard-a-ci.md, guides/your-data.md]
+  - Results: [field.md, paper.md, reliability.md, speed.md]
+  - Reference:
+      - glossary.md
+      - running.md
+      - suites.md
+      - methods.md
+      - datasets.md
+      - estimate.md
+      - tables.md
+      - own-benchmarks.md
+      - gate.md
+      - plugins.md
+      - training.md
+      - api.md
+      - store.md
+      - clusters.md
+      - architecture.md
