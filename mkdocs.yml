@@ -1,12 +1,8 @@
 site_name: dosebench
 use_directory_urls: false  # so that the pages also open from a disk
 hooks: [benchmarks/pages/front_page.py]
-theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections, navigation.footer]
+theme: {name: readthedocs, highlightjs: false}  # which would be loaded from the internet
 markdown_extensions:
-  - pymdownx.superfences
   - toc: {permalink: true}
 validation:
   omitted_files: warn

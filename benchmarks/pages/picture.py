@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from contrasts import grouped
 
-TITLES = {"linear": "A linear model", "gp": "A Gaussian process"}
+TITLES = {"boosting": "Boosted trees", "gp": "A Gaussian process"}
 COLOURS = ("#0072B2", "#D55E00", "#009E73")
 
 
