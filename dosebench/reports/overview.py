@@ -8,7 +8,7 @@ from dosebench.results.overview import Overview, Standing
 MAX_RIVALS = 40
 RELATIVE = "to best"
 RELATIVE_NOTE = (
-    f"'{RELATIVE}' is how many times worse a method is than the best one, as a geometric mean over the data sets."
+    f"{RELATIVE}: how many times worse a method is than the best one, as a geometric mean over the data sets."
 )
 
 

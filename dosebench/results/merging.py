@@ -96,12 +96,13 @@ def _tuned_apart(found: list[_Found]) -> list[_Found]:
 
 
 def _warn_of_other_code(found: list[_Found]) -> None:
+    """Only between files. One that mixes code was warned of when it was merged, and its reader cannot mend it."""
     first: dict[tuple[str, str], _Found] = {}
     clashes: dict[tuple[str, str], dict[str, None]] = {}
     for one in (one for one in found if one.fit.code):
         rule = str(one.fit.code).rpartition(":")[0]
         earlier = first.setdefault((canonical(one.fit.method), rule), one)
-        if earlier.fit.code != one.fit.code:
+        if earlier.fit.code != one.fit.code and earlier.origin != one.origin:
             clashes.setdefault((earlier.origin, one.origin), {})[one.fit.method] = None
     for origins, methods in clashes.items():
         log.warning(

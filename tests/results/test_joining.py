@@ -119,7 +119,9 @@ def test_other_code_under_one_name_is_warned_of_but_another_folder_or_a_comment_
             cli("run", "--plugin", estimator_file(f"{name}/mine.py", **changes), "--models", "mine", *flags).code == 0
         )
     assert cli("report", "a.json", "b.json").err == ""
-    assert "mine was fitted by different code in a.json and c.json" in cli("report", "a.json", "c.json").err
+    merged = cli("report", "a.json", "c.json", "--out", "both.json")
+    assert "mine was fitted by different code in a.json and c.json" in merged.err
+    assert cli("report", "both.json", "b.json").err == ""
 
 
 def test_times_from_another_machine_are_marked_in_any_merge():
