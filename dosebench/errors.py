@@ -46,6 +46,7 @@ class Skip(Exception):
     >>> import dosebench
     >>> class Width(dosebench.Metric):
     ...     name = "width"
+    ...
     ...     def score(self, curves):
     ...         if curves.representation() is None:
     ...             raise dosebench.Skip("the model has no representation")

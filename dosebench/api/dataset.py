@@ -24,10 +24,13 @@ class Dataset(Component):
     >>> import dosebench
     >>> class Slopes(dosebench.Dataset):
     ...     name = "slopes"
+    ...
     ...     def covariates(self, rng):
     ...         return rng.uniform(size=(500, 2))
+    ...
     ...     def assign(self, x, rng):
     ...         return 0, rng.beta(1 + 3 * x[:, 0], 2)
+    ...
     ...     def response(self, x, treatment, dose):
     ...         return x[:, 0] + x[:, 1] * dose
     >>> dosebench.export(Slopes).shape

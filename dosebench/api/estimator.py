@@ -85,8 +85,10 @@ class Estimator(Component):
     >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
     >>> class Line(dosebench.Estimator):
     ...     name = "line"
+    ...
     ...     def fit(self, train, validation):
     ...         self.slope, self.level = np.polyfit(train.dose, train.y, 1)
+    ...
     ...     def predict(self, x, treatment, doses):
     ...         return np.tile(self.level + self.slope * doses, (len(x), 1))
     >>> estimator = Line()

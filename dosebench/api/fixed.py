@@ -56,8 +56,10 @@ class FixedDataset(Dataset):
     >>> import dosebench, numpy as np
     >>> class Recorded(dosebench.FixedDataset):
     ...     name = "recorded"
+    ...
     ...     def replicates(self):
     ...         return 3
+    ...
     ...     def load(self, replicate):
     ...         x, dose = np.random.default_rng(replicate).uniform(size=(2, 50))
     ...         split, grid = ["train"] * 40 + ["test"] * 10, np.array([0.0, 0.5, 1.0])

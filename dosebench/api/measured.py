@@ -40,6 +40,7 @@ class MeasuredDataset(Dataset):
     >>> import dosebench, numpy as np
     >>> class Screen(dosebench.MeasuredDataset):
     ...     name = "screen"
+    ...
     ...     def load(self):
     ...         x, doses = np.linspace(0, 1, 40), np.array([0.0, 5.0, 10.0])
     ...         return dosebench.MeasuredCurves(x=x[:, None], doses=doses, curves=np.outer(x, doses))

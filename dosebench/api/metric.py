@@ -66,6 +66,7 @@ class Metric(Component):
     >>> import dosebench
     >>> class Worst(dosebench.Metric):
     ...     name = "worst"
+    ...
     ...     def score(self, curves):
     ...         return float(abs(curves.errors(curves.marginal_doses)).max())
     >>> results = dosebench.run(models="mean", datasets="il2", metrics=Worst, replicates=1, jobs=1)

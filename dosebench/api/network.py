@@ -57,11 +57,14 @@ class Network(Trainable):
     >>> import torch
     >>> class Small(dosebench.Network):
     ...     name = "small"
+    ...
     ...     def build(self, sizes):
     ...         self.encoder = torch.nn.Linear(sizes.covariates, 8)
     ...         self.output = torch.nn.Linear(9, sizes.treatments)
+    ...
     ...     def represent(self, x):
     ...         return self.encoder(x).tanh()
+    ...
     ...     def head(self, representation, treatment, dose):
     ...         return self.output(torch.column_stack([representation, dose]))[:, treatment]
     >>> estimator = dosebench.make_estimator(Small)

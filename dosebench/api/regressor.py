@@ -23,8 +23,10 @@ class RegressorEstimator(Estimator):
     >>> from sklearn.linear_model import Ridge
     >>> class Ridged(dosebench.RegressorEstimator):
     ...     name = "ridge"
+    ...
     ...     class Options(dosebench.Options):
     ...         alpha: float = 1.0
+    ...
     ...     def regressor(self):
     ...         return Ridge(self.options.alpha)
     >>> Ridged(alpha=3).regressor()

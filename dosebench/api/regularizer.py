@@ -18,6 +18,7 @@ class Regularizer(Trainable):
     >>> import dosebench
     >>> class Shrink(dosebench.Regularizer):
     ...     name = "shrink"
+    ...
     ...     def penalty(self, batch, representation, prediction):
     ...         return 0.01 * representation.square().mean()
     >>> dosebench.run(models="vcnet", regs=Shrink, datasets="il2", replicates=1, jobs=1).methods

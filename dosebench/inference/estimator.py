@@ -25,8 +25,10 @@ class CrossFitEstimator(Estimator):
     >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
     >>> class Averaged(dosebench.CrossFitEstimator):
     ...     name = "averaged"
+    ...
     ...     def uses(self):
     ...         return ["linear"]
+    ...
     ...     def estimate_population(self, treatment, doses):
     ...         return dosebench.PopulationCurve(self.held_out_curves(treatment, doses).mean(0))
     >>> estimator = Averaged()
@@ -84,6 +86,7 @@ class DoublyRobustEstimator(CrossFitEstimator):
     >>> rows = dosebench.Observations(x[:, None], np.zeros(100, int), dose, x + 2 * dose)
     >>> class Robust(dosebench.DoublyRobustEstimator):
     ...     name = "robust"
+    ...
     ...     def uses(self):
     ...         return ["linear"]
     >>> estimator = Robust()
