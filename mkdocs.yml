@@ -2,6 +2,7 @@ site_name: dosebench
 use_directory_urls: false  # so that the pages also open from a disk
 hooks: [benchmarks/pages/front_page.py]
 theme: {name: readthedocs, highlightjs: false}  # which would be loaded from the internet
+extra_css: [site.css]
 markdown_extensions:
   - toc: {permalink: true}
 validation:
@@ -12,7 +13,11 @@ validation:
 nav:
   - Home: index.md
   - Guides: [guides/compare.md, guides/add-a-method.md, guides/guard-a-ci.md, guides/your-data.md]
-  - Results: [field.md, paper.md, reliability.md, speed.md]
+  - Results:
+      - Which method to use: field.md
+      - The paper, reproduced: paper.md
+      - Reliability: reliability.md
+      - speed.md
   - Reference:
       - glossary.md
       - running.md
@@ -25,7 +30,7 @@ nav:
       - gate.md
       - plugins.md
       - training.md
-      - api.md
+      - Python API: api.md
       - store.md
       - clusters.md
       - architecture.md

@@ -32,7 +32,7 @@ def test_a_slow_creep_fails_until_it_is_accepted(cli):
     add({"m": BASE * 1.03})
     results({"m": BASE * 1.03**2}).save("now.json")
     done = cli("compare", "h", "now.json")
-    assert done.code == 1 and "+6.1%" in done.out and "against the run of" in done.out
+    assert done.code == 1 and "+6.1%" in done.out and "worse than it was in the run of" in done.out
     assert cli("history", "h", "--add", "now.json", "--accept", "--label", "worth it").code == 0
     assert passes({"m": BASE * 1.03**3}) and not passes({"m": BASE * 1.03**4})
 

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -25,7 +27,8 @@ def test_paired_tests_agree_with_scipy(n, seed):
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=12))
 def test_holm_agrees_with_statsmodels(p_values):
-    assert holm(p_values) == pytest.approx(list(multipletests(p_values, method="holm")[1]))
+    with mock.patch("gc.collect"):  # statsmodels collects on every call, which takes half a second beside torch
+        assert holm(p_values) == pytest.approx(list(multipletests(p_values, method="holm")[1]))
 
 
 HARD = np.array([1.0, 5, 9, 3, 7])  # replicates differ far more than methods do
