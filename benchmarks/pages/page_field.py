@@ -25,12 +25,12 @@ def since_2020() -> list[str]:
     return [method for method in load("field").methods if method not in (*OLDER, *MIXTURES)]
 
 
+def single_methods() -> list[str]:
+    return [*OLDER, *since_2020()]
+
+
 def invented() -> list[str]:
     return [dataset for dataset in grouped("field") if dataset not in REAL]
-
-
-def confounded() -> tuple[str, ...]:
-    return CONFOUNDED
 
 
 def error(dataset: str, method: str) -> float:
@@ -55,7 +55,7 @@ def overall(method: str, reference: str, datasets: Iterable[str] = (), suite: st
 
 def champion_changes() -> dict[str, tuple[str, Change]]:
     """For each data set, the single method with the lowest mean, and `ensemble` against it."""
-    best = {dataset: best_of(dataset, [*OLDER, *since_2020()]) for dataset in grouped("field")}
+    best = {dataset: best_of(dataset, single_methods()) for dataset in grouped("field")}
     return {dataset: (method, change("field", dataset, "ensemble", method)) for dataset, method in best.items()}
 
 
@@ -75,7 +75,7 @@ def champion() -> str:
 
 def rank_correlation(datasets: Sequence[str], others: Sequence[str]) -> str:
     """Spearman's, between the single methods' mean log errors on two groups. The interval resamples replicates."""
-    methods, rng = [*OLDER, *since_2020()], np.random.default_rng(0)
+    methods, rng = single_methods(), np.random.default_rng(0)
 
     def mean_logs(group: Sequence[str]) -> np.ndarray:
         """(1 + resamples, methods), with the replicates as they are in the first row."""
@@ -128,11 +128,11 @@ def regularized() -> str:
     return markdown(Table("", ["method", "where confounding matters", "on the other data sets"], rows, "lrr"))
 
 
+CONSTANTS = {"REAL": REAL, "CONFOUNDED": CONFOUNDED}
 HELPERS = (
     by_origin,
     champion,
     champion_overall,
-    confounded,
     invented,
     later_against_plain,
     later_overall,

@@ -47,7 +47,7 @@ def render(page: str) -> str:
         loader=loader, undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
     helpers = (printed, *page_api.HELPERS, *page_field.HELPERS, *page_paper.HELPERS, *page_reliability.HELPERS)
-    text = environment.get_template(page).render({helper.__name__: helper for helper in helpers})
+    text = environment.get_template(page).render({helper.__name__: helper for helper in helpers} | page_field.CONSTANTS)
     return f"<!-- Written by `nox -s pages` from benchmarks/pages/templates/{page}. -->\n{text}"
 
 
