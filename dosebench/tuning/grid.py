@@ -7,6 +7,7 @@ from typing import Any
 
 from dosebench.benchmark.plan.planner import Cell
 from dosebench.errors import InputError
+from dosebench.registry.options import PREPARE
 from dosebench.registry.resolver import MAX_VARIANTS, Resolver
 from dosebench.seeds import derive_seed
 
@@ -66,7 +67,13 @@ def settings(cell: Cell, grid: dict[Axis, list[Any]], authors: Setting, budget: 
     while len(seen) < size and len(found) < (budget or math.inf):
         point = tuple(int(rng.random() * len(values)) for values in grid.values())
         setting = {axis: values[place] for (axis, values), place in zip(grid.items(), point, strict=True)}
-        if point not in seen and setting not in fixed:
+        if point not in seen and not any(_same(setting, one) for one in fixed):
             found.append(setting)
         seen.add(point)
     return found
+
+
+def _same(one: Setting, other: Setting) -> bool:
+    """A model's defaults name `prepare` only if it is on."""
+    unprepared = {(0, PREPARE): False}
+    return unprepared | one == unprepared | other

@@ -23,6 +23,16 @@ def test_bart_learns_rules_better_than_a_line_does():
     assert trees < 0.9 * line
 
 
+@pytest.mark.parametrize("name", ["synthetic", "ihdp3", "news-multi"])
+def test_barts_curves_are_stochtrees_predictions_at_each_dose(name):
+    data = drawn(name, n=300)
+    model, rows = fitted("bart[trees=20,draws=10]", data), data.part("test")
+    doses, treatment = np.array([0.9, 0.0, 0.31, 1.0, 0.31, 0.55]), rows.treatments - 1
+    expected = np.column_stack([model.predict_each(rows.x, treatment, np.full(len(rows), dose)) for dose in doses])
+    assert np.ptp(expected, axis=1).all()
+    assert model.predict(rows.x, treatment, doses) == pytest.approx(expected, abs=1e-9)
+
+
 def test_without_its_extra_bart_says_what_to_install_and_is_still_listed(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "stochtree", None)
     cli("run", "--models", "bart").refused("pip install 'dosebench[bart]'")

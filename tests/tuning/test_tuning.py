@@ -69,6 +69,11 @@ def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_small
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
 
 
+def test_the_defaults_take_one_place_though_the_grid_spells_out_prepare():
+    [tried] = entrants(None, models="gp")
+    assert len(tried) == 4 * 2 * 2 * 2
+
+
 def test_the_authors_setting_is_tried_whatever_the_sample_and_yields_to_typed_options():
     search = Search(*choose(None, (), datasets="synthetic", models="acfr[lr=0.02]+adversary"), "factual", 2, None, None)
     plain, regularized = ([one.method.parts for one in contest.race.candidates] for contest in search.contests.values())

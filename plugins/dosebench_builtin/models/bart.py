@@ -1,5 +1,8 @@
+import json
+from collections.abc import Iterator
+from functools import cached_property
 from importlib.util import find_spec
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pydantic
@@ -32,10 +35,16 @@ class BART(RegressorEstimator):
             return self
 
     def regressor(self) -> "Posterior":
-        return Posterior(self.options, self.seed)
+        self.posterior = Posterior(self.options, self.seed)
+        return self.posterior
 
     def fit(self, train: Observations, validation: Observations) -> None:
         super().fit(train.joined(validation), validation)
+
+    def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        dosebench.check_doses(doses)
+        without_dose = self.features(x, treatment, np.zeros(len(x)))[:, :-1]
+        return self.posterior.curves(without_dose, doses)
 
 
 class Posterior:
@@ -59,3 +68,35 @@ class Posterior:
 
     def predict(self, features: Floats) -> Floats:
         return np.asarray(self.model.predict(features, type="mean", terms="y_hat"))
+
+    @cached_property
+    def forests(self) -> list[list[dict[str, Any]]]:
+        """The trees of each draw."""
+        saved = json.loads(self.model.forest_container_mean.dump_json_string())
+        trees = range(self.options.trees)
+        return [[saved[f"forest_{draw}"][f"tree_{tree}"] for tree in trees] for draw in range(saved["num_samples"])]
+
+    def curves(self, x: Floats, doses: Floats) -> Floats:
+        """(units, doses): what `predict` gives for every pair, but without walking the trees once for each pair."""
+        total = np.zeros((len(x), len(doses)))
+        for forest in self.forests:
+            found = (leaf for tree in forest for leaf in leaves(tree, x, doses))
+            of_units, of_doses = map(np.array, zip(*found, strict=True))  # (leaves, units), (leaves, doses)
+            total += of_units.T @ of_doses
+        return np.asarray(self.model.y_bar + self.model.y_std * total / len(self.forests))
+
+
+def leaves(tree: dict[str, Any], x: Floats, doses: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """For each leaf, its value for the units that can reach it, and 1 for the doses that can. The others get 0."""
+    waiting = [(0, np.ones(len(x)), np.ones(len(doses)))]
+    while waiting:
+        node, units, reached = waiting.pop()
+        left, right, column, threshold = (tree[key][node] for key in ("left", "right", "split_index", "threshold"))
+        if left < 0:
+            yield tree["leaf_value"][node] * units, reached
+        elif column == x.shape[1]:
+            below = doses <= threshold
+            waiting += [(left, units, reached * below), (right, units, reached * ~below)]
+        else:
+            below = x[:, column] <= threshold
+            waiting += [(left, units * below, reached), (right, units * ~below, reached)]
