@@ -23,6 +23,10 @@ class InputError(Exception):
     """
 
 
+class MissingLibrary(InputError):
+    """A plugin's options could not be validated, because they import a library that is not installed."""
+
+
 class FitFailed(Exception):
     """A fit that `estimate` needs has failed. The command line exits with 1. `run` records failures instead.
 

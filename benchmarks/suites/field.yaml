@@ -10,7 +10,7 @@ datasets: [
 ]
 methods: [
   # baselines
-  mean, gps, linear, boosting, gp, 'gp[rank=0]', dr, ensemble,
+  mean, gps, linear, boosting, bart, gp, 'gp[rank=0]', dr, ensemble,
   # networks, and scigan
   mlp, drnet, vcnet, transtee, acfr, cbrnet, crnet, scigan,
   # each regularizer on vcnet

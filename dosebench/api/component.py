@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
-from dosebench.errors import InputError, suggest
+from dosebench.errors import InputError, MissingLibrary, suggest
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -124,6 +124,8 @@ def validate_options(component: type[Component], given: Mapping[str, Any], other
         values[fields[key.lower()]] = value
     try:
         options = model(**values)
+    except ImportError as error:
+        raise MissingLibrary(f"{name}: {error}.") from None
     except pydantic.ValidationError as error:
         problem = error.errors()[0]
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")

@@ -6,9 +6,9 @@ from typing import Any
 from dosebench.benchmark.against import ExistingResults
 from dosebench.benchmark.dispatch import Dispatcher, recording_for_cluster
 from dosebench.benchmark.plan.fits import Plan
-from dosebench.benchmark.plan.overrides import override
+from dosebench.benchmark.plan.overrides import override, without_missing_libraries
 from dosebench.benchmark.plan.planner import make_plan
-from dosebench.benchmark.plan.suite import Suite, load_suite
+from dosebench.benchmark.plan.suite import Suite, load_suite, shipped_suites
 from dosebench.benchmark.records import check_results_path, collect
 from dosebench.benchmark.store import DEFAULT_STORE
 from dosebench.errors import InputError, whole_number
@@ -151,4 +151,6 @@ def choose(
         loaded = existing.suite(loaded, datasets_typed=flags.get("datasets") is not None)
     resolver = Resolver(Registry(plugins))
     resolver.inputs += [loaded.path] if loaded.path else []
+    if flags.get("models") is None and loaded.path in shipped_suites().values():
+        loaded = without_missing_libraries(loaded, resolver)
     return override(loaded, resolver.registry, **flags), resolver

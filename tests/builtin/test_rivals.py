@@ -10,7 +10,7 @@ from scipy import stats
 import dosebench
 from dosebench_builtin.models.dml import debiased
 from dosebench_builtin.models.kernel_dr import LocalLines, best_bandwidth, stabilised_weights
-from support import SMALL, drawn, fitted, score
+from support import SMALL, drawn, fitted, score, write
 
 RNG = np.random.default_rng(0)
 DOSE = RNG.uniform(size=150)
@@ -37,6 +37,16 @@ def test_without_its_extra_bart_says_what_to_install_and_is_still_listed(cli, mo
     monkeypatch.setitem(sys.modules, "stochtree", None)
     cli("run", "--models", "bart").refused("pip install 'dosebench[bart]'")
     assert "trees" in cli("list", "models", "bart").out
+    assert "bart" in cli("report", "field", "--datasets", "il2").out
+
+
+def test_without_its_extra_a_shipped_suite_leaves_bart_out_unless_it_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stochtree", None)
+    planned = ("run", "--datasets", "il2", "--dry-run", "--suite")
+    done = cli(*planned, "field")
+    assert done.code == 0 and "boosting" in done.out and "bart" not in done.out and "dosebench[bart]" in done.err
+    cli(*planned, "field", "--models", "bart,gp").refused("dosebench[bart]")
+    cli(*planned, write("own.yaml", "methods: [bart, gp]")).refused("dosebench[bart]")
 
 
 def test_the_local_lines_and_their_errors_are_statsmodels():

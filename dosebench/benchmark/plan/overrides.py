@@ -1,13 +1,16 @@
 """Flags laid over a suite."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 from dosebench.benchmark.plan.suite import MAX_FITS, Suite, with_regs
-from dosebench.errors import whole_number
+from dosebench.errors import MissingLibrary, whole_number
 from dosebench.names import Chain, label, option_keys
 from dosebench.registry.registry import Registry
-from dosebench.registry.resolver import Names, read_names
+from dosebench.registry.resolver import Names, Resolver, read_names
+
+log = logging.getLogger("dosebench")
 
 
 def override(
@@ -36,6 +39,19 @@ def override(
         replicates_chosen=suite.replicates_chosen or replicates is not None,
         seed=suite.seed if seed is None else whole_number(seed, "--seed", 0),
     )
+
+
+def without_missing_libraries(suite: Suite, resolver: Resolver) -> Suite:
+    """A shipped suite must run on a plain install, though some of its models need an extra."""
+    methods = []
+    for chain in suite.methods:
+        try:
+            resolver.part(resolver.entries("model", chain)[0], {})
+        except MissingLibrary as error:
+            log.warning("The suite runs without %s", error)
+        else:
+            methods.append(chain)
+    return replace(suite, methods=methods)
 
 
 def _methods(suite: Suite, models: list[Chain] | None, regs: list[Chain] | None) -> list[Chain]:

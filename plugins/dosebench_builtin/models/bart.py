@@ -31,7 +31,7 @@ class BART(RegressorEstimator):
         @pydantic.model_validator(mode="after")
         def _has_its_library(self) -> Self:
             if find_spec("stochtree") is None:
-                raise ValueError("it needs stochtree. Install it with: pip install 'dosebench[bart]'")
+                raise ImportError("it needs stochtree. Install it with: pip install 'dosebench[bart]'")
             return self
 
     def regressor(self) -> "Posterior":
