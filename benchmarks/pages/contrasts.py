@@ -6,12 +6,14 @@ from dosebench import Results
 from dosebench.reports.markup import to_markdown
 from dosebench.reports.table import Cell, Table, percent
 from dosebench.results.leaderboard import Cells, cells, paired, scores
+from dosebench.results.merging import merge
 from dosebench.results.statistics import Change
 
 
 @cache
 def load(suite: str) -> Results:
-    return Results.load(suite)
+    """Several suites, with spaces between their names, are merged."""
+    return merge(suite.split())
 
 
 @cache

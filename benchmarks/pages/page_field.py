@@ -12,13 +12,14 @@ from contrasts import change, changed, column, grouped, load, markdown, side, sp
 from dosebench.reports.table import Table, percent
 from dosebench.results.statistics import Change, Sample, interval_of_mean
 
-PLAIN = ("linear", "boosting", "gp", "gp[rank=0]", "mlp")
+PLAIN = ("linear", "boosting", "bart", "gp", "gp[rank=0]", "mlp")
 OLDER = ("mean", "gps", *PLAIN)
 MIXTURES = ("ensemble", "dr")
 REAL = ("il2", "warfarin", "irrigation")
 # Those on which the `assignment` suite, or a run like it, finds a sixth of the error or more to be confounding.
 CONFOUNDED = ("ihdp3", "news-multi", *REAL)
 RESAMPLES = 1000
+BOTH = "field field-tuned"
 
 
 def since_2020() -> list[str]:
@@ -33,12 +34,23 @@ def invented() -> list[str]:
     return [dataset for dataset in grouped("field") if dataset not in REAL]
 
 
+def searched(among: Iterable[str] = ()) -> list[str]:
+    """The data sets that have tuned rows."""
+    return [dataset for dataset in among or grouped("field") if dataset in grouped("field-tuned")]
+
+
+def tuned(method: str) -> str:
+    return f"{method} (factual)"
+
+
 def error(dataset: str, method: str) -> float:
-    return fmean(column("field", dataset, method).values())
+    return fmean(column(BOTH, dataset, method).values())
 
 
-def best_of(dataset: str, methods: Sequence[str]) -> str:
-    return min(methods, key=lambda method: error(dataset, method))
+def best_of(dataset: str, methods: Sequence[str], suite: str = BOTH) -> str:
+    """Among their default rows and any tuned ones. A tie goes to the default."""
+    rows = [row for row in (*methods, *map(tuned, methods)) if row in grouped(suite)[dataset]]
+    return min(rows, key=lambda row: error(dataset, row))
 
 
 def averaged(changes: Iterable[Change]) -> Change:
@@ -49,14 +61,14 @@ def averaged(changes: Iterable[Change]) -> Change:
     return Change(math.expm1(mean), (math.expm1(low), math.expm1(high)), Sample(len(logs), mean, None))
 
 
-def overall(method: str, reference: str, datasets: Iterable[str] = (), suite: str = "field") -> Change:
+def overall(method: str, reference: str, datasets: Iterable[str] = (), suite: str = BOTH) -> Change:
     return averaged(change(suite, dataset, method, reference) for dataset in datasets or grouped(suite))
 
 
 def champion_changes() -> dict[str, tuple[str, Change]]:
     """For each data set, the single method with the lowest mean, and `ensemble` against it."""
     best = {dataset: best_of(dataset, single_methods()) for dataset in grouped("field")}
-    return {dataset: (method, change("field", dataset, "ensemble", method)) for dataset, method in best.items()}
+    return {dataset: (method, change(BOTH, dataset, "ensemble", method)) for dataset, method in best.items()}
 
 
 def champion_overall() -> str:
@@ -97,23 +109,55 @@ def by_origin(methods: Sequence[str], reference: str) -> str:
     return markdown(Table("", [f"against {reference}", *groups], rows, "l" + "r" * len(groups)))
 
 
-def later_changes() -> dict[str, tuple[str, str, Change]]:
+def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> dict[str, tuple[str, str, Change]]:
     """For each data set, the best plain baseline, the best later method, and the second against the first."""
-    best = {dataset: (best_of(dataset, PLAIN), best_of(dataset, since_2020())) for dataset in grouped("field")}
-    return {dataset: (plain, later, change("field", dataset, later, plain)) for dataset, (plain, later) in best.items()}
+    found = {}
+    for dataset in datasets or grouped(suite):
+        plain, later = best_of(dataset, PLAIN, suite), best_of(dataset, since_2020(), suite)
+        found[dataset] = plain, later, change(suite, dataset, later, plain)
+    return found
 
 
-def later_sides() -> Counter[str]:
-    return Counter(side(found) for _, _, found in later_changes().values())
+def later_sides(datasets: Iterable[str] = (), suite: str = BOTH) -> Counter[str]:
+    return Counter(side(found) for _, _, found in later_changes(datasets, suite).values())
 
 
-def later_overall() -> str:
-    return spelt(averaged(found for _, _, found in later_changes().values()))
+def later_overall(datasets: Iterable[str] = (), suite: str = BOTH) -> str:
+    return spelt(averaged(found for _, _, found in later_changes(datasets, suite).values()))
 
 
 def later_against_plain() -> str:
-    rows = [[dataset, plain, later, changed(found)] for dataset, (plain, later, found) in later_changes().items()]
-    return markdown(Table("", ["data set", "best plain baseline", "best since 2020", "change"], rows, "lllr"))
+    rows = [
+        [dataset, "yes" if dataset in searched() else "no", plain, later, changed(found)]
+        for dataset, (plain, later, found) in later_changes().items()
+    ]
+    return markdown(Table("", ["data set", "tuned", "best plain baseline", "best since 2020", "change"], rows, "llllr"))
+
+
+def left_its_defaults(dataset: str, method: str) -> bool:
+    before, after = (grouped(BOTH)[dataset][row][0].options for row in (method, tuned(method)))
+    unprepared = {"prepare": False}  # a default row leaves this option out
+    same_model = (unprepared | before["model"]).items() <= (unprepared | after["model"]).items()
+    return not same_model or before["regularizers"] != after["regularizers"]
+
+
+def what_tuning_gives() -> str:
+    """Each tuned method against its defaults and against tuned `gp`, the best first."""
+    datasets, rows = searched(), []
+    against_gp = {method: overall(tuned(method), tuned("gp"), datasets) for method in load("field-tuned").methods}
+    for method in sorted(against_gp, key=lambda method: against_gp[method].value):
+        moved = sum(left_its_defaults(dataset, method) for dataset in datasets)
+        searches = [grouped("field-tuned")[dataset][method][0].tuned or {} for dataset in datasets]
+        gain = changed(overall(tuned(method), method, datasets)) if moved else ""
+        gap = changed(against_gp[method]) if method != "gp" else ""
+        rows.append([method, str(moved), gain, gap, f"{fmean(search['seconds'] for search in searches):,.0f}"])
+    header = ["tuned", "data sets with a new setting", "against its defaults", "against tuned gp", "seconds a search"]
+    return markdown(Table("", header, rows, "lrrrr"))
+
+
+def tuned_regularizer(method: str) -> Change:
+    """Against its tuned network, where confounding matters."""
+    return overall(tuned(method), tuned(method.partition("+")[0]), searched(CONFOUNDED))
 
 
 def regularized() -> str:
@@ -124,8 +168,12 @@ def regularized() -> str:
         for method in since_2020()
         if "+" in method
     }
-    rows = [[method, *map(changed, changes[method])] for method in sorted(changes, key=lambda m: changes[m][0].value)]
-    return markdown(Table("", ["method", "where confounding matters", "on the other data sets"], rows, "lrr"))
+    rows = []
+    for method in sorted(changes, key=lambda method: changes[method][0].value):
+        after_tuning = changed(tuned_regularizer(method)) if method in load("field-tuned").methods else ""
+        rows.append([method, *map(changed, changes[method]), after_tuning])
+    header = ["method", "where confounding matters", "on the other data sets", "both tuned, where it matters"]
+    return markdown(Table("", header, rows, "lrrr"))
 
 
 CONSTANTS = {"REAL": REAL, "CONFOUNDED": CONFOUNDED}
@@ -140,5 +188,8 @@ HELPERS = (
     overall,
     rank_correlation,
     regularized,
+    searched,
     spelt,
+    tuned_regularizer,
+    what_tuning_gives,
 )

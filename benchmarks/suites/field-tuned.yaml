@@ -1,0 +1,89 @@
+# The options come from `dosebench tune --budget 12`, with these data sets as --datasets and these methods as --models.
+format: 1
+description: Methods of the field suite, each with the best of 12 settings by validation error
+datasets: [il2, warfarin, irrigation]
+methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
+  cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
+metrics: [sqrt_mise, sqrt_amse]
+replicates: 10
+seed: 0
+tuning:
+  select: factual
+  budget: 12
+  replicates: 10
+  runoff: 20
+  seed: 0
+  seconds:
+    il2: {mlp: 43.8, drnet: 60.6, vcnet: 37.6, vcnet+hsic: 56.6, vcnet+wass: 58.6, vcnet+tr: 57.1, vcnet+giks: 185.8,
+      vcnet+admit: 77.1, transtee: 138.2, acfr: 36.7, acfr+adversary: 63.3, cbrnet: 20.7, cbrnet+clusters: 50.0,
+      crnet: 17.4, crnet+contrastive: 53.7, gp: 29.7, boosting: 16.1}
+    warfarin: {mlp: 68.6, drnet: 33.8, vcnet: 37.4, vcnet+hsic: 72.9, vcnet+wass: 89.0, vcnet+tr: 61.2, vcnet+giks: 396.5,
+      vcnet+admit: 91.1, transtee: 116.2, acfr: 40.2, acfr+adversary: 68.9, cbrnet: 36.9, cbrnet+clusters: 93.1,
+      crnet: 74.6, crnet+contrastive: 160.5, gp: 35.8, boosting: 8.9}
+    irrigation: {mlp: 105.7, drnet: 55.8, vcnet: 79.4, vcnet+hsic: 195.9, vcnet+wass: 153.4, vcnet+tr: 121.3, vcnet+giks: 553.3,
+      vcnet+admit: 268.4, transtee: 220.3, acfr: 64.3, acfr+adversary: 98.2, cbrnet: 31.9, cbrnet+clusters: 78.8,
+      crnet: 91.4, crnet+contrastive: 210.8, gp: 33.9, boosting: 15.2}
+options:
+  il2:
+    mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    drnet: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.006812920690579615}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
+  warfarin:
+    mlp: {batch_size: 128, lr: 0.005, prepare: true, weight_decay: 0.0015}
+    drnet: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 4, lr: 0.03, min_leaf: 10, prepare: true}
+  irrigation:
+    mlp: {batch_size: 1000, lr: 0.005, prepare: false, weight_decay: 0.0005}
+    drnet: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 0.005,
+      weight: 0.01}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 125, lr: 0.05, prepare: true, rank: 4}
+    boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
