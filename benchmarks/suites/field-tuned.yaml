@@ -1,7 +1,7 @@
 # The options come from `dosebench tune --budget 12`, with these data sets as --datasets and these methods as --models.
 format: 1
 description: Methods of the field suite, each with the best of 12 settings by validation error
-datasets: [il2, warfarin, irrigation]
+datasets: [il2, warfarin, irrigation, synthetic]
 methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
   cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
 metrics: [sqrt_mise, sqrt_amse]
@@ -23,6 +23,9 @@ tuning:
     irrigation: {mlp: 105.7, drnet: 55.8, vcnet: 79.4, vcnet+hsic: 195.9, vcnet+wass: 153.4, vcnet+tr: 121.3, vcnet+giks: 553.3,
       vcnet+admit: 268.4, transtee: 220.3, acfr: 64.3, acfr+adversary: 98.2, cbrnet: 31.9, cbrnet+clusters: 78.8,
       crnet: 91.4, crnet+contrastive: 210.8, gp: 33.9, boosting: 15.2}
+    synthetic: {mlp: 128.9, drnet: 36.1, vcnet: 46.5, vcnet+hsic: 102.1, vcnet+wass: 131.8, vcnet+tr: 77.4, vcnet+giks: 424.5,
+      vcnet+admit: 131.2, transtee: 326.0, acfr: 124.2, acfr+adversary: 160.1, cbrnet: 43.5, cbrnet+clusters: 150.5,
+      crnet: 63.9, crnet+contrastive: 326.3, gp: 34.9, boosting: 7.7}
 options:
   il2:
     mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
@@ -86,4 +89,26 @@ options:
     crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
     crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
     gp: {batch_size: 125, lr: 0.05, prepare: true, rank: 4}
+    boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
+  synthetic:
+    mlp: {batch_size: 128, lr: 0.005, prepare: true, weight_decay: 0.0015}
+    drnet: {batch_size: 64, lr: 0.01, prepare: true, weight_decay: 0.0005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.004641588833612777}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
+    cbrnet: {batch_size: 128, dose_sd: 5.0, lr: 0.03, prepare: false, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 128, dose_sd: 5.0, lr: 0.03, prepare: false, weight_decay: 0.001, gamma: 0.01,
+      k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
     boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
