@@ -38,7 +38,7 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def types(session: nox.Session) -> None:
     """mypy, on the source."""
-    run(session, "mypy")
+    run(session, "mypy", "--num-workers", "2")
 
 
 @nox.session
@@ -70,7 +70,8 @@ def tests(session: nox.Session) -> None:
     """pytest. Arguments after `--` go to it."""
     # Tests start hundreds of processes. Where Python may not write its caches, each would compile the source anew.
     run(session, "python", "-m", "compileall", "-q", "dosebench", "plugins")
-    run(session, "pytest", *(session.posargs or ["-q", "-n", "2", "--dist", "worksteal", "-rs"]))
+    # Three at a time keep two cores busy, because many tests wait for a process, a cluster or a browser.
+    run(session, "pytest", *(session.posargs or ["-q", "-n", "3", "--dist", "worksteal", "-rs"]))
 
 
 @nox.session(venv_backend="venv")

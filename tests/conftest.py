@@ -5,6 +5,8 @@ import sys
 
 for library in ("OMP", "MKL", "OPENBLAS"):
     os.environ[f"{library}_NUM_THREADS"] = "1"
+# One worker unless a test asks for more: each takes seconds to start, and the other tests have the remaining cores.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
