@@ -1,24 +1,51 @@
 """The figures of docs/reliability.md."""
 
 import math
-from statistics import fmean
+from statistics import fmean, geometric_mean
+from typing import NamedTuple
 
-from contrasts import column, grouped, markdown
-from dosebench.reports.table import Table
+from contrasts import column, grouped, load, markdown
+from dosebench.reports.table import Table, percent
+
+SUITES = "band band-rivals"
+METHODS = ("dr", "kernel-dr", "dml")
+
+
+class Band(NamedTuple):
+    error: float
+    """The root of the mean square over the replicates."""
+    coverage: float
+    width: float
+
+
+def band(dataset: str, method: str) -> Band:
+    errors, held, widths = (
+        column(SUITES, dataset, method, metric).values() for metric in ("population_rmse", "coverage", "band_width")
+    )
+    return Band(math.sqrt(fmean(value**2 for value in errors)), fmean(held), fmean(widths))
 
 
 def bands() -> str:
-    """Each method's error, coverage and width on each data set. The error is the root of the mean square."""
     rows = []
-    for dataset, methods in grouped("band").items():
-        for method in methods:
-            errors, held, widths = (
-                column("band", dataset, method, metric).values()
-                for metric in ("population_rmse", "coverage", "band_width")
-            )
-            error = math.sqrt(fmean(value**2 for value in errors))
-            rows.append([dataset, method, f"{error:.3f}", f"{fmean(held):.0%}", f"{fmean(widths):.3f}"])
-    return markdown(Table("", ["data set", "method", "RMSE", "coverage", "width of the band"], rows, "llrrr"))
+    for dataset, methods in grouped(SUITES).items():
+        found = [band(dataset, method) for method in METHODS if method in methods]
+        cells = [f"{one.error:.3f}, {one.coverage:.0%}, {one.width:.3f}" for one in found]
+        rows.append([dataset, *cells, *["not run"] * (len(METHODS) - len(cells))])
+    return markdown(Table("", ["data set", *METHODS], rows, "lrrr"))
 
 
-HELPERS = (bands,)
+def bands_overall() -> str:
+    """Over the data sets on which all three ran. Ratios are averaged as geometric means."""
+    datasets, rows = load("band-rivals").datasets, []
+    for method in METHODS:
+        pairs = [(band(dataset, method), band(dataset, "dr")) for dataset in datasets]
+        error = geometric_mean(own.error / dr.error for own, dr in pairs)
+        width = geometric_mean(own.width / dr.width for own, dr in pairs)
+        held = [own.coverage for own, _ in pairs]
+        against = [percent(ratio - 1) if method != "dr" else "" for ratio in (error, width)]
+        rows.append([method, *against, f"{fmean(held):.0%}", f"{min(held):.0%}"])
+    header = ["method", "RMSE against dr", "width against dr", "mean coverage", "lowest coverage"]
+    return markdown(Table("", header, rows, "lrrrr"))
+
+
+HELPERS = (bands, bands_overall)
