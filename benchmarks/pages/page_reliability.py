@@ -25,12 +25,15 @@ def band(dataset: str, method: str) -> Band:
     return Band(math.sqrt(fmean(value**2 for value in errors)), fmean(held), fmean(widths))
 
 
+def cell(dataset: str, method: str) -> str:
+    if method not in grouped(SUITES)[dataset]:
+        return "not run"
+    error, coverage, width = band(dataset, method)
+    return f"{error:.3f}, {coverage:.0%}, {width:.3f}"
+
+
 def bands() -> str:
-    rows = []
-    for dataset, methods in grouped(SUITES).items():
-        found = [band(dataset, method) for method in METHODS if method in methods]
-        cells = [f"{one.error:.3f}, {one.coverage:.0%}, {one.width:.3f}" for one in found]
-        rows.append([dataset, *cells, *["not run"] * (len(METHODS) - len(cells))])
+    rows = [[dataset, *(cell(dataset, method) for method in METHODS)] for dataset in grouped(SUITES)]
     return markdown(Table("", ["data set", *METHODS], rows, "lrrr"))
 
 
