@@ -21,11 +21,9 @@ def run(session: nox.Session, program: str, *arguments: str) -> None:
     if not stamp.exists() or stamp.read_text() != wanted:
         session.run(sys.executable, "-m", "venv", str(ENVIRONMENT))
         session.run(str(programs / "pip"), "install", "-q", "--no-compile", "-c", "constraints.txt", "-e", ".[dev]")
-        # On all cores, unlike pip. Exit 1 means that a library has files for another version of Python.
-        compiling = ["-m", "compileall", "-qq", "-j0", "-x", "/tests/", str(ENVIRONMENT)]
-        session.run(str(programs / "python"), *compiling, success_codes=[0, 1], silent=True)
         stamp.write_text(wanted)
-    session.run(str(programs / program), *arguments)
+    # Python compiles only the files that are imported. Unless it may keep the result, each process would do so anew.
+    session.run(str(programs / program), *arguments, env={"PYTHONDONTWRITEBYTECODE": None})
 
 
 @nox.session
@@ -68,8 +66,6 @@ def gate(session: nox.Session) -> None:
 @nox.session
 def tests(session: nox.Session) -> None:
     """pytest. Arguments after `--` go to it."""
-    # Tests start hundreds of processes. Where Python may not write its caches, each would compile the source anew.
-    run(session, "python", "-m", "compileall", "-q", "dosebench", "plugins")
     # Three at a time keep two cores busy, because many tests wait for a process, a cluster or a browser.
     run(session, "pytest", *(session.posargs or ["-q", "-n", "3", "--dist", "worksteal", "-rs"]))
 

@@ -96,6 +96,7 @@ class Sources:
     def __init__(self, packages: Iterable[str] = ()) -> None:
         self.packages = {HARNESS, *packages}
         self._files: dict[str, SourceFile | None] = {}
+        self._installed_top = cache(self._find_installed_top)  # asked for each frame of each import
 
     def file(self, module: str) -> SourceFile | None:
         if module not in self._files:
@@ -111,10 +112,8 @@ class Sources:
         return path is None or self.is_library_file(str(path))
 
     def is_library_file(self, path: str) -> bool:
-        for directory in self._library_directories:
-            if path.startswith(directory):
-                return re.split(r"[./\\]", path.removeprefix(directory))[0] not in self.packages
-        return False
+        top = self._installed_top(path)
+        return top is not None and top not in self.packages
 
     def follow(self, names: Iterable[str]) -> tuple[dict[str, SourceFile], set[str]]:
         """The source files that importing these names may run, by module, and the libraries that they import."""
@@ -141,6 +140,13 @@ class Sources:
         package, _, attribute = name.rpartition(".")
         if package == HARNESS and (index := self.file(HARNESS)):
             yield from (full for full in index.imports if attribute in ("*", full.rpartition(".")[2]))
+
+    def _find_installed_top(self, path: str) -> str | None:
+        """The top-level module that the file belongs to, if it lies in a directory of libraries."""
+        for directory in self._library_directories:
+            if path.startswith(directory):
+                return re.split(r"[./\\]", path.removeprefix(directory))[0]
+        return None
 
     @cached_property
     def _library_directories(self) -> list[str]:

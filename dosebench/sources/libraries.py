@@ -12,15 +12,26 @@ from dosebench.sources.locations import roots
 # A library with more files than this is known by its version, and is not read.
 SMALL_LIBRARY = 150
 
-_distributions_by_module = cache(metadata.packages_distributions)
-
 
 @cache
 def distribution_of(top: str) -> str | None:
     """The name under which a library is installed, as scikit-learn is for sklearn."""
     if any(metadata.distributions(name=top)):
         return top
-    return min(_distributions_by_module().get(top, ()), default=None)
+    line = re.compile(rf"\n{re.escape(top)}[./\n]")
+    return min((installed.name for installed, listing in _listings() if line.search(listing)), default=None)
+
+
+@cache
+def _listings() -> list[tuple[metadata.Distribution, str]]:
+    """Each distribution with its top-level modules, or else its files, one to a line.
+
+    `metadata.packages_distributions` parses every path in these, which would cost each worker almost half a second.
+    """
+    return [
+        (installed, f"\n{installed.read_text('top_level.txt') or installed.read_text('RECORD') or ''}\n")
+        for installed in metadata.distributions()
+    ]
 
 
 def with_requirements(distributions: Iterable[str]) -> set[str]:

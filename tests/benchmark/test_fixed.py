@@ -41,7 +41,8 @@ def test_an_estimator_gets_the_files_training_rows_and_metrics_use_its_grid(cli)
     frame = table()
     save(frame, table(1), sep=";", decimal=",")
     estimator_file("m.py", "np.savez(f'seen{self.seed}', t=train.y, v=validation.y, x=train.x, s=train.dose)")
-    done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--metrics", "sqrt_mise_uniform,sqrt_mise,factual_error")
+    metrics = "sqrt_mise_uniform,sqrt_mise,factual_error"
+    done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--metrics", metrics, "--debug")
     assert len(done.fits) == 2 and "only 2 replicates" in done.err and done.err.count("Left out") <= 1
     [seen] = [s for s in map(np.load, Path().glob("seen*")) if np.isin(s["t"].round(6), frame.y.round(6)).all()]
     assert (len(seen["t"]), len(seen["v"])) == (60, 20) and sorted([*seen["t"], *seen["v"]]) == pytest.approx(
@@ -68,7 +69,8 @@ def test_its_own_validation_rows_and_treatment_types_are_kept():
     assert list(np.bincount(data.split)) == [70, 10, 20] and data.rows.treatments == 2 and "mu" not in data.columns
     from sklearn.linear_model import LinearRegression
 
-    [fit] = dosebench.run(models=dosebench.from_sklearn(LinearRegression()), datasets="files[path=b]", jobs=1).fits
+    regression = dosebench.from_sklearn(LinearRegression())
+    [fit] = dosebench.run(models=regression, datasets="files[path=b]", jobs=1, debug=True).fits
     assert fit.metrics["sqrt_mise"] < 1e-6
 
 
@@ -79,9 +81,8 @@ def test_tuning_never_sees_the_test_rows(cli):
     assert len(tuning.rows) == 80 and not tuning.known.values.size
     flags = ["tune", *RUN[1:], "--models", "boosting", "--budget", 2, "--out", "t.yaml"]
     cli(*flags, "--select", "oracle").refused("tuning never sees")
-    assert (
-        json.loads(cli(*flags).out)["tuned"][0]["score"] > 0 and cli("run", "--suite", "t.yaml", "--dry-run").code == 0
-    )
+    assert json.loads(cli(*flags, "--debug").out)["tuned"][0]["score"] > 0
+    assert cli("run", "--suite", "t.yaml", "--dry-run").code == 0
 
 
 def test_what_export_writes_reads_back_as_the_same_benchmark():

@@ -47,7 +47,9 @@ def test_scores_are_those_worked_out_by_hand_and_the_estimator_sees_no_test_unit
     frame.to_csv("t.csv", index=False)
     estimator_file("m.py", "np.save(f'seen{self.seed}', np.r_[train.x, validation.x][:, 0])")
     metrics = "sqrt_mise_uniform,factual_error,population_rmse"
-    done = cli(*RUN[:5], "--replicates", 1, *RUN[7:], "--plugin", "m.py", "--models", "mine", "--metrics", metrics)
+    done = cli(
+        *RUN[:5], "--replicates", 1, *RUN[7:], "--plugin", "m.py", "--models", "mine", "--metrics", metrics, "--debug"
+    )
     [seen] = map(np.load, Path().glob("seen*"))
     hidden = frame[~frame["size"].isin(seen)].filter(like="y_at").to_numpy()
     assert hidden.shape == (40, 5) and len(done.fits[0]["metrics"]) >= 3
@@ -158,7 +160,7 @@ def test_export_and_score_agree_with_run_on_logarithmic_doses(cli):
         asked[["unit", "treatment", "dose"]].assign(prediction=9.0).to_csv(task / "predictions.csv", index=False)
     scored = dosebench.score("tasks", dataset=name, name="nine")
     estimator_file("m.py", value="9.0")
-    done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--out", "r.json")
+    done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--out", "r.json", "--debug")
     assert [fit.metrics["sqrt_mise"] for fit in scored.fits] == [fit["metrics"]["sqrt_mise"] for fit in done.fits]
     assert json.loads(Path("r.json").read_text())["fits"][0]["curves"]["log_offset"] == 0
     assert cli("report", "r.json", "--out", "r.html").code == 0
@@ -166,7 +168,9 @@ def test_export_and_score_agree_with_run_on_logarithmic_doses(cli):
 
 def test_it_can_be_tuned_on():
     table().to_csv("t.csv", index=False)
-    [found] = dosebench.tune(datasets="measured[path=t.csv]", models="linear", budget=2, jobs=1, out="tuned.yaml")
+    [found] = dosebench.tune(
+        datasets="measured[path=t.csv]", models="linear", budget=2, jobs=1, debug=True, out="tuned.yaml"
+    )
     assert found.method == "linear" and found.score < 0.1
 
 

@@ -41,7 +41,7 @@ def test_confounding_and_heterogeneity():
 
 def test_it_runs_and_exports(cli):
     name = "table[path=patients.csv,ignore=[mg,age]]"
-    done = cli("run", "--datasets", name, "--models", "gps", "--jobs", 1)
+    done = cli("run", "--datasets", name, "--models", "gps", "--jobs", 1, "--debug")
     assert done.code == 0 and done.err.count("'id' (identifier") == 1
     assert cli("export", name, "--out", "t.csv").code == 0 and pd.read_csv("t.csv").columns[0].startswith("'=town")
     cli("export", name, "--out", "patients.csv").refused("also an input")

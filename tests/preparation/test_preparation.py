@@ -196,7 +196,7 @@ def test_a_plugins_own_option_of_that_name_stays_its_own():
 
 def test_a_suite_may_set_it_and_a_grid_may_search_it(cli):
     write("s.yaml", f"datasets: ['{SMALL}']\nmethods: [mean]\noptions: {{synthetic: {{mean: {{prepare: true}}}}}}")
-    [fit] = cli("run", "--suite", "s.yaml", "--jobs", 1, "--replicates", 1, "--format", "json").fits
+    [fit] = cli("run", "--suite", "s.yaml", "--jobs", 1, "--debug", "--replicates", 1, "--format", "json").fits
     assert fit["options"]["model"]["prepare"] is True
 
     class Searched(type(dosebench.make_estimator("linear", prepare=False))):

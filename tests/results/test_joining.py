@@ -50,7 +50,7 @@ def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(ag
 
 
 def test_it_prints_one_screen_with_ones_own_row_marked_and_a_flag_gives_the_rest(against):
-    flags = ("field", "--datasets", "synthetic,ihdp,kennedy,dosefinding", "--replicates", 3)
+    flags = ("field", "--datasets", "synthetic,ihdp,kennedy,dosefinding", "--replicates", 3, "--debug")
     brief, full = against(*flags).out, against(*flags, "--full").out
     [own] = [line for line in brief.splitlines() if line.startswith(">  ")]
     assert len(brief.splitlines()) <= 24 and "mine" in own and "ensemble" in brief and "Weakest: " in brief
@@ -86,7 +86,7 @@ def test_rows_on_other_data_are_refused_before_any_training(against, flags, word
 
 def test_a_method_must_be_named_and_one_that_is_published_is_replaced_by_its_own_fits(cli):
     cli("run", "--against", "field").refused("--models")
-    flags = ["--models", "gps", "--datasets", "ihdp", "--replicates", 2, "--jobs", 1, "--format", "json"]
+    flags = ["--models", "gps", "--datasets", "ihdp", "--replicates", 2, "--jobs", 1, "--debug", "--format", "json"]
     done = cli("run", "--against", "field", *flags)
     own = [fit for fit in done.fits if fit["method"] == "gps"]
     published = [fit for fit in load("field").fits if (fit.dataset, fit.method) == ("ihdp", "gps")][:2]
@@ -114,10 +114,9 @@ def test_default_and_tuned_rows_stand_side_by_side(cli):
 def test_other_code_under_one_name_is_warned_of_but_another_folder_or_a_comment_is_not(cli):
     variants = {"a": {}, "b": {"top": "# a comment"}, "c": {"value": "1.0"}}
     for seed, (name, changes) in enumerate(variants.items()):
-        flags = ["--datasets", SMALL, "--replicates", 1, "--seed", seed, "--jobs", 1, "--out", f"{name}.json"]
-        assert (
-            cli("run", "--plugin", estimator_file(f"{name}/mine.py", **changes), "--models", "mine", *flags).code == 0
-        )
+        plugin = estimator_file(f"{name}/mine.py", **changes)
+        flags = ["--datasets", SMALL, "--replicates", 1, "--seed", seed, "--jobs", 1, "--debug"]
+        assert cli("run", "--plugin", plugin, "--models", "mine", *flags, "--out", f"{name}.json").code == 0
     assert cli("report", "a.json", "b.json").err == ""
     merged = cli("report", "a.json", "c.json", "--out", "both.json")
     assert "mine was fitted by different code in a.json and c.json" in merged.err

@@ -273,7 +273,9 @@ def test_the_kit_checks_the_hooks(base, members, check, status):
 
 def test_learning_curves_are_kept_thinned_for_replicate_0_and_plotted(cli):
     models = "vcnet[patience=200,max_epochs=200]+giks[epochs=3],mlp[lr=1e3],gps"
-    done = cli("run", "--models", models, "--datasets", SMALL, "--replicates", 2, "--jobs", 1, "--out", "r.json")
+    done = cli(
+        "run", "--models", models, "--datasets", SMALL, "--replicates", 2, "--jobs", 1, "--debug", "--out", "r.json"
+    )
     traced = {fit["method"][:3]: fit for fit in json.loads(Path("r.json").read_text())["fits"] if "learning" in fit}
     assert done.code == 1 and {fit["replicate"] for fit in traced.values()} == {0} and traced.keys() == {"vcn", "mlp"}
     main, second = traced["vcn"]["learning"]

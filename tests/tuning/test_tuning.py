@@ -243,7 +243,7 @@ FICKLE = """
 
 @pytest.mark.parametrize(("replicates", "runoff", "level"), [(None, 20, 0), (10, None, -1)])
 def test_there_is_a_runoff_unless_the_replicates_are_capped(replicates, runoff, level):
-    flags = {"datasets": "synthetic[n=50]", "plugins": [write("fickle.py", FICKLE)], "jobs": 1, "store": None}
+    flags = {"datasets": "synthetic[n=50]", "plugins": [write("fickle.py", FICKLE)], "jobs": 1, "debug": True}
     [tuned] = dosebench.tune(models="fickle", replicates=replicates, out="s.yaml", **flags)
     assert tuned.options == {"level": level}
     assert dosebench.run(suite="s.yaml", replicates=1, **flags).fits[0].tuned.get("runoff") == runoff
