@@ -1,7 +1,7 @@
 # The options come from `dosebench tune --budget 12`, with these data sets as --datasets and these methods as --models.
 format: 1
 description: Methods of the field suite, each with the best of 12 settings by validation error
-datasets: [il2, warfarin, irrigation, synthetic]
+datasets: [il2, warfarin, irrigation, synthetic, ihdp, ihdp3]
 methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
   cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
 metrics: [sqrt_mise, sqrt_amse]
@@ -26,6 +26,12 @@ tuning:
     synthetic: {mlp: 128.9, drnet: 36.1, vcnet: 46.5, vcnet+hsic: 102.1, vcnet+wass: 131.8, vcnet+tr: 77.4, vcnet+giks: 424.5,
       vcnet+admit: 131.2, transtee: 326.0, acfr: 124.2, acfr+adversary: 160.1, cbrnet: 43.5, cbrnet+clusters: 150.5,
       crnet: 63.9, crnet+contrastive: 326.3, gp: 34.9, boosting: 7.7}
+    ihdp: {mlp: 117.0, drnet: 44.8, vcnet: 52.6, vcnet+hsic: 86.1, vcnet+wass: 95.9, vcnet+tr: 96.2, vcnet+giks: 587.4,
+      vcnet+admit: 109.9, transtee: 369.2, acfr: 50.6, acfr+adversary: 135.3, cbrnet: 41.2, cbrnet+clusters: 84.8,
+      crnet: 76.8, crnet+contrastive: 148.5, gp: 32.7, boosting: 10.9}
+    ihdp3: {mlp: 190.2, drnet: 142.7, vcnet: 166.8, vcnet+hsic: 262.2, vcnet+wass: 273.4, vcnet+tr: 267.4, vcnet+giks: 477.2,
+      vcnet+admit: 768.3, transtee: 366.1, acfr: 189.1, acfr+adversary: 382.9, cbrnet: 81.6, cbrnet+clusters: 213.0,
+      crnet: 56.6, crnet+contrastive: 215.1, gp: 20.6, boosting: 17.6}
 options:
   il2:
     mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
@@ -112,3 +118,47 @@ options:
     crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
     gp: {batch_size: 250, lr: 0.15, rank: 2}
     boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
+  ihdp:
+    mlp: {batch_size: 64, lr: 0.01, prepare: true, weight_decay: 0.005}
+    drnet: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 64, gain: 10.0, lr: 0.005, prepare: true, weight_decay: 0.003}
+    acfr+adversary: {basis: bspline, batch_size: 64, gain: 10.0, lr: 0.005, prepare: true, weight_decay: 0.003,
+      gamma: 0.1, hidden: 50, rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 16, lr: 0.03, min_leaf: 5, prepare: true}
+  ihdp3:
+    mlp: {batch_size: 128, lr: 0.0005, prepare: false, weight_decay: 0.0005}
+    drnet: {batch_size: 1000, lr: 0.001, prepare: false, weight_decay: 0.0015}
+    vcnet: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005}
+    vcnet+hsic: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, gamma: 0.014677992676220698}
+    vcnet+wass: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, gamma: 0.004641588833612777}
+    vcnet+tr: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, alpha: 0.015, beta: 5.0,
+      tr.knots: 5, rate: 0.0001}
+    vcnet+giks: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, rate: 0.002,
+      temperature: 0.005, weight: 0.01}
+    vcnet+admit: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, gamma: 1.0,
+      groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 64, gain: 10.0, lr: 0.005, prepare: true, weight_decay: 0.0003}
+    acfr+adversary: {basis: bspline, batch_size: 64, gain: 10.0, lr: 0.005, prepare: true, weight_decay: 0.0003,
+      gamma: 0.01, hidden: 0, rate: 0.03}
+    cbrnet: {batch_size: 128, dose_sd: 0.29, lr: 0.01, weight_decay: 0.0}
+    cbrnet+clusters: {batch_size: 128, dose_sd: 0.29, lr: 0.01, weight_decay: 0.0, gamma: 0.001, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.001}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.001, alpha: 0.3,
+      contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 16, lr: 0.03, min_leaf: 5, prepare: true}
