@@ -1,7 +1,8 @@
 # The options come from `dosebench tune --budget 12`, with these data sets as --datasets and these methods as --models.
 format: 1
 description: Methods of the field suite, each with the best of 12 settings by validation error
-datasets: [il2, warfarin, irrigation, synthetic, ihdp, ihdp3]
+datasets: [il2, warfarin, irrigation, synthetic, ihdp, ihdp3, 'random[decades=3,family=shifted,outcome=counts]',
+  'random[family=smooth,outcome=heavy,skew=1.5]']
 methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
   cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
 metrics: [sqrt_mise, sqrt_amse]
@@ -32,6 +33,12 @@ tuning:
     ihdp3: {mlp: 190.2, drnet: 142.7, vcnet: 166.8, vcnet+hsic: 262.2, vcnet+wass: 273.4, vcnet+tr: 267.4, vcnet+giks: 477.2,
       vcnet+admit: 768.3, transtee: 366.1, acfr: 189.1, acfr+adversary: 382.9, cbrnet: 81.6, cbrnet+clusters: 213.0,
       crnet: 56.6, crnet+contrastive: 215.1, gp: 20.6, boosting: 17.6}
+    random[decades=3,family=shifted,outcome=counts]: {mlp: 74.6, drnet: 75.5, vcnet: 67.0, vcnet+hsic: 102.0, vcnet+wass: 124.2,
+      vcnet+tr: 83.7, vcnet+giks: 398.0, vcnet+admit: 145.0, transtee: 364.3, acfr: 60.8, acfr+adversary: 88.0,
+      cbrnet: 65.7, cbrnet+clusters: 119.5, crnet: 37.2, crnet+contrastive: 142.3, gp: 35.4, boosting: 9.3}
+    random[family=smooth,outcome=heavy,skew=1.5]: {mlp: 133.0, drnet: 58.0, vcnet: 137.0, vcnet+hsic: 311.1, vcnet+wass: 372.2,
+      vcnet+tr: 289.7, vcnet+giks: 569.2, vcnet+admit: 487.4, transtee: 294.2, acfr: 72.1, acfr+adversary: 142.4,
+      cbrnet: 70.1, cbrnet+clusters: 178.6, crnet: 50.7, crnet+contrastive: 189.5, gp: 34.1, boosting: 10.7}
 options:
   il2:
     mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
@@ -161,4 +168,50 @@ options:
     crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.001, alpha: 0.3,
       contrastive.width: 8}
     gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 16, lr: 0.03, min_leaf: 5, prepare: true}
+  random[decades=3,family=shifted,outcome=counts]:
+    mlp: {batch_size: 128, lr: 0.005, prepare: true, weight_decay: 0.0015}
+    drnet: {batch_size: 64, lr: 0.005, prepare: true, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 8, lr: 0.03, min_leaf: 5, prepare: true}
+  random[family=smooth,outcome=heavy,skew=1.5]:
+    mlp: {batch_size: 128, lr: 0.005, prepare: true, weight_decay: 0.0015}
+    drnet: {batch_size: 64, lr: 0.01, prepare: true, weight_decay: 0.0005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.0005, prepare: true, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.0005, prepare: true, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.0005, prepare: true, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.0005, prepare: true, weight_decay: 0.005, alpha: 0.5, beta: 10.0,
+      tr.knots: 5, rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.0005, prepare: true, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.0005, prepare: true, weight_decay: 0.005, gamma: 1.0,
+      groups: 5}
+    transtee: {batch_size: 64, dose_sd: 3.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, prepare: true,
+      weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 128, gain: 3.0, lr: 0.015, prepare: true, weight_decay: 0.0003}
+    acfr+adversary: {basis: bspline, batch_size: 128, gain: 3.0, lr: 0.015, prepare: true, weight_decay: 0.0003,
+      gamma: 0.1, hidden: 50, rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 5.0, lr: 0.01, prepare: true, weight_decay: 0.003}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 5.0, lr: 0.01, prepare: true, weight_decay: 0.003, gamma: 0.01,
+      k: 5}
+    crnet: {batch_size: 64, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 64, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.003, alpha: 0.3,
+      contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.05, prepare: true, rank: 2}
     boosting: {leaves: 16, lr: 0.03, min_leaf: 5, prepare: true}
