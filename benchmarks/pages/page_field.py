@@ -9,7 +9,9 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from contrasts import change, changed, column, grouped, load, markdown, side, spelt
+from dosebench import Results
 from dosebench.reports.table import Table, percent
+from dosebench.results.selection import select
 from dosebench.results.statistics import Change, Sample, interval_of_mean
 
 PLAIN = ("linear", "boosting", "bart", "gp", "gp[rank=0]", "mlp")
@@ -153,6 +155,12 @@ def what_tuning_gives() -> str:
         rows.append([method, str(moved), gain, gap, f"{fmean(search['seconds'] for search in searches):,.0f}"])
     header = ["tuned", "data sets with a new setting", "against its defaults", "against tuned gp", "seconds a search"]
     return markdown(Table("", header, rows, "lrrrr"))
+
+
+def tuned_beside_defaults() -> Results:
+    """On the data sets with tuned rows. The regularizers are left out, because they would crowd a plot."""
+    models = [method for method in load("field-tuned").methods if "+" not in method]
+    return select(load(BOTH), ["ensemble", *PLAIN, *models, *map(tuned, models)], searched())
 
 
 def tuned_regularizer(method: str) -> Change:

@@ -17,6 +17,7 @@ import page_field
 import page_paper
 import page_reliability
 from contrasts import load
+from dosebench import Results
 
 HERE = Path(__file__).parent
 DOCS, README = HERE.parents[1] / "docs", HERE.parents[1] / "README.md"
@@ -62,18 +63,24 @@ def readme() -> str:
     return _PRINTED.sub(refreshed, README.read_text(encoding="utf-8"))
 
 
+def write_plots(results: Results, names: list[str], prefix: str = "") -> None:
+    from dosebench.reports.plots import make_plots
+
+    for plot in make_plots(results):
+        if plot.name in names:
+            (DOCS / "plots" / f"{prefix}{plot.name}.png").write_bytes(plot.save("png"))
+
+
 def main() -> None:
     import picture
-    from dosebench.reports.plots import make_plots
 
     README.write_text(readme(), encoding="utf-8")
     for page in PAGES:
         (DOCS / page).write_text(render(page), encoding="utf-8")
     picture.draw().savefig(DOCS / "plots" / "true-and-estimated.png", dpi=130)
     for suite, names in PLOTS.items():
-        for plot in make_plots(load(suite)):
-            if plot.name in names:
-                (DOCS / "plots" / f"{plot.name}.png").write_bytes(plot.save("png"))
+        write_plots(load(suite), names)
+    write_plots(page_field.tuned_beside_defaults(), ["overview"], prefix="tuned-")
 
 
 if __name__ == "__main__":
