@@ -45,26 +45,33 @@ def preview_search(
 def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> str:
     if format == "json":
         return json.dumps({"select": select, "tuned": [asdict(row) for row in tuned]}, indent=1) + "\n"
-
-    def setting(row: Tuned) -> str:
-        values = {
-            key: f"{value:.3g}" if isinstance(value, float) else spell(value) for key, value in row.options.items()
-        }
-        return " ".join(f"{key}={value}" for key, value in values.items()) or row.problem
-
-    header = ["dataset", "method", "setting", "error", "tried", "failed", "gain"]
+    header = ["method", "setting", "error", "tried", "failed", "gain"]
     if format == "csv":
-        return to_csv(header, ([r.dataset, r.method, setting(r), r.score, r.tried, r.failed, r.gain] for r in tuned))
-    rows = [
-        [
-            *(row.dataset, row.method, setting(row), "-" if row.score is None else figure(row.score)),
-            *(str(row.tried), str(row.failed), f"{row.gain:.1%}" if row.gain else "-"),
-        ]
-        for row in tuned
+        lines = ([r.dataset, r.method, _setting(r), r.score, r.tried, r.failed, r.gain] for r in tuned)
+        return to_csv(["dataset", *header], lines)
+    criterion = "true sqrt_mise (oracle)" if select == "oracle" else "validation error (factual)"
+    # A column for the data set would leave the settings so narrow that a terminal breaks their numbers in two.
+    tables = [
+        Table(
+            f"{dataset}: settings chosen by {criterion}",
+            header,
+            [_line(row) for row in tuned if row.dataset == dataset],
+            "llrrrr",
+        )
+        for dataset in dict.fromkeys(row.dataset for row in tuned)
     ]
     note = (
         "The gain is how much lower the error is than with the defaults, on the replicates that chose the setting. "
         "The defaults stay unless another setting is clearly better."
     )
-    criterion = "true sqrt_mise (oracle)" if select == "oracle" else "validation error (factual)"
-    return render([Table(f"Settings chosen by {criterion}", header, rows, "lllrrrr", [note])], format, colour)
+    return render([*tables, note if tables else "No method had a grid to search."], format, colour)
+
+
+def _line(row: Tuned) -> list[str]:
+    error, gain = "-" if row.score is None else figure(row.score), f"{row.gain:.1%}" if row.gain else "-"
+    return [row.method, _setting(row), error, str(row.tried), str(row.failed), gain]
+
+
+def _setting(row: Tuned) -> str:
+    values = {key: f"{value:.3g}" if isinstance(value, float) else spell(value) for key, value in row.options.items()}
+    return " ".join(f"{key}={value}" for key, value in values.items()) or row.problem

@@ -12,6 +12,8 @@ from dosebench.benchmark.run import choose
 from dosebench.registry.registry import Registry
 from dosebench.tuning.race import MARGINS, Candidate, Race
 from dosebench.tuning.search import Search
+from dosebench.tuning.tables import render_tuned
+from dosebench.tuning.tune import Tuned
 from dosebench.workers.jobs import Failure
 from support import write
 
@@ -54,6 +56,19 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
         fit["method"]: fit.get("tuned", {}).get("select") for fit in json.loads(Path("r.json").read_text())["fits"]
     }
     assert marks == {"line": select, "gps": None}
+
+
+@pytest.mark.parametrize("format", ["table", "markdown", "latex", "csv"])
+def test_long_names_leave_each_chosen_value_whole_and_under_its_data_set(format):
+    chosen = {"random[family=smooth,outcome=heavy,skew=1.5]": 0.0015, "random[family=rules]": 0.0005}
+    tuned = [
+        Tuned(dataset, "crnet+contrastive", {"batch_size": 128, "weight_decay": decay}, 0.7, 12, 0, gain=0.03)
+        for dataset, decay in chosen.items()
+    ]
+    text = render_tuned(tuned, "factual", format, colour=False)
+    places = [text.index(word) for word in ("smooth", "decay=0.0015", "rules", "decay=0.0005")]
+    assert places == sorted(places)
+    assert "No method had a grid" in render_tuned([], "factual", "table", colour=False)
 
 
 def entrants(budget, **flags):
