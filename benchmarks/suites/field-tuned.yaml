@@ -2,7 +2,7 @@
 format: 1
 description: Methods of the field suite, each with the best of 12 settings by validation error
 datasets: [il2, warfarin, irrigation, synthetic, ihdp, ihdp3, 'random[decades=3,family=shifted,outcome=counts]',
-  'random[family=smooth,outcome=heavy,skew=1.5]', kennedy, dosefinding]
+  'random[family=smooth,outcome=heavy,skew=1.5]', kennedy, dosefinding, 'random[family=rules]']
 methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
   cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
 metrics: [sqrt_mise, sqrt_amse]
@@ -45,6 +45,9 @@ tuning:
     dosefinding: {mlp: 37.6, drnet: 36.3, vcnet: 35.0, vcnet+hsic: 51.6, vcnet+wass: 59.4, vcnet+tr: 48.6, vcnet+giks: 404.5,
       vcnet+admit: 70.6, transtee: 318.1, acfr: 56.3, acfr+adversary: 84.7, cbrnet: 28.3, cbrnet+clusters: 90.9,
       crnet: 32.1, crnet+contrastive: 216.7, gp: 41.0, boosting: 15.3}
+    random[family=rules]: {mlp: 113.7, drnet: 68.6, vcnet: 94.3, vcnet+hsic: 153.2, vcnet+wass: 159.8, vcnet+tr: 151.0,
+      vcnet+giks: 428.2, vcnet+admit: 245.7, transtee: 178.8, acfr: 99.3, acfr+adversary: 130.0, cbrnet: 58.5, cbrnet+clusters: 133.6,
+      crnet: 38.7, crnet+contrastive: 161.3, gp: 62.5, boosting: 10.9}
 options:
   il2:
     mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
@@ -261,6 +264,28 @@ options:
     cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
     crnet: {batch_size: 128, dose_sd: 3.0, lr: 0.005, prepare: true, weight_decay: 0.01}
     crnet+contrastive: {batch_size: 128, dose_sd: 3.0, lr: 0.005, prepare: true, weight_decay: 0.01, alpha: 0.3,
+      contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
+  random[family=rules]:
+    mlp: {batch_size: 128, lr: 0.005, prepare: true, weight_decay: 0.0015}
+    drnet: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.005, alpha: 0.5, beta: 10.0,
+      tr.knots: 5, rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 64, dose_sd: 3.0, lr: 0.005, prepare: false, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 64, dose_sd: 3.0, lr: 0.005, prepare: false, weight_decay: 0.003, alpha: 0.3,
       contrastive.width: 8}
     gp: {batch_size: 250, lr: 0.15, rank: 2}
     boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
