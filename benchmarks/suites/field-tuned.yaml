@@ -3,7 +3,7 @@ format: 1
 description: Methods of the field suite, each with the best of 12 settings by validation error
 datasets: [il2, warfarin, irrigation, synthetic, ihdp, ihdp3, 'random[decades=3,family=shifted,outcome=counts]',
   'random[family=smooth,outcome=heavy,skew=1.5]', kennedy, dosefinding, 'random[family=rules]', colangelo, 'random[family=smooth]',
-  'random[family=shifted]', 'random[family=sparse]']
+  'random[family=shifted]', 'random[family=sparse]', news]
 methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
   cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
 metrics: [sqrt_mise, sqrt_amse]
@@ -61,6 +61,9 @@ tuning:
     random[family=sparse]: {mlp: 15.8, drnet: 19.0, vcnet: 17.7, vcnet+hsic: 32.0, vcnet+wass: 35.1, vcnet+tr: 28.2,
       vcnet+giks: 343.6, vcnet+admit: 53.5, transtee: 451.9, acfr: 40.2, acfr+adversary: 65.2, cbrnet: 25.1, cbrnet+clusters: 83.7,
       crnet: 31.2, crnet+contrastive: 94.8, gp: 34.3, boosting: 13.3}
+    news: {mlp: 63.1, drnet: 64.1, vcnet: 91.8, vcnet+hsic: 169.6, vcnet+wass: 190.1, vcnet+tr: 139.8, vcnet+giks: 1226.6,
+      vcnet+admit: 419.4, transtee: 660.4, acfr: 137.9, acfr+adversary: 207.5, cbrnet: 69.1, cbrnet+clusters: 486.9,
+      crnet: 94.1, crnet+contrastive: 318.6, gp: 69.3, boosting: 72.4}
 options:
   il2:
     mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
@@ -382,6 +385,27 @@ options:
     acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.005, prepare: false, weight_decay: 0.003}
     acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.005, prepare: false, weight_decay: 0.003,
       gamma: 0.1, hidden: 50, rate: 0.003}
+    cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, rank: 2}
+    boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
+  news:
+    mlp: {batch_size: 128, lr: 0.01, prepare: false, weight_decay: 0.015}
+    drnet: {batch_size: 64, lr: 0.005, prepare: true, weight_decay: 0.005}
+    vcnet: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005}
+    vcnet+hsic: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0}
+    vcnet+wass: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 0.1}
+    vcnet+tr: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, alpha: 0.5, beta: 10.0, tr.knots: 5,
+      rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, rate: 0.01, temperature: 1.0,
+      weight: 0.1}
+    vcnet+admit: {basis: bspline, batch_size: 1000, lr: 0.005, weight_decay: 0.005, gamma: 1.0, groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001}
+    acfr+adversary: {basis: bspline, batch_size: 1000, gain: 10.0, lr: 0.015, weight_decay: 0.001, gamma: 0.1, hidden: 50,
+      rate: 0.003}
     cbrnet: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001}
     cbrnet+clusters: {batch_size: 1000, dose_sd: 20.0, lr: 0.03, weight_decay: 0.001, gamma: 0.01, k: 5}
     crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003}
