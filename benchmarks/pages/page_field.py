@@ -36,9 +36,9 @@ def invented() -> list[str]:
     return [dataset for dataset in grouped("field") if dataset not in REAL]
 
 
-def searched(among: Iterable[str] = ()) -> list[str]:
+def searched() -> list[str]:
     """The data sets that have tuned rows."""
-    return [dataset for dataset in among or grouped("field") if dataset in grouped("field-tuned")]
+    return [dataset for dataset in grouped("field") if dataset in grouped("field-tuned")]
 
 
 def tuned(method: str) -> str:
@@ -130,10 +130,9 @@ def later_overall(datasets: Iterable[str] = (), suite: str = BOTH) -> str:
 
 def later_against_plain() -> str:
     rows = [
-        [dataset, "yes" if dataset in searched() else "no", plain, later, changed(found)]
-        for dataset, (plain, later, found) in later_changes().items()
+        [dataset, plain, later, changed(found)] for dataset, (plain, later, found) in later_changes(searched()).items()
     ]
-    return markdown(Table("", ["data set", "tuned", "best plain baseline", "best since 2020", "change"], rows, "llllr"))
+    return markdown(Table("", ["data set", "best plain baseline", "best since 2020", "change"], rows, "lllr"))
 
 
 def left_its_defaults(dataset: str, method: str) -> bool:
@@ -165,7 +164,7 @@ def tuned_beside_defaults() -> Results:
 
 def tuned_regularizer(method: str) -> Change:
     """Against its tuned network, where confounding matters."""
-    return overall(tuned(method), tuned(method.partition("+")[0]), searched(CONFOUNDED))
+    return overall(tuned(method), tuned(method.partition("+")[0]), CONFOUNDED)
 
 
 def regularized() -> str:

@@ -3,7 +3,7 @@ format: 1
 description: Methods of the field suite, each with the best of 12 settings by validation error
 datasets: [il2, warfarin, irrigation, synthetic, ihdp, ihdp3, 'random[decades=3,family=shifted,outcome=counts]',
   'random[family=smooth,outcome=heavy,skew=1.5]', kennedy, dosefinding, 'random[family=rules]', colangelo, 'random[family=smooth]',
-  'random[family=shifted]', 'random[family=sparse]', news]
+  'random[family=shifted]', 'random[family=sparse]', news, news-multi]
 methods: [mlp, drnet, vcnet, vcnet+hsic, vcnet+wass, vcnet+tr, vcnet+giks, vcnet+admit, transtee, acfr, acfr+adversary,
   cbrnet, cbrnet+clusters, crnet, crnet+contrastive, gp, boosting]
 metrics: [sqrt_mise, sqrt_amse]
@@ -64,6 +64,9 @@ tuning:
     news: {mlp: 63.1, drnet: 64.1, vcnet: 91.8, vcnet+hsic: 169.6, vcnet+wass: 190.1, vcnet+tr: 139.8, vcnet+giks: 1226.6,
       vcnet+admit: 419.4, transtee: 660.4, acfr: 137.9, acfr+adversary: 207.5, cbrnet: 69.1, cbrnet+clusters: 486.9,
       crnet: 94.1, crnet+contrastive: 318.6, gp: 69.3, boosting: 72.4}
+    news-multi: {mlp: 124.0, drnet: 158.7, vcnet: 181.5, vcnet+hsic: 456.3, vcnet+wass: 1024.3, vcnet+tr: 523.4,
+      vcnet+giks: 3128.9, vcnet+admit: 1330.2, transtee: 1336.5, acfr: 648.7, acfr+adversary: 1856.4, cbrnet: 250.8,
+      cbrnet+clusters: 1088.7, crnet: 189.9, crnet+contrastive: 689.9, gp: 83.0, boosting: 69.1}
 options:
   il2:
     mlp: {batch_size: 1000, lr: 0.005, weight_decay: 0.005}
@@ -412,3 +415,27 @@ options:
     crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, weight_decay: 0.003, alpha: 0.3, contrastive.width: 8}
     gp: {batch_size: 250, lr: 0.15, rank: 2}
     boosting: {leaves: 8, lr: 0.1, min_leaf: 10}
+  news-multi:
+    mlp: {batch_size: 128, lr: 0.01, prepare: false, weight_decay: 0.015}
+    drnet: {batch_size: 64, lr: 0.01, prepare: true, weight_decay: 0.0005}
+    vcnet: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005}
+    vcnet+hsic: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, gamma: 0.006812920690579615}
+    vcnet+wass: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, gamma: 0.06812920690579612}
+    vcnet+tr: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, alpha: 0.05, beta: 10.0,
+      tr.knots: 10, rate: 0.001}
+    vcnet+giks: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, rate: 0.01, temperature: 0.005,
+      weight: 0.01}
+    vcnet+admit: {basis: bspline, batch_size: 128, lr: 0.005, prepare: false, weight_decay: 0.0005, gamma: 1.0,
+      groups: 5}
+    transtee: {batch_size: 128, dose_sd: 1.0, lr: 0.01, max_epochs: 300, optimizer: adam, patience: 100, weight_decay: 0.001}
+    acfr: {basis: bspline, batch_size: 64, gain: 10.0, lr: 0.005, prepare: true, weight_decay: 0.0003}
+    acfr+adversary: {basis: bspline, batch_size: 64, gain: 10.0, lr: 0.005, prepare: true, weight_decay: 0.0003,
+      gamma: 0.01, hidden: 0, rate: 0.003}
+    cbrnet: {batch_size: 64, dose_sd: 20.0, lr: 0.01, prepare: false, weight_decay: 0.001}
+    cbrnet+clusters: {batch_size: 64, dose_sd: 20.0, lr: 0.01, prepare: false, weight_decay: 0.001, gamma: 0.01,
+      k: 5}
+    crnet: {batch_size: 128, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.001}
+    crnet+contrastive: {batch_size: 128, dose_sd: 1.0, lr: 0.005, prepare: true, weight_decay: 0.001, alpha: 0.3,
+      contrastive.width: 8}
+    gp: {batch_size: 250, lr: 0.15, prepare: true, rank: 0}
+    boosting: {leaves: 31, lr: 0.1, min_leaf: 10, prepare: false}
