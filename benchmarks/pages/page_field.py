@@ -197,6 +197,5 @@ HELPERS = (
     regularized,
     searched,
     spelt,
-    tuned_regularizer,
     what_tuning_gives,
 )
