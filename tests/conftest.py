@@ -42,7 +42,10 @@ def cli(capfd, monkeypatch):
 
     def call(*arguments):
         monkeypatch.setattr(sys, "stdin", io.StringIO())
-        code = main([str(argument) for argument in arguments])
+        with monkeypatch.context() as patch:
+            # As in the installed command, which has no notebook's replacements to search the libraries for.
+            patch.setattr(sys.modules["__main__"], "main", main, raising=False)
+            code = main([str(argument) for argument in arguments])
         return Done(code, *capfd.readouterr())
 
     return call

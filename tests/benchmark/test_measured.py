@@ -201,7 +201,7 @@ def test_a_plugin_builds_on_the_same_class(cli):
         ''',
     )
     dosebench.check_plugin("screen", plugins=["screen.py"])
-    fits = cli("run", "--plugin", "screen.py", "--datasets", "screen", "--models", "linear", *RUN[3:]).fits
+    fits = cli("run", "--plugin", "screen.py", "--datasets", "screen", "--models", "linear", *RUN[3:], "--debug").fits
     assert [fit["metrics"]["sqrt_mise"] < 0.05 for fit in fits] == [True, True]
 
 

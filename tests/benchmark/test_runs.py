@@ -115,10 +115,9 @@ def test_an_author_is_told_why_a_fit_failed_or_a_metric_was_skipped(cli):
     path.write_text(path.read_text().replace("(len(x), len(doses))", "len(x)"))
     flags = ["run", "--plugin", "m.py", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
     flags += ["--models", "mine[k=[0,1]],gps", "--metrics", "sqrt_mise,ipm_hsic"]
-    gps, flat, raising = cli(*flags, "--format", "json").fits
+    gps, flat, raising = cli(*flags, "--format", "json", "--out", "r.json").fits
     assert "predict returned shape (16,), not (16, 16), units × doses" in flat["error"]
     assert raising["error"] == "KeyError: 'absent' (in fit, m.py line 14)"
     assert gps["skipped_metrics"] == {"ipm_hsic": "the model has no dose-free representation"}
-    assert "ipm_hsic: the model has no dose-free representation" in cli(*flags, "--format", "markdown").out.replace(
-        "\\", ""
-    )
+    table = cli("report", "r.json", "--format", "markdown").out
+    assert "ipm_hsic: the model has no dose-free representation" in table.replace("\\", "")

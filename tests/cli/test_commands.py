@@ -99,5 +99,5 @@ def test_the_command_that_tune_prints_works(cli):
     path = estimator_file("my plugins/m.py")
     path.write_text(path.read_text() + "\nMine.grid = {'k': [0, 1]}\n")
     flags = ["--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
-    printed = cli("tune", "--plugin", path, *flags, "--out", "t.yaml").err.partition("with: dosebench ")[2]
+    printed = cli("tune", "--plugin", path, *flags, "--out", "t.yaml", "--debug").err.partition("with: dosebench ")[2]
     assert cli(*shlex.split(printed), "--dry-run").code == 0

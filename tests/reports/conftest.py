@@ -13,4 +13,5 @@ def rich_results():
         replicates=2,
         jobs=1,
         store=None,
+        debug=True,
     )

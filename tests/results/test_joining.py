@@ -30,8 +30,9 @@ def test_published_results_are_their_whole_suite(name):
     registry = Registry()
     plan = make_plan(override(load_suite(name), registry), Resolver(registry))
     planned = {(fit.dataset.label, fit.method.label, fit.seed, fit.replicate): fit for fit in plan.fits}
-    published = {(fit.dataset, fit.method, *fit.draw): fit for fit in load(name).fits}
-    assert published.keys() == planned.keys() and not load(name).failed
+    found = load(name)
+    published = {(fit.dataset, fit.method, *fit.draw): fit for fit in found.fits}
+    assert published.keys() == planned.keys() and not found.failed
     for key, fit in published.items():
         model, *regularizers = planned[key].method.parts
         assert fit.options["model"].items() <= model.options.items(), key
@@ -39,7 +40,7 @@ def test_published_results_are_their_whole_suite(name):
 
 
 def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(against, cli):
-    done = against("field", "--datasets", "synthetic,ihdp", "--replicates", 3, "--out", "r.json", "--full")
+    done = against("field", "--datasets", "synthetic,ihdp", "--replicates", 3, "--out", "r.json", "--full", "--debug")
     assert done.code == 0 and Path("calls").read_text() == "1" * 6
     fits, field = json.loads(Path("r.json").read_text())["fits"], load("field")
     assert len(fits) == 6 * (len(field.methods) + 1) and {fit["replicate"] for fit in fits} == {0, 1, 2}

@@ -49,7 +49,7 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
     tuned_on = set(Path("seen").read_text().split())
     assert ": 1 computed" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
     Path("seen").unlink()
-    done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json")
+    done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json", "--debug")
     assert len(tuned_on) == 10 and not tuned_on & set(Path("seen").read_text().split())
     assert f"marked {select} were chosen from the full grid" in done.out
     marks = {
@@ -112,7 +112,8 @@ def test_a_setting_off_the_grid_can_win():
         def predict(self, x, treatment, doses):
             return np.full((len(x), len(doses)), self.options.level)
 
-    [tuned] = dosebench.tune(out="s.yaml", models="level", datasets="synthetic", plugins=[Level], replicates=3, jobs=1)
+    flags = {"datasets": "synthetic", "plugins": [Level], "jobs": 1, "replicates": 3}
+    [tuned] = dosebench.tune(models="level", out="s.yaml", debug=True, **flags)
     assert tuned.options == {"level": 0.0} and tuned.tried == 2
 
 
@@ -235,7 +236,7 @@ STARTS = """
 
 def test_a_regularizer_starts_from_its_plain_models_best_setting_even_if_that_was_not_asked_for():
     flags = {"datasets": "synthetic[n=100]", "plugins": [write("starts.py", STARTS)], "jobs": 1, "replicates": 4}
-    [tuned] = dosebench.tune(models="level+idle", out="s.yaml", **flags)
+    [tuned] = dosebench.tune(models="level+idle", out="s.yaml", debug=True, **flags)
     assert tuned.options == {"level": 0, "gamma": 1} and tuned.tried == 4 and tuned.gain > 0.5
 
 
@@ -285,7 +286,7 @@ DROWNED = """
 
 def test_validation_error_takes_a_gain_that_the_noise_of_the_outcomes_makes_look_small():
     flags = {"datasets": "noise", "plugins": [write("drowned.py", DROWNED)], "jobs": 1, "replicates": 4}
-    [tuned] = dosebench.tune(models="biased", out="s.yaml", **flags)
+    [tuned] = dosebench.tune(models="biased", out="s.yaml", debug=True, **flags)
     assert tuned.options == {"bias": 0} and tuned.gain == pytest.approx(1 - 0.5 / np.hypot(0.5, 0.07), abs=0.003)
 
 
