@@ -36,6 +36,7 @@ def test_published_results_are_their_whole_suite(name):
     for key, fit in published.items():
         model, *regularizers = planned[key].method.parts
         assert fit.options["model"].items() <= model.options.items(), key
+        assert fit.options["model"].get("prepare", False) == model.options.get("prepare", False), key
         assert all(fit.options["regularizers"][part.name].items() <= part.options.items() for part in regularizers), key
 
 
