@@ -11,6 +11,8 @@ import pytest
 
 from support import ROOT, execute, write
 
+pytestmark = pytest.mark.slow
+
 GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
 GIT = {
     f"GIT_{role}_{key}": value

@@ -14,6 +14,8 @@ import pytest
 
 from support import ROOT, execute
 
+pytestmark = pytest.mark.slow
+
 KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
 
 
