@@ -96,6 +96,7 @@ NO_LOCKS = """
         if (command == F_SETLK || command == F_SETLKW || command == F_GETLK) { errno = CAUSE; return -1; }
         return ((int (*)(int, int, ...)) dlsym(RTLD_NEXT, "fcntl64"))(file, command, __builtin_va_arg(rest, void *));
     }
+    int fcntl(int, int, ...) __attribute__((alias("fcntl64")));  // which one SQLite calls depends on its build
 """
 
 
