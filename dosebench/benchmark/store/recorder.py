@@ -23,6 +23,7 @@ from dosebench.sources.locations import HARNESS, is_standard, top_of
 _PROGRAM_EVENTS = {"subprocess.Popen", "os.system", "os.fork", "os.posix_spawn", "os.spawn", "os.exec"}
 _LISTING_EVENTS = {"os.listdir", "os.scandir"}
 _EVENTS = {"import", "open", "os.rename", "sqlite3.connect", "ctypes.dlopen", *_LISTING_EVENTS, *_PROGRAM_EVENTS}
+_IMPORT_SYSTEM = {"importlib._bootstrap", "importlib._bootstrap_external"}
 # What these modules read or start tells them about the machine or the code, and is never a fit's data.
 _HOUSEKEEPING = {
     "importlib.metadata",
@@ -112,7 +113,7 @@ class Recorder:
             self.written.add(_absolute(arguments[0]))
         elif event not in _LISTING_EVENTS:
             self._read("file", arguments[0], frame)
-        elif not _module(frame).startswith("importlib._bootstrap"):  # which lists every directory of sys.path
+        elif _module(frame) not in _IMPORT_SYSTEM:  # which lists every directory of sys.path
             self._read("listing", arguments[0] or ".", frame)
 
     def _read(self, kind: str, name: Any, frame: FrameType) -> None:
@@ -137,11 +138,10 @@ class Recorder:
             if kind == "listing" or read not in usage.reads:  # a directory that is listed again is being waited on
                 usage.reads[read] = content
 
-    def _users(self, frame: FrameType | None, library_imports: bool = True) -> list[Usage]:
+    def _users(self, innermost: FrameType, library_imports: bool = True) -> list[Usage]:
         """The fit, and the innermost module of a plugin that is running. Housekeeping has no user."""
         users = [self.fit]
-        while frame:
-            module = _module(frame)
+        for frame, module in _callers(innermost):
             if module in _HOUSEKEEPING or module.rpartition(".")[0] in _HOUSEKEEPING:
                 return []
             if self._runs[-1].is_library_file(frame.f_code.co_filename):
@@ -151,12 +151,19 @@ class Recorder:
                 users.append(self.modules[module])
                 if module in sys.modules:  # else it was loaded by its path, and counts for its caller too
                     break
-            frame = frame.f_back
         return users
 
 
 def _absolute(name: Any) -> Path:
     return Path(os.path.abspath(os.fsdecode(name)))  # noqa: PTH100 (`resolve` would follow links, which may be re-aimed)
+
+
+def _callers(frame: FrameType | None) -> Iterator[tuple[FrameType, str]]:
+    """The running frames with their modules, from the inside out. The import system's are many, and never count."""
+    while frame:
+        if (module := _module(frame)) not in _IMPORT_SYSTEM:
+            yield frame, module
+        frame = frame.f_back
 
 
 def _module(frame: FrameType) -> str:
