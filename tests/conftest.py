@@ -13,6 +13,7 @@ os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
+import forking  # noqa: E402
 from dosebench.cli import main  # noqa: E402
 from dosebench.workers.process import ENVIRONMENT  # noqa: E402
 from support import Done, Site  # noqa: E402
@@ -45,6 +46,12 @@ def scratch(tmp_path, monkeypatch):
     for name in sys.modules.keys() - imported:
         if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
+
+
+@pytest.fixture(autouse=True)
+def forked_workers(request, monkeypatch):
+    if request.path.parent.name != "workers":
+        monkeypatch.setattr("dosebench.workers.process.subprocess", forking.SUBPROCESS)
 
 
 @pytest.fixture
