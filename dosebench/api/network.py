@@ -133,6 +133,10 @@ class Network(Trainable):
         """Optional: what the option `weight_decay` is multiplied by for the parameter of this name."""
         return 1.0
 
+    def rows_per_batch(self, rows: int) -> int:
+        """Optional: the most rows in a batch, given the number of training rows."""
+        return int(self.options.batch_size)
+
     def choose_optimizer(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer | None:
         """Optional: a torch optimizer of these parameter groups, which have their `lr`. None heeds the option."""
         return None

@@ -38,3 +38,26 @@ def test_it_needs_no_continuous_covariate_and_stays_bounded_far_from_its_rows(op
         model.predict(np.array([[0, 1], [1, 1.0]]), 0, DOSES), [2 * DOSES, 1 + 2 * DOSES], atol=0.2
     )
     assert np.abs(model.predict(np.array([[1e6, -1e6]]), 0, DOSES)).max() < 20
+
+
+def test_among_many_rare_words_it_learns_their_small_effects_and_a_large_one_beside_them(monkeypatch):
+    rng = np.random.default_rng(0)
+    (x, new), dose = rng.poisson(0.1, size=(2, 800, 300)).astype(float), rng.uniform(size=800)
+    x[:, 0], new[:, 0] = rng.integers(2, size=(2, 800))
+    effects = np.r_[2, rng.normal(0, 0.1, 299)]
+    y, truth = x @ effects + dose + rng.normal(0, 0.5, 800), (new @ effects)[:, None] + DOSES
+
+    def error():
+        return np.sqrt(np.mean((fit("curvenet[members=2]", x, dose, y).predict(new, 0, DOSES) - truth) ** 2))
+
+    shared = error()
+    monkeypatch.setattr("dosebench_builtin.models.curvenet.RARE_COLUMNS", 300)
+    assert shared < 0.9 * error()
+
+
+@pytest.mark.parametrize(("rows", "batches"), [(256, 2), (60_000, 47)])
+def test_batches_grow_with_the_root_of_the_rows(rows, batches):
+    x, dose = np.random.default_rng(0).uniform(size=(2, rows))
+    train = dosebench.Observations(x[:, None], np.zeros(rows, int), dose, x)
+    blocks, _ = dosebench.make_estimator("curvenet[prepare=false]").prepare(train, train, np.random.default_rng(0))
+    assert len(blocks) == batches

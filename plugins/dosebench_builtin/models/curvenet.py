@@ -9,10 +9,12 @@ from torch.nn.functional import dropout, silu
 from dosebench import Batch, Network, OptimizerName, Sizes, option
 from dosebench_builtin.splines import bspline_basis
 
-# `sparsity` and `weight_decay` are for this many training rows, and fall with the root of their number.
+# The options are for this many training rows. With the root of their number, penalties fall and batches grow.
 USUAL_ROWS = 600
 # The penalty on the scales rises over these steps, so that a covariate can show its use before it is shut out.
 WARM_UP_STEPS = 100
+# Words and rare categories, where there are more than this many, together start with the weight of this many.
+RARE_COLUMNS = 25
 # No z-score gets past this.
 FURTHEST = 4
 
@@ -55,7 +57,7 @@ class CurveNet(Network):
         dropout: float = option(0.0, "Share of φ's hidden units that each step leaves out", ge=0, lt=1)
         lr: float = option(0.015, "Learning rate", gt=0)
         weight_decay: float = option(0.4, "Share of the weights that a step takes away, over lr", ge=0)
-        batch_size: int = option(128, "Most rows in a batch", ge=2, le=20_000)
+        batch_size: int = option(128, f"Most rows in a batch, up to {USUAL_ROWS} training rows", ge=2, le=20_000)
         patience: int = option(25, "Epochs without a better validation error before training stops", ge=1)
         max_epochs: int = option(300, "Most epochs", ge=1)
         optimizer: OptimizerName = option("adamw", "adam, adamw, or sgd with Nesterov momentum of 0.9")
@@ -64,12 +66,16 @@ class CurveNet(Network):
     centre: Tensor
     spread: Tensor
     continuous: Tensor
+    shares: Tensor
 
     def study_inputs(self, x: Tensor, dose: Tensor) -> None:
         counts = [column.unique(return_counts=True)[1] for column in x.T]
         continuous = torch.tensor([len(count) > 4 and count.max() < len(x) / 2 for count in counts], dtype=torch.bool)
         # Without a floor, the z-scores of a rare category or word would drown the other covariates.
         floor = torch.tensor([0.5 if len(count) <= 2 else 0.125 for count in counts])
+        rare = torch.tensor([count.max() > 0.75 * len(x) for count in counts], dtype=torch.bool)
+        shares = torch.where(rare, RARE_COLUMNS / max(RARE_COLUMNS, int(rare.sum())), 1.0)
+        self.register_buffer("shares", torch.cat([shares, shares[continuous]]))
         self.register_buffer("continuous", continuous.nonzero()[:, 0])
         self.register_buffer("centre", x.mean(0)[:, None])
         self.register_buffer("spread", x.std(0, correction=0).maximum(floor)[:, None])
@@ -97,7 +103,7 @@ class CurveNet(Network):
         z = (x.T - self.centre) / self.spread
         z = z / (1 + (z / FURTHEST).square()).sqrt()
         bent = (self.bends @ waves(x.T[self.continuous].clamp(0, 1), self.options.waves)).transpose(0, 1)
-        of_plain, of_bent = (self.first * self.scales).split([len(z), len(self.continuous)], dim=2)
+        of_plain, of_bent = (self.first * (self.scales * self.shares)).split([len(z), len(self.continuous)], dim=2)
         hidden, straight = self._paths(torch.baddbmm(self.first_bias + of_plain @ z, of_bent, bent))
         return torch.cat([dropout(silu(hidden), self.options.dropout, self.training), straight], dim=1).flatten(0, 1).T
 
@@ -118,7 +124,10 @@ class CurveNet(Network):
         """As a lasso's, the penalty follows the noise."""
         steps = (batch.training.epoch + 0.5) * self.rows / len(batch.y)
         weight = self.options.sparsity * self.strength * math.sqrt(batch.training.validation_loss)
-        return self.scales.abs().sum() * (weight * min(1, steps / WARM_UP_STEPS) / self.options.members)
+        return (self.scales * self.shares).abs().sum() * (weight * min(1, steps / WARM_UP_STEPS) / self.options.members)
+
+    def rows_per_batch(self, rows: int) -> int:
+        return round(self.options.batch_size * math.sqrt(max(1, rows / USUAL_ROWS)))
 
     def decay_multiplier(self, parameter: str) -> float:
         return 0.0 if parameter == "scales" or parameter.endswith("bias") else self.strength
