@@ -9,7 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 
 from dosebench import Observations, make_estimator, stacking_weights
 from dosebench.authoring.conformance.probe import probe
-from dosebench_builtin.models.ensemble import default_members
+from dosebench_builtin.models.ensemble import cautious_weights, default_members
 from dosebench_builtin.models.gp import likelihood_slope
 from dosebench_builtin.models.lasso import relaxed_path
 from support import drawn, fitted, score
@@ -144,8 +144,28 @@ def test_bends_let_linear_follow_an_additive_surface():
     assert bent < 0.7 * straight
 
 
-def test_the_default_ensemble_follows_the_surface_and_the_rows():
+def test_the_default_ensemble_follows_the_surface():
     data = drawn("random", family="rules")
     ensemble = fitted("ensemble[folds=3]", data)
     assert ensemble.weights[default_members(800).index("boosting")] > 0.3
-    assert "weight_decay=0.005]" in default_members(800)[2] and "weight_decay=0.00095]" in default_members(8000)[2]
+
+
+@pytest.mark.parametrize("rows", [20, 2000])
+def test_the_head_start_of_the_first_member_is_worth_twenty_rows(rows):
+    """With two unrelated errors of one size, the second's weight w minimises n (1 - w)² + (n + 20) w²."""
+    residuals = np.tile([[1.0, 1.0], [1.0, -1.0]], (rows // 2, 1))
+    first, second = cautious_weights(residuals)
+    assert second / first == pytest.approx((rows / (rows + 20)) ** 1.5)
+
+
+def test_with_slopes_the_gp_errs_less_where_many_covariates_are_straight_and_one_bends():
+    rng = np.random.default_rng(0)
+    x, dose = rng.uniform(size=(900, 16)), rng.uniform(size=900)
+    truth = np.sin(9 * x[:, 0]) + x[:, 1:9].sum(1) + dose
+    rows = Observations(x, np.zeros(900, int), dose, truth + rng.normal(0, 0.3, 900))
+    errors = []
+    for slopes in ("false", "true"):
+        gp = make_estimator(f"gp[steps=80,slopes={slopes}]")
+        gp.fit(rows.take(np.arange(300)), rows.take(np.arange(300, 400)))
+        errors.append(np.std(gp.predict_each(x[400:], 0, dose[400:]) - truth[400:]))
+    assert errors[1] < 0.95 * errors[0]

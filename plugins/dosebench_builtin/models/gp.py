@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 import dosebench
 from dosebench import Estimator, Floats, Observations, check_doses, option
-from dosebench_builtin.models.kernel import ProductKernel
+from dosebench_builtin.models.kernel import KernelWithSlopes, ProductKernel
 
 CHUNK = 1024
 
@@ -38,6 +38,7 @@ class GaussianProcess(Estimator):
 
     class Options(dosebench.Options):
         rank: int = option(2, "Learnt shapes of curve per treatment type; 0 for none", ge=0, le=20)
+        slopes: bool = option(False, "Give each covariate's straight effect a scale of its own")
         steps: int = option(150, "Steps of Adam on the kernel's parameters", ge=0, le=100_000)
         lr: float = option(0.15, "Adam's learning rate, which falls to 0 over the second half", gt=0, le=1)
         batch_size: int = option(250, "Rows in each step", ge=2, le=5000)
@@ -51,7 +52,8 @@ class GaussianProcess(Estimator):
         self.mean, self.sd = float(train.y.mean()), float(train.y.std()) or 1.0
         x, y = self._scaled(train.x), torch.tensor((train.y - self.mean) / self.sd)
         generator = torch.Generator().manual_seed(self.seed)
-        self.kernel = ProductKernel(x, torch.tensor(self.span), train.treatments, self.options.rank, generator).float()
+        kind = KernelWithSlopes if self.options.slopes else ProductKernel
+        self.kernel = kind(x, torch.tensor(self.span), train.treatments, self.options.rank, generator).float()
         t = self.kernel.describe(torch.tensor(train.treatment), torch.tensor(train.dose))
         torch.set_flush_denormal(True)
         try:

@@ -47,7 +47,10 @@ class ProductKernel(nn.Module):
         first, second = first * scale, second * scale
         products = first @ second.T
         nearness = (2 * products - first.square().sum(1)[:, None] - second.square().sum(1)).clamp(max=0).exp()
-        return nearness + linear * products + constant
+        return nearness + linear * self._linear(first, second, products) + constant
+
+    def _linear(self, first: Tensor, second: Tensor, products: Tensor) -> Tensor:
+        return products
 
     def describe(self, treatment: Tensor, dose: Tensor) -> Tensor:
         """(n, 1 + treatments + treatments · SPLINES): all that `over_treatments` needs to know of (w, s)."""
@@ -75,3 +78,17 @@ class ProductKernel(nn.Module):
 
     def _shapes_at(self, t: Tensor) -> Tensor:
         return t[:, 1 + self.treatments :] @ self.shapes
+
+
+class KernelWithSlopes(ProductKernel):
+    """The linear term is a Σ_j v_j² u_j u'_j, so a covariate can have a straight effect and stay out of the bends."""
+
+    def __init__(self, x: Tensor, span: Tensor, treatments: int, rank: int, generator: torch.Generator) -> None:
+        super().__init__(x, span, treatments, rank, generator)
+        self.log_slopes = nn.Parameter(torch.zeros(x.shape[1]))
+
+    def _linear(self, first: Tensor, second: Tensor, products: Tensor) -> Tensor:
+        return (first * (2 * self.log_slopes).exp()) @ second.T
+
+    def penalty(self, rows: int) -> Tensor:
+        return super().penalty(rows) + max(0.5, 10 * len(self.log_slopes) / rows) * self.log_slopes.square().sum()
