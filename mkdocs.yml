@@ -16,6 +16,7 @@ nav:
   - Results:
       - Which method to use: field.md
       - The paper, reproduced: paper.md
+      - copies.md
       - Reliability: reliability.md
       - speed.md
   - Reference:

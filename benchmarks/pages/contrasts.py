@@ -43,6 +43,27 @@ def spelt(found: Change) -> str:
     return f"{percent(found.value)} ({interval(found)})"
 
 
+def worded(found: Change) -> str:
+    """To follow "errs", as in "5.6% less (95% interval 3.6% to 7.5%)"."""
+
+    def size(value: float) -> str:
+        return f"{abs(value):.1%}"
+
+    def with_direction(value: float) -> str:
+        return f"{size(value)} {'less' if value < 0 else 'more'}"
+
+    ends = found.interval or ()
+    words = map(with_direction, ends) if side(found) == "unclear" else map(size, sorted(ends, key=abs))
+    return f"{with_direction(found.value)} (95% interval {' to '.join(words)})"
+
+
+def claim(holds: bool) -> str:
+    """Stands beside a sentence that has no figure, and stops the page if the results no longer bear it out."""
+    if not holds:
+        raise ValueError("The results contradict a sentence of this page.")
+    return ""
+
+
 def changed(found: Change) -> Cell:
     return Cell(spelt(found), strong=side(found) != "unclear")
 

@@ -63,12 +63,12 @@ def readme() -> str:
     return _PRINTED.sub(refreshed, README.read_text(encoding="utf-8"))
 
 
-def write_plots(results: Results, names: list[str], prefix: str = "") -> None:
+def write_plots(results: Results, names: list[str]) -> None:
     from dosebench.reports.plots import make_plots
 
     for plot in make_plots(results):
         if plot.name in names:
-            (DOCS / "plots" / f"{prefix}{plot.name}.png").write_bytes(plot.save("png"))
+            (DOCS / "plots" / f"{plot.name}.png").write_bytes(plot.save("png"))
 
 
 def main() -> None:
@@ -80,7 +80,6 @@ def main() -> None:
     picture.draw().savefig(DOCS / "plots" / "true-and-estimated.png", dpi=130)
     for suite, names in PLOTS.items():
         write_plots(load(suite), names)
-    write_plots(page_field.tuned_beside_defaults(), ["overview"], prefix="tuned-")
 
 
 if __name__ == "__main__":

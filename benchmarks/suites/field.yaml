@@ -3,7 +3,7 @@ datasets: [
   # measured and mechanistic
   il2, warfarin, irrigation,
   # invented
-  synthetic, ihdp, news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
+  synthetic, ihdp, 'ihdp[form=vcnet]', news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
   'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]',
   # invented, and rough: long-tailed covariates with heavy-tailed noise, and logarithmic doses with counts
   'random[family=smooth,skew=1.5,outcome=heavy]', 'random[family=shifted,decades=3,outcome=counts]',
@@ -12,7 +12,7 @@ methods: [
   # baselines
   mean, gps, linear, boosting, bart, gp, 'gp[rank=0]', dr, ensemble,
   # networks, and scigan
-  mlp, drnet, vcnet, transtee, acfr, cbrnet, crnet, scigan,
+  mlp, drnet, vcnet, curvenet, transtee, acfr, cbrnet, crnet, scigan,
   # each regularizer on vcnet
   vcnet+hsic, vcnet+wass, vcnet+recon, vcnet+ps, vcnet+tr, vcnet+giks, vcnet+admit, vcnet+adversary, vcnet+clusters,
   vcnet+contrastive,

@@ -172,6 +172,8 @@ class Results:
             return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
         results = cls.parse(text, path)
         results.environment = as_published(results.environment)
+        for fit in results.fits:
+            fit.environment = fit.environment and as_published(fit.environment)
         return results
 
     @classmethod

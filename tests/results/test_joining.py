@@ -34,6 +34,7 @@ def test_published_results_are_their_whole_suite(name):
     published = {(fit.dataset, fit.method, *fit.draw): fit for fit in found.fits}
     assert published.keys() == planned.keys() and not found.failed
     for key, fit in published.items():
+        assert (fit.environment or found.environment)["machine"].endswith("(published)"), key
         model, *regularizers = planned[key].method.parts
         assert fit.options["model"].items() <= model.options.items(), key
         assert fit.options["model"].get("prepare", False) == model.options.get("prepare", False), key
