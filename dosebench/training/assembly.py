@@ -45,6 +45,7 @@ class Assembly(nn.Module):
                 regularizer.build(replace(sizes, representation=width))
         seed_torch(derive_seed(seed, "dropout"), device)
         self.network = network
+        self.batch_size = type(network).rows_per_batch(network, sizes.rows)
         self.regularizers = list(regularizers)
         self.registered = nn.ModuleList(regularizers)
         self.parts: list[Trainable] = [network, *regularizers]
@@ -65,34 +66,34 @@ class Assembly(nn.Module):
                 if bad := [key for key in _SETTINGS if (value := getattr(phase, key)) is not None and not value > 0]:
                     raise BadHook(f"{name_of(part)}: {bad[0]} of the phase '{phase.name}' should be above 0")
                 phases.append(phase)
-        options = self.network.options
-        return [replace(p, **{key: getattr(p, key) or getattr(options, key) for key in _SETTINGS}) for p in phases]
+        usual = {key: getattr(self.network.options, key) for key in _SETTINGS} | {"batch_size": self.batch_size}
+        return [replace(p, **{key: getattr(p, key) or usual[key] for key in _SETTINGS}) for p in phases]
 
-    def by_member(self, block: Block) -> tuple[Tensor, Tensor]:
-        """As `factual`, with predictions of the shape (members, n) if the network has members."""
-        network = self.network
-        if not overrides(network, Network, "heads_of_members"):
-            return self.factual(block)
-        representation, parts = network.represent(block.batch.x), []
-        for treatment, rows, encoded in zip(block.treatments, block.split(representation), block.encoded, strict=True):
-            part = network.heads_of_members(rows, treatment, encoded)
-            if not (isinstance(part, Tensor) and part.shape[1:] == (len(rows),)):
-                raise BadHook(f"{name_of(network)}: heads_of_members should return the shape (members, {len(rows)})")
-            parts.append(part)
-        return representation, torch.cat(parts, dim=1)
+    def factual(self, block: Block, adjusted: bool = False, by_member: bool = False) -> tuple[Tensor, Tensor]:
+        """φ(x), and the prediction for each row at its own treatment and dose.
 
-    def factual(self, block: Block, adjusted: bool = False) -> tuple[Tensor, Tensor]:
-        """φ(x), and the prediction for each row at its own treatment and dose."""
+        With `by_member`, a network that has members gives predictions of the shape (members, n).
+        """
+        by_member = by_member and overrides(self.network, Network, "heads_of_members")
         representation = self.network.represent(block.batch.x)
         parts = []
         for treatment, rows, dose, encoded in zip(
             block.treatments, block.split(representation), block.doses, block.encoded, strict=True
         ):
-            part = checked(self.network, "head", self.network.head(rows, treatment, encoded), dose.shape)
+            if by_member:
+                part = self._members(rows, treatment, encoded)
+            else:
+                part = checked(self.network, "head", self.network.head(rows, treatment, encoded), dose.shape)
             if adjusted and self.regularizers:
                 part = self.adjust(rows, treatment, dose[:, None], part[:, None])[:, 0]
             parts.append(part)
-        return representation, parts[0] if len(parts) == 1 else torch.cat(parts)
+        return representation, parts[0] if len(parts) == 1 else torch.cat(parts, dim=-1)
+
+    def _members(self, rows: Tensor, treatment: int, encoded: Tensor) -> Tensor:
+        part = self.network.heads_of_members(rows, treatment, encoded)
+        if not (isinstance(part, Tensor) and part.shape[1:] == (len(rows),)):
+            raise BadHook(f"{name_of(self.network)}: heads_of_members should return the shape (members, {len(rows)})")
+        return part
 
     def losses(self, batch: Batch, representation: Tensor, prediction: Tensor) -> tuple[Tensor, Tensor]:
         """The factual loss, and the same with every penalty. `prediction` may be by member."""

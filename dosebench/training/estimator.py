@@ -32,7 +32,7 @@ class NetworkEstimator(Estimator):
         try:
             rng = np.random.default_rng(self.seed)
             blocks, held_out = self.prepare(train, validation, rng)
-            self.epochs, batch_size = 0, self.network.options.batch_size
+            self.epochs, batch_size = 0, self.assembly.batch_size
             for phase in self.assembly.phases():
                 if phase.batch_size and phase.batch_size != batch_size:
                     batch_size = phase.batch_size
@@ -58,7 +58,7 @@ class NetworkEstimator(Estimator):
             self.network.study_inputs(*(torch.tensor(a, dtype=torch.float32) for a in (scaled.x, scaled.dose)))
         self.assembly = Assembly(self.network, self.regularizers, sizes, self.seed, self.device).to(self.device)
         self.progress = Progress(self.network, lambda: self._scaled(train), train.treatment, torch.device(self.device))
-        batch_size = type(self.network).rows_per_batch(self.network, len(train))
+        batch_size = self.assembly.batch_size
         return self.deal(train, batch_size, rng, self.progress.positions), self.deal(validation, batch_size, rng)
 
     def deal(

@@ -48,7 +48,7 @@ class Stepper:
 
     def __call__(self, block: Block) -> Tensor:
         """Returns the factual loss before the step."""
-        representation, prediction = self.assembly.by_member(block)
+        representation, prediction = self.assembly.factual(block, by_member=True)
         for part, optimizer in self.alternating:
             loss = part.alternating_loss(block.batch, representation.detach(), mean_of_members(prediction.detach()))
             if loss is not None:

@@ -116,6 +116,19 @@ def test_a_phase_starts_from_the_best_weights_with_its_own_settings():
     assert sizes == {"main": 120, "still": 30} and longer.epochs == plain.epochs + 3
 
 
+def test_a_phase_without_a_batch_size_gets_the_one_that_the_network_chose():
+    sizes = {}
+
+    def penalty(self, batch, representation, prediction):
+        sizes[batch.training.phase] = len(batch.y)
+        return 0.0
+
+    phases = [Phase("as_the_option", batch_size=20), Phase("usual")]
+    watcher = made(Regularizer, penalty=penalty, extra_phases=lambda _: phases)
+    trained(made(Host, rows_per_batch=lambda _, rows: rows // 2), watcher, batch_size=20, max_epochs=1)
+    assert sizes == {"main": 60, "as_the_option": 20, "usual": 60}
+
+
 @pytest.mark.parametrize(
     ("option", "theirs"),
     [
