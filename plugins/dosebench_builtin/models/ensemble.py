@@ -13,16 +13,19 @@ HEAD_START = 20
 SHARPENING = 1.5
 # Past this many rows, each member is fitted twice and no more: averaging more fits gains little.
 MANY_ROWS = 10_000
+# There, the validation error of a network creeps down for ever. So it stops when it has been shown this many rows.
+ROWS_SHOWN = 3_000_000
 
 
 def default_members(rows: int) -> list[str]:
     """With short schedules, since each is fitted several times. The Gaussian process comes first."""
     batch = int(np.clip(rows // 8, 150, 1000))
+    limit = f",max_epochs={max(10, ROWS_SHOWN // rows)}" if rows > MANY_ROWS else ""
     return [
         "gp[steps=80,slopes=true]",
-        "curvenet[members=2,patience=8,batch_size=160,lr=0.02,averaged_epochs=4]",
-        f"vcnet[batch_size={batch},patience=10,lr=0.01,averaged_epochs=2]",
-        f"crnet[batch_size={batch},patience=12]",
+        f"curvenet[members=2,patience=8,batch_size=160,lr=0.02,averaged_epochs=4{limit}]",
+        f"vcnet[batch_size={batch},patience=10,lr=0.01,averaged_epochs=2{limit}]",
+        f"crnet[batch_size={batch},patience=12{limit}]",
         "boosting",
         "linear[bends=6,folds=0,shapes=3]",
     ]
