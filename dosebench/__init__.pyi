@@ -34,6 +34,8 @@ from .benchmark.catalog import catalog as catalog
 from .benchmark.exchange.export import export as export
 from .benchmark.exchange.score import score as score
 from .benchmark.run import run as run
+from .benchmark.verification.verdict import Verification as Verification
+from .benchmark.verification.verify import verify as verify
 from .errors import FitFailed as FitFailed
 from .errors import InputError as InputError
 from .errors import Skip as Skip

@@ -77,6 +77,8 @@ class Metric(Component):
     kind = "metric"
     better: ClassVar[Literal["lower", "higher", "neither"]] = "lower"
     """Which way is better: "lower", "higher" or "neither". The last is for a diagnostic, which is never judged."""
+    ideal: ClassVar[float | None] = None
+    """If it is set, leaderboards rank by how near the mean score is to this. The gate still follows `better`."""
 
     def score(self, curves: Curves) -> float:
         """A finite number. Raise `Skip` where the metric does not apply to the model."""

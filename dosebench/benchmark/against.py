@@ -1,6 +1,7 @@
 """`run --against`: the user's methods on the replicates of results that exist, and then among their rows."""
 
 import logging
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -78,15 +79,18 @@ class ExistingResults:
         return draws[fit.seed, fit.replicate]
 
     def join(self, own: Results) -> Results:
-        """Their rows are cut to the user's replicates. Their failures are not this run's, and are left out."""
+        """Their rows are cut to the user's replicates."""
         draws = {(fit.dataset, fit.draw) for fit in own.fits}
         refitted = {_row(fit) for fit in own.fits}
-        fits = [fit for fit in self.results.fits if (fit.dataset, fit.draw) in draws and fit.status != "failed"]
+        fits = [fit for fit in self.results.fits if (fit.dataset, fit.draw) in draws]
         for method in dict.fromkeys(fit.method for fit in fits if _row(fit) in refitted):
             log.info("Your fits of %s take the place of those in %s.", method, self.name)
         theirs = replace(self.results, fits=[fit for fit in fits if _row(fit) not in refitted])
         joined = merge([own, theirs], ["this run", self.name])
         own_methods = list(dict.fromkeys(fit.method for fit in joined.fits if _row(fit) in refitted))
+        used, most = Counter(name for name, _ in draws), {name: len(some) for name, some in self.draws.items()}
+        if short := next((name for name in used if used[name] < most.get(name, 0)), None):
+            log.info("This compares on %d of the %d replicates in %s.", used[short], most[short], self.name)
         return replace(joined, metrics=own.metrics, own_methods=own_methods)
 
 

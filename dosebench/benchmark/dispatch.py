@@ -3,11 +3,12 @@
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Self
 
+from dosebench.benchmark.curve_files import CurveFiles
 from dosebench.benchmark.data.datasets import drawn
 from dosebench.benchmark.fit.result import FitResult
 from dosebench.benchmark.job import FitJob, ship
@@ -72,15 +73,18 @@ class Dispatcher:
         asks_cluster = self.workers.remote and not self.read_only
         return self.reuse.find(plan, refit, cache(self._cluster_libraries) if asks_cluster else None)
 
-    def results(self, plan: Plan, title: str = "Fitting") -> dict[str, FitResult | Failure]:
-        """Each fit's result, by its key."""
+    def results(
+        self, plan: Plan, title: str = "Fitting", files: CurveFiles | None = None
+    ) -> dict[str, FitResult | Failure]:
+        """Each fit's result, by its key. The store has no curves, so `files` for them have every fit made again."""
+        plan = replace(plan, keeps_curves=True) if files else plan
         checks: list[tuple[Fit, FitResult | Failure]] = []
 
         def refit(fits: list[Fit]) -> list[tuple[Fit, FitResult | Failure]]:
             checks.extend(self._compute(plan, fits, "Checking stored fits"))
             return checks
 
-        done: dict[str, FitResult | Failure] = {**self.stored(plan, refit)}
+        done: dict[str, FitResult | Failure] = {} if files else {**self.stored(plan, refit)}
         self.fits += len(plan.fits)
         self.reused += sum(fit.key in done for fit in plan.fits)
         self.checked += sum(fit.key in done for fit, _ in checks)
@@ -88,7 +92,9 @@ class Dispatcher:
         known = {*done, *(fit.key for fit, _ in differing)}
         missing = list({fit.key: fit for fit in plan.fits if fit.key not in known}.values())
         for fit, result in itertools.chain(differing, self._compute(plan, missing, title)):
-            done[fit.key] = result
+            if files:
+                files.write(fit.key, result.unit_curves if isinstance(result, FitResult) else None)
+            done[fit.key] = result = replace(result, unit_curves=None) if isinstance(result, FitResult) else result
             if isinstance(result, Failure):
                 log.debug("%s on %s: %s", fit.method.label, fit.dataset.label, result.trace or result.message)
             elif self.reuse:
@@ -134,7 +140,8 @@ class Dispatcher:
                 except InputError as error:
                     yield _Fail(str(error))
                     continue
-            yield FitJob(fit, plan.metrics, plan.extra_metrics, plan.third_parties(fit), self.registry.harness, shipped)
+            plugins, harness = plan.third_parties(fit), self.registry.harness
+            yield FitJob(fit, plan.metrics, plan.extra_metrics, plugins, harness, shipped, plan.keeps_curves)
 
     def _draw_for_cluster(self, fit: Fit) -> bytes:
         replicate = drawn(self.registry, fit.dataset, fit.seed, fit.replicate, fit.stream)

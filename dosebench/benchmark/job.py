@@ -14,7 +14,7 @@ from dosebench.benchmark.data.replicate import Replicate
 from dosebench.benchmark.fit.curves import FitCurves, Truth
 from dosebench.benchmark.fit.learning import learning_curve
 from dosebench.benchmark.fit.result import FailedTraining, FitResult, environment
-from dosebench.benchmark.fit.scoring import finite, picture, score_all
+from dosebench.benchmark.fit.scoring import finite, picture, score_all, unit_curves
 from dosebench.benchmark.fit.stopwatch import Stopwatch
 from dosebench.benchmark.plan.fits import Fit
 from dosebench.global_state import seed_globally
@@ -38,6 +38,7 @@ class FitJob:
     harness: Code
     shipped: bytes | None = None
     """The replicate itself, for a worker on another machine."""
+    keeps_curves: bool = False
 
     @property
     def cpu_only(self) -> bool:
@@ -78,7 +79,8 @@ class FitJob:
     def _train_and_score(self, registry: Registry, estimator: Estimator, truth: Truth) -> FitResult:
         replicate, device = truth.replicate, estimator.device
         stopwatch = Stopwatch(resets_torch=not third_parties(self.fit.method.parts))
-        held_out, error = replicate.part("validation"), None
+        # A method may learn from its validation rows, so a setting is judged on others.
+        held_out, error = replicate.part("test" if self.fit.stream == "tuning" else "validation"), None
         seed_globally(estimator.seed, device)
         with stopwatch.running():
             estimator.fit(replicate.part("train"), replicate.part("validation"))
@@ -92,6 +94,8 @@ class FitJob:
             result.curves = picture(curves, replicate, self.fit.dataset.part)
         result.scores, result.skips = score_all(curves, self.metrics, self.extra_metrics, registry)
         result.seconds = round(stopwatch.seconds, 4)
+        if self.keeps_curves and curves.individual:
+            result.unit_curves = unit_curves(curves, replicate)
         return result
 
     def _truth(self, worker: Worker) -> Truth:

@@ -65,6 +65,8 @@ def _descriptions(plan: Plan, registry: Registry) -> Descriptions:
 
 def _description(cls: type[Component]) -> Description:
     description = {"summary": summary(cls), "citation": str(cls.citation)}
+    if cls.kind == "metric" and (ideal := getattr(cls, "ideal", None)) is not None:
+        return description | {"ideal": str(float(ideal))}
     origin = getattr(cls, "origin", None)
     return description | {"origin": origin} if cls.kind == "dataset" and origin in ORIGINS else description
 

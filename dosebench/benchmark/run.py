@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from dosebench.benchmark.against import ExistingResults
+from dosebench.benchmark.curve_files import CurveFiles
 from dosebench.benchmark.dispatch import Dispatcher
 from dosebench.benchmark.plan.fits import Plan
 from dosebench.benchmark.plan.overrides import override, without_missing_libraries
@@ -42,6 +43,7 @@ def run(
     progress: bool = False,
     debug: bool = False,
     against: Source | None = None,
+    curves: PathLike | None = None,
 ) -> Results:
     """Train and score every method on every data set, as `dosebench run` does.
 
@@ -83,6 +85,8 @@ def run(
     against
         Results, a file or a published suite's name. The methods then run on its replicates, and are returned among
         its rows.
+    curves
+        A directory in which to save each fit's true and estimated curves, as an `.npz` file.
 
     Returns
     -------
@@ -108,8 +112,11 @@ def run(
     with Dispatcher(resolver.registry, execution, store) as dispatcher:
         if out is not None:
             check_results_path(out, [*resolver.inputs, *dispatcher.files])
-        results = collect(plan, dispatcher.results(plan), resolver.registry)
+        files = None if curves is None else CurveFiles(curves, plan)
+        results = collect(plan, dispatcher.results(plan, files=files), resolver.registry)
     dispatcher.sum_up()
+    if files:
+        files.sum_up()
     results = existing.join(results) if existing else results
     results.reused = dispatcher.reused
     if out is not None:

@@ -17,6 +17,9 @@ def command(
     methods: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these methods.")] = None,
     datasets: Annotated[flags.List, typer.Option(metavar="NAMES", help="Show only these data sets.")] = None,
     replicates: Annotated[int | None, typer.Option(metavar="N", help="Use only the first N replicates.")] = None,
+    versus: Annotated[
+        str | None, typer.Option(metavar="METHOD", help="Show every other method's change from this one.")
+    ] = None,
     rename: Annotated[flags.List, typer.Option(metavar="OLD=NEW", help="Show a method or data set as NEW.")] = None,
     caption: Annotated[str | None, typer.Option(metavar="TEXT", help="The caption of the LaTeX table.")] = None,
     label: Annotated[
@@ -28,6 +31,9 @@ def command(
         str | None, typer.Option(metavar="FILE", help="Write to this file, in the format of its suffix.")
     ] = None,
     plots: Annotated[str | None, typer.Option(metavar="DIR", help="Save every plot as PNG, SVG and PDF.")] = None,
+    plot: Annotated[
+        flags.List, typer.Option(metavar="NAMES", help="Save only these plots, or one to --out figure.pdf.")
+    ] = None,
 ) -> None:
     """Show saved results as tables, plots or a web page.
 
@@ -37,11 +43,13 @@ def command(
     Examples:
       dosebench report field --out field.html
       dosebench report field --layout matrix --methods gp,vcnet --out table.tex
+      dosebench report mine.json --versus mine --out ablation.tex
+      dosebench report field --plot overview --out overview.pdf
     """
     from dosebench.reports.report import report
 
     view: dict[str, Any] = {"methods": methods, "datasets": datasets, "replicates": replicates, "rename": rename}
-    view |= {"caption": caption, "label": label, "math": math}
+    view |= {"caption": caption, "label": label, "math": math, "versus": versus, "plot": plot}
     text = report(
         *results, format=format, layout=layout, metrics=metrics, out=out, plots=plots, colour=colour(), **view
     )

@@ -41,6 +41,9 @@ def command(
     out: Annotated[
         str | None, typer.Option(metavar="FILE.json", help="Save the results, for report and compare.")
     ] = None,
+    curves: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Save each fit's true and estimated curves, as an .npz file.")
+    ] = None,
     format: flags.Format = "table",
     layout: flags.Layout = "boards",
 ) -> int:
@@ -62,10 +65,13 @@ def command(
         from dosebench.benchmark.preview import preview_run
         from dosebench.benchmark.run import Unsaved, run
         from dosebench.reports.formats import choose_format
-        from dosebench.reports.leaderboard import choose_layout, render_results, render_standing
+        from dosebench.reports.layouts import View
+        from dosebench.reports.leaderboard import render_standing
+        from dosebench.reports.tuned import unequal_tuning
+        from dosebench.results.leaderboard import leaderboards
 
-        format, layout = choose_format(format), choose_layout(layout)
-        failed = 0
+        format, failed = choose_format(format), []
+        view = View(format, layout, coloured, each_metric=metrics is not None and format not in ("json", "csv"))
         if dry_run:
             text = preview_run(
                 suite, plugins or (), names, execution, used_store, training_seed, against, format, coloured
@@ -78,20 +84,23 @@ def command(
                     training_seed=training_seed,
                     out=out,
                     against=against,
+                    curves=curves,
                     **names,
                     store=used_store,
                     **vars(execution),
                 )
             except Unsaved as error:
                 results, unsaved = error.results, error
-            failed = len(results.failed)
-            if against and (format, layout) == ("table", "boards"):
+            failed = [fit for fit in results.failed if not against or fit.method in results.own_methods]
+            if against and format == "table" and view.is_boards:
                 text = render_standing(results, coloured, full)
             else:
-                text = render_results(results, format, coloured, layout)
+                text = view.render(results)
+                for sentence in unequal_tuning(leaderboards(results), results.own_methods) if against else ():
+                    say(sentence)
     emit(text, format)
     if unsaved:
         raise unsaved
     if failed:
-        say(f"{failed} of {len(results.fits)} fits failed, the first with: {results.failed[0].error}")
+        say(f"{len(failed)} of {len(results.fits)} fits failed, the first with: {failed[0].error}")
     return 1 if failed else 0

@@ -37,7 +37,7 @@ def command(
     with working():
         from dosebench.benchmark.exchange.score import score
         from dosebench.reports.formats import choose_format
-        from dosebench.reports.leaderboard import render_results
+        from dosebench.reports.leaderboard import render_boards
 
         format = choose_format(format)
         results = score(
@@ -50,4 +50,4 @@ def command(
             plugins=plugins or (),
             decimal=decimal,
         )
-    emit(render_results(results, format, coloured), format)
+    emit(render_boards(results, format, coloured), format)

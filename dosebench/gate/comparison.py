@@ -11,8 +11,7 @@ from dosebench.gate.bars import Bars
 from dosebench.gate.entries import Line, Row
 from dosebench.gate.evidence import Bar, Evidence
 from dosebench.results.collection import canonical
-from dosebench.results.leaderboard import Draw
-from dosebench.results.statistics import ALPHA, Change, holm
+from dosebench.results.statistics import ALPHA, Change, Draw, holm
 
 Verdict = Literal["regressed", "inconclusive", "improved", "unchanged"]
 OTHER_DATA = "on other data"

@@ -5,9 +5,10 @@ from typing import Self
 import pydantic
 
 from dosebench.results.collection import Results, canonical
-from dosebench.results.leaderboard import Draw, cells
+from dosebench.results.leaderboard import cells
 from dosebench.results.merging import same_fingerprint
 from dosebench.results.record import Direction, Record, Strict
+from dosebench.results.statistics import Draw
 
 Row = tuple[str, str]
 """A data set, and a method's canonical label."""

@@ -7,8 +7,7 @@ from statistics import median, median_low
 from typing import NamedTuple
 
 from dosebench.gate.entries import Line, Scores
-from dosebench.results.leaderboard import Draw, paired
-from dosebench.results.statistics import Change, Sample
+from dosebench.results.statistics import Change, Draw, Sample, paired
 
 # A loss of this much beyond the tolerance fails, whether or not it is significant.
 GREAT = 0.3

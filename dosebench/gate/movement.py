@@ -11,8 +11,8 @@ from dosebench.gate.timeline import Timeline
 from dosebench.reports.overview import RELATIVE, RELATIVE_NOTE, overview_of, relative_cell
 from dosebench.reports.table import Cell, Line, Table, count, figure, percent
 from dosebench.results.collection import canonical
-from dosebench.results.leaderboard import Board, leaderboards, paired, ranking_metric
-from dosebench.results.statistics import Change, Sample
+from dosebench.results.leaderboard import Board, leaderboards, ranking_metric
+from dosebench.results.statistics import Change, Sample, paired
 
 # These keep the Markdown within the 65,536 characters of a comment on a pull request.
 MAX_ROWS, MAX_STEPS, MAX_NAME = 100, 10, 80
@@ -149,7 +149,7 @@ class Movement:
                 Cell(str(rank), rank),
                 self._move(rank, ranks.get(canonical(one.method))),
                 _short(one.method),
-                relative_cell(one, now),
+                relative_cell(one),
             ]
             for rank, one in enumerate(now.standings[:MAX_ROWS], 1)
         ]

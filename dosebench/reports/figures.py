@@ -2,21 +2,28 @@
 
 import base64
 import io
+import itertools
 import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.textpath import TextPath
 
 from dosebench.reports.table import printable
+from dosebench.results.collection import Results
+from dosebench.results.descriptions import untagged
 
 FILE_FORMATS = ("png", "svg", "pdf")
+MOST_COLOURS = 60
 _MAKER = "dosebench, as {} with Matplotlib"
 _PALETTE = (
     "#0072b2",
@@ -38,6 +45,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, since many venues refuse Type 3
     "svg.hashsalt": "dosebench",
 }
 
@@ -76,7 +84,39 @@ def signature(name: str) -> bytes:
 
 
 def colour(index: int) -> str:
-    return _PALETTE[index % len(_PALETTE)]
+    return _palette()[index % len(_palette())]
+
+
+@cache
+def _palette() -> list[str]:
+    """Ten that the colour-blind can tell apart. Each later one is the furthest from all before, and from the paper."""
+    candidates = np.array(list(itertools.product(np.linspace(0, 0.9, 7), repeat=3)))
+    candidates = candidates[np.abs(candidates @ [0.3, 0.6, 0.1] - 0.45) < 0.27]
+    chosen = [to_rgb(own) for own in _PALETTE]
+    while len(chosen) < MOST_COLOURS:
+        chosen.append(candidates[np.linalg.norm(candidates[:, None] - chosen, axis=2).min(1).argmax()])
+    return list(map(to_hex, chosen))
+
+
+class Looks:
+    """Each method's colour and name, which are the same in every plot, whichever methods are chosen for it."""
+
+    def __init__(self, results: Results, every_method: Sequence[str] = ()) -> None:
+        self._places = {method: place for place, method in enumerate(every_method or results.methods)}
+        self._lines: dict[str, int] = {}
+        self._criteria = {fit.method: fit.criterion for fit in results.fits if fit.tuned}
+
+    def colour(self, method: str) -> str:
+        """The lines of sweeps each stand for several methods, and are counted among themselves."""
+        places = self._places if method in self._places else self._lines
+        return colour(places.setdefault(method, len(places)))
+
+    def marker(self, method: str) -> str:
+        return "os^Dv"[self._places[method] % 5]
+
+    def name(self, method: str, width: int = 28) -> str:
+        criterion = untagged(method) == method and self._criteria.get(method)
+        return short(method, width) + (f" ({short(criterion)})" if criterion else "")
 
 
 def short(text: str, width: int = 40) -> str:

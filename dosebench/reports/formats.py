@@ -2,19 +2,25 @@
 
 from pathlib import Path
 
-from dosebench.errors import one_of
+from dosebench.errors import InputError, one_of
 from dosebench.files import PathLike
 from dosebench.reports.latex import to_latex
 from dosebench.reports.markup import to_markdown
 from dosebench.reports.table import Document
 
 TEXT_FORMATS = ("table", "json", "csv", "markdown", "latex")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _BY_SUFFIX = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex", ".html": "html", ".htm": "html"}
+_BY_SUFFIX |= {".txt": "table", "": "table"}
 
 
 def choose_format(format: str | None, out: PathLike | None = None, html: bool = False) -> str:
     """The format that was asked for, or else the one that the output's name suggests."""
-    guess = _BY_SUFFIX.get(Path(out or "").suffix.lower(), "table")
+    guess = _BY_SUFFIX.get(suffix := Path(out or "").suffix.lower(), "")
+    if not (format or guess):
+        raise InputError(
+            f"No format has the suffix {suffix}. Use {', '.join(filter(None, _BY_SUFFIX))}, or give --format."
+        )
     return one_of(format or guess, (*TEXT_FORMATS, "html") if html else TEXT_FORMATS, "format")
 
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from dosebench.errors import InputError
-from dosebench.reports.scores import MEANINGS, METHOD, SIGNS
+from dosebench.reports.scores import SIGNS
 from dosebench.reports.table import Cell, Document, Table, printable
 
 _ESCAPES = {
@@ -21,13 +21,14 @@ _ESCAPES = {
     '"': r'\texttt{"}',
     "±": r"$\pm$",
     "×": r"$\times$",
+    "√": r"$\surd$",
 }
 _STYLES = {
     SIGNS["best"]: r"\textbf{%s}",
     SIGNS["tied"]: r"\underline{%s}",
     SIGNS["unclear"]: r"%s\rlap{$^\dagger$}",
 }
-_LEGEND = f"Bold: {MEANINGS['best']}. Underlined: {MEANINGS['tied']}. $\\dagger$: {MEANINGS['unclear']} ({METHOD})."
+_STYLE_NAMES = {SIGNS["best"]: "Bold", SIGNS["tied"]: "Underlined", SIGNS["unclear"]: r"$\dagger$"}
 # The most characters in a row, for each size of type and gap between columns.
 _SIZES = (
     (66, r"\small", "5pt"),
@@ -90,32 +91,48 @@ def to_latex(document: Document) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def to_float(table: Table, caption: str | None = None, label: str | None = None) -> str:
-    """One table for a paper, with its marks as type styles. Its title and notes follow the user's caption."""
+def to_float(table: Table, caption: str | None = None, label: str | None = None, place: int = 1) -> str:
+    """One table for a paper, with its marks as type styles. Its title and notes follow the user's caption.
+
+    The label of any table after the first ends with its place.
+    """
     if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/-]+", label):
         raise InputError(f"--label may have only letters, digits and :._/-, as in tab:results, and not '{label}'.")
 
     def styled(cell: Cell) -> str:
-        return _STYLES.get(cell.mark, "%s") % latex_text(" ".join(cell.text.split()))
+        text = _STYLES.get(cell.mark, "%s") % latex_text(" ".join(cell.text.split()))
+        return (
+            rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{text}\\[-2pt]{_small(cell.aside)}\end{{tabular}}"
+            if cell.aside
+            else text
+        )
 
     title = re.sub(
         r"^sqrt\\_([a-z]+)(?=:)", lambda m: rf"$\sqrt{{\mathrm{{{m[1].upper()}}}}}$", latex_text(table.title)
     )
     notes = [latex_text(note[:1].upper() + note[1:]) for note in table.notes]
     if any(cell.mark in _STYLES for row in table.cells for cell in row):
-        notes.insert(0, _LEGEND.replace("%", r"\%"))
+        styles = [f"{_STYLE_NAMES[mark]}: {latex_text(meaning)}." for mark, meaning in table.meanings.items()]
+        notes.insert(0, " ".join([*styles, f"Plain: clearly worse, by {latex_text(table.test)}."]))
     headings = list(map(_heading, table.header))
-    width = sum(max(len(cell.text) for cell in column) + 2 for column in zip(*table.cells, strict=True))
+    width = sum(
+        max(max(len(cell.text), 0.7 * len(cell.aside)) for cell in column) + 2
+        for column in zip(*table.cells, strict=True)
+    )
     size, gap = next((size, gap) for most, size, gap in _SIZES if width <= most)
     return _FLOAT % {
         "caption": " ".join([*_sentence(caption or ""), f"{title}.", *notes]),
-        "label": label or "tab:dosebench",
+        "label": (label or "tab:dosebench") + (f"-{place}" if place > 1 else ""),
         "size": size,
         "gap": gap,
         "align": table.align,
         "header": " & ".join(headings),
         "rows": "\n".join(" & ".join(map(styled, row)) + r" \\" for row in table.cells),
     }
+
+
+def _small(text: str) -> str:
+    return rf"\tiny {latex_text(text)}"
 
 
 def _sentence(text: str) -> list[str]:

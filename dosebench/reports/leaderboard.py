@@ -4,14 +4,14 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from dosebench.errors import one_of
 from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
-from dosebench.reports.matrix import Matrix, Order
-from dosebench.reports.overview import overview_of, standings_table, wins_table
-from dosebench.reports.scores import ELSEWHERE_NOTE, legend, score_column, time_cell
+from dosebench.reports.matrix import Order
+from dosebench.reports.overview import lead_sentences, left_out_notes, overview_of, standings_table, wins_table
+from dosebench.reports.scores import ELSEWHERE_NOTE, cut_notes, ideal_notes, legend, score_column, time_cell
 from dosebench.reports.standing import standing_of_own
 from dosebench.reports.table import Cell, Line, Table, count
+from dosebench.reports.tuned import TunedColumn
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
 from dosebench.results.leaderboard import Board, Row, leaderboards
@@ -20,15 +20,7 @@ from dosebench.results.statistics import Sample
 MAX_PROBLEMS = 20
 
 
-def choose_layout(layout: str) -> str:
-    return one_of(layout, ("boards", "matrix"), "layout")
-
-
-def render_results(
-    results: Results, format: str, colour: bool = False, layout: str = "boards", order: Order | None = None
-) -> str:
-    if layout == "matrix" and results.scored():
-        return Matrix(results, order or Order()).render(format, colour)
+def render_boards(results: Results, format: str, colour: bool = False, order: Order | None = None) -> str:
     if format == "json":
         return results.to_json()
     boards = in_order(leaderboards(results), order or Order())
@@ -42,7 +34,7 @@ def render_standing(results: Results, colour: bool, full: bool) -> str:
     """For a terminal, after a run against other results. Without a rank to show, it gives every table."""
     standing = standing_of_own(results)
     if full or not standing:
-        return render_results(results, "table", colour) + ("\n" + render(standing, "table", colour) if standing else "")
+        return render_boards(results, "table", colour) + ("\n" + render(standing, "table", colour) if standing else "")
     own = replace(
         results, fits=[fit for fit in results.fits if fit.method in results.own_methods and fit.status != "ok"]
     )
@@ -65,31 +57,31 @@ def board_tables(boards: list[Board], results: Results) -> list[Table | str]:
     rows = [(row, board) for board in boards for row in board.rows]
     if any(row.ok < board.replicates for row, board in rows):
         blocks.append("A row that lacks some replicates is not ranked, because its mean is not comparable.")
-    if fewer := [row.ok for row, board in rows if 0 < row.ok < board.replicates and not row.failed + row.skipped]:
-        blocks.append(f"`report --replicates {min(fewer)}` cuts every row to the first {min(fewer)}.")
+    blocks += [*cut_notes(boards), *ideal_notes(results, results.metrics)]
     if any(row.elsewhere for row, _ in rows):
         blocks.append(ELSEWHERE_NOTE)
     return blocks
 
 
-def _across(boards: list[Board], results: Results) -> list[Table]:
+def _across(boards: list[Board], results: Results) -> list[Table | str]:
     """Between two methods, the marks already say who beats whom."""
-    overview = overview_of(boards, results)
-    if not overview or len(overview.boards) < 2 or len(overview.standings) < 2:
+    if not (overview := overview_of(boards, results)):
         return []
+    if len(overview.boards) < 2 or len(overview.standings) < 2:
+        return [*left_out_notes(overview)]
     tested = len(overview.standings) > 2 and any(board.replicates > 1 for board in boards)
-    return [*([wins_table(overview)] if tested else []), standings_table(overview)]
+    return [*([wins_table(overview)] if tested else []), standings_table(overview), *lead_sentences(overview)]
 
 
 def _table(board: Board, metrics: list[str]) -> Table:
-    tuned = any(row.tuned for row in board.rows)
+    tuned = TunedColumn([board])
     columns = [score_column(board.rows, metric) for metric in metrics]
     rows: list[Line] = [
         [
             Cell(str(row.rank or "-"), row.rank),
             row.method,
             *(column[index] for column in columns),
-            *([_tuned(row)] if tuned else []),
+            *([_tuned(row, tuned)] if tuned else []),
             Cell(_fits(row, board.replicates), row.ok, alarm=row.failed > 0),
             time_cell(row.seconds, row.elsewhere),
         ]
@@ -100,14 +92,14 @@ def _table(board: Board, metrics: list[str]) -> Table:
         ["#", "method", *metrics, *(["tuned"] if tuned else []), "fits", "s/fit"],
         rows,
         "rl" + "r" * len(metrics) + ("l" if tuned else "") + "rr",
-        list(dict.fromkeys(_tuning(row.tuned) for row in board.rows if row.tuned)),
+        tuned.notes,
         divisible=range(2, 2 + len(metrics)),
     )
 
 
-def _tuned(row: Row) -> str:
+def _tuned(row: Row, column: TunedColumn) -> str:
     """The criterion, and what the search cost."""
-    criterion = str((row.tuned or {}).get("select", "no"))
+    criterion = column.name(row.tuned)
     return f"{criterion}, {row.tuning_seconds:,.0f} s" if row.tuning_seconds else criterion
 
 
@@ -116,13 +108,6 @@ def _fits(row: Row, replicates: int) -> str:
         return str(row.ok)
     causes = [f"{number} {status}" for number, status in ((row.failed, "failed"), (row.skipped, "skipped")) if number]
     return ", ".join([f"{row.ok}/{replicates}", *causes])
-
-
-def _tuning(tuned: dict[str, Any]) -> str:
-    select = tuned.get("select")
-    criterion = "true error, which no real study has" if select == "oracle" else "validation error"
-    budget = f"up to {tuned['budget']} settings" if tuned.get("budget") else "the full grid"
-    return f"The options of a row marked {select} were chosen from {budget}, by {criterion}."
 
 
 def decomposition(results: Results) -> list[Table]:
@@ -174,13 +159,14 @@ def _csv(boards: list[Board], results: Results) -> str:
 
     per_metric = [metric + suffix for metric in results.metrics for suffix in ("", "_sd", "_mark")]
     header = ["dataset", "method", "rank", *per_metric, "replicates", "ok", "failed", "skipped", "seconds", "tuned"]
-    header.append("timed_elsewhere")
+    header += ["timed_elsewhere", "tuning_budget"]
     rows = (
         [
             *(board.dataset, row.method, row.rank),
             *(value for metric in results.metrics for value in scores(row, metric)),
             *(board.replicates, row.ok, row.failed, row.skipped, row.seconds, row.tuned and row.tuned.get("select")),
             row.elsewhere,
+            row.tuned and row.tuned.get("budget"),
         ]
         for board in boards
         for row in board.rows

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
-from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, say_what_is_shown, short
+from dosebench.reports.figures import Looks, Plot, legend, log_axis, panels, say_what_is_shown
 from dosebench.results.leaderboard import Cells
 
 MAX_DATASETS = 24
 MAX_METHODS = 12
 
 
-def learning_plots(grouped: Cells) -> Iterator[Plot]:
+def learning_plots(grouped: Cells, looks: Looks) -> Iterator[Plot]:
     """Failed fits come first: theirs are the curves that someone will look for."""
     traced = {
         dataset: sorted(fits, key=lambda fit: fit.status == "ok")
@@ -21,14 +22,15 @@ def learning_plots(grouped: Cells) -> Iterator[Plot]:
     }
     for dataset, every in list(traced.items())[:MAX_DATASETS]:
         fits = every[:MAX_METHODS]
-        titles = [short(fit.method, 26) + (" (failed)" if fit.status == "failed" else "") for fit in fits]
+        titles = [looks.name(fit.method, 26) + (" (failed)" if fit.status == "failed" else "") for fit in fits]
         figure, axes = panels(titles, 1.9, columns=4)
-        handles: dict[str, Any] = {}
+        handles: dict[str, Any] = {"training": Line2D([], [], color="grey", ls="--")}
+        handles["validation"] = Line2D([], [], color="grey")
         for axis, fit in zip(axes, fits, strict=True):
             phases = fit.learning or []
             for phase in phases:
-                [handles["training"]] = axis.plot(phase.epochs, phase.training, color=colour(0), lw=1.2)
-                [handles["validation"]] = axis.plot(phase.epochs, phase.validation, color=colour(1), lw=1.2)
+                axis.plot(phase.epochs, phase.training, "--", color=looks.colour(fit.method), lw=1.2)
+                axis.plot(phase.epochs, phase.validation, color=looks.colour(fit.method), lw=1.2)
                 best = int(np.argmin(phase.validation))
                 [handles["best"]] = axis.plot(phase.epochs[best], phase.validation[best], "k.")
             for phase in phases[1:]:
@@ -37,7 +39,7 @@ def learning_plots(grouped: Cells) -> Iterator[Plot]:
             if min(losses) > 0 and max(losses) > 10 * min(losses):
                 axis.set_yscale("log")
                 log_axis(axis.yaxis)
-            axis.set_xlabel("epoch")
+            axis.set(xlabel="epoch", ylabel="loss")
         legend(figure, handles)
         say_what_is_shown(figure, (len(fits), len(every), "methods"))
         caption = (

@@ -7,11 +7,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dosebench.reports import overview as across
-from dosebench.reports.formats import render
-from dosebench.reports.latex import to_float
 from dosebench.reports.markup import to_csv
-from dosebench.reports.scores import ELSEWHERE_NOTE, legend, score_column, time_cell
+from dosebench.reports.scores import (
+    ELSEWHERE_NOTE,
+    MEANINGS,
+    METHOD,
+    cut_notes,
+    ideal_notes,
+    legend,
+    score_column,
+    time_cell,
+)
 from dosebench.reports.table import Cell, Table
+from dosebench.reports.tuned import TunedColumn
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import Row, leaderboards, ranking_metric
 from dosebench.results.overview import Overview
@@ -37,42 +45,39 @@ class Matrix:
         boards = {board.dataset: board for board in leaderboards(replace(results, metrics=[metric]))}
         self.metric = metric
         self.boards = [boards[name] for name in dict.fromkeys([*order.datasets, *boards]) if name in boards]
-        self.overview = Overview.of(self.boards, metric, results.sign(metric))
+        self.overview = Overview.of(self.boards, metric, results.sign(metric), results.ideal(metric) is not None)
         self.standings = {standing.method: standing for standing in self.overview.standings}
+        self.tuned, self.ideal_notes = TunedColumn(self.boards), ideal_notes(results, [metric])
         self.rows = {(board.dataset, row.method): row for board in self.boards for row in board.rows}
         present = {method for _, method in self.rows}
         self.methods = [m for m in dict.fromkeys([*order.methods, *self.standings, *results.methods]) if m in present]
-
-    def render(self, format: str, colour: bool = False) -> str:
-        if format == "json":
-            return json.dumps(self._content(), indent=1) + "\n"
-        if format == "csv":
-            return self._csv()
-        if format == "latex":
-            return to_float(self.table(for_print=True))
-        return render([self.table()], format, colour)
 
     def table(self, for_print: bool = False) -> Table:
         """In print, times from several machines would mislead, and the float explains its own marks."""
         spread = len(self.boards) <= ROOM_FOR_SPREAD and any(board.replicates > 1 for board in self.boards)
         columns = {board.dataset: self._scores(board.dataset, spread) for board in self.boards}
         summary = self._summary(with_time=not for_print)
-        rows = list(zip(self.methods, *columns.values(), *summary.values(), strict=True))
+        names = {"method": self.methods} | ({"tuned": list(map(self.tuned.text, self.methods))} if self.tuned else {})
+        rows = list(zip(*names.values(), *columns.values(), *summary.values(), strict=True))
         counts = sorted({board.replicates for board in self.boards})
         statistic, noun = "mean ± sd" if spread else "mean", "replicate" if counts == [1] else "replicates"
         title = f"{self.metric}: {statistic} over {' or '.join(map(str, counts))} {noun}"
         notes = [] if for_print or not self.standings else [legend()]
-        notes += [across.RELATIVE_NOTE, *across.gap_notes(self.overview)] if across.RELATIVE in summary else []
+        notes += across.summary_notes(self.overview) if self._summarised else across.left_out_notes(self.overview)
+        notes += [*self.ideal_notes, *cut_notes(self.boards), *self.tuned.notes]
         if any(self._unranked(dataset, row) for (dataset, _), row in self.rows.items()):
             notes.append("A mean in brackets lacks some replicates, and is not ranked.")
-            notes += [] if for_print else ["`report --replicates N` cuts every row to the first N."]
         if any(cell.number is None for column in columns.values() for cell in column):
             notes.append("A dash is no score: the method was not run there, did not apply or failed.")
         if not for_print and any(row.elsewhere for row in self.rows.values()):
             notes.append(ELSEWHERE_NOTE)
-        header = ["method", *columns, *summary]
-        align = "l" + "r" * (len(header) - 1)
-        return Table(title, header, rows, align, notes, range(1, len(header)))
+        header = [*names, *columns, *summary]
+        align = ("l" * len(names)).ljust(len(header), "r")
+        return Table(title, header, rows, align, notes, range(len(names), len(header)), MEANINGS, METHOD)
+
+    @property
+    def _summarised(self) -> bool:
+        return len(self.overview.boards) > 1 and len(self.standings) > 1
 
     def _scores(self, dataset: str, spread: bool) -> list[Cell]:
         rows = [self.rows.get((dataset, method)) for method in self.methods]
@@ -93,8 +98,9 @@ class Matrix:
     def _summary(self, with_time: bool) -> dict[str, list[Cell]]:
         standings = [self.standings.get(method) for method in self.methods]
         columns: dict[str, list[Cell]] = {}
-        if len(self.overview.boards) > 1 and len(self.standings) > 1:
-            columns[across.RELATIVE] = [across.relative_cell(s, self.overview) if s else Cell("-") for s in standings]
+        if self._summarised and self.overview.has_ratios:
+            columns[across.RELATIVE] = [across.relative_cell(s) if s else Cell("-") for s in standings]
+        if self._summarised:
             columns["mean rank"] = [across.rank_cell(s) if s else Cell("-") for s in standings]
         if with_time:
             columns["s/fit"] = [time_cell(s.seconds, s.elsewhere) if s else Cell("") for s in standings]
@@ -102,10 +108,10 @@ class Matrix:
 
     def _figures(self, method: str) -> dict[str, Any]:
         if not (standing := self.standings.get(method)):
-            return dict.fromkeys(_SUMMARY) | {"ranked_on": 0}
+            return dict.fromkeys(_SUMMARY) | {"ranked_on": 0} | self.tuned.figures(method)
         low, high = standing.interval or (None, None)
         values = standing.relative, low, high, standing.mean_rank, len(standing.rows), standing.seconds
-        return dict(zip(_SUMMARY, (*values, standing.elsewhere), strict=True))
+        return dict(zip(_SUMMARY, (*values, standing.elsewhere), strict=True)) | self.tuned.figures(method)
 
     def _cell(self, dataset: str, method: str) -> dict[str, Any] | None:
         row = self.rows.get((dataset, method))
@@ -114,15 +120,16 @@ class Matrix:
         mark = row.marks.get(self.metric)
         return {"mean": sample.mean, "sd": sample.sd, "replicates": sample.n, "rank": row.rank, "mark": mark}
 
-    def _content(self) -> dict[str, Any]:
+    def to_json(self) -> str:
         datasets = [board.dataset for board in self.boards]
         rows = [
             {"method": method, "cells": {name: self._cell(name, method) for name in datasets}, **self._figures(method)}
             for method in self.methods
         ]
-        return {"layout": "matrix", "metric": self.metric, "datasets": datasets, "rows": rows}
+        content = {"layout": "matrix", "metric": self.metric, "datasets": datasets, "rows": rows}
+        return json.dumps(content, indent=1) + "\n"
 
-    def _csv(self) -> str:
+    def to_csv(self) -> str:
         """A bare number cannot say that it lacks replicates, so such a mean is left out."""
 
         def mean(dataset: str, method: str) -> float | None:
@@ -131,4 +138,4 @@ class Matrix:
 
         datasets = [board.dataset for board in self.boards]
         rows = ([m, *(mean(dataset, m) for dataset in datasets), *self._figures(m).values()] for m in self.methods)
-        return to_csv(["method", *datasets, *_SUMMARY], rows)
+        return to_csv(["method", *datasets, *_SUMMARY, "tuned", "tuning_budget"], rows)

@@ -1,28 +1,28 @@
 """The tables that compare methods across data sets, below the boards."""
 
-from dosebench.reports.table import Cell, Line, Table, count, figure
+from dosebench.errors import first_few
+from dosebench.reports.table import Cell, Line, Table, count, figure, percent
+from dosebench.reports.tuned import TunedColumn
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import Board, ranking_metric
 from dosebench.results.overview import Overview, Standing
+from dosebench.results.statistics import Change
 
 MAX_RIVALS = 40
 RELATIVE = "to best"
 RELATIVE_NOTE = (
     f"{RELATIVE}: how many times worse a method is than the best one, as a geometric mean over the data sets."
 )
+NO_RATIOS = "These scores allow no ratio, such as to a best of 0, so the mean rank gives the order."
 
 
 def overview_of(boards: list[Board], results: Results) -> Overview | None:
     metric = ranking_metric(results)
-    return Overview.of(boards, metric, results.sign(metric)) if metric else None
+    return Overview.of(boards, metric, results.sign(metric), results.ideal(metric) is not None) if metric else None
 
 
-def relative_cell(standing: Standing, overview: Overview) -> Cell:
-    """In brackets where it covers only some of the data sets."""
-    if standing.relative is None:
-        return Cell("-")
-    text = _times(standing.relative)
-    return Cell(text if len(standing.rows) == len(overview.boards) else f"({text})", standing.relative)
+def relative_cell(standing: Standing) -> Cell:
+    return Cell("-") if standing.relative is None else Cell(_times(standing.relative), standing.relative)
 
 
 def interval_cell(standing: Standing) -> Cell:
@@ -37,36 +37,72 @@ def _times(ratio: float) -> str:
     return f"{ratio:.2f}" if ratio < 100 else figure(ratio)
 
 
-def gap_notes(overview: Overview) -> list[str]:
+def left_out_notes(overview: Overview) -> list[str]:
+    names = first_few([board.dataset for board in overview.left_out], 5)
+    return (
+        [f"Methods are compared on the data sets that all have scores on, which leaves out {names}."] if names else []
+    )
+
+
+def summary_notes(overview: Overview) -> list[str]:
+    """What `to best` means, or why there is none, and what the summary leaves out."""
+    notes = [RELATIVE_NOTE if overview.has_ratios else NO_RATIOS, *left_out_notes(overview)]
     total = len(overview.boards)
-    short = [f"{s.method} on {total - len(s.rows)}" for s in overview.standings if len(s.rows) < total]
-    if not short:
+    if short := [f"{s.method} on {total - len(s.rows)}" for s in overview.standings if len(s.rows) < total]:
+        notes.append(
+            f"Some methods lack a score on some data sets: {first_few(short, 5)}. "
+            "Each counts as last there in its mean rank, and comes after the others."
+        )
+    return notes
+
+
+def lead_sentences(overview: Overview) -> list[str]:
+    """Who leads, by how much, and whether that is clear."""
+    if not (lead := overview.lead()):
         return []
-    listed = ", ".join(short[:5]) + (f", and {len(short) - 5} more" if len(short) > 5 else "")
-    return [
-        f"Some methods have no rank on some data sets: {listed}. "
-        "Each counts as last there in its mean rank, and a figure in brackets covers only their other data sets."
-    ]
+    opening = (
+        f"{lead.first} leads clearly." if lead.unbeaten is None else f"{lead.first} comes first, with no clear lead."
+    )
+    size = f"Its {overview.metric} is {_in_words(lead.change, lead.second)}." if lead.change else None
+    doubt = lead.unbeaten and f"It cannot be told from {lead.unbeaten}."
+    return [" ".join(filter(None, (opening, size, doubt)))]
+
+
+def _in_words(change: Change, reference: str) -> str:
+    def size(value: float) -> str:
+        return percent(abs(value)).lstrip("+")
+
+    def directed(value: float) -> str:
+        return f"{size(value)} {'higher' if value > 0 else 'lower'}"
+
+    if not change.value and not change.evidence.sd:
+        return f"the same as that of {reference}"
+    ends = change.interval or ()
+    words = " to ".join(map(size, sorted(ends, key=abs)) if change.side else map(directed, ends))
+    return f"{directed(change.value)} than that of {reference}" + (f" (95% interval {words})" if words else "")
 
 
 def standings_table(overview: Overview) -> Table:
-    rows: list[Line] = []
-    for place, standing in enumerate(overview.standings, 1):
-        marks = overview.marks(standing)
-        tallies = marks["best"] + marks["tied"], marks["unclear"]
-        rows.append(
-            [
-                *(Cell(str(place), place), standing.method),
-                *(relative_cell(standing, overview), interval_cell(standing), rank_cell(standing)),
-                *(Cell(str(tally), tally) for tally in tallies),
-            ]
-        )
+    standings, tuned = overview.standings, TunedColumn(overview.boards)
+    marks = list(map(overview.marks, standings))
+    columns: dict[str, Line] = {
+        "#": [Cell(str(place), place) for place in range(1, len(standings) + 1)],
+        "method": [standing.method for standing in standings],
+    }
+    if tuned:
+        columns["tuned"] = [tuned.text(standing.method) for standing in standings]
+    align = "rll"[: len(columns)]
+    if overview.has_ratios:
+        columns |= {RELATIVE: list(map(relative_cell, standings)), "95% interval": list(map(interval_cell, standings))}
+    columns["mean rank"] = list(map(rank_cell, standings))
+    for name, kinds in {"* or =": ("best", "tied"), "?": ("unclear",)}.items():
+        columns[name] = [Cell(str(tally), tally) for tally in (sum(own[kind] for kind in kinds) for own in marks)]
     return Table(
         f"Across {count(len(overview.boards), 'data set')}, by {overview.metric}",
-        ["#", "method", RELATIVE, "95% interval", "mean rank", "* or =", "?"],
-        rows,
-        "rlrrrrr",
-        [RELATIVE_NOTE, *gap_notes(overview)],
+        list(columns),
+        list(zip(*columns.values(), strict=True)),
+        align.ljust(len(columns), "r"),
+        [*summary_notes(overview), *tuned.notes],
     )
 
 
@@ -83,7 +119,10 @@ def wins_table(overview: Overview) -> Table:
         [Cell(place, int(place)), own.method, *(cell(own.method, other.method) for other in rivals)]
         for place, own in zip(places, rivals, strict=True)
     ]
-    note = "Each cell counts the data sets on which the row's method is clearly better than the column's."
+    note = (
+        "Each cell counts the data sets on which the row's method is clearly better than the column's, "
+        "with Holm's correction for their number."
+    )
     return Table(
         "Who beats whom", ["#", "method", *places], rows, "rl" + "r" * len(rivals), [note], range(2, 2 + len(rivals))
     )

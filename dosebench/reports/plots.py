@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from dosebench.api.doses import UNIT, DoseRange, LogDoseRange
-from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, say_what_is_shown, short, style
+from dosebench.reports.figures import Looks, Plot, colour, legend, log_axis, panels, say_what_is_shown, short, style
 from dosebench.reports.learning_plots import learning_plots
 from dosebench.reports.overview import overview_of
 from dosebench.reports.overview_plot import overview_plot
 from dosebench.reports.sweep_plots import sweep_plots
+from dosebench.reports.table import metric_title
 from dosebench.results.collection import Results
 from dosebench.results.decomposition import METRIC, PARTS, decompose
-from dosebench.results.leaderboard import Board, Cells, cells, leaderboards, ranking_metric, scores
+from dosebench.results.leaderboard import Board, Cells, cells, leaderboards, ranking_metric
 from dosebench.results.record import Picture
 
 MAX_DATASETS = 24
@@ -24,7 +26,7 @@ MAX_METHODS = 40
 MAX_CURVES = 5
 
 
-def make_plots(results: Results) -> list[Plot]:
+def make_plots(results: Results, looks: Looks) -> list[Plot]:
     grouped, metric = cells(results), ranking_metric(results) or next(iter(results.metrics), "")
     whole = leaderboards(results)
     overview = overview_of(whole, results)
@@ -36,10 +38,10 @@ def make_plots(results: Results) -> list[Plot]:
     # Where there are many, the data sets without typed options come first.
     boards.sort(key=lambda board: board.dataset.count("="))
     with style():
-        plots = [_spread(boards, grouped, metric), _cost(boards, metric)] if boards else []
-        plots[1:1] = [plot for board in boards[:MAX_DATASETS] for plot in _curves(board, grouped)]
-        plots += [*study_plots(results), *learning_plots(grouped)]
-        if overview and len(overview.boards) > 1 and (across := overview_plot(overview)):
+        plots = [_spread(boards, metric, looks), _cost(boards, metric, looks)] if boards else []
+        plots[1:1] = [plot for board in boards[:MAX_DATASETS] for plot in _curves(board, grouped, looks)]
+        plots += [*study_plots(results, looks), *learning_plots(grouped, looks)]
+        if overview and len(overview.boards) > 1 and (across := overview_plot(overview, looks)):
             plots.insert(0, across)
     used: set[str] = set()
     for plot in plots:
@@ -50,11 +52,11 @@ def make_plots(results: Results) -> list[Plot]:
     return plots
 
 
-def study_plots(results: Results) -> list[Plot]:
+def study_plots(results: Results, looks: Looks) -> list[Plot]:
     """Those of sweeps and of the error's parts, which only some runs have."""
     with style():
         return [
-            *sweep_plots(results, ranking_metric(results) or next(iter(results.metrics), "")),
+            *sweep_plots(results, ranking_metric(results) or next(iter(results.metrics), ""), looks),
             *_decomposition(results),
         ]
 
@@ -66,22 +68,23 @@ def _limited(every: list[Board]) -> tuple[list[Board], list[tuple[int, int, str]
     return boards, [(MAX_METHODS, most, "methods, the best on each data set"), (len(boards), len(every), "data sets")]
 
 
-def _spread(every: list[Board], grouped: Cells, metric: str) -> Plot:
+def _spread(every: list[Board], metric: str, looks: Looks) -> Plot:
     boards, shares = _limited(every)
     figure, axes = panels([board.dataset for board in boards], 1 + 0.22 * max(len(board.rows) for board in boards))
     for axis, board in zip(axes, boards, strict=True):
         for place, row in enumerate(board.rows):
-            values = list(scores(grouped[board.dataset][row.method], metric).values())
+            values = list(row.scores[metric].values())
             jitter = 0.25 * np.sin(2.4 * np.arange(len(values)))
-            axis.plot(values, place + jitter, ".", color=colour(0), alpha=0.45, markersize=4)
+            axis.plot(values, place + jitter, ".", color=looks.colour(row.method), alpha=0.6, markersize=4)
             axis.plot([row.samples[metric].mean] * 2, [place - 0.4, place + 0.4], color="black")
-        axis.set_yticks(range(len(board.rows)), [short(row.method, 28) for row in board.rows])
-        axis.set(ylim=(len(board.rows) - 0.4, -0.6), xlabel=short(metric))
+        axis.set_yticks(range(len(board.rows)), [looks.name(row.method) for row in board.rows])
+        axis.set(ylim=(len(board.rows) - 0.4, -0.6), xlabel=short(metric_title(metric)))
+    legend(figure, {"a replicate": Line2D([], [], color="grey", marker=".", ls=""), "the mean": axis.lines[-1]})
     say_what_is_shown(figure, *shares)
     return Plot("spread", "Spread over replicates", "Each dot is a replicate, and the bar is the mean.", figure)
 
 
-def _cost(every: list[Board], metric: str) -> Plot:
+def _cost(every: list[Board], metric: str, looks: Looks) -> Plot:
     boards = every[:MAX_DATASETS]
     figure, axes = panels([board.dataset for board in boards])
     by_place = sorted((place, row.method) for board in boards for place, row in enumerate(board.rows))
@@ -91,11 +94,11 @@ def _cost(every: list[Board], metric: str) -> Plot:
     handles = {}
     for axis, board in zip(axes, boards, strict=True):
         for row in (row for row in board.rows if row.method in methods):
-            index, seconds = methods.index(row.method), max((row.seconds or 0) + (row.tuning_seconds or 0), 1e-3)
-            [handles[row.method]] = axis.plot(
-                seconds, row.samples[metric].mean, "os^D"[(index + index // 20) % 4], color=colour(index)
+            seconds = max((row.seconds or 0) + (row.tuning_seconds or 0), 1e-3)
+            [handles[looks.name(row.method)]] = axis.plot(
+                seconds, row.samples[metric].mean, looks.marker(row.method), color=looks.colour(row.method)
             )
-        axis.set(xscale="log", xlabel="seconds of training per fit", ylabel=short(metric))
+        axis.set(xscale="log", xlabel="seconds of training per fit", ylabel=short(metric_title(metric)))
         low, high = axis.get_xlim()
         axis.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
         log_axis(axis.xaxis)
@@ -103,7 +106,7 @@ def _cost(every: list[Board], metric: str) -> Plot:
     return Plot("accuracy-time", "Accuracy against time", "Means over replicates. Times include any tuning.", figure)
 
 
-def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
+def _curves(board: Board, grouped: Cells, looks: Looks) -> Iterator[Plot]:
     """The best method of each model first, so that the curves shown differ."""
     pictured = [fit for row in board.rows for fit in grouped[board.dataset][row.method] if fit.curves]
     pictured = [fit for fit in pictured if fit.draw == pictured[0].draw]
@@ -124,16 +127,16 @@ def _curves(board: Board, grouped: Cells) -> Iterator[Plot]:
     handles: dict[str, Any] = {}
     for w, unit in np.ndindex(types, units):
         top, bottom = grid[2 * w, unit], grid[2 * w + 1, unit]
-        [handles["true μ"]] = top.plot(
+        [handles["truth"]] = top.plot(
             scale.from_unit(np.array(first.doses)), first.true[w][unit], color="black", linewidth=2.4
         )
-        for index, (method, picture) in enumerate(pictures.items()):
+        for method, picture in pictures.items():
             if np.shape(picture.estimated)[:2] == np.shape(first.true)[:2]:
-                [handles[method]] = top.plot(
-                    scale.from_unit(np.array(picture.doses)), picture.estimated[w][unit], color=colour(index), lw=1.2
-                )
+                line = scale.from_unit(np.array(picture.doses)), picture.estimated[w][unit]
+                [handles[looks.name(method)]] = top.plot(*line, color=looks.colour(method), lw=1.2)
+        top.set_ylabel("" if unit else "outcome")
         top.set_title((f"test unit {unit}" if unit else "population") + (f", treatment {w}" if types > 1 else ""))
-        bottom.stairs(
+        handles["observed doses"] = bottom.stairs(
             first.histogram[w],
             scale.from_unit(np.linspace(0, 1, len(first.histogram[w]) + 1)),
             fill=True,
@@ -173,7 +176,7 @@ def _decomposition(results: Results) -> Iterator[Plot]:
             left += widths
         axis.set_yticks(places, [short(split.method, 28) for split in splits])
         axis.use_sticky_edges = False
-        axis.set(xlabel=METRIC, xlim=(0, None))
+        axis.set(xlabel=metric_title(METRIC), xlim=(0, None))
         axis.invert_yaxis()
     legend(figure, handles)
     most = max(map(len, families.values()))

@@ -1,19 +1,19 @@
 """`dosebench.report`. It loads no plugin, and no torch."""
 
-import itertools
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from dosebench.errors import InputError
+from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
-from dosebench.outputs import check_writable, is_ours, make_directory, refuse_foreign, write_all
-from dosebench.reports.formats import choose_format
+from dosebench.outputs import check_writable, write_all
+from dosebench.reports.command import Command
+from dosebench.reports.formats import PICTURE_SUFFIXES, choose_format
 from dosebench.reports.formulas import formulas_in, with_formulas
-from dosebench.reports.latex import to_float
-from dosebench.reports.leaderboard import choose_layout, render_results
-from dosebench.reports.matrix import Matrix, Order
+from dosebench.reports.layouts import View
+from dosebench.reports.matrix import Order
+from dosebench.reports.table import count
 from dosebench.results.collection import Results, Source, refuse_newer
 from dosebench.results.merging import merge
 from dosebench.results.selection import Labels, Renamings, find, find_metrics, new_names, renamed, select
@@ -37,6 +37,8 @@ def report(
     caption: str | None = None,
     label: str | None = None,
     math: bool = False,
+    versus: str | None = None,
+    plot: Labels | None = None,
 ) -> str:
     """Merge results, and show them as tables or as a web page.
 
@@ -49,7 +51,7 @@ def report(
     metrics
         The metrics to show. Methods are ranked by the first.
     out
-        A file to write the text to.
+        A file to write the text to. One that ends in `.pdf`, `.svg` or `.png` gets the one plot that `plot` names.
     plots
         A directory in which to save every plot as PNG, SVG and PDF.
     colour
@@ -64,6 +66,10 @@ def report(
         The caption and the label of the LaTeX table. Either implies the matrix layout.
     math
         Whether LaTeX sets what stands between dollar signs, in new names and the caption, as a formula.
+    versus
+        A method to set every other against. The table then has the changes from it, their intervals and their marks.
+    plot
+        The names of the plots to save, such as "overview" or "curves-ihdp". By default they are all.
 
     Returns
     -------
@@ -77,57 +83,75 @@ def report(
     >>> "| VCNet |" in text
     True
     """
-    format, layout = choose_format(format, out, html=True), choose_layout(layout)
+    is_picture = format is None and Path(out or "").suffix.lower() in PICTURE_SUFFIXES
     for_paper = caption is not None or label is not None
-    if for_paper and format != "latex":
+    view = View(choose_format("table" if is_picture else format, out, html=True), layout, colour and out is None)
+    if for_paper and view.format != "latex":
         raise InputError("--caption and --label are for a LaTeX table. Give --format latex, or --out table.tex.")
+    if plot is not None and plots is None and not is_picture:
+        raise InputError("--plot needs a place for the plot. Give --out figure.pdf, or --plots DIR.")
     whole = shared_results(merge(results))
     if metrics is not None:
         whole = replace(whole, metrics=find_metrics(whole, metrics))
     names = new_names(whole, rename or {})
-    chosen, order = _choose(whole, methods, datasets, replicates, names)
+    reference = None if versus is None else _one_method(versus, whole, names)
+    chosen, order = _choose(whole, methods, datasets, replicates, names, reference)
     formulas = formulas_in([*names.values(), caption or ""]) if math else []
     merged = renamed(chosen, names) if names else chosen
+    view = replace(
+        view, order=order, versus=reference and names.get(reference, reference), caption=caption, label=label
+    )
+    view = replace(view, layout="matrix" if for_paper else view.layout, each_metric=metrics is not None)
     if out is not None:
         # Merging into one of the inputs loses no fit; replacing it with a view would.
-        lossless = (format, layout) == ("json", "boards") and len(merged.fits) == len(whole.fits)
+        lossless = view.format == "json" and view.is_boards and len(merged.fits) == len(whole.fits)
         inputs = [source for source in results if not isinstance(source, Results) and not lossless]
         refuse_newer(check_writable(out, inputs))
-    if format == "html":
-        from dosebench.reports.html import repeating_suite, results_page
+    every_method = [names.get(method, method) for method in whole.methods]
+    if view.format == "html":
+        from dosebench.reports.html import results_page, versus_page
 
-        text = results_page(merged, order, repeating_suite(chosen))
-    elif for_paper and merged.scored():
-        text = to_float(Matrix(merged, order).table(for_print=True), caption, label)
+        command = Command.of(results, whole, names, replicates)
+        text = (
+            versus_page(view.tables(merged)) if versus else results_page(merged, chosen, order, command, every_method)
+        )
     else:
-        text = render_results(merged, format, colour and out is None, layout, order)
-    text = with_formulas(text, formulas) if format == "latex" else text
-    figures = {} if plots is None else _plot_files(merged, plots)
-    write_all([*figures.items(), *([] if out is None else [(Path(out), text)])])
+        text = with_formulas(view.render(merged), formulas) if view.format == "latex" else view.render(merged)
+    files: dict[Path, str | bytes | None] = {} if out is None else {Path(out): text}
+    if plots is not None or is_picture:
+        from dosebench.reports.plot_files import choose_plots, in_directory, one_file
+
+        drawn = choose_plots(merged, every_method, plot)
+        files |= {Path(out): one_file(drawn, Path(out))} if is_picture and out else {}
+        files |= {} if plots is None else in_directory(drawn, plots, replace_others=plot is None)
+    write_all(files.items())
     if plots is not None:
-        log.info("Saved %d plots in %s.", len({path.stem for path in figures if figures[path]}), plots)
+        log.info("Saved %s in %s.", count(len(drawn), "plot"), plots)
     return text
 
 
-def _plot_files(results: Results, directory: PathLike) -> dict[Path, bytes | None]:
-    """With None for those of an earlier report. A plot that the user has renamed is theirs."""
-    from dosebench.reports.figures import FILE_FORMATS, signature
-    from dosebench.reports.plots import make_plots
-
-    made = make_directory(directory)
-    saved = (path for suffix in FILE_FORMATS for path in made.glob(f"*.{suffix}"))
-    files: dict[Path, bytes | None] = {path: None for path in saved if is_ours(path, signature(path.stem))}
-    for plot, suffix in itertools.product(make_plots(results), FILE_FORMATS):
-        refuse_foreign(path := made / f"{plot.name}.{suffix}", signature(plot.name))
-        files[path] = plot.save(suffix)
-    return files
+def _one_method(name: str, results: Results, names: dict[str, str]) -> str:
+    """Its label, which may be given by its new name."""
+    if old := [label for label in results.methods if name in (label, names.get(label))]:
+        return old[0]
+    found = find(name, results.methods, "method")
+    if len(found) > 1:
+        raise InputError(f"--versus takes one method, and '{name}' stands for {first_few(found, 5)}.")
+    return found[0]
 
 
 def _choose(
-    results: Results, methods: Labels | None, datasets: Labels | None, replicates: int | None, names: dict[str, str]
+    results: Results,
+    methods: Labels | None,
+    datasets: Labels | None,
+    replicates: int | None,
+    names: dict[str, str],
+    reference: str | None,
 ) -> tuple[Results, Order]:
     """The fits to show, and the order in which they were asked for, under their new names."""
     method_labels = None if methods is None else find(methods, results.methods, "method")
+    if method_labels and reference:
+        method_labels.append(reference)
     dataset_labels = None if datasets is None else find(datasets, results.datasets, "data set")
     chosen = select(results, method_labels, dataset_labels, replicates)
     order = Order(*([names.get(name, name) for name in labels or ()] for labels in (method_labels, dataset_labels)))

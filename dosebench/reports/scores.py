@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 
+from dosebench.errors import first_few
 from dosebench.reports.table import Cell, figure
-from dosebench.results.leaderboard import MARGIN, Row
+from dosebench.results.collection import Results
+from dosebench.results.leaderboard import Board, Row
+from dosebench.results.marks import MARGIN
 
 ELSEWHERE = "~"
 ELSEWHERE_NOTE = f"{ELSEWHERE} marks a time that was published, or measured on another machine."
 SIGNS = {"best": "*", "tied": "=", "unclear": "?"}
-MEANINGS = {"best": "best", "tied": f"as good, to within {MARGIN:.0%}", "unclear": "too few replicates to say"}
-METHOD = "paired t-tests at 5%, with Holm's correction"
+MEANINGS = {"*": "best", "=": f"as good, to within {MARGIN:.0%}", "?": "too few replicates to say"}
+METHOD = "a 95% model confidence set from paired t-tests"
 
 
 def score_column(rows: Sequence[Row | None], metric: str, spread: bool = True) -> list[Cell]:
@@ -45,5 +48,17 @@ def time_cell(seconds: float | None, elsewhere: bool) -> Cell:
 def legend() -> str:
     return (
         f"* marks the best method, = one that is within {MARGIN:.0%} of it, "
-        f"and ? one that needs more replicates to tell. The others are worse, by {METHOD}."
+        f"and ? one that needs more replicates to tell. A method without a mark is clearly worse, by {METHOD}."
     )
+
+
+def cut_notes(boards: Sequence[Board]) -> list[str]:
+    fewer = list(dict.fromkeys(method for board in boards for method in board.cut_by))
+    if not fewer:
+        return []
+    return [f"Rows are cut to the replicates that all share, because there are fewer of {first_few(fewer, 3)}."]
+
+
+def ideal_notes(results: Results, metrics: Sequence[str]) -> list[str]:
+    ideals = {metric: ideal for metric in metrics if (ideal := results.ideal(metric)) is not None}
+    return [f"The best {metric} is the one nearest to {ideal:g}." for metric, ideal in ideals.items()]

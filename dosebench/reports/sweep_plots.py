@@ -4,8 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
 from dosebench.names import spell
-from dosebench.reports.figures import Plot, colour, legend, log_axis, panels, say_what_is_shown, short
+from dosebench.reports.figures import Looks, Plot, legend, log_axis, panels, say_what_is_shown, short
+from dosebench.reports.table import metric_title
 from dosebench.results.collection import Results, natural
 from dosebench.results.sweeps import Sweep, find_sweeps, is_number
 
@@ -13,7 +17,7 @@ MAX_PANELS = 6
 MAX_LINES = 10
 
 
-def sweep_plots(results: Results, metric: str) -> Iterator[Plot]:
+def sweep_plots(results: Results, metric: str, looks: Looks) -> Iterator[Plot]:
     """For each option, the ranking metric, and then any diagnostics, such as Theorem 1's gap and IPM."""
     by_option: dict[str, list[Sweep]] = {}
     for sweep in find_sweeps(results):
@@ -24,18 +28,18 @@ def sweep_plots(results: Results, metric: str) -> Iterator[Plot]:
         reference = " or ".join(dict.fromkeys(sweep.reference_name for sweep in sweeps))
         # The square of a root error is what the literature plots: MISE, not √MISE.
         power = 2 if relative and metric.startswith("sqrt_") else 1
-        name = metric.removeprefix("sqrt_").upper() if power == 2 else metric
+        name = metric_title(metric).removeprefix("√" if power == 2 else "")
         name += f" relative to {reference}" if relative else ""
         intervals = "paired 95% intervals" if relative else "95% intervals"
         caption = f"{name} along {option}, with {intervals}."
-        yield Plot(f"sweep-{option}", "Sweeps", caption, _figure(sweeps, {metric: name}, relative, power))
+        yield Plot(f"sweep-{option}", "Sweeps", caption, _figure(sweeps, {metric: name}, relative, power, looks))
         if diagnostics:
             caption = f"Diagnostics along {option}: means with 95% intervals."
-            figure = _figure(sweeps, {name: name for name in diagnostics[:4]}, False, 1)
+            figure = _figure(sweeps, {name: metric_title(name) for name in diagnostics[:4]}, False, 1, looks)
             yield Plot(f"sweep-{option}-diagnostics", "Sweeps", caption, figure)
 
 
-def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power: int) -> Any:
+def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power: int, looks: Looks) -> Any:
     all_datasets, all_methods = (
         list(dict.fromkeys(sweep.dataset for sweep in sweeps)),
         _most_moved(sweeps, next(iter(metrics))),
@@ -50,10 +54,11 @@ def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power:
     )
     values = [value for sweep in sweeps for value, _ in sweep.fits]
     categories = [] if all(map(is_number, values)) else list(dict.fromkeys(map(spell, values)))
-    handles = {}
+    handles: dict[str, Any] = {}
     for axis, (dataset, metric) in zip(axes, grid, strict=True):
         for sweep in (s for s in sweeps if s.dataset == dataset and s.method in methods):
             points, place = sweep.points(metric, relative), methods.index(sweep.method)
+            name, tint = looks.name(sweep.method, 40), looks.colour(sweep.method)
             means, ends = (
                 [point.mean**power for point in points],
                 [point.interval or (point.mean, point.mean) for point in points],
@@ -64,12 +69,12 @@ def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power:
                     categories.index(spell(point.value)) + 0.7 * ((place + 0.5) / len(methods) - 0.5)
                     for point in points
                 ]
-                [handles[sweep.method]] = axis.plot(x, means, "o", color=colour(place), markersize=3)
-                axis.vlines(x, low, high, color=colour(place), linewidth=0.8)
+                [handles[name]] = axis.plot(x, means, "o", color=tint, markersize=3)
+                axis.vlines(x, low, high, color=tint, linewidth=0.8)
             else:
                 x = [point.value for point in points]
-                [handles[sweep.method]] = axis.plot(x, means, "o-", color=colour(place), markersize=3)
-                axis.fill_between(x, low, high, color=colour(place), alpha=0.18, linewidth=0)
+                [handles[name]] = axis.plot(x, means, "o-", color=tint, markersize=3)
+                axis.fill_between(x, low, high, color=tint, alpha=0.18, linewidth=0)
         if relative:
             axis.axhline(1, color="black", linewidth=0.7, linestyle=":")
             if axis.get_ylim()[1] > 3:  # a setting that ruins the fit must not flatten the rest
@@ -79,6 +84,9 @@ def _figure(sweeps: list[Sweep], metrics: dict[str, str], relative: bool, power:
         else:
             _scale(axis, values)
         axis.set(xlabel=short(sweeps[0].option), ylabel=short(metrics[metric], 44))
+    handles["95% interval"] = (
+        Line2D([], [], color="grey", marker="|", ms=10, ls="") if categories else Patch(color="#dddddd")
+    )
     legend(figure, handles)
     return figure
 

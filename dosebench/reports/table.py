@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -19,11 +19,13 @@ class Cell:
     """One character after the text. A space keeps an unmarked cell in line with marked ones."""
     shade: float | None = None
     """From 0, the best, to 1, where a format has colours."""
+    aside: str = ""
+    """Such as an interval. It follows the text, and in a paper stands below it."""
 
     @property
     def aligned(self) -> str:
         """For a font of fixed width."""
-        return f"{self.text} {self.mark}" if self.mark else self.text
+        return " ".join(filter(None, (self.text, self.aside, self.mark)))
 
     @property
     def words(self) -> str:
@@ -44,6 +46,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     divisible: range = range(0)
     """Columns that a narrow terminal may spread over several tables, repeating the others."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """Of the marks, for a format that shows them in its own way."""
+    test: str = ""
+    """What gave the marks."""
 
     def __post_init__(self) -> None:
         self.align = self.align.ljust(len(self.header), "l")
@@ -60,6 +66,11 @@ Document = Sequence[Table | str]
 def printable(text: str) -> str:
     """Line breaks become spaces, and characters that steer a terminal become visible."""
     return _CONTROL.sub(lambda match: " " if match[0].isspace() else ascii(match[0])[1:-1], text)
+
+
+def metric_title(name: str) -> str:
+    """As a paper writes it: √MISE for `sqrt_mise`."""
+    return printable(re.sub(r"^sqrt_([a-z]+)", lambda match: f"√{match[1].upper()}", name).replace("_", " "))
 
 
 def figure(value: float, like: float | None = None) -> str:

@@ -12,10 +12,10 @@ import pydantic
 
 from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike, parse_json, read_text
-from dosebench.names import in_order, label, parse_label
+from dosebench.names import in_order, label, parse_label, scalar
 from dosebench.outputs import write_atomically
-from dosebench.results.descriptions import Descriptions
-from dosebench.results.published import as_published, published_text
+from dosebench.results.descriptions import Descriptions, describe_label
+from dosebench.results.published import as_published, published_name, published_text
 from dosebench.results.record import Direction, Record, Strict
 
 if TYPE_CHECKING:
@@ -115,6 +115,11 @@ class Results:
         """1 if lower is better, -1 if higher is, and 0 for a diagnostic."""
         return {"lower": 1, "higher": -1, "neither": 0}[self.better.get(metric, "lower")]
 
+    def ideal(self, metric: str) -> float | None:
+        """The value that a metric should have, if more is not always better."""
+        ideal = scalar(describe_label(self.descriptions, "metric", metric).get("ideal", ""))
+        return None if isinstance(ideal, str) else ideal
+
     def scored(self) -> list[str]:
         """Every metric that some fit has, the shown ones first."""
         names = (name for fit in self.fits for name in (*fit.metrics, *(fit.extra_metrics or ())))
@@ -168,9 +173,13 @@ class Results:
     @classmethod
     def load(cls, path: PathLike) -> "Results":
         """Read a results file, or the published results of a suite such as "field". It is a class method."""
-        if (text := published_text(path)) is None:
-            return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
-        results = cls.parse(text, path)
+        if name := published_name(path):
+            return cls.published(name)
+        return cls.parse(read_text(Path(path).expanduser(), MAX_MB, "results file"), path)
+
+    @classmethod
+    def published(cls, name: str) -> "Results":
+        results = cls.parse(published_text(name), name)
         results.environment = as_published(results.environment)
         for fit in results.fits:
             fit.environment = fit.environment and as_published(fit.environment)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from dosebench.names import label
 from dosebench.results.collection import Results
-from dosebench.results.leaderboard import cells, paired, scores
-from dosebench.results.statistics import Sample
+from dosebench.results.leaderboard import cells, scores
+from dosebench.results.statistics import Sample, paired
 from dosebench.results.sweeps import without_each_option
 
 # The modes have different dose marginals, so only an error over uniform doses compares them.

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from dosebench.names import parse_label
 
 ORIGINS = ("measured", "mechanistic", "invented")
-_TUNED = re.compile(r" \((oracle|factual)\)$")
+_TAGS = re.compile(r"( \((oracle|factual|code \w+)\))+$")
 
 Description = dict[str, str]
-"""A `summary`, a `citation` and, for a data set, its `origin`."""
+"""A `summary` and a `citation`. A data set may have an `origin`, and a metric an `ideal` value."""
 Descriptions = dict[str, Description]
 """By kind and name, as in "model:vcnet"."""
 
 
 def untagged(label: str) -> str:
-    """`vcnet (factual)`, the name of a tuned row beside its default one, without that mark."""
-    return _TUNED.sub("", label)
+    """A row's name without what tells it from its namesakes, as in `vcnet (factual)` or `mine (code 1a2b3c)`."""
+    return _TAGS.sub("", label)
 
 
 def describe_label(descriptions: Mapping[str, Description], kind: str, label: str) -> Description:

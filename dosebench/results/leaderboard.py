@@ -1,19 +1,15 @@
 """Methods ranked within each data set."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dosebench.results.collection import Results
+from dosebench.results.collection import Results, natural
+from dosebench.results.marks import MOST_RIVALS, Evidence, marks_of
 from dosebench.results.record import Record
-from dosebench.results.statistics import ALPHA, Sample, holm
+from dosebench.results.statistics import Draw, Sample
 
-# A row is as good as the best if it is shown to be worse by no more than this fraction.
-MARGIN = 0.05
-
-Draw = tuple[int, int]
 Cells = dict[str, dict[str, list[Record]]]
 
 
@@ -29,12 +25,6 @@ def scores(fits: Iterable[Record], metric: str) -> dict[Draw, float]:
     return {fit.draw: value for fit in fits if (value := fit.score(metric)) is not None}
 
 
-def paired(*columns: dict[Draw, float]) -> list[list[float]]:
-    """Each column's values on the draws that all have."""
-    draws = [draw for draw in columns[0] if all(draw in column for column in columns)]
-    return [[column[draw] for draw in draws] for column in columns]
-
-
 @dataclass
 class Row:
     method: str
@@ -47,10 +37,15 @@ class Row:
     """Whether it was timed on another machine than the results' own."""
     scores: dict[str, dict[Draw, float]] = field(default_factory=dict)
     samples: dict[str, Sample] = field(default_factory=dict)
+    judged: dict[str, list[float]] = field(default_factory=dict)
+    """What ranks it, by metric, where it has every replicate: its scores, or their distances from an ideal value."""
     marks: dict[str, str] = field(default_factory=dict)
     """By metric: "best"; "tied", as good as the best; "unclear", too few replicates to say; or none, for worse."""
     rank: int | None = None
     """None where the row lacks some replicate: its mean is not comparable."""
+
+    def level(self, metric: str) -> float:
+        return Sample.of(self.judged[metric]).mean
 
     @property
     def tuning_seconds(self) -> float | None:
@@ -66,62 +61,55 @@ class Board:
     rows: list[Row]
     ranked_by: str | None = None
     """The first metric that some row has on every replicate."""
+    cut_by: list[str] = field(default_factory=list)
+    """The methods that were run on fewer replicates than others, to which all rows are cut."""
+    evidence: dict[str, Evidence] = field(default_factory=dict)
+    """By metric, for the rows as `in_order` gives them."""
 
     def ranked(self, metric: str) -> list[Row]:
         return [row for row in self.rows if row.rank and self.ranked_by == metric]
 
 
 def leaderboards(results: Results) -> list[Board]:
-    return [_board(dataset, methods, results) for dataset, methods in cells(results).items()]
+    return [board_of(dataset, methods, results) for dataset, methods in cells(results).items()]
 
 
-@dataclass(frozen=True)
-class Shortfall:
-    """How much worse a row is than another, over paired replicates."""
-
-    difference: Sample
-    p: float
-    """Two-sided. Errors that scale with a replicate's difficulty differ more steadily as ratios, so either may tell."""
-
-    @classmethod
-    def of(cls, row: Row, other: Row, metric: str, sign: int) -> "Shortfall":
-        pairs = list(zip(*paired(row.scores[metric], other.scores[metric]), strict=True))
-        difference = Sample.of([sign * (own - theirs) for own, theirs in pairs])
-        p = difference.p_different()
-        if min(map(min, pairs)) > 0:
-            ratio = Sample.of([sign * (math.log(own) - math.log(theirs)) for own, theirs in pairs])
-            p = min(p, ratio.p_different()) if ratio.mean * difference.mean > 0 else p
-        return cls(difference, p)
-
-
-def _board(dataset: str, methods: dict[str, list[Record]], results: Results) -> Board:
-    replicates = len({fit.draw for fits in methods.values() for fit in fits})
-    rows = [_row(method, fits, results) for method, fits in methods.items()]
-    ranked_by = None
+def board_of(dataset: str, methods: Mapping[str, list[Record]], results: Results) -> Board:
+    """On the replicates that every method was run on. One on which a fit failed still counts, against that method."""
+    run_on = {m: {fit.draw for fit in fits} for m, fits in methods.items() if any(f.status == "ok" for f in fits)}
+    every = {fit.draw for fits in methods.values() for fit in fits}
+    shared = every.intersection(*run_on.values()) or every
+    rows = [
+        _row(method, [fit for fit in fits if fit.draw in shared] or fits, len(shared), results)
+        for method, fits in methods.items()
+    ]
+    board = Board(dataset, len(shared), rows)
+    board.cut_by = [method for method, draws in run_on.items() if draws != every] if shared != every else []
     for metric in results.metrics:
-        sign = results.sign(metric)
-        full = [row for row in rows if len(row.scores[metric]) == replicates]
-        if not (sign and full):
+        if not (order := in_order(rows, metric, results.sign(metric))):
             continue
-        order = sorted(full, key=lambda row: sign * row.samples[metric].mean)
-        _mark(order, metric, sign)
-        if ranked_by is None:
-            ranked_by, places = metric, dict[float, int]()
+        values = [row.judged[metric] for row in order]
+        board.evidence[metric] = Evidence.of(values, values[:MOST_RIVALS], results.sign(metric))
+        marks = marks_of(board.evidence[metric]) if len(shared) > 1 else ["best"]
+        for row, mark in zip(order, marks, strict=False):
+            row.marks |= {metric: mark} if mark else {}
+        if board.ranked_by is None:
+            board.ranked_by, places = metric, dict[float, int]()
             for place, row in enumerate(order, 1):
-                row.rank = places.setdefault(row.samples[metric].mean, place)
-    return Board(dataset, replicates, sorted(rows, key=lambda row: (row.rank is None, row.rank or -row.ok)), ranked_by)
+                row.rank = places.setdefault(row.level(metric), place)
+    rows.sort(key=lambda row: (row.rank is None, row.rank or -row.ok))
+    return board
 
 
-def _mark(order: list[Row], metric: str, sign: int) -> None:
-    best, *rest = order
-    best.marks[metric] = "best"
-    gaps = [Shortfall.of(row, best, metric, sign) for row in rest]
-    for row, gap, p in zip(rest, gaps, holm([gap.p for gap in gaps]), strict=True):
-        if p >= ALPHA and (ends := gap.difference.interval()):
-            row.marks[metric] = "tied" if ends[1] <= MARGIN * abs(best.samples[metric].mean) else "unclear"
+def in_order(rows: Iterable[Row], metric: str, sign: int) -> list[Row]:
+    """Those that can be ranked, the best first."""
+    return sorted(
+        (row for row in rows if sign and metric in row.judged),
+        key=lambda row: (sign * row.level(metric), natural(row.method)),
+    )
 
 
-def _row(method: str, fits: list[Record], results: Results) -> Row:
+def _row(method: str, fits: list[Record], replicates: int, results: Results) -> Row:
     statuses = Counter(fit.status for fit in fits)
     times = [fit.seconds for fit in fits if fit.status == "ok" and fit.seconds is not None]
     seconds = sum(times) / len(times) if times else None
@@ -130,6 +118,13 @@ def _row(method: str, fits: list[Record], results: Results) -> Row:
     row.elsewhere = bool(times and machines - {None, str(results.environment.get("machine"))})
     row.scores = {metric: scores(fits, metric) for metric in results.metrics}
     row.samples = {metric: Sample.of(list(values.values())) for metric, values in row.scores.items() if values}
+    for metric, sample in row.samples.items():
+        if sample.n == replicates:
+            values = [value for _, value in sorted(row.scores[metric].items())]
+            if (ideal := results.ideal(metric)) is not None:
+                side = results.sign(metric) * (1 if sample.mean >= ideal else -1)
+                values = [side * (value - ideal) for value in values]
+            row.judged[metric] = values
     return row
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
-from dosebench.errors import InputError
+from dosebench.errors import InputError, first_few
 from dosebench.results.collection import Results, Source, canonical, load
 from dosebench.results.published import is_published
 from dosebench.results.record import Record
@@ -44,7 +44,8 @@ def _agree(first: Any, second: Any) -> bool:
 def merge(sources: Sequence[Source], names: Sequence[str] = ()) -> Results:
     """A data set or a method must mean one thing throughout, and fits that are given twice must agree.
 
-    A published fit gives way to the user's own, which another processor may have rounded differently.
+    A published fit gives way to the user's own, which another processor may have rounded differently. Fits of one name
+    by different code become separate rows.
     """
     if not sources:
         raise InputError("Give at least one results file.")
@@ -62,8 +63,7 @@ def merge(sources: Sequence[Source], names: Sequence[str] = ()) -> Results:
         for fit in results.fits
     ]
     if len(parts) > 1:
-        found = _tuned_apart(sorted(found, key=lambda one: one.published))
-        _warn_of_other_code(found)
+        found = _versions_apart(_tuned_apart(sorted(found, key=lambda one: one.published)))
     return Results(
         _reconciled(found),
         list(dict.fromkeys(metric for results in given for metric in results.metrics)),
@@ -95,22 +95,35 @@ def _tuned_apart(found: list[_Found]) -> list[_Found]:
     ]
 
 
-def _warn_of_other_code(found: list[_Found]) -> None:
-    """Only between files. One that mixes code was warned of when it was merged, and its reader cannot mend it."""
-    first: dict[tuple[str, str], _Found] = {}
-    clashes: dict[tuple[str, str], dict[str, None]] = {}
-    for one in (one for one in found if one.fit.code):
-        rule = str(one.fit.code).rpartition(":")[0]
-        earlier = first.setdefault((canonical(one.fit.method), rule), one)
-        if earlier.fit.code != one.fit.code and earlier.origin != one.origin:
-            clashes.setdefault((earlier.origin, one.origin), {})[one.fit.method] = None
-    for origins, methods in clashes.items():
-        log.warning(
-            "%s was fitted by different code in %s and %s, but is shown under one name. To keep the two apart, "
-            "rename one first: dosebench report FILE --rename OLD=NEW --out FILE2.json",
-            " and ".join(list(methods)[:3]) + (f" (and {len(methods) - 3} more)" if len(methods) > 3 else ""),
-            *origins,
-        )
+def _versions_apart(found: list[_Found]) -> list[_Found]:
+    """Where files have one method by different code, its rows say which. What one file has is one version.
+
+    The published fits of a method are all of this release, whatever their digests. A row of them gives way as a whole
+    to a user's row by other code.
+    """
+    codes: dict[tuple[str, str, str], dict[str, None]] = {}
+    for fit, origin, published in found:
+        if fit.code and not published:
+            rule, _, code = fit.code.rpartition(":")
+            codes.setdefault((canonical(fit.method), rule, origin), {})[code] = None
+    known: dict[tuple[str, str], dict[str, str]] = {}
+    for (method, rule, _), own in codes.items():
+        versions = known.setdefault((method, rule), {})
+        version = next((versions[code] for code in own if code in versions), next(iter(own)))
+        versions |= {code: version for code in own if code not in versions}
+    mixed = {key: versions for key, versions in known.items() if len(set(versions.values())) > 1}
+    if mixed:
+        log.info("Different code fitted %s, so each version has its own row.", first_few([m for m, _ in mixed], 3))
+    own_code = {(f.dataset, canonical(f.method)): f.code for f, _, published in found if f.code and not published}
+    apart = []
+    for one in found:
+        method, (rule, _, code) = canonical(one.fit.method), (one.fit.code or "").rpartition(":")
+        if not one.published and code in mixed.get((method, rule), ()):
+            version = mixed[method, rule][code]
+            apart.append(one._replace(fit=one.fit.model_copy(update={"method": f"{method} (code {version[:6]})"})))
+        elif not one.published or own_code.get((one.fit.dataset, method)) in (None, one.fit.code):
+            apart.append(one)
+    return apart
 
 
 def _reconciled(found: list[_Found]) -> list[Record]:

@@ -21,8 +21,8 @@ def published_files() -> dict[str, Path]:
     return {path.name.partition(".")[0]: path for path in sorted(directory.glob("*.json*"))}
 
 
-def published_text(source: PathLike) -> str | None:
-    """The results of the suite of that name, or None if a file is meant. A file comes before a suite of its name."""
+def published_name(source: PathLike) -> str | None:
+    """The name of the suite, or None if a file is meant. A file comes before a suite of its name."""
     path, name, files = Path(source).expanduser(), str(source).lower(), published_files()
     if path.exists() and not (path.is_dir() and name in files):
         return None
@@ -30,16 +30,17 @@ def published_text(source: PathLike) -> str | None:
         if path.suffix or len(path.parts) > 1:
             return None  # meant as a file, so its absence is the error
         raise InputError(f"There is no results file or published suite '{source}'. {suggest(name, files)}")
-    return _text(files[name])
+    return name
 
 
 @cache
 def published_descriptions() -> dict[str, dict[str, str]]:
     """Those of the `field` suite, which has nearly every built-in."""
-    return json.loads(_text(published_files()["field"])).get("descriptions", {})
+    return json.loads(published_text("field")).get("descriptions", {})
 
 
-def _text(file: Path) -> str:
+def published_text(name: str) -> str:
+    file = published_files()[name]
     content = file.read_bytes()
     return (gzip.decompress(content) if file.suffix == ".gz" else content).decode()
 

@@ -10,6 +10,8 @@ from dosebench.names import label as label_of
 from dosebench.results.collection import Results, canonical
 from dosebench.results.descriptions import describe_label, untagged
 
+ALONE = " (default)"
+
 Labels = str | Iterable[str]
 Renamings = Labels | Mapping[str, str]
 
@@ -18,6 +20,7 @@ def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
     """The labels that a comma list stands for, in its order.
 
     A name is a label, with its tuned rows. If no label is just that, it is all those that only add options to it.
+    `gp (default)` is the label `gp` alone.
     """
     found: list[str] = []
     for text in listed(names):
@@ -25,6 +28,7 @@ def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
         for name in filter(None, pieces):
             wanted = _plain(name)
             exact = [label for label in known if wanted in (_plain(label), _plain(untagged(label)))]
+            exact = exact or [label for label in known if _plain(label) == _plain(name.removesuffix(ALONE))]
             namesakes = [label for label in known if option_keys(parse_label(untagged(label)))[0] == wanted]
             if not (exact or namesakes):
                 raise InputError(f"The results have no {what} '{name}'. {suggest(name, known)}")

@@ -1,12 +1,23 @@
 """Paired t statistics and Holm's correction. scipy.special imports in a fraction of the time of scipy.stats."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from scipy.special import stdtr, stdtrit
 
 ALPHA = 0.05
+
+Draw = tuple[int, int]
+"""A seed and the number of a replicate."""
+Column = Mapping[Draw, float]
+"""A method's scores on one data set."""
+
+
+def half_width(n: int) -> float:
+    """Half of the 95% interval of a mean of n values, in their standard deviations."""
+    return float(stdtrit(n - 1, 1 - ALPHA / 2)) / math.sqrt(n)
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class Sample:
         """Two-sided, at 95%."""
         if self.sd is None:
             return None
-        half = float(stdtrit(self.n - 1, 1 - ALPHA / 2)) * self.sd / math.sqrt(self.n)
+        half = half_width(self.n) * self.sd
         return self.mean - half, self.mean + half
 
     def p_greater(self, degrees_of_freedom: int | None = None) -> float:
@@ -42,19 +53,21 @@ class Sample:
         return min(1.0, 2 * Sample(self.n, abs(self.mean), self.sd).p_greater())
 
 
-def interval_of_mean(samples: Sequence[Sample]) -> tuple[float, float] | None:
-    """At 95%, for the mean of independent samples' means, with Welch and Satterthwaite's degrees of freedom."""
-    errors = [sample.sd / math.sqrt(sample.n) for sample in samples if sample.sd is not None]
-    if len(errors) < len(samples):
-        return None
-    mean, error = math.fsum(sample.mean for sample in samples) / len(samples), math.hypot(*errors)
-    if not error:
-        return mean, mean
-    degrees_of_freedom = 1 / sum(
-        (own / error) ** 4 / (sample.n - 1) for own, sample in zip(errors, samples, strict=True)
-    )
-    half = float(stdtrit(degrees_of_freedom, 1 - ALPHA / 2)) * error / len(samples)
-    return mean - half, mean + half
+def mean_over_datasets(columns: Sequence[Column]) -> Sample:
+    """The mean of the columns' means, with the replicate as the unit that varies.
+
+    Variants of a data set share their random numbers, so their deviations on one draw are added before they are
+    squared. Where all columns have the same draws, this is the sample of each draw's mean over the data sets.
+    """
+    means = [Sample.of(list(column.values())).mean for column in columns]
+    fewest, mean = min(map(len, columns)), math.fsum(own / len(means) for own in means)
+    if fewest < 2:
+        return Sample(fewest, mean, None)
+    deviations = defaultdict[Draw, float](float)
+    for column, own in zip(columns, means, strict=True):
+        for draw, value in column.items():
+            deviations[draw] += (value - own) / math.sqrt(len(column) * (len(column) - 1)) / len(columns)
+    return Sample(fewest, mean, math.hypot(*deviations.values()) * math.sqrt(fewest))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -82,17 +95,43 @@ class Change:
         """
         pairs = list(zip(reference, values, strict=True))
         if all(a > 0 and b > 0 for a, b in pairs):
-            sample = Sample.of([math.log(b) - math.log(a) for a, b in pairs])
+            return cls._from(Sample.of([math.log(b) - math.log(a) for a, b in pairs]), _from_log)
+        scale = abs(Sample.of(reference).mean)
 
-            def relative(value: float) -> float:
-                return math.expm1(min(value, 700))
-        else:
-            sample, scale = Sample.of([b - a for a, b in pairs]), abs(Sample.of(reference).mean)
+        def relative(value: float) -> float:
+            if scale:
+                return value / scale
+            return math.copysign(math.inf, value) if value else 0.0
 
-            def relative(value: float) -> float:
-                if scale:
-                    return value / scale
-                return math.copysign(math.inf, value) if value else 0.0
+        return cls._from(Sample.of([b - a for a, b in pairs]), relative)
 
+    @classmethod
+    def over_datasets(cls, pairs: Sequence[tuple[Column, Column]]) -> "Change | None":
+        """The geometric mean of the changes from each first column to its second. It needs positive scores."""
+        if len(pairs) == 1:
+            return cls.of(*paired(*pairs[0]))
+        if any(value <= 0 for pair in pairs for column in pair for value in column.values()):
+            return None
+        logs = [{d: math.log(own[d]) - math.log(theirs[d]) for d in own if d in theirs} for theirs, own in pairs]
+        return cls._from(mean_over_datasets(logs), _from_log)
+
+    @classmethod
+    def _from(cls, sample: Sample, relative: Callable[[float], float]) -> "Change":
         ends = sample.interval()
         return cls(relative(sample.mean), ends and (relative(ends[0]), relative(ends[1])), sample)
+
+    @property
+    def side(self) -> int:
+        """1 if the whole interval is above 0, -1 if it is below, and else 0."""
+        low, high = self.interval or (0, 0)
+        return (low > 0) - (high < 0)
+
+
+def _from_log(value: float) -> float:
+    return math.expm1(min(value, 700))
+
+
+def paired(*columns: Column) -> list[list[float]]:
+    """Each column's values on the draws that all have."""
+    draws = [draw for draw in columns[0] if all(draw in column for column in columns)]
+    return [[column[draw] for draw in draws] for column in columns]

@@ -6,9 +6,9 @@ from typing import Any
 
 from dosebench.names import Chain, label, parse_label, spell
 from dosebench.results.collection import Results
-from dosebench.results.leaderboard import cells, paired, scores
+from dosebench.results.leaderboard import cells, scores
 from dosebench.results.record import Record
-from dosebench.results.statistics import Change, Sample
+from dosebench.results.statistics import Change, Sample, paired
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,8 @@ class Assembly(nn.Module):
                 if bad := [key for key in _SETTINGS if (value := getattr(phase, key)) is not None and not value > 0]:
                     raise BadHook(f"{name_of(part)}: {bad[0]} of the phase '{phase.name}' should be above 0")
                 phases.append(phase)
-        usual = {key: getattr(self.network.options, key) for key in _SETTINGS} | {"batch_size": self.batch_size}
+        usual = {key: getattr(self.network.options, key) for key in _SETTINGS}
+        usual["batch_size"] = self.batch_size
         return [replace(p, **{key: getattr(p, key) or usual[key] for key in _SETTINGS}) for p in phases]
 
     def factual(self, block: Block, adjusted: bool = False, by_member: bool = False) -> tuple[Tensor, Tensor]:

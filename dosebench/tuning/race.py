@@ -116,7 +116,7 @@ class Race:
         return [self.challenger] if gap.mean > self.margin and gap.p_different() < ALPHA else []
 
     def _ahead(self, default: Candidate, level: float) -> list[Candidate]:
-        return [one for one in self.running if self._clearly_worse(default, one, level, decide=True)]
+        return [one for one in self.running if self._clearly_worse(default, one, level)]
 
     def _start_runoff(self, default: Candidate) -> None:
         """A gain that is large on some replicates and nil on others needs more of them than a steady one."""
@@ -125,11 +125,11 @@ class Race:
             self.challenger = self._cheapest(ahead, ahead[0])
             self.running = [default, self.challenger]
 
-    def _clearly_worse(self, one: Candidate, other: Candidate, level: float, decide: bool = False) -> bool:
-        """By more than the margin, and by a one-sided paired t-test. With one replicate, only a decision is forced."""
+    def _clearly_worse(self, one: Candidate, other: Candidate, level: float) -> bool:
+        """By more than the margin, and by a one-sided paired t-test. One replicate allows no test."""
         gap = one.gap(other)
         if gap.mean <= self.margin or gap.sd is None:
-            return decide and gap.mean > self.margin
+            return False
         degrees_of_freedom = gap.n - 1 + PRIOR
         variance = ((gap.n - 1) * gap.sd**2 + PRIOR * self._usual_sd(other) ** 2) / degrees_of_freedom
         return not variance or float(stdtr(degrees_of_freedom, -gap.mean * math.sqrt(gap.n / variance))) < level

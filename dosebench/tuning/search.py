@@ -63,7 +63,9 @@ class Search:
         for name in dict.fromkeys(cell.method.label for cell in self.cells if not grid.axes(cell, resolver)):
             log.info("%s has no grid to search, so it keeps its options.", name)
         if searched and self.replicates == 1:
-            log.warning("One replicate allows no test, so the setting that wins may have won by chance.")
+            log.warning(
+                "One replicate allows no test, so the defaults stay unless they fail. Give --replicates 3 or more."
+            )
         # Until its plain model's race has been run, a regularizer is entered from the defaults.
         self.contests: dict[Key, Contest] = {}
         most = 0

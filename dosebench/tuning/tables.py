@@ -49,7 +49,7 @@ def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> 
     if format == "csv":
         lines = ([r.dataset, r.method, _setting(r), r.score, r.tried, r.failed, r.gain] for r in tuned)
         return to_csv(["dataset", *header], lines)
-    criterion = "true sqrt_mise (oracle)" if select == "oracle" else "validation error (factual)"
+    criterion = "true sqrt_mise (oracle)" if select == "oracle" else "held-out error (factual)"
     # A column for the data set would leave the settings so narrow that a terminal breaks their numbers in two.
     tables = [
         Table(

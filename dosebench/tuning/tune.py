@@ -74,7 +74,7 @@ def tune(
     out
         The suite file to write.
     select
-        "factual" chooses by the error on validation rows, and "oracle" by the true error.
+        "factual" chooses by the error on rows that the method was never given, and "oracle" by the true error.
     budget
         The most settings to try for each method.
     finalists

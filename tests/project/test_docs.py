@@ -19,6 +19,15 @@ def test_generated_pages_and_the_readmes_tables_are_what_the_results_give(monkey
     assert README.read_text() == pages.readme() and README.read_text().count("<!-- end -->") == 2
 
 
+def test_the_results_bear_out_the_readmes_findings(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks" / "pages")
+    from readme_claims import claims
+
+    found, text = claims(), " ".join(README.read_text().split())
+    assert [sentence for sentence in found if sentence not in text] == []
+    assert [sentence for sentence, holds in found.items() if not holds] == []
+
+
 @pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*/*.py")), ids=lambda path: path.stem)
 def test_the_benchmark_scripts_still_import(script, monkeypatch):
     monkeypatch.syspath_prepend(script.parent)

@@ -55,9 +55,9 @@ def test_the_chosen_rows_and_columns_come_in_the_order_asked_for_under_their_new
 
 def test_a_mean_that_lacks_replicates_never_passes_for_a_whole_one(report):
     text = report("--layout", "matrix", "--format", "markdown").out
-    assert (
-        "| (2.000 ± 0.000) |" in text and "counts as last" in " ".join(text.split()) and "vcnet+hsic+recon on 3" in text
-    )
+    assert "| (2.000 ± 0.000) |" in text
+    assert "vcnet+hsic+recon on 1. Each counts as last" in text
+    assert "which leaves out random" in text
     header, *rows = matrix(report("--layout", "matrix", "--format", "csv"))
     assert dict(zip(header, rows[-1], strict=True))["synthetic[n=50]"] == ""
 

@@ -1,13 +1,15 @@
 import csv
 import io
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
 
 import dosebench
-from dosebench.reports.plots import study_plots
+from dosebench.reports.figures import Looks
+from dosebench.reports.plots import make_plots, study_plots
 from support import execute, results
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "[red]x[/red]", "a|b*c*_d_`e`", r"\input{/x} 5% $&#^~", "\x1b[31m日本"]
@@ -50,6 +52,43 @@ def test_plots_are_saved_in_three_formats(rich_results):
             assert Path(f"p/{stem}.{suffix}").read_bytes().startswith(start)
 
 
+def test_one_plot_can_be_asked_for_and_has_fonts_that_venues_accept(cli):
+    assert cli("report", "ci", "--plot", "curves-ihdp", "--out", "figure.pdf").code == 0
+    assert b"/CIDFontType2" in Path("figure.pdf").read_bytes()
+    assert b"/Type3" not in Path("figure.pdf").read_bytes()
+    for name in ("overview", "spread"):
+        dosebench.report(*(results({"a": [1, 2], "b": [2, 3]}, dataset) for dataset in "de"), plots="p", plot=name)
+    assert {path.stem for path in Path("p").iterdir()} == {"overview", "spread"}
+    cli("report", "ci", "--out", "figure.pdf").refused("Choose with --plot: overview")
+    cli("report", "ci", "--plot", "curves").refused("--plots DIR")
+
+
+def test_a_method_has_one_colour_in_every_plot_and_the_axes_name_the_metric():
+    whole = dosebench.Results.load("ci")
+    two = replace(whole, fits=[fit for fit in whole.fits if fit.method in ("vcnet", "mlp")])
+    plots = [plot for some in (whole, two) for plot in make_plots(some, Looks(some, whole.methods))]
+    colours = {
+        (text.get_text().strip(), handle.get_color())
+        for legend in (legend for plot in plots for legend in plot.figure.legends)
+        for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
+        if text.get_text().strip() in whole.methods
+    }
+    assert len(colours) == len({colour for _, colour in colours}) == len(whole.methods)
+    assert {plot.figure.axes[0].get_xlabel() for plot in plots if plot.name == "spread"} == {"√MISE"}
+
+
+def test_an_unknown_suffix_and_a_repeated_flag_are_refused(cli):
+    cli("report", "ci", "--out", "refs.bib").refused("No format has the suffix .bib")
+    cli("estimate", "t.csv", "--dose", "a", "--dose", "b", "--outcome", "y", "--out", "o").refused("--dose takes one")
+
+
+def test_scores_of_0_give_the_reason_for_having_no_ratio():
+    parts = [results({"a": [0, 0], "b": [1, 2]}, dataset) for dataset in "de"]
+    text = " ".join(dosebench.report(*parts).split())
+    assert "allow no ratio" in text
+    assert "to best" not in text
+
+
 def test_a_view_never_replaces_its_results_file(cli):
     NASTY.save("r.json")
     cli("report", "r.json", "--format", "csv", "--out", "r.json").refused("also an input")
@@ -58,7 +97,8 @@ def test_a_view_never_replaces_its_results_file(cli):
 def test_a_plot_that_leaves_methods_out_says_so_and_joins_no_categories_and_its_legend_fits():
     scores = {f"a method with a name as long as this, {index}": [1 + index, 2 + index] for index in range(12)}
     parts = [results(scores, f"random[family={family}]") for family in ("rules", "smooth")]
-    [figure] = [plot.figure for plot in study_plots(dosebench.Results([f for p in parts for f in p.fits]))]
+    whole = dosebench.Results([fit for part in parts for fit in part.fits])
+    [figure] = [plot.figure for plot in study_plots(whole, Looks(whole))]
     assert "10 of 12 methods" in figure.get_suptitle()
     assert {line.get_linestyle() for line in figure.axes[0].lines} == {"None"}
     figure.draw_without_rendering()

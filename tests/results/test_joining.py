@@ -1,10 +1,13 @@
 """Published results, `run --against`, and what merging says of tuning, code and machines."""
 
 import json
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import pytest
+import yaml
 
 import dosebench
 from dosebench.benchmark.plan.overrides import override
@@ -12,7 +15,10 @@ from dosebench.benchmark.plan.planner import make_plan
 from dosebench.benchmark.plan.suite import load_suite
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver
+from dosebench.reports.repeat import repetition
 from dosebench.results.collection import load
+from dosebench.results.descriptions import untagged
+from dosebench.results.merging import merge
 from dosebench.results.published import published_files
 from support import SMALL, estimator_file, results
 
@@ -114,16 +120,52 @@ def test_default_and_tuned_rows_stand_side_by_side(cli):
     assert dosebench.Results.load("oracle.json").methods == ["m"]
 
 
-def test_other_code_under_one_name_is_warned_of_but_another_folder_or_a_comment_is_not(cli):
+def test_other_code_under_one_name_gets_its_own_row_but_another_folder_or_a_comment_does_not(cli):
     variants = {"a": {}, "b": {"top": "# a comment"}, "c": {"value": "1.0"}}
     for seed, (name, changes) in enumerate(variants.items()):
         plugin = estimator_file(f"{name}/mine.py", **changes)
         flags = ["--datasets", SMALL, "--replicates", 1, "--seed", seed, "--jobs", 1, "--debug"]
         assert cli("run", "--plugin", plugin, "--models", "mine", *flags, "--out", f"{name}.json").code == 0
     assert cli("report", "a.json", "b.json").err == ""
-    merged = cli("report", "a.json", "c.json", "--out", "both.json")
-    assert "mine was fitted by different code in a.json and c.json" in merged.err
-    assert cli("report", "both.json", "b.json").err == ""
+    merged = cli("report", "a.json", "b.json", "c.json", "--methods", "mine", "--format", "json")
+    first, second, third = (fit["method"] for fit in sorted(merged.fits, key=lambda fit: fit["seed"]))
+    assert first == second != third
+    assert third.startswith("mine (code ")
+    assert "each version has its own row" in merged.err
+
+
+def test_a_published_row_is_not_pooled_with_an_own_one_by_other_code():
+    published = replace(results({"m": [1, 2, 3]}, code="packages:a"), environment={"machine": "theirs (published)"})
+    fits = json.loads(dosebench.report(published, results({"m": [7]}, code="packages:b"), format="json"))["fits"]
+    assert [fit["metrics"]["sqrt_mise"] for fit in fits] == [7]
+
+
+@pytest.mark.parametrize("format", ["table", "markdown", "latex", "csv", "json"])
+@pytest.mark.parametrize("view", [{"layout": "matrix"}, {"versus": "rival"}])
+def test_a_tuned_row_says_so_in_every_format_under_any_name(format, view):
+    parts = results({"rival": [3, 4]}), results({"m": [1, 2]}, tuned={"select": "oracle", "budget": 77})
+    text = dosebench.report(*parts, format=format, rename={"m": "Ours"}, **view)
+    assert "oracle" in text
+    assert "77" in text
+
+
+def test_against_says_that_the_rivals_had_less_tuning_and_more_replicates(cli):
+    suite = "{datasets: [ihdp], methods: [linear], replicates: 2, options: {ihdp: {linear: {bends: 2}}}, tuning: %s}"
+    Path("oracle.yaml").write_text(suite % "{select: oracle, budget: 12}")
+    Path("fair.yaml").write_text(suite % "{select: factual, budget: 12}")
+    flags = ("--against", "field-tuned", "--jobs", 1, "--debug")
+    done = cli("run", "--suite", "oracle.yaml", *flags)
+    assert "This comparison favours linear" in done.out
+    assert "2 of the 10 replicates" in done.err
+    assert "favours" in cli("run", "--suite", "oracle.yaml", *flags, "--format", "csv").err
+    assert "favours" not in cli("run", "--suite", "fair.yaml", *flags).out
+
+
+def test_a_method_that_is_last_everywhere_is_strongest_nowhere(against):
+    for datasets in ("ihdp", "ihdp,synthetic"):
+        text = " ".join(against("ci", "--datasets", datasets, "--replicates", 2, "--debug").out.split())
+        assert "ihdp (number 9 of 9" in text
+        assert "Strongest" not in text
 
 
 def test_times_from_another_machine_are_marked_in_any_merge():
@@ -139,7 +181,17 @@ def test_a_published_fit_gives_way_to_an_own_one_also_inside_a_saved_file():
     assert [(fit["metrics"]["sqrt_mise"], "environment" in fit) for fit in fits[2:]] == [(1.001, False), (2, True)]
 
 
-def test_the_suite_that_repeats_a_page_has_names_that_run_knows():
-    tuned = results({"m": [1, 2]}, tuned={"select": "oracle"})
-    page = dosebench.report(results({"m": [1, 2]}), tuned, format="html", rename={"m": "Ours, plain"})
-    assert "methods: [m]" in page and "no such name: m (oracle)" in page
+def test_the_suites_that_repeat_merged_results_plan_each_fit_once():
+    merged = merge(["field", "field-tuned", "balance"])
+    planned = []
+    for text, _ in repetition(merged).runs:
+        suite = yaml.safe_load(text)
+        how = suite.get("tuning", {}).get("select")
+        planned += product(suite["datasets"], suite["methods"], range(suite["replicates"]), [how])
+    assert Counter(planned) == Counter((f.dataset, untagged(f.method), f.replicate, f.criterion) for f in merged.fits)
+
+
+def test_a_row_that_run_cannot_name_is_left_out_of_them_with_a_note():
+    page = dosebench.report(results({"m": [1, 2], "Ours, plain": [1, 2]}), format="html", rename={"m": "M, renamed"})
+    assert "methods: [m]" in page
+    assert "no such name: Ours, plain" in page

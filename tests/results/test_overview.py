@@ -5,7 +5,7 @@ from scipy import stats
 import dosebench
 from dosebench.results.leaderboard import leaderboards
 from dosebench.results.overview import Overview
-from dosebench.results.statistics import Sample, interval_of_mean
+from dosebench.results.statistics import mean_over_datasets
 from support import results
 
 HARD = np.array([1.0, 5, 9, 3, 7])
@@ -51,8 +51,34 @@ def test_the_interval_holds_the_true_ratio_95_times_in_100():
     assert 368 <= covered <= 392
 
 
-def test_the_interval_of_two_means_is_welchs():
-    rng = np.random.default_rng(1)
-    first, second = rng.normal(size=5), rng.normal(2, 3, size=9)
-    expected = np.array(stats.ttest_ind(first, -second, equal_var=False).confidence_interval()) / 2
-    assert interval_of_mean([Sample.of(list(first)), Sample.of(list(second))]) == pytest.approx(tuple(expected))
+def test_the_interval_over_data_sets_is_that_of_each_draws_mean():
+    values = np.random.default_rng(1).normal(size=(3, 8))
+    found = mean_over_datasets([{(0, draw): value for draw, value in enumerate(row)} for row in values])
+    assert found.interval() == pytest.approx(tuple(stats.ttest_1samp(values.mean(0), 0).confidence_interval()))
+
+
+def test_data_sets_without_a_common_draw_add_their_variances():
+    first, second = np.random.default_rng(1).normal(size=5), np.random.default_rng(2).normal(2, 3, size=9)
+    found = mean_over_datasets([{(seed, i): x for i, x in enumerate(own)} for seed, own in enumerate((first, second))])
+    assert found.sd / np.sqrt(found.n) == pytest.approx(np.hypot(stats.sem(first), stats.sem(second)) / 2)
+
+
+def test_more_points_of_a_sweep_do_not_narrow_the_interval():
+    scores = {"a": HARD, "b": HARD * [1.5, 1.8, 1.4, 2, 1.6]}
+    two, eight = (overview(**{f"d[noise={n}]": scores for n in range(points)}).standings[1] for points in (2, 8))
+    assert eight.interval == pytest.approx(two.interval)
+
+
+def test_methods_are_ranked_on_the_data_sets_that_they_share():
+    found = overview(d={"a": 2 * HARD, "b": HARD}, e={"a": HARD, "b": HARD}, f={"a": HARD})
+    assert [(s.method, s.relative) for s in found.standings] == [("b", 1), ("a", pytest.approx(2**0.5))]
+    assert [board.dataset for board in found.left_out] == ["f"]
+
+
+def test_a_lead_is_clear_only_over_every_rival():
+    steady = {"a": HARD, "b": 1.1 * HARD}
+    assert overview(d=steady, e=steady).lead().unbeaten is None
+    assert overview(d=steady, e=steady).lead().change.value == pytest.approx(1 / 1.1 - 1)
+    more = steady | {"erratic": HARD * [0.5, 2, 1, 3, 1]}
+    assert overview(d=more, e=more).lead().unbeaten == "erratic"
+    assert overview(d=more).lead().unbeaten == "erratic"

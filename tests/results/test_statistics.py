@@ -9,7 +9,6 @@ from statsmodels.stats.multitest import multipletests
 
 import dosebench
 from dosebench.results.decomposition import decompose
-from dosebench.results.leaderboard import leaderboards
 from dosebench.results.statistics import Change, Sample, holm
 from dosebench.results.sweeps import find_sweeps
 from support import results
@@ -32,39 +31,6 @@ def test_holm_agrees_with_statsmodels(p_values):
 
 
 HARD = np.array([1.0, 5, 9, 3, 7])  # replicates differ far more than methods do
-WOBBLE = np.array([0.3, -0.3, 0.2, -0.2, 0.05])
-
-
-def marks(scores, **options):
-    return [
-        (row.method, row.rank, row.marks.get("sqrt_mise")) for row in leaderboards(results(scores, **options))[0].rows
-    ]
-
-
-def test_ties_are_decided_by_pairs():
-    scores = {"a": HARD, "steadily worse": HARD + 0.1 + WOBBLE / 100, "noisy": HARD + WOBBLE}
-    assert marks(scores) == [("a", 1, "best"), ("noisy", 2, "unclear"), ("steadily worse", 3, None)]
-    assert marks(scores, better="higher")[0] == ("steadily worse", 1, "best")
-
-
-def test_more_comparisons_need_more_evidence():
-    borderline = HARD + 0.35 + WOBBLE
-    assert marks({"a": HARD, "b": borderline})[-1] == ("b", 2, None)
-    assert marks({"a": HARD, "b": borderline, "c": HARD + WOBBLE, "d": HARD + 2 * WOBBLE})[-1] == ("b", 4, "unclear")
-
-
-def test_a_mean_over_fewer_replicates_is_not_ranked():
-    scores = {"full": HARD, "lucky": [0.1, None, None, 0.1, 0.1]}
-    assert marks(scores) == [("full", 1, "best"), ("lucky", None, None)]
-    assert "3/5, 2 failed" in dosebench.report(results(scores))
-
-
-def test_as_good_is_told_from_too_few_replicates():
-    best = np.array([0.10, 0.30, 0.20, 0.15])
-    scores = {"best": best, "close": best * [1.02, 0.99, 1.01, 1], "88% worse": best * [1, 3.1, 1.1, 1.07]}
-    scores["always thrice or more"] = best * [3, 12, 4, 5]
-    assert [mark for _, _, mark in marks(scores)] == ["best", "tied", "unclear", None]
-    assert stats.ttest_rel(scores["always thrice or more"], best).pvalue > 0.05  # only the ratios tell
 
 
 def test_the_error_splits_by_assignment_mode():

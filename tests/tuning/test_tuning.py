@@ -117,6 +117,46 @@ def test_a_setting_off_the_grid_can_win():
     assert tuned.options == {"level": 0.0} and tuned.tried == 2
 
 
+class Parrot(dosebench.Estimator):
+    """With `memory`, it repeats the outcomes of its validation rows, and is far off for any other unit."""
+
+    name, grid = "parrot", {"memory": [False, True], "bias": [5.0, 0.0]}
+
+    class Options(dosebench.Options):
+        memory: bool = False
+        bias: float = 5.0
+
+    def fit(self, train, validation):
+        self.seen = dict(zip(map(bytes, validation.x), validation.y, strict=True)) if self.options.memory else {}
+        self.level = train.y.mean() + self.options.bias + 9 * self.options.memory
+
+    def predict(self, x, treatment, doses):
+        return np.array([np.full(len(doses), self.seen.get(bytes(unit), self.level)) for unit in x])
+
+
+class Recorded(dosebench.FixedDataset):
+    name = "recorded"
+
+    def replicates(self):
+        return 1
+
+    def load(self, replicate):
+        x, dose, y = np.random.default_rng(0).uniform(size=(3, 60))
+        split = ["train"] * 40 + ["validation"] * 15 + ["test"] * 5
+        return dosebench.FixedRows(x=x[:, None], dose=dose, y=y, split=split, grid=[0, 1], curves=np.ones((5, 2)))
+
+
+@pytest.mark.parametrize("dataset", ["synthetic[n=100]", "il2", Recorded])
+def test_a_setting_that_learns_its_validation_rows_by_heart_does_not_win(dataset):
+    [tuned] = dosebench.tune(models=Parrot, datasets=dataset, out="s.yaml", replicates=4, jobs=1, debug=True)
+    assert tuned.options == {"memory": False, "bias": 0}
+
+
+def test_one_replicate_allows_no_test_so_the_defaults_stay():
+    [tuned] = dosebench.tune(models=Parrot, datasets="il2", out="s.yaml", replicates=1, jobs=1, debug=True)
+    assert tuned.options == {"memory": False, "bias": 5}
+
+
 def test_the_cost_of_a_search_reaches_the_rows_that_it_tuned():
     class Slow(dosebench.Estimator):
         name, grid = "slow", {"k": [1, 2]}

@@ -112,6 +112,8 @@ def _recorded(generator: FixedDataset, loaded: FixedRows, rng: np.random.Generat
     rows = Observations(x, treatment.astype(np.int64), units.to_unit(dose), y, int(treatment.max()) + 1)
     kept, order = (split < 2) | with_test, np.argsort(grid)
     known = KnownCurves(units.to_unit(grid[order]), curves[:, order] if with_test else curves[:0])
+    if not with_test:  # tuning judges a setting on the validation rows, so the method gets others in their place
+        split = _with_validation(np.where(split == 1, 2, split), rng)
     return Replicate(generator, rows.take(kept), np.full(kept.sum(), np.nan), split[kept], units, known)
 
 
@@ -123,6 +125,11 @@ def _split(loaded: FixedRows, n: int, rng: np.random.Generator) -> Integers:
     training = np.flatnonzero(split == 0)
     if len(training) < 8 or 2 not in split:
         raise ValueError(f"it needs 8 training rows and a test row, and has {len(training)} and {names.count('test')}")
-    if 1 not in split:
-        split[rng.permutation(training)[: round(len(training) / 4)]] = 1
+    return split if 1 in split else _with_validation(split, rng)
+
+
+def _with_validation(split: Integers, rng: np.random.Generator) -> Integers:
+    """A quarter of the training rows become validation rows."""
+    training = np.flatnonzero(split == 0)
+    split[rng.permutation(training)[: round(len(training) / 4)]] = 1
     return split

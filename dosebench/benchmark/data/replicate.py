@@ -21,7 +21,7 @@ class KnownCurves:
     grid: Floats
     """Ascending."""
     values: Floats
-    """Test units × grid, each under its own treatment type."""
+    """Test units × grid, each under its own treatment type. A fixed benchmark has no rows here for tuning."""
     population: Floats | None = None
     """The mean curve of all the units, where all have one."""
 
@@ -60,7 +60,8 @@ class Replicate:
         truth = np.abs(self.mu)
         if self.known:
             truth = np.zeros(len(weights))
-            truth[self.split == 2] = np.abs(self.known.values) @ (1.5 + np.cos(7 * self.known.grid))
+            known = np.flatnonzero(self.split == 2)[: len(self.known.values)]
+            truth[known] = np.abs(self.known.values) @ (1.5 + np.cos(7 * self.known.grid))
         x = np.abs(self.rows.x) @ (1.5 + np.cos(np.arange(self.rows.x.shape[1])))
         parts = (x, self.rows.dose + self.rows.treatment, truth, np.abs(np.nan_to_num(self.rows.y)), self.split)
         return [float(f"{weights @ part:.9g}") for part in parts]

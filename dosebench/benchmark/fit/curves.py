@@ -74,7 +74,7 @@ class Truth:
 
     def _places(self, grid: Floats, doses: Floats) -> Any:
         places = nearest(grid, doses)
-        if not len(self.x) or np.abs(grid[places] - doses).max() > SAME_DOSE:
+        if (self.known and not len(self.known.values)) or np.abs(grid[places] - doses).max() > SAME_DOSE:
             raise Skip("the data set knows the truth only at the doses of its grid")
         return places
 

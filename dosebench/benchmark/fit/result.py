@@ -22,6 +22,7 @@ class FitResult:
     seconds: float | None
     epochs: int | None
     validation_error: float | None
+    """On the tuning stream, it is that of rows which the method was not even given for validation."""
     data: list[float]
     device: str | None
     scores: dict[str, float | None] = field(default_factory=dict)
@@ -36,6 +37,8 @@ class FitResult:
     """What its scores depend on, by which the store decides whether they still hold."""
     batch: str = ""
     """For a third party's fit: the name of those that were made along with it."""
+    unit_curves: dict[str, Any] | None = None
+    """The arrays of `run --curves`, on their way from the worker. They are never stored."""
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,16 @@ def finite(what: str, value: Any) -> float:
     return value
 
 
+def unit_curves(curves: FitCurves, replicate: Replicate) -> dict[str, Floats]:
+    """Treatment types × test units × the uniform doses, which are given in the data set's units."""
+    doses, types = curves.uniform_doses, range(curves.treatments)
+    return {
+        "doses": replicate.own_doses(doses),
+        "true": np.stack([curves.true(w, doses) for w in types]),
+        "estimated": np.stack([curves.predicted(w, doses) for w in types]),
+    }
+
+
 def picture(curves: FitCurves, replicate: Replicate, dataset: Part) -> dict[str, Any]:
     """For the report: per treatment type, the population's curve and then a few units', true and estimated.
 

@@ -40,6 +40,8 @@ class Plan:
     fits: list[Fit]
     metrics: list[Labelled]
     extra_metrics: list[Labelled] = field(default_factory=list)
+    keeps_curves: bool = False
+    """Whether each result comes with its units' whole curves."""
 
     @cached_property
     def metric_parts(self) -> list[Part]:

@@ -32,6 +32,7 @@ class Coverage(Metric):
 
     name = "coverage"
     better = "higher"
+    ideal = 0.95
 
     def score(self, curves: Curves) -> float:
         (low, high), true = bands(curves), truth(curves)

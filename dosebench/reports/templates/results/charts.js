@@ -26,7 +26,7 @@ function dotStrip(values, ends) {
 }
 
 // Each line has xs, ys, a colour and perhaps a dash. `labels` stand evenly along the horizontal axis.
-function lineChart(title, lines, {xEnds, labels, axisTitle, histogram = [], logarithmic = false}) {
+function lineChart(title, lines, {xEnds, labels, axisTitle, histogram = [], logarithmic = false, key}) {
   const yEnds = extent(lines.flatMap(line => line.ys)), tallest = most(histogram) || 1;
   const x = scale(xEnds, [46, 284]), y = scale(yEnds, [140, 8], logarithmic && yEnds[0] > 0 ? Math.log : undefined);
   const bars = histogram.map((count, index) => svg("rect", {
@@ -38,7 +38,7 @@ function lineChart(title, lines, {xEnds, labels, axisTitle, histogram = [], loga
   }));
   const along = labels.map((text, index) => caption(46 + 238 * index / (labels.length - 1), 158, text));
   const up = yEnds.map(value => caption(42, y(value) + 4, Number(value.toPrecision(3)), "end"));
-  const chart = svg("svg", {viewBox: "0 0 300 175", role: "img", "aria-label": title},
+  const chart = svg("svg", {viewBox: "0 0 300 175", role: "img", "aria-label": title, "data-key": JSON.stringify(key)},
     bars, svg("path", {d: "M46 4V146H284", fill: "none", stroke: GREY}), paths, along, up, caption(165, 172, axisTitle));
   return html("figure", {}, html("figcaption", {}, title), chart);
 }
@@ -56,10 +56,10 @@ function costChart(points, valueTitle, width) {
     svg("title", {}, point.name),
     svg("circle", {r: 9, fill: isBeaten(point) ? BLUE : ORANGE, stroke: "#fff"}),
     svg("text", {y: 3.5, "text-anchor": "middle", style: "fill: #fff; font-size: 10px"}, point.place)));
-  const chart = svg("svg", {width, height, role: "img", "aria-label": "Accuracy against time"},
+  const names = points.map(point => `${point.place}\u00a0${point.name}`), key = JSON.stringify(names.map(name => [name, "#555"]));
+  const chart = svg("svg", {width, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Accuracy against time", "data-key": key},
     (xTicks.length > 1 ? xTicks : seconds).flatMap(tick => [stroke(x(tick), 20, x(tick), height - 36, "#e5e5e5"), caption(x(tick), height - 22, Number(tick.toPrecision(2)))]),
     yTicks.flatMap(tick => [stroke(40, y(tick), width, y(tick), "#e5e5e5"), caption(36, y(tick) + 4, tick, "end")]),
     caption(0, 11, valueTitle, "start"), caption(width / 2, height - 5, "seconds of training"), dots);
-  const key = html("p", {class: "note"}, points.map(point => `${point.place}\u00a0${point.name}`).join(" · "));
-  return [chart, key];
+  return [chart, html("p", {class: "note"}, names.join(" · "))];
 }

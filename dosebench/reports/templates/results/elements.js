@@ -14,6 +14,12 @@ const html = (tag, attributes = {}, ...children) => filled(document.createElemen
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+function button(text, action, attributes = {}) {
+  const element = html("button", {type: "button", ...attributes}, text);
+  element.addEventListener("click", action);
+  return element;
+}
+
 // A long name breaks at its brackets and signs, and not within a word.
 const breakable = name => name.split(/(?=[[+])|(?<=[=,])/).flatMap(piece => [piece, html("wbr")]);
 

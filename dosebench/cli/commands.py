@@ -1,8 +1,10 @@
-"""`--help` with the flags of the long commands under headings."""
+"""What all commands share: no flag is silently dropped, and `--help` puts those of long commands under headings."""
 
 from typing import Any
 
 from typer.core import TyperCommand
+
+from dosebench.errors import InputError
 
 OTHERS = "Other options"
 _FITTING = {
@@ -13,7 +15,7 @@ _FITTING = {
 HEADINGS = {
     "run": {
         "What to run": "suite models regs datasets metrics add against replicates seed training_seed plugins",
-        "Output": "out format layout full dry_run",
+        "Output": "out curves format layout full dry_run",
         **_FITTING,
     },
     "tune": {
@@ -23,8 +25,8 @@ HEADINGS = {
         **_FITTING,
     },
     "report": {
-        "What to show": "methods datasets replicates metrics rename",
-        "Output": "out format layout plots",
+        "What to show": "methods datasets replicates metrics versus rename",
+        "Output": "out format layout plots plot",
         "LaTeX": "caption label math",
     },
     "estimate": {
@@ -38,7 +40,20 @@ HEADINGS = {
 }
 
 
-class Grouped(TyperCommand):
+class Strict(TyperCommand):
+    """Typer would keep only the last value of a flag that takes one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for flag in (own for own in given if own.param_type_name == "option" and given.count(own) > 1):
+            if not (flag.multiple or getattr(flag, "is_flag", False) or ctx.resilient_parsing):
+                raise InputError(
+                    f"{flag.opts[0]} takes one value, but is given {given.count(flag)} times. Give it once."
+                )
+        return super().parse_args(ctx, args)
+
+
+class Grouped(Strict):
     """Typer groups flags only with rich's markup on, which would swallow the brackets in our examples."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

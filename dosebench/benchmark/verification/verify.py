@@ -1,0 +1,191 @@
+"""`dosebench.verify`."""
+
+import logging
+import math
+import random
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from dosebench.benchmark.dispatch import Dispatcher
+from dosebench.benchmark.fit.result import FitResult, environment
+from dosebench.benchmark.plan.fits import Fit, Plan
+from dosebench.benchmark.verification.refits import Refits
+from dosebench.benchmark.verification.verdict import Check, Finding, Verification
+from dosebench.errors import InputError, first_few, whole_number
+from dosebench.files import PathLike
+from dosebench.registry.parts import Labelled
+from dosebench.registry.registry import Registry
+from dosebench.registry.resolver import Resolver
+from dosebench.results.collection import Results, Source, load
+from dosebench.results.descriptions import untagged
+from dosebench.results.merging import same_fingerprint
+from dosebench.results.published import is_published, published_files
+from dosebench.results.record import Record
+from dosebench.results.selection import Labels, find
+from dosebench.workers.jobs import Failure
+from dosebench.workers.settings import Execution
+
+log = logging.getLogger("dosebench")
+
+
+def verify(
+    results: Source,
+    *,
+    methods: Labels | None = None,
+    plugins: Iterable[PathLike | type] = (),
+    fits: int = 50,
+    tolerance: float = 0.001,
+    jobs: int | None = None,
+    devices: str | Iterable[str] = "auto",
+    workers_per_device: int | None = None,
+    timeout: float | None = None,
+    progress: bool = False,
+    debug: bool = False,
+) -> Verification:
+    """Fit a random sample of a results file again, and say whether its scores hold.
+
+    The sample is drawn anew on each call, so whoever made the file cannot know it. No stored fit is used.
+
+    Parameters
+    ----------
+    results
+        `Results`, a results file or the name of a published suite.
+    methods
+        Check only these methods.
+    plugins
+        Python files or classes to load as plugins.
+    fits
+        The size of the sample. It grows if need be, to have every method on every data set.
+    tolerance
+        The fraction by which a score may differ.
+    jobs, devices, workers_per_device, timeout, progress, debug
+        How to run the fits, as for `run`.
+
+    Returns
+    -------
+    Verification
+        It has not `passed` if any fit of the sample differs, or could not be checked.
+
+    Examples
+    --------
+    >>> import dosebench
+    >>> dosebench.verify("ci", methods="gps", fits=3, jobs=1).passed
+    True
+    """
+    execution = Execution(jobs, devices, workers_per_device, None, timeout, progress, debug)
+    if not 0 <= tolerance < 1:
+        raise InputError(f"--tolerance is a fraction from 0 to below 1, as in 0.05 for 5%, and not {tolerance}.")
+    loaded = load(results)
+    chosen = loaded.methods if methods is None else find(methods, loaded.methods, "method")
+    every = [record for record in loaded.fits if record.method in chosen]
+    if not (scored := [record for record in every if record.status == "ok" and _scores(record)]):
+        raise InputError("These results have no score to verify.")
+    checks, others = _against_published(scored, loaded)
+    sample = _sample(others, whole_number(fits, "--fits", 1))
+    refits = Refits(Resolver(Registry(plugins)))
+    planned, unplanned = _plan_fits(sample, refits)
+    metrics = _find_metrics(loaded.scored(), refits)
+    with Dispatcher(refits.resolver.registry, execution, None) as dispatcher:
+        # As extras, a metric that fails leaves the others their say.
+        finished = dispatcher.results(Plan([fit for _, fit in planned], [], list(metrics.values())))
+    checks += [*unplanned, *(_judge(record, finished[fit.key], metrics, tolerance) for record, fit in planned)]
+    notes = _option_notes(planned, refits) + _machine_notes(checks, sample, loaded)
+    if len(scored) < len(every):
+        notes.append(f"{len(every) - len(scored):,} fits failed or were skipped, and so have no score to check.")
+    return Verification(checks, len(scored), tolerance, notes)
+
+
+def _scores(record: Record) -> dict[str, float]:
+    """The shown ones first."""
+    return {
+        name: score
+        for name in (*record.metrics, *(record.extra_metrics or ()))
+        if (score := record.score(name)) is not None
+    }
+
+
+def _check(record: Record, finding: Finding, reason: str = "", change: float | None = None) -> Check:
+    return Check(record.dataset, record.method, record.replicate, finding, reason, change)
+
+
+def _against_published(records: Sequence[Record], results: Results) -> tuple[list[Check], list[Record]]:
+    """The rivals that `--against` brought along need no fit, if they are still as dosebench ships them."""
+
+    def key(record: Record) -> tuple[Any, ...]:
+        return record.dataset, untagged(record.method), record.draw, record.criterion, *sorted(_scores(record).items())
+
+    if is_published(results.environment):
+        return [], list(records)
+    rivals = [record for record in records if is_published(record.environment or {})]
+    shipped = {key(record) for name in published_files() if rivals for record in Results.published(name).fits}
+    equal = {id(record): _check(record, "published") for record in rivals if key(record) in shipped}
+    return list(equal.values()), [record for record in records if id(record) not in equal]
+
+
+def _sample(records: Sequence[Record], size: int) -> list[Record]:
+    """Rows take turns, so each has a fit in the sample before any has two."""
+    seen, turns = Counter[tuple[str, str]](), []
+    for place in random.SystemRandom().sample(range(len(records)), len(records)):
+        seen[row := (records[place].dataset, records[place].method)] += 1
+        turns.append((seen[row], place))
+    turns.sort(key=lambda turn: turn[0])
+    return [records[place] for place in sorted(place for _, place in turns[: max(size, len(seen))])]
+
+
+def _plan_fits(sample: Sequence[Record], refits: Refits) -> tuple[list[tuple[Record, Fit]], list[Check]]:
+    planned, unplanned = [], []
+    for record in sample:
+        try:
+            planned.append((record, refits.fit(record)))
+        except InputError as error:
+            unplanned.append(_check(record, "unchecked", str(error)))
+    return planned, unplanned
+
+
+def _find_metrics(names: Sequence[str], refits: Refits) -> dict[str, Labelled]:
+    metrics = {}
+    for name in names:
+        try:
+            metrics[name] = refits.metric(name)
+        except InputError as error:
+            log.warning("%s", error)
+    return metrics
+
+
+def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> Check:
+    if isinstance(result, Failure):
+        return _check(record, "unchecked", f"The fit gave no score here: {result.message}")
+    if record.data and not same_fingerprint(record.data, result.data):
+        return _check(record, "differs", "Its data is not what this data set, seed and replicate give here.")
+    found = {name: result.scores.get(metric.part.score_key) for name, metric in metrics.items()}
+    claimed = _scores(record)
+    pairs = {name: (score, own) for name, score in claimed.items() if (own := found.get(name)) is not None}
+    change = next(((own - score) / abs(score) for score, own in pairs.values() if score), None)
+    for name, (score, own) in pairs.items():
+        if not math.isclose(score, own, rel_tol=tolerance, abs_tol=1e-9):
+            return _check(record, "differs", f"{name} is {score:.5g} in the file, and {own:.5g} here.", change)
+    if missing := [name for name in claimed if name not in pairs]:
+        return _check(record, "unchecked", f"{first_few(missing, 3)} cannot be scored here.", change)
+    return _check(record, "agrees", change=change)
+
+
+def _option_notes(planned: Sequence[tuple[Record, Fit]], refits: Refits) -> list[str]:
+    """A rival can be held back by its options, and its scores still hold."""
+    notes = {}
+    for record, fit in planned:
+        if not record.tuned and (options := refits.unlabelled_options(fit)):
+            notes[record.method] = f"{record.method} is not marked as tuned, but has {first_few(options, 5)}."
+    return list(notes.values())
+
+
+def _machine_notes(checks: Sequence[Check], sample: Sequence[Record], results: Results) -> list[str]:
+    differing = {check.method for check in checks if check.finding == "differs"}
+    theirs = [record.environment or results.environment for record in sample if record.method in differing]
+    if not (others := [key for key, value in environment().items() if any(own.get(key) != value for own in theirs)]):
+        return []
+    return [
+        f"Those fits were made with another {' and '.join(others)}. That rounds differently, which can move a "
+        "network's score by several percent, up or down. A mean change near 0 points to that. "
+        "--tolerance 0.1 allows 10%."
+    ]

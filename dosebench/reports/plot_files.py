@@ -1,0 +1,46 @@
+"""Choosing plots by name, and the files that they are saved as."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+from dosebench.errors import InputError, first_few
+from dosebench.files import PathLike
+from dosebench.names import listed
+from dosebench.outputs import is_ours, make_directory, refuse_foreign
+from dosebench.reports.figures import FILE_FORMATS, Looks, Plot, signature
+from dosebench.reports.plots import make_plots
+from dosebench.results.collection import Results
+from dosebench.results.selection import Labels
+
+
+def choose_plots(results: Results, every_method: Sequence[str], names: Labels | None) -> list[Plot]:
+    """A name such as `curves` stands for all of `curves-ihdp` and its like, unless a plot has just that name."""
+    plots = {plot.name: plot for plot in make_plots(results, Looks(results, every_method))}
+    if names is None:
+        return list(plots.values())
+    chosen: dict[str, Plot] = {}
+    for name in (piece.strip() for text in listed(names) for piece in text.split(",")):
+        found = [name] if name in plots else [own for own in plots if own.startswith(f"{name}-")]
+        if not found:
+            raise InputError(f"These results have no plot '{name}'. They have {first_few(list(plots), 40) or 'none'}.")
+        chosen |= {own: plots[own] for own in found}
+    return list(chosen.values())
+
+
+def one_file(plots: Sequence[Plot], path: Path) -> bytes:
+    if len(plots) != 1:
+        names = first_few([plot.name for plot in plots], 40)
+        raise InputError(f"{path.name} can hold one plot, and there are {len(plots)}. Choose with --plot: {names}.")
+    return plots[0].save(path.suffix[1:].lower())
+
+
+def in_directory(plots: Sequence[Plot], directory: PathLike, replace_others: bool) -> dict[Path, bytes | None]:
+    """With None for those of an earlier report that are to go. A plot that the user has renamed is theirs."""
+    made = make_directory(directory)
+    saved = (path for suffix in FILE_FORMATS for path in made.glob(f"*.{suffix}") if replace_others)
+    files: dict[Path, bytes | None] = {path: None for path in saved if is_ours(path, signature(path.stem))}
+    for plot, suffix in itertools.product(plots, FILE_FORMATS):
+        refuse_foreign(path := made / f"{plot.name}.{suffix}", signature(plot.name))
+        files[path] = plot.save(suffix)
+    return files
