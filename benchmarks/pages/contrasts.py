@@ -1,13 +1,24 @@
 """Paired changes between published rows, as the generated pages show them."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 
 from dosebench import Results
 from dosebench.reports.markup import to_markdown
 from dosebench.reports.table import Cell, Table, percent
-from dosebench.results.leaderboard import Cells, cells, paired, scores
+from dosebench.results.leaderboard import Cells, cells, scores
+from dosebench.results.marks import judged, paired_test
 from dosebench.results.merging import merge
-from dosebench.results.statistics import Change
+from dosebench.results.statistics import Change, Column, paired
+
+
+@dataclass(frozen=True)
+class Contrast(Change):
+    """A change on one data set, with the scores that it comes from."""
+
+    reference: Column
+    own: Column
 
 
 @cache
@@ -25,14 +36,27 @@ def column(suite: str, dataset: str, method: str, metric: str = "sqrt_mise") -> 
     return scores(grouped(suite)[dataset][method], metric)
 
 
-def change(suite: str, dataset: str, method: str, reference: str, within: str | None = None) -> Change:
+def change(suite: str, dataset: str, method: str, reference: str, within: str | None = None) -> Contrast:
     """The reference is of the same suite, or `within` another that shares its replicates."""
-    return Change.of(*paired(column(within or suite, dataset, reference), column(suite, dataset, method)))
+    columns = column(within or suite, dataset, reference), column(suite, dataset, method)
+    found = Change.of(*paired(*columns))
+    return Contrast(found.value, found.interval, found.evidence, *columns)
+
+
+def averaged(contrasts: Iterable[Contrast]) -> Change:
+    """The geometric mean over data sets."""
+    found = Change.over_datasets([(one.reference, one.own) for one in contrasts])
+    assert found, "errors are positive"
+    return found
+
+
+def verdicts(contrasts: Iterable[Contrast]) -> list[str]:
+    """On each data set, as "who beats whom" judges it: "better", "worse", "tied" or "unclear"."""
+    return judged([paired_test(*paired(one.own, one.reference), sign=1) for one in contrasts])
 
 
 def side(found: Change) -> str:
-    low, high = found.interval or (-1, 1)
-    return "lower" if high < 0 else "higher" if low > 0 else "unclear"
+    return {-1: "lower", 0: "unclear", 1: "higher"}[found.side]
 
 
 def interval(found: Change) -> str:

@@ -1,6 +1,5 @@
 """The figures of docs/field.md."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import combinations
@@ -9,9 +8,22 @@ from statistics import fmean, median
 import numpy as np
 from scipy.stats import spearmanr
 
-from contrasts import change, changed, claim, column, grouped, load, markdown, side, worded
+from contrasts import (
+    Contrast,
+    averaged,
+    change,
+    changed,
+    claim,
+    column,
+    grouped,
+    load,
+    markdown,
+    side,
+    verdicts,
+    worded,
+)
 from dosebench.reports.table import Table
-from dosebench.results.statistics import Change, Sample, interval_of_mean
+from dosebench.results.statistics import Change
 
 PLAIN = ("linear", "boosting", "bart", "gp", "gp[rank=0]", "mlp")
 MIXTURES = ("ensemble", "dr")
@@ -52,29 +64,22 @@ def best_of(dataset: str, methods: Sequence[str], suite: str = BOTH) -> str:
     return min(rows, key=lambda row: fmean(column(suite, dataset, row).values()))
 
 
-def averaged(changes: Iterable[Change]) -> Change:
-    """The geometric mean of paired changes on several data sets."""
-    logs = [found.evidence for found in changes]
-    low, high = interval_of_mean(logs)
-    mean = fmean(sample.mean for sample in logs)
-    return Change(math.expm1(mean), (math.expm1(low), math.expm1(high)), Sample(len(logs), mean, None))
-
-
 def overall(method: str, reference: str, datasets: Iterable[str] = (), suite: str = BOTH) -> Change:
     return averaged(change(suite, dataset, method, reference) for dataset in datasets or grouped(suite))
 
 
 def where(verdict: str, method: str, reference: str) -> list[str]:
-    """The data sets on which the method's error is clearly "lower" or "higher" than the reference's."""
-    return [dataset for dataset in grouped("field") if side(change("field", dataset, method, reference)) == verdict]
+    """The data sets on which the method is clearly "better" or "worse" than the reference."""
+    found = verdicts(change("field", dataset, method, reference) for dataset in grouped("field"))
+    return [dataset for dataset, own in zip(grouped("field"), found, strict=True) if own == verdict]
 
 
-def champion_changes() -> list[Change]:
+def champion_changes() -> list[Contrast]:
     """`ensemble` against each data set's best single method."""
     return [change(BOTH, dataset, "ensemble", best_of(dataset, single_methods())) for dataset in grouped("field")]
 
 
-def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> list[Change]:
+def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> list[Contrast]:
     """Each data set's best published network against its best plain baseline."""
     return [
         change(suite, dataset, best_of(dataset, since_2020(), suite), best_of(dataset, PLAIN, suite))
@@ -82,8 +87,8 @@ def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> list[Chang
     ]
 
 
-def sides(changes: Iterable[Change]) -> Counter[str]:
-    return Counter(map(side, changes))
+def sides(changes: Iterable[Contrast]) -> Counter[str]:
+    return Counter(verdicts(changes))
 
 
 def gains_of_tuning() -> list[float]:

@@ -9,8 +9,7 @@ from statistics import mean
 
 from contrasts import change, changed, column, grouped, load, markdown, side, spelt
 from dosebench.reports.table import Table
-from dosebench.results.leaderboard import paired
-from dosebench.results.statistics import Change, Sample
+from dosebench.results.statistics import Change, Sample, paired
 
 HERE = Path(__file__).parent
 PAPER_DATASETS = ("synthetic", "ihdp", "news")

@@ -17,7 +17,7 @@ import page_field
 import page_paper
 import page_reliability
 from contrasts import load
-from dosebench import Results
+from dosebench import Results, report
 
 HERE = Path(__file__).parent
 DOCS, README = HERE.parents[1] / "docs", HERE.parents[1] / "README.md"
@@ -64,11 +64,8 @@ def readme() -> str:
 
 
 def write_plots(results: Results, names: list[str]) -> None:
-    from dosebench.reports.plots import make_plots
-
-    for plot in make_plots(results):
-        if plot.name in names:
-            (DOCS / "plots" / f"{plot.name}.png").write_bytes(plot.save("png"))
+    for name in names:
+        report(results, plot=name, out=DOCS / "plots" / f"{name}.png")
 
 
 def main() -> None:
