@@ -1,3 +1,4 @@
+from .api.bands import DoseRarity as DoseRarity
 from .api.batch import Batch as Batch
 from .api.batch import Training as Training
 from .api.component import Floats as Floats
@@ -13,6 +14,7 @@ from .api.estimator import PopulationCurve as PopulationCurve
 from .api.estimator import predict_observed as predict_observed
 from .api.fixed import FixedDataset as FixedDataset
 from .api.fixed import FixedRows as FixedRows
+from .api.goal import Goal as Goal
 from .api.hooks import LazyPlugin as LazyPlugin
 from .api.hooks import hookimpl as hookimpl
 from .api.measured import MeasuredCurves as MeasuredCurves

@@ -8,6 +8,7 @@ import numpy as np
 from dosebench.api import component
 from dosebench.api.component import Component, Floats, Integers, option
 from dosebench.api.doses import UNIT, DoseRange
+from dosebench.api.goal import Goal
 
 Origin = Literal["measured", "mechanistic", "invented"]
 
@@ -45,6 +46,8 @@ class Dataset(Component):
     """Names of the covariates, for `export`. They default to x1, x2, ..."""
     dose_range: DoseRange = UNIT
     """The units of the doses that its methods give and take. Estimators and metrics see them scaled to [0, 1]."""
+    goal: Goal = Goal()
+    """What its doses are for, by which the metrics of decisions judge. By default it is the highest outcome."""
 
     class Options(component.Options):
         n: int | None = option(None, "Number of units: a subsample, where covariates are fixed", ge=20, le=10**7)

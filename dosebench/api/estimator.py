@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dosebench.api.component import Component, Floats, Integers
 from dosebench.api.doses import check_doses
-from dosebench.api.predictions import checked_prediction
+from dosebench.api.predictions import BadPrediction, checked_prediction
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,10 @@ class Estimator(Component):
             parts.append(checked_prediction("predict", curves, (count, count)).diagonal())
         return np.concatenate(parts)
 
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        """Optional: the low and the high ends of a 95% band for each unit's expected outcome, each units × doses."""
+        return None
+
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
         """Optional: the curve of the population that it was fitted to. With it, `predict` may be left out."""
         return None
@@ -154,6 +158,17 @@ def has_individual_curves(estimator: Estimator | type[Estimator]) -> bool:
     """False for one that gives only the population's. One that gives neither is told so when it is asked."""
     cls = estimator if isinstance(estimator, type) else type(estimator)
     return cls.predict is not Estimator.predict or cls.estimate_population is Estimator.estimate_population
+
+
+def checked_band(estimator: Estimator, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+    if (band := type(estimator).predict_band(estimator, x.copy(), treatment, doses.copy())) is None:
+        return None
+    if not (isinstance(band, tuple | list) and len(band) == 2):
+        raise BadPrediction("predict_band should return a pair, (low, high)")
+    low, high = (checked_prediction("predict_band", end, (len(x), len(doses))) for end in band)
+    if (low > high).any():
+        raise BadPrediction("predict_band gave a low end that is above its high end")
+    return low, high
 
 
 def recorded_epochs(estimator: Estimator) -> list[tuple[float, float, str]]:

@@ -39,6 +39,12 @@ class Curves(Protocol):
     def predicted(self, treatment: int, doses: Floats) -> Floats:
         """Units × doses: the estimated curves."""
 
+    def band(self, treatment: int, doses: Floats) -> tuple[Floats, Floats]:
+        """The low and the high ends of the units' 95% bands. For a model that has none, this skips the metric."""
+
+    def merit(self, curves: Floats, doses: Floats) -> Floats:
+        """Units × doses: how well these curves meet the data set's goal, where higher is better."""
+
     def errors(self, doses: Floats) -> Floats:
         """Treatments × units × doses: the estimate minus μ."""
 

@@ -115,6 +115,13 @@ class Network(Trainable):
         """Optional, in place of `head`: (members, n). Each member trains on its own loss, and their mean predicts."""
         raise NotImplementedError(f"{type(self).__name__} has no members")
 
+    def band_reach(self, spread: Tensor, error: float) -> Tensor:
+        """Optional, with two members or more: half the width of a unit's 95% band.
+
+        `spread` is the sd of the members' predictions, and `error` their mean's RMSE on the validation rows.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no band")
+
     def sweep(self, representation: Tensor, treatment: int, doses: Tensor) -> Tensor:
         """(n, m): every row at each of m doses. Override it if that can be done faster than by `head`."""
         n, m = len(representation), len(doses)

@@ -20,7 +20,7 @@ def command(
     *,
     dose: Annotated[str, typer.Option(metavar="COLUMN", help="The amount that each unit got.")],
     outcome: Annotated[str, typer.Option(metavar="COLUMN", help="The result that the dose may have changed.")],
-    out: Annotated[str, typer.Option(metavar="DIR", help="Where to write curve.csv, units.csv and report.html.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="Where to write the tables and report.html.")],
     treatment: Annotated[
         Text, typer.Option(metavar="COLUMN", help="The type of treatment, if there are several.")
     ] = None,
@@ -66,12 +66,15 @@ def command(
         Text, typer.Option(metavar="FILE", help="Give individual curves for the rows of this table instead.")
     ] = None,
     best: Annotated[
-        str,
-        typer.Option(
-            metavar="highest|lowest", help="Whether the best dose is that of the highest or the lowest outcome."
-        ),
-    ] = "highest",
-    no_band: Annotated[bool, typer.Option("--no-band", help="Leave out the 95% band.")] = False,
+        Text, typer.Option(metavar="highest|lowest", help="Which outcome is best. [default: highest]")
+    ] = None,
+    target: Annotated[
+        float | None, typer.Option(metavar="OUTCOME", help="Choose the doses that come nearest to this outcome.")
+    ] = None,
+    dose_cost: Annotated[
+        float | None, typer.Option(metavar="OUTCOME_PER_UNIT", help="What each unit of dose costs, in the outcome.")
+    ] = None,
+    no_band: Annotated[bool, typer.Option("--no-band", help="Leave out the 95% bands.")] = False,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the training.")] = 0,
     execution: Execution,
     plugins: flags.Plugins = None,
@@ -85,7 +88,7 @@ def command(
         typer.Option(metavar="WORDS", help="More spellings of a missing value. COLUMN=WORDS for one column."),
     ] = None,
 ) -> None:
-    """Estimate dose-response curves from your own table.
+    """Estimate dose-response curves from your own table, and choose doses.
 
     Doses and outcomes stay in your units. The curves show cause and effect only if the table holds everything that
     influenced both the dose and the outcome.
@@ -120,6 +123,8 @@ def command(
             method=method,
             units=units,
             best=best,
+            target=target,
+            dose_cost=dose_cost,
             band=not no_band,
             seed=seed,
             jobs=execution.jobs,
@@ -139,4 +144,4 @@ def command(
     shown_above = sys.stdout.isatty() and sys.stderr.isatty()
     emit(result.summary(coloured, warnings=not shown_above))
     curves = "curve.csv" if result.overlap is None else "curve.csv, overlap.csv"
-    say(f"Wrote {curves}, units.csv and report.html in {out}.")
+    say(f"Wrote {curves}, units.csv, policy.csv and report.html in {out}.")

@@ -12,13 +12,23 @@ from matplotlib.figure import Figure
 from dosebench.estimation.design.settling import settled_design
 from dosebench.estimation.diagnose.balance import compare_rows
 from dosebench.estimation.diagnose.findings import Findings, diagnose
+from dosebench.estimation.dosing.policy import Planner, Policy
 from dosebench.estimation.fit import fit, outcome_methods
 from dosebench.estimation.infer import infer
 from dosebench.estimation.read import read_main, read_units
 from dosebench.estimation.request import Request
-from dosebench.estimation.write.frames import curve_frame, overlap_frame, slope_frame, units_frame
+from dosebench.estimation.write.advice import AdviceWords
+from dosebench.estimation.write.frames import (
+    curve_frame,
+    overlap_frame,
+    policy_frame,
+    segments_frame,
+    slope_frame,
+    units_frame,
+)
 from dosebench.estimation.write.page import notebook_view, page
 from dosebench.estimation.write.plots import curves_figure
+from dosebench.estimation.write.summary import summary
 from dosebench.estimation.write.words import Words
 from dosebench.files import PathLike
 from dosebench.outputs import check_writable, is_ours, make_directory, refuse_foreign, write_all
@@ -38,12 +48,11 @@ _CURVE = rb"\Atreatment,dose,mean,low,high(,group)?"
 # Each file, with what tells an earlier one of ours from a file of the user's.
 FILES = {
     "curve.csv": _CURVE + rb"(,difference\w*)*\r?\n",
-    "units.csv": rb"\Arow,.*best_dose,best_outcome,supported(,best_treatment)?(,at_[^,\n]+)+\n",
+    "units.csv": rb"\Arow,.*best_dose,best_outcome,supported(,best_treatment)?(,best_low,best_high)?(,at_[^,\n]+)+\n",
+    "policy.csv": rb"\Arule,against,value,gain,gain_low,gain_high\r?\n",
     "report.html": rb"was estimated with dosebench [0-9]",
     "overlap.csv": _CURVE + rb"(,units|(,difference\w*)*)\r?\n",
 }
-# Up to this many rows, each unit's curve is the mean of all folds' fits. Past it, that of the fit that held it out.
-AVERAGED_UNITS = 20_000
 
 
 @dataclass(eq=False)
@@ -63,7 +72,13 @@ class Estimate:
     curve: pd.DataFrame = field(repr=False)
     """The population's curve with its band, as in curve.csv."""
     units: pd.DataFrame = field(repr=False)
-    """Each unit's best dose and curve, as in units.csv."""
+    """Each unit's recommended dose and curve, as in units.csv."""
+    policy: pd.DataFrame = field(repr=False)
+    """What each rule for choosing doses is worth, as in policy.csv."""
+    segments: pd.DataFrame = field(repr=False)
+    """The rule `segments`: each `segment` in words, its `share` of the units, and its `treatment` and `dose`."""
+    rule: str
+    """The rule that is recommended, and that `units` follows: "single", "segments" or "individual"."""
     slope: pd.DataFrame = field(repr=False)
     """For each curve, its average `slope` for one unit of dose, the `low` and `high` of that, and its `robustness`."""
     error: float
@@ -77,25 +92,36 @@ class Estimate:
     overlap: pd.DataFrame | None = field(repr=False)
     """Where the units do not overlap, the content of overlap.csv: the curve for those that do."""
     _findings: Findings = field(repr=False)
+    _policy: Policy = field(repr=False)
     _inputs: list[PathLike] = field(repr=False)
+
+    @property
+    def _advice(self) -> AdviceWords:
+        return AdviceWords(Words(self._findings), self._policy)
 
     def summary(self, colour: bool = False, *, warnings: bool = True) -> str:
         """The text that the command prints."""
-        return to_terminal(Words(self._findings).summary(warnings), colour)
+        return to_terminal(summary(self._advice, warnings), colour)
 
     def plot(self) -> Figure:
         """A matplotlib figure of the curve with its band, over the observed doses. Each type or group has a panel."""
         return curves_figure(Words(self._findings))
 
     def _repr_html_(self) -> str:
-        return notebook_view(self._findings)
+        return notebook_view(self._advice)
 
     def save(self, directory: PathLike) -> None:
-        """Write curve.csv, units.csv, report.html and, if there is one, overlap.csv."""
+        """Write curve.csv, units.csv, policy.csv, report.html and, if there is one, overlap.csv."""
         # Seven digits of the outcome's spread: more would only be rounding error, and slow to write.
         decimals = 6 - math.floor(math.log10(self._findings.design.sd))
-        texts = {"report.html": page(self._findings, self.units)}
-        for name, frame in {"curve.csv": self.curve, "units.csv": self.units, "overlap.csv": self.overlap}.items():
+        texts = {"report.html": page(self._advice, self.units)}
+        frames = {
+            "curve.csv": self.curve,
+            "units.csv": self.units,
+            "policy.csv": self.policy,
+            "overlap.csv": self.overlap,
+        }
+        for name, frame in frames.items():
             if frame is not None:
                 outcomes = [column for column in frame.columns if column not in ("row", "dose", "best_dose")]
                 texts[name] = frame_to_csv(frame.round(dict.fromkeys(outcomes, decimals)))
@@ -126,7 +152,9 @@ def estimate(
     reference: float | None = None,
     method: str | type | None = None,
     units: "PathLike | pd.DataFrame | None" = None,
-    best: str = "highest",
+    best: str | None = None,
+    target: float | None = None,
+    dose_cost: float | None = None,
     band: bool = True,
     seed: int = 0,
     jobs: int | None = None,
@@ -182,9 +210,13 @@ def estimate(
     units
         Another table, whose rows get the individual curves instead.
     best
-        Whether the best dose is that of the "highest" or the "lowest" outcome.
+        Whether the best dose is that of the "highest" or the "lowest" outcome. By default it is the highest.
+    target
+        An outcome to come as near to as possible, in place of `best`.
+    dose_cost
+        What each unit of dose costs, in the units of the outcome.
     band
-        False leaves out the 95% band.
+        False leaves out the 95% bands.
     seed
         The seed of the folds and of the training.
     jobs, devices, workers_per_device, plugins, progress, debug
@@ -199,7 +231,7 @@ def estimate(
     Returns
     -------
     Estimate
-        The population's curve, each unit's curve and the notes.
+        The population's curve, each unit's curve and dose, what the doses gain, and the notes.
 
     Raises
     ------
@@ -247,12 +279,15 @@ def _estimate(
             log.warning("%s", warning)
         for note in design.notes:
             log.info("%s", note)
-        averaged = units is not design.own or len(units.x) <= AVERAGED_UNITS
-        fitted = fit(design, methods, units.x if averaged else None, workers)
+        fitted = fit(design, methods, units, workers)
     findings = diagnose(design, rows_compared, fitted, infer(design, fitted))
+    policy = Planner(design, fitted, findings.inferred).policy(units)
     result = Estimate(
         curve=curve_frame(findings),
-        units=units_frame(findings, fitted, units),
+        units=units_frame(design, policy, fitted, units),
+        policy=policy_frame(policy),
+        segments=segments_frame(design, policy.rules),
+        rule=policy.recommended,
         slope=slope_frame(findings),
         error=findings.inferred.error,
         baseline_error=findings.inferred.baseline_error,
@@ -260,6 +295,7 @@ def _estimate(
         warnings=design.gaps.warnings,
         overlap=overlap_frame(findings),
         _findings=findings,
+        _policy=policy,
         _inputs=inputs,
     )
     if out is not None:

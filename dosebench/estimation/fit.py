@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dosebench.api.component import Floats
-from dosebench.api.estimator import has_individual_curves
+from dosebench.api.component import Floats, Integers
+from dosebench.api.estimator import Estimator, checked_band, has_individual_curves
 from dosebench.errors import FitFailed, InputError
-from dosebench.estimation.design.design import Design
+from dosebench.estimation.design.design import Design, Units
 from dosebench.global_state import IN_A_WORKER, seed_globally, under_torch_settings
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import FOLDS, Cases
@@ -25,12 +25,17 @@ from dosebench.registry.building import build_method, load_classes, using
 from dosebench.registry.options import PREPARE, own_options, with_default_preparation
 from dosebench.registry.parts import Method, third_parties
 from dosebench.registry.resolver import Resolver, read_names
+from dosebench.seeds import derive_seed
 from dosebench.workers.jobs import Failure, Job, Worker
 from dosebench.workers.pools import Workers
 
 log = logging.getLogger("dosebench")
 
 DEFAULT_METHOD = "dosebench:dr"
+# Up to this many rows, each unit's curve is the mean of all folds' fits. Past it, that of the fit that held it out.
+AVERAGED_UNITS = 20_000
+# Rules are learnt from the curves of this many rows.
+SAMPLE_ROWS = 2000
 
 
 def outcome_methods(resolver: Resolver, name: str | type | None, prepare: bool = True) -> list[Method]:
@@ -54,7 +59,9 @@ class FoldCurves(NamedTuple):
     """What one fit predicts. Each list is by treatment type, on its grid."""
 
     held_out: list[Floats]
-    units: list[Floats]
+    asked: list[Floats]
+    reaches: list[Floats]
+    """From its curves to the low and the high ends of their bands, if it has any: 2 × units × doses."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,9 @@ class FoldJob:
     candidate: Candidate
     method: Method
     grids: list[Floats]
-    units: Floats | None
+    asked: Floats
+    banded: Floats
+    """The covariates of the units to give curves for, and of those to give bands for."""
 
     @property
     def cpu_only(self) -> bool:
@@ -86,7 +95,15 @@ class FoldJob:
             seed_globally(fold.seed, device)
             make = partial(build_method, worker.state, self.method, fold.train.treatments, fold.seed, device)
             model, own = fold.fit(self.candidate.build(make))
-            return FoldFit(FoldCurves(curves(fold.held_out.x), [] if self.units is None else curves(self.units)), own)
+            return FoldFit(FoldCurves(curves(fold.held_out.x), curves(self.asked), self._reaches(model)), own)
+
+    def _reaches(self, model: Estimator) -> list[Floats]:
+        x, reaches = self.banded, []
+        for w, grid in enumerate(self.grids if len(x) else ()):
+            if (band := checked_band(model, x, w, grid)) is None:
+                return []
+            reaches.append(np.array(band) - model.predict(x, w, grid))
+        return reaches
 
 
 @dataclass(frozen=True)
@@ -98,24 +115,53 @@ class AssignmentJob:
         return Assignment(self.cases)
 
 
+class Asked:
+    """The units that every fit predicts for: any whose curves are averaged over the folds, and then the sample."""
+
+    def __init__(self, design: Design, units: Units) -> None:
+        cases, is_own = design.cases, units is design.own
+        rng = np.random.default_rng(derive_seed(cases.seed, "sample"))
+        self.sample = np.sort(rng.permutation(len(cases.rows))[:SAMPLE_ROWS])
+        self.units = 0 if is_own and len(units.x) > AVERAGED_UNITS else len(units.x)
+        among_units = is_own and self.units
+        self.x = units.x if among_units else np.vstack([units.x[: self.units], cases.rows.x[self.sample]])
+        self.places_of_sample = self.sample if among_units else self.units + np.arange(len(self.sample))
+        self.band_fold = cases.fold if is_own else np.arange(len(units.x)) % FOLDS
+        """For each unit, the fold whose fits give its band."""
+
+
 class Predictions:
     """A mixture's predictions. Each list is by treatment type, on its grid."""
 
-    def __init__(self, cases: Cases, fits: Sequence[Sequence[FoldFit[FoldCurves]]]) -> None:
-        mixture, first = Mixture(cases, fits), fits[0][0].model
+    def __init__(self, cases: Cases, fits: Sequence[Sequence[FoldFit[FoldCurves]]], asked: Asked) -> None:
+        mixture, types = Mixture(cases, fits), range(cases.rows.treatments)
         self.shares, self.own = mixture.shares, mixture.own
-        self.curves = [_held_out_curves(mixture, w) for w in range(len(first.held_out))]
+        self.curves = [_held_out_curves(mixture, w) for w in types]
         """For each row, from the fits that never saw it."""
-        self.units = [_units_curves(mixture, w) for w in range(len(first.units))]
-        """For the units that were asked for, if any: means over the folds' fits."""
+        by_fold = [_asked_curves(mixture, w) for w in types]
+        self.units = [np.mean(curves, axis=0)[: asked.units] for curves in by_fold if asked.units]
+        """For the units that were asked for, unless they are too many: means over the folds' fits."""
+        self.samples = [[curves[fold][asked.places_of_sample] for curves in by_fold] for fold in range(FOLDS)]
+        """By fold, for the rows that rules are learnt from."""
+        self.reaches = _reaches([[fit.model.reaches for fit in of_fold] for of_fold in fits], self.shares, asked)
+        """From the units' curves to the ends of their bands, 2 × units × doses, if some method has a band."""
 
 
 def _held_out_curves(mixture: Mixture[FoldCurves], treatment: int) -> Floats:
     return mixture.held_out(lambda curves, _: curves.held_out[treatment])
 
 
-def _units_curves(mixture: Mixture[FoldCurves], treatment: int) -> Floats:
-    return mixture.averaged(lambda curves: curves.units[treatment])
+def _asked_curves(mixture: Mixture[FoldCurves], treatment: int) -> list[Floats]:
+    return mixture.by_fold(lambda curves: curves.asked[treatment])
+
+
+def _reaches(by_fold: Sequence[Sequence[list[Floats]]], shares: Floats, asked: Asked) -> list[Floats]:
+    """Those of the candidate with the largest share, among the ones that have a band."""
+    if not (banded := [place for place, own in enumerate(by_fold[0]) if own]):
+        return []
+    chosen, order = max(banded, key=shares.__getitem__), np.argsort(np.argsort(asked.band_fold, kind="stable"))
+    parts = [of_fold[chosen] for of_fold in by_fold if of_fold[chosen]]
+    return [np.concatenate(of_type, axis=1)[:, order] for of_type in zip(*parts, strict=True)]
 
 
 class Naive:
@@ -135,24 +181,29 @@ class Fitted:
     model: Predictions
     naive: Naive
     assignment: Assignment
+    sample: Integers
+    """The rows that rules are learnt from."""
 
 
-def fit(design: Design, methods: Sequence[Method], units: Floats | None, workers: Workers) -> Fitted:
-    cases, grids = design.cases, design.unit_grids
+def fit(design: Design, methods: Sequence[Method], units: Units, workers: Workers) -> Fitted:
+    cases, grids, asked = design.cases, design.unit_grids, Asked(design, units)
     chosen = candidates(len(methods), cases)
     labels = [candidate.label(methods[candidate.method].label) for candidate in chosen]
 
     def jobs() -> Iterator[Job]:
         yield AssignmentJob(cases)
-        for fold in folds(cases):
+        for place, fold in enumerate(folds(cases)):
+            banded = units.x[(asked.band_fold == place) & design.request.band]
             for candidate in chosen:
-                yield FoldJob(fold, candidate, methods[candidate.method], grids, units)
+                yield FoldJob(fold, candidate, methods[candidate.method], grids, asked.x, banded)
 
     names = ["The model of the dose", *labels * FOLDS]
     assignment, *answers = _run(workers, jobs(), names)
-    model = Predictions(cases, [answers[start : start + len(chosen)] for start in range(0, len(answers), len(chosen))])
+    fits = [answers[start : start + len(chosen)] for start in range(0, len(answers), len(chosen))]
+    model = Predictions(cases, fits, asked)
     _match_rows_set_aside(design, model)
-    return Fitted(dict(zip(labels, model.shares.tolist(), strict=True)), model, Naive(cases, grids), assignment)
+    shares = dict(zip(labels, model.shares.tolist(), strict=True))
+    return Fitted(shares, model, Naive(cases, grids), assignment, asked.sample)
 
 
 def _match_rows_set_aside(design: Design, model: Predictions) -> None:

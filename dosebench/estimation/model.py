@@ -10,13 +10,17 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from dosebench.api.component import Floats, Integers
-from dosebench.api.estimator import Estimator, Observations, has_individual_curves, predict_observed
+from dosebench.api.estimator import Estimator, Observations, checked_band, has_individual_curves, predict_observed
+from dosebench.api.goal import Goal
 from dosebench.api.predictions import checked_prediction
-from dosebench.errors import InputError, one_of, whole_number
+from dosebench.errors import InputError, whole_number
+from dosebench.estimation.design.columns import check_target
 from dosebench.estimation.design.encoding import Encoding, as_doses, as_outcomes, as_table, as_weights, warn
+from dosebench.estimation.dosing.seen import Seen, prospects_of
 from dosebench.estimation.saving import from_saved, to_saved
 from dosebench.global_state import borrowed, seed_globally, under_torch_settings
 from dosebench.inference.bounds import Bounds
+from dosebench.inference.cases import Cases
 from dosebench.inference.glm import weighted
 from dosebench.registry.building import estimator_and_entries
 
@@ -74,6 +78,9 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     (1000, 3)
     """
 
+    _seen: Seen | None = None
+    """None in a model that was saved without its rows."""
+
     def __init__(
         self,
         dose: str | int = "dose",
@@ -106,6 +113,9 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         with borrowed(self.device), under_torch_settings({}) if built_in else nullcontext():
             seed_globally(seed, self.device)
             estimator.fit(rows.take(~validating), rows.take(validating))
+            held_out = rows.take(validating)
+            errors = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
+        self._seen = Seen(Cases(rows, weights, np.arange(len(rows)), seed), float(errors.std() / np.sqrt(len(rows))))
         self.estimator_, self.treatments_ = estimator, encoding.types
         self.covariates_ = encoding.adjustment.columns
         self.n_features_in_, self._encoding, self._bounds = table.shape[1], encoding, bounds
@@ -149,17 +159,49 @@ class DoseResponse(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return np.clip(curves, self._bounds.low, self._bounds.high)
 
     @_as_value_errors()
-    def best_dose(self, X: Any, best: str = "highest", treatment: Any = None) -> Floats:
-        """(n,): the dose with the "highest" or "lowest" expected outcome for each row. `X` need not have the dose.
+    def bands(self, X: Any, doses: Any, treatment: Any = None) -> tuple[Floats, Floats]:
+        """The low and the high ends of the 95% bands of `curves`, each (n, doses).
 
-        It is one of about 50 doses in the fitted range or, where few distinct doses were given, one of those.
+        They are for a row's expected outcome, without its noise. `gp`, `bart`, `curvenet` and `ensemble` have them.
         """
-        sign = 1 if one_of(best, ("highest", "lowest"), "best") == "highest" else -1
+        doses = as_doses(doses)
         x, types = self._units(X, treatment)
-        chosen = np.full(len(x), np.nan)
+        ends = np.full((2, len(x), len(doses)), np.nan)
         for w, own in _by_type(types):
-            doses = self._encoding.scales[w].choices
-            chosen[own] = doses[(sign * self._curves(x[own], w, doses)).argmax(1)]
+            band = checked_band(self.estimator_, x[own], w, self._encoding.scaled(doses, np.full(len(doses), w)))
+            if band is None:
+                raise InputError("This model gives no band for a unit. Fit it with a method that does, such as 'gp'.")
+            ends[:, own] = band
+        low, high = np.clip(ends, self._bounds.low, self._bounds.high)
+        return low, high
+
+    @_as_value_errors()
+    def best_dose(
+        self,
+        X: Any,
+        best: str | None = None,
+        treatment: Any = None,
+        *,
+        target: float | None = None,
+        dose_cost: float | None = None,
+    ) -> Floats:
+        """(n,): each row's best dose, for a goal as in `Goal`. `X` need not have the dose.
+
+        It is a dose that similar rows got, and the least of those that do about as well. Only `estimate` can tell
+        whether such doses beat one dose for all.
+        """
+        goal, (x, types) = Goal(best, target, dose_cost), self._units(X, treatment)
+        if self._seen:
+            check_target(goal, self._seen.cases.rows.y, "y")
+        chosen, reached = np.full(len(x), np.nan), False
+        for w, own in _by_type(types):
+            scale = self._encoding.scales[w]
+            curves = np.clip(self._curves(x[own], w, scale.choices), self._bounds.low, self._bounds.high)
+            prospects = prospects_of(self._seen, x[own], w, scale, goal.merit(curves, scale.choices))
+            chosen[own] = scale.choices[prospects.least_as_good(0)]
+            reached |= target is None or curves.min() <= target <= curves.max()
+        if target is not None and not reached:
+            warn(f"No dose brings any row of X to the target of {target:g}. Each gets the one that comes nearest.")
         return chosen
 
     def _unfitted(self, seed: int) -> tuple[Estimator, bool]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
-from dosebench.errors import InputError, one_of, whole_number
+from dosebench.api.goal import Goal
+from dosebench.errors import InputError, whole_number
 from dosebench.sharing import SharedOptions, file_name
 from dosebench.tables.sheet import Names
 
@@ -36,7 +37,9 @@ class Request:
     reference: float | None = None
     method: str | type | None = None
     units: Any = None
-    best: str = "highest"
+    best: str | None = None
+    target: float | None = None
+    dose_cost: float | None = None
     band: bool = True
     seed: int = 0
     encoding: str | None = None
@@ -47,7 +50,7 @@ class Request:
     missing: Names = ()
 
     def __post_init__(self) -> None:
-        self.best, self.seed = one_of(self.best, ("highest", "lowest"), "--best"), whole_number(self.seed, "--seed", 0)
+        self.goal, self.seed = Goal(self.best, self.target, self.dose_cost), whole_number(self.seed, "--seed", 0)
         for name, meaning in {"reference": "a dose", "floor": "an outcome", "ceiling": "an outcome"}.items():
             if (value := getattr(self, name)) is not None and not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(f"--{name} should be {meaning}, not {value!r}.")

@@ -25,6 +25,7 @@ _PLACES = {
     "estimation.design.doses": ("DoseScale",),
     "estimation.design.encoding": ("Encoding",),
     "estimation.design.groups": ("GroupEffects",),
+    "estimation.dosing.seen": ("Seen",),
     "inference.bounds": ("Bounds", "Positive", "Proportion"),
     "inference.cases": ("Cases",),
     "inference.crossfit": ("Mixture",),

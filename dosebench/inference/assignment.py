@@ -66,7 +66,7 @@ class DoseModel:
 
     def plausible(self, doses: Floats, x: Floats | None = None) -> Mask:
         """Units × doses: whether a dose is within the middle 98% of what such units got. By default for the cases."""
-        expected = (self.expected if x is None else self._slope * self.regression.predict(x))[:, None]
+        expected = self._expected(x)[:, None]
         (low, high), (least, most) = map(ndtri, self._levels(doses)), np.quantile(self.residuals, [TAIL, 1 - TAIL])
         spread = self._spread(x)[:, None]
         within = (high >= expected + least * spread) & (low <= expected + most * spread)
@@ -74,6 +74,18 @@ class DoseModel:
             return within
         # Such units must also get this treatment type at a tenth of its overall rate or more.
         return within & ((self.types.held_out if x is None else self.types.predict(x)) > 0.1 * self.own.mean())[:, None]
+
+    def chances(self, low: Floats, high: Floats, x: Floats | None = None) -> Floats:
+        """Units × intervals: that such a unit gets this type, at a dose above `low` and at most `high`."""
+        expected, spread = self._expected(x)[:, None], self._spread(x)[:, None]
+        ends = (ndtri(np.searchsorted(self.doses, end, "right") / len(self.doses)) for end in (low, high))
+        below, up_to = (np.interp((end - expected) / spread, *self._residual_distribution) for end in ends)
+        if self.types is None:
+            return up_to - below
+        return (up_to - below) * self._type_chance(self.types.held_out if x is None else self.types.predict(x))[:, None]
+
+    def _expected(self, x: Floats | None) -> Floats:
+        return self.expected if x is None else self._slope * self.regression.predict(x)
 
     def _regression_of_sizes(self, residuals: Floats) -> CrossRegression | None:
         """Of the absolute residuals, with a mean of 1. None unless the covariates clearly predict them."""

@@ -104,7 +104,10 @@ class Mixture(Generic[Model]):
 
     def averaged(self, predict: Callable[[Model], Floats]) -> Floats:
         """For new rows: the mean over the folds."""
-        return np.mean([sum(share * predict(model) for share, model in models) for models in self._models], axis=0)
+        return np.mean(self.by_fold(predict), axis=0)
+
+    def by_fold(self, predict: Callable[[Model], Floats]) -> list[Floats]:
+        return [np.asarray(sum(share * predict(model) for share, model in models)) for models in self._models]
 
 
 def _shares(cases: Cases, predictions: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator, Observations, predict_observed
+from dosebench.api.estimator import Estimator, Observations, checked_band, predict_observed
 from dosebench.api.predictions import checked_prediction
 from dosebench.inference.bounds import Bounds
 from dosebench.preparation.pilot import Pilot, Terms, most_predictive_columns
@@ -68,6 +68,14 @@ class Reweighted(Estimator):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return self._moved(lambda model: predict_observed(model, x, np.full(len(x), treatment), dose))
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        if (band := checked_band(self.inner, x, treatment, doses)) is None:
+            return None
+        low, high = self._moved(
+            lambda model: np.array(band) if model is self.inner else model.predict(x, treatment, doses)
+        )
+        return low, high
 
     def _moved(self, ask: Callable[[Estimator], Floats]) -> Floats:
         link, limits = self.bounds.link, self.bounds.mean(self.before.limits)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator, Observations, predict_observed
+from dosebench.api.estimator import Estimator, Observations, checked_band, predict_observed
 from dosebench.api.predictions import checked_prediction
 from dosebench.inference.bounds import Bounds
 
@@ -42,6 +42,10 @@ class Standardised(Estimator):
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return predict_observed(self.inner, x, np.full(len(x), treatment), dose) * self.sd + self.mean
 
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        band = checked_band(self.inner, x, treatment, doses)
+        return band and (band[0] * self.sd + self.mean, band[1] * self.sd + self.mean)
+
 
 class WithinBounds(Standardised):
     """The same behind a softplus link, with the softness under which the rows are likeliest."""
@@ -62,6 +66,10 @@ class WithinBounds(Standardised):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return self.bounds.softplus(super().predict_each(x, treatment, dose), self.softness)
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        band = super().predict_band(x, treatment, doses)
+        return band and (self.bounds.softplus(band[0], self.softness), self.bounds.softplus(band[1], self.softness))
 
 
 class TwoPart(Estimator):
@@ -91,6 +99,16 @@ class TwoPart(Estimator):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return self._product(lambda part: part.predict_each(x, treatment, dose))
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        """Both parts are at their low ends, and then at their high ends."""
+        bands: dict[Estimator, Floats] = {}
+        for part in filter(None, (self.size, self.chance)):
+            if (band := part.predict_band(x, treatment, doses)) is None:
+                return None
+            bands[part] = np.array(band)
+        low, high = self._product(bands.__getitem__)
+        return low, high
 
     def _product(self, ask: Callable[[Estimator], Floats]) -> Floats:
         chance = np.clip(ask(self.chance), 0.01, 1) if self.chance else self.share

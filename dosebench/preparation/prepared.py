@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
-from dosebench.api.estimator import Estimator, Observations, PopulationCurve, predict_observed, recorded_epochs
+from dosebench.api.estimator import (
+    Estimator,
+    Observations,
+    PopulationCurve,
+    checked_band,
+    predict_observed,
+    recorded_epochs,
+)
 from dosebench.api.predictions import checked_prediction
 from dosebench.preparation.choice import choose_inputs, choose_outcome
 from dosebench.preparation.inputs import InputWarps
@@ -95,6 +102,13 @@ class PreparedCurves(Prepared):
         x, dose = self.warps.of_x(x), self.warps.of_doses(dose)
         outcomes = predict_observed(self.inner, x, np.full(len(x), treatment), dose)
         return self.outcome.back(outcomes, lambda pilot: pilot.predict_each(x, treatment, dose))
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        x, doses = self.warps.of_x(x), self.warps.of_doses(doses)
+        if (band := checked_band(self.inner, x, treatment, doses)) is None:
+            return None
+        low, high = self.outcome.back(np.array(band), lambda pilot: pilot.predict(x, treatment, doses))
+        return low, high
 
 
 class PreparedPopulation(Prepared):

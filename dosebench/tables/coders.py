@@ -56,6 +56,11 @@ class NumberCoder:
         z = (values - self.median) / self.scale
         return np.clip(z, -3, 3) + np.sign(z) * np.minimum(np.log(np.maximum(np.abs(z) - 2, 1)), 3)
 
+    def decode(self, scaled: Floats) -> Floats:
+        """Back in the column's own units."""
+        z = self.low + scaled * (self.high - self.low)
+        return self.median + self.scale * np.where(np.abs(z) > 3, np.sign(z) * (2 + np.exp(np.abs(z) - 3)), z)
+
     def encode(self, reader: Reader, name: str, notes: list[str]) -> Floats:
         return self.encode_values(reader.numbers(name), reader.sheet.source, notes)
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from dosebench.api.bands import DoseRarity
 from dosebench.api.component import Floats, Integers
 from dosebench.api.doses import check_doses
-from dosebench.api.estimator import Estimator, Observations
+from dosebench.api.estimator import Estimator, Observations, predict_observed
 from dosebench.api.network import Network, Sizes
 from dosebench.api.regularizer import Regularizer
 from dosebench.api.trainable import overrides
@@ -22,6 +23,8 @@ CHUNK = 4096
 
 
 class NetworkEstimator(Estimator):
+    rarity: DoseRarity | None = None
+
     def __init__(self, network: Network, regularizers: Sequence[Regularizer] = ()) -> None:
         super().__init__()
         self.network = network
@@ -41,6 +44,9 @@ class NetworkEstimator(Estimator):
             if any(overrides(regularizer, Regularizer, "finish") for regularizer in self.regularizers):
                 with torch.no_grad():
                     self.assembly.finish(self._block(train, self.progress.positions))
+            if overrides(self.network, Network, "band_reach"):
+                errors = predict_observed(self, validation.x, validation.treatment, validation.dose) - validation.y
+                self.rarity, self.error = DoseRarity(train, self.seed), float(np.sqrt(np.mean(errors**2))) / self.sd
             self.progress.release()
         finally:
             torch.set_flush_denormal(False)
@@ -83,6 +89,18 @@ class NetworkEstimator(Estimator):
             result[start : start + len(chunk)] = self.assembly.curves(chunk, treatment, grid).cpu().numpy()
             start += len(chunk)
         return result * self.sd + self.mean
+
+    @torch.no_grad()
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        if self.rarity is None:
+            return None
+        curves, encoded, reaches = self.predict(x, treatment, doses), self.network.encode_dose(self._tensor(doses)), []
+        for chunk in self._encode(x).split(max(1, CHUNK // len(doses))):
+            pairs = chunk.repeat_interleave(len(doses), dim=0), treatment, torch.cat([encoded] * len(chunk))
+            if len(members := self.network.heads_of_members(*pairs)) < 2:
+                return None
+            reaches.append(self.network.band_reach(members.std(0), self.error).view(len(chunk), -1))
+        return self.rarity.band(x, treatment, doses, curves, torch.cat(reaches).cpu().double().numpy() * self.sd)
 
     @torch.no_grad()
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:

@@ -62,3 +62,40 @@ def test_the_truth_scores_zero_however_noisy_the_outcomes(metric):
 def test_an_ipm_does_not_apply_without_a_representation():
     with pytest.raises(dosebench.Skip):
         score("ipm_hsic", Off(lambda x, w, s: 0), DATA)
+
+
+class Banded(Off):
+    def predict_band(self, x, treatment, doses):
+        curves = self.predict(x, treatment, doses)
+        return curves - 0.75, curves + 0.75
+
+
+@pytest.mark.parametrize(
+    ("metric", "expected"), [("unit_coverage", 0.75), ("unit_band_width", 1.5), ("interval_score", 1.5 + 40 / 32)]
+)
+def test_closed_forms_of_a_units_band(metric, expected):
+    """The error is uniform on [-1, 1], so a quarter of the units lie outside, by an eighth on average."""
+    assert score(metric, Banded(lambda x, w, s: x), DATA) == pytest.approx(expected, rel=0.03)
+    with pytest.raises(dosebench.Skip, match="no band"):
+        score(metric, Off(lambda x, w, s: x), DATA)
+
+
+@pytest.mark.parametrize(
+    ("goal", "expected"),
+    [(dosebench.Goal(target=5), 1), (dosebench.Goal("lowest"), 0), (dosebench.Goal(dose_cost=2), 0)],
+)
+def test_decisions_are_judged_by_the_data_sets_goal(goal, expected):
+    """μ is the dose, from 0 to 10, and the estimate is 1 too high."""
+
+    class Line(Hill):
+        treatments, dose_range = 1, dosebench.DoseRange(0, 10)
+
+        def assign(self, x, rng):
+            return 0, rng.uniform(0, 10, len(x))
+
+        def response(self, x, treatment, dose):
+            return dose
+
+    Line.goal = goal
+    too_high = Off(lambda x, w, s: 9 * s + s**2 + 1)
+    assert score("sqrt_dpe", too_high, draw(Line(n=50), 0, 0)) == pytest.approx(expected, abs=0.08)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator, Observations, has_individual_curves
+from dosebench.api.estimator import Estimator, Observations, checked_band, has_individual_curves
 from dosebench.authoring.conformance.kit import FIRST, Check, Subject, check, close, require
 from dosebench.authoring.conformance.probe import probe
 from dosebench.benchmark.fit.curves import checked_population
@@ -65,7 +65,7 @@ def finite(subject: Subject) -> None:
 @check(
     "units are predicted alone",
     "Learn scales in `fit`, never from the rows given to `predict`. `predict_each` and `sweep`, if you override them, "
-    "must agree with `predict` and `head`.",
+    "must agree with `predict` and `head`. So must `predict_band`, whose low and high ends lie around the curves.",
 )
 def consistent(subject: Subject) -> None:
     estimator, x = fitted(subject)
@@ -74,6 +74,10 @@ def consistent(subject: Subject) -> None:
     require(close(whole[2:5, 1:3], part), "A prediction changes with the other units or doses in the call.")
     each = estimator.predict_each(x[:5].copy(), 0, DOSES.copy())
     require(close(whole.diagonal(), each), "Predictions at each unit's own dose disagree with the curves.")
+    if band := checked_band(estimator, x, 0, DOSES):
+        some = np.array(checked_band(estimator, x[2:5], 0, DOSES[1:3]))
+        require(close(np.array(band)[:, 2:5, 1:3], some), "A band changes with the other units or doses in the call.")
+        require(close(whole, np.clip(whole, *band)), "A unit's curve leaves its own band.")
 
 
 @check(

@@ -7,7 +7,8 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
-from dosebench.api.estimator import Estimator, PopulationCurve, has_individual_curves, predict_observed
+from dosebench.api.estimator import Estimator, PopulationCurve, checked_band, has_individual_curves, predict_observed
+from dosebench.api.goal import Goal
 from dosebench.api.predictions import BadPrediction, checked_prediction
 from dosebench.benchmark.data.replicate import Replicate, response
 from dosebench.benchmark.fit.stopwatch import Stopwatch
@@ -110,14 +111,34 @@ class FitCurves:
         if not self.individual:
             raise Skip(_ONLY_POPULATION)
         grid = np.array(doses, dtype=float)
-        return self._cache.get((treatment, grid.tobytes()), lambda: self._predict(treatment, grid))
+        return self._cache.get(
+            (treatment, grid.tobytes()), lambda: self._by_type(self._checked_curves, treatment, grid)
+        )
 
-    def _predict(self, treatment: int, doses: Floats) -> Floats:
+    def band(self, treatment: int, doses: Floats) -> tuple[Floats, Floats]:
+        grid = np.array(doses, dtype=float)
+        low, high = self._cache.get(
+            ("band", treatment, grid.tobytes()), lambda: self._by_type(self._checked_band, treatment, grid)
+        )
+        return low, high
+
+    def merit(self, curves: Floats, doses: Floats) -> Floats:
+        data = self._truth.replicate
+        goal = getattr(data.generator, "goal", None)  # anything else under that name is the generator's own business
+        return (goal if isinstance(goal, Goal) else Goal()).merit(curves, data.dose_range.from_unit(np.asarray(doses)))
+
+    def _by_type(self, ask: Callable[[Floats, int, Floats], Floats], treatment: int, doses: Floats) -> Floats:
+        """The last two axes are units and doses."""
         types = self._truth.treatment if self._truth.known else np.full(len(self.x), treatment)
-        values = np.empty((len(self.x), len(doses)))
-        for w in np.unique(types).tolist():
-            values[types == w] = self._checked_curves(self.x[types == w], w, doses)
-        return values
+        parts = [ask(self.x[types == w], w, doses) for w in np.unique(types).tolist()]
+        return np.concatenate(parts, axis=-2)[..., np.argsort(np.argsort(types, kind="stable")), :]
+
+    def _checked_band(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        with self._stopwatch.running():
+            band = checked_band(self._estimator, x, treatment, doses)
+        if band is None:
+            raise Skip("the model gives no band for a unit's curve")
+        return np.array(band)
 
     def _checked_curves(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         with self._stopwatch.running():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
+from dosebench.api.goal import Goal
 from dosebench.errors import InputError
 from dosebench.inference.cases import Mask
 from dosebench.tables.coders import labels
@@ -95,3 +96,15 @@ def groups(reader: Reader, name: str, types: Integers, observed: Mask) -> dict[s
     if not names[0]:
         reader.sheet.notes.append(f"Rows without '{name}', which are in no group: {(numbers == 0).sum():,}.")
     return found
+
+
+def check_target(goal: Goal, y: Floats, name: str) -> None:
+    if goal.target is None:
+        return
+    if not y.min() <= goal.target <= y.max():
+        raise InputError(
+            f"No dose reaches the target of {goal.target:g}, because {name} only runs from {y.min():.3g} to "
+            f"{y.max():.3g}. Give a target in the outcome's units, or ask for the highest or the lowest outcome."
+        )
+    if len(np.unique(y)) <= 2:
+        raise InputError(f"A target is an outcome for a unit to come near to, and {name} has only two values.")

@@ -63,11 +63,6 @@ class Design(Sample):
     def unit_grids(self) -> list[Floats]:
         return [scale.to_unit(grid) for scale, grid in zip(self.scales, self.grids, strict=True)]
 
-    def merit(self, treatment: int, curves: Floats) -> Floats:
-        """Curves on the type's grid, turned so that the best dose is the highest and no other could be."""
-        sign = 1 if self.request.best == "highest" else -1
-        return np.where(np.isin(self.grids[treatment], self.scales[treatment].choices), sign * curves, -np.inf)
-
     def other_units(self, reader: Reader) -> Units:
         return _units(reader, self.adjustment.transform(reader, reader.sheet.notes), self.adjustment, self.gaps)
 

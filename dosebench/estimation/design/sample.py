@@ -81,6 +81,7 @@ def usable_rows(whole: Reader, request: Request, roles: Roles, sides: Floats) ->
     names, types = columns.treatments(reader, roles.treatment, observed) if roles.treatment else one_type
     by_type = [doses[observed & (types == w)] for w in range(len(names))]
     _check_variation(roles, by_type, y[observed])
+    columns.check_target(request.goal, y[observed], f"'{roles.outcome}'")
     scales = list(map(DoseScale, by_type))
     scaled = np.choose(types, [scale.to_unit(doses) for scale in scales])
     cluster = columns.clusters(reader, roles.cluster, observed) if roles.cluster else np.arange(len(y))

@@ -1,12 +1,13 @@
-"""curve.csv, overlap.csv and units.csv."""
+"""curve.csv, overlap.csv, policy.csv and units.csv."""
 
 import numpy as np
 import pandas as pd
 
-from dosebench.api.component import Floats
 from dosebench.estimation.design.design import Design, Units
 from dosebench.estimation.diagnose.findings import Findings
-from dosebench.estimation.diagnose.overlap import MIN_NEARBY, count_nearby
+from dosebench.estimation.dosing.policy import Policy
+from dosebench.estimation.dosing.rules import Rules
+from dosebench.estimation.dosing.segments import in_words
 from dosebench.estimation.fit import Fitted
 from dosebench.estimation.infer import Arm, Slope
 from dosebench.tables.sheet import key, tidy
@@ -43,38 +44,36 @@ def _arm_frame(design: Design, arm: Arm) -> pd.DataFrame:
     return pd.DataFrame({"treatment": design.names[arm.treatment], "dose": arm.doses, **arm.band._asdict(), **group})
 
 
-def units_frame(findings: Findings, fitted: Fitted, units: Units) -> pd.DataFrame:
+def policy_frame(policy: Policy) -> pd.DataFrame:
+    lines = [(rule, other, policy.values[rule], *gain) for (rule, other), gain in policy.gains.items()]
+    return pd.DataFrame(lines, columns=["rule", "against", "value", "gain", "gain_low", "gain_high"])
+
+
+def segments_frame(design: Design, rules: Rules) -> pd.DataFrame:
+    lines = [
+        (in_words(segment), share, design.names[w], design.grids[w][places[w]])
+        for segment, share, places, w in zip(rules.segments, rules.shares, *rules.of_segments, strict=True)
+    ]
+    return pd.DataFrame(lines, columns=["segment", "share", "treatment", "dose"])
+
+
+def units_frame(design: Design, policy: Policy, fitted: Fitted, units: Units) -> pd.DataFrame:
     """A line per unit and treatment type. With several types, each has the columns of its own doses only."""
-    design = findings.design
-    everyone = np.arange(len(units.x))
-    curves = [_corrected(findings, fitted, units, w) for w in range(len(design.names))]
-    winner = np.argmax([design.merit(w, values).max(1) for w, values in enumerate(curves)], axis=0)
+    advice, everyone, bounds = policy.advice, np.arange(len(units.x)), design.cases.bounds
+    choice = advice.choices[policy.recommended]
     names = {dose: f"at_{tidy(dose)}" for dose in np.unique(np.concatenate(design.grids)).tolist()}
     frames = []
-    for w, (doses, values) in enumerate(zip(design.grids, curves, strict=True)):
-        best = design.merit(w, values).argmax(1)
-        model, grid = fitted.assignment.dose_models[w], design.unit_grids[w]
-        nearby = count_nearby(model.doses, grid)
-        plausible = model.plausible(grid, None if units is design.own else units.x)
-        own = {"treatment": design.names[w], "best_dose": doses[best], "best_outcome": values[everyone, best]}
-        own["supported"] = plausible[everyone, best] & (nearby[best] >= MIN_NEARBY)
-        if len(curves) > 1:
-            own["best_treatment"] = np.array(design.names, dtype=object)[winner]
+    for w, (doses, values) in enumerate(zip(design.grids, advice.curves, strict=True)):
+        best = everyone, choice.places[:, w]
+        own = {"treatment": design.names[w], "best_dose": doses[best[1]], "best_outcome": values[best]}
+        own["supported"] = advice.supported[w][best]
+        if len(advice.curves) > 1:
+            own["best_treatment"] = np.array(design.names, dtype=object)[choice.treatment]
+        reach = fitted.model.reaches[w][:, *best] if fitted.model.reaches else np.full((2, len(everyone)), np.nan)
+        own["best_low"], own["best_high"] = np.clip(values[best] + reach, bounds.low, bounds.high)
         taken = {"row", *own, *names.values()}
         identifiers = {f"input_{name}" if key(name) in taken else name: ids for name, ids in units.identifiers.items()}
         lead = pd.DataFrame({"row": units.rows, **identifiers, **own})
         frames.append(pd.concat([lead, pd.DataFrame(values, columns=[names[dose] for dose in doses.tolist()])], axis=1))
     frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
     return frame[[*lead.columns, *names.values()]]
-
-
-def _corrected(findings: Findings, fitted: Fitted, units: Units, treatment: int) -> Floats:
-    """The outcome model's curves, moved as the population's was. The table's own units then average to its curve."""
-    cases, overall = findings.design.cases, findings.inferred.overall[treatment]
-    curves = np.array((fitted.model.units or fitted.model.curves)[treatment])
-    if units is not findings.design.own:
-        return cases.with_average(curves, overall.uncorrected, overall.band.mean)
-    for arm in [overall, *(arm for arm in findings.inferred.by_group if arm.treatment == treatment)]:
-        average = np.average(curves[arm.population], axis=0, weights=cases.weight[arm.population])
-        curves[arm.population] = cases.with_average(curves[arm.population], average, arm.band.mean)
-    return curves

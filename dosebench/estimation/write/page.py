@@ -8,8 +8,9 @@ import pandas as pd
 from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.findings import Findings
 from dosebench.estimation.diagnose.overlap import MIN_NEARBY, MIN_SHARE
+from dosebench.estimation.write.advice import AdviceWords
 from dosebench.estimation.write.plots import PHONE_SIZE, balance_plot, curve_plot, curves_figure
-from dosebench.estimation.write.words import ASSUMPTION, Words, number
+from dosebench.estimation.write.words import ASSUMPTION, number
 from dosebench.inference.cases import FOLDS
 from dosebench.reports.figures import Plot, style
 from dosebench.reports.html import render_page
@@ -20,8 +21,8 @@ from dosebench.version import __version__
 COMPARED_COVARIATES = 10
 
 
-def page(findings: Findings, units: pd.DataFrame) -> str:
-    words, design = Words(findings), findings.design
+def page(advice: AdviceWords, units: pd.DataFrame) -> str:
+    words, findings, design = advice.words, advice.words.findings, advice.words.design
     balanced = zip(findings.inferred.overall, findings.balances, strict=True)
     with style():
         curves = [
@@ -38,6 +39,7 @@ def page(findings: Findings, units: pd.DataFrame) -> str:
         "estimate.html",
         design=design,
         words=words,
+        advice=advice,
         source=file_name(design.source),
         warnings=[*_shared(design.gaps.warnings, design), *words.poor_overlap()],
         notes=_shared(design.notes, design),
@@ -53,11 +55,19 @@ def page(findings: Findings, units: pd.DataFrame) -> str:
     )
 
 
-def notebook_view(findings: Findings) -> str:
+def notebook_view(advice: AdviceWords) -> str:
     """A fragment of HTML, without a style sheet or scripts."""
-    words, warnings = Words(findings), _shared(findings.design.gaps.warnings, findings.design)
+    words, design = advice.words, advice.words.design
+    warnings = _shared(design.gaps.warnings, design)
     cautions = [f"Warning: {warning}" for warning in (*warnings, *words.poor_overlap())]
-    remarks = [words.meaning_of_best(), *findings.design.precautions, *cautions, words.method(), ASSUMPTION]
+    remarks = [
+        *advice.recommendation(),
+        advice.meaning_of_goal(),
+        *design.precautions,
+        *cautions,
+        words.method(),
+        ASSUMPTION,
+    ]
     plot = Plot("curve", "", "The curve, over the observed doses.", curves_figure(words))
     return render_page("notebook.html", finding=words.finding(), remarks=remarks, plot=plot)
 
@@ -99,6 +109,8 @@ def _methods(findings: Findings) -> str:
         "inverse-probability weights from a location and scale model of the dose's normal scores.",
         "Intervals are at 95% for one dose at a time, and come from the rows' influences. The test of no effect "
         "regresses what the outcome model leaves on polynomials of the dose and of the expected dose (Robinson 1988).",
+        "Rules for choosing doses were learnt without each fold, and valued on it by a doubly robust score with a "
+        "Gaussian kernel, after Kallus and Zhou (2018).",
     ]
     extras = {
         f"Folds and standard errors were clustered by {design.clustered_by}.": design.clustered_by,

@@ -55,11 +55,6 @@ class Words:
         curves = [[self.verdict(arm, overlap), *self.sizes(arm)] for arm, overlap in self.findings.arms]
         return [*map(" ".join, curves), *self.groups_differ()]
 
-    def meaning_of_best(self) -> str:
-        taken, other = ("higher", "lower") if self.design.request.best == "highest" else ("lower", "higher")
-        flag = "--best lowest" if other == "lower" else "--best highest"
-        return f"For best doses, {taken} was taken as better. If {other} {self.roles.outcome} is better, give {flag}."
-
     def method(self) -> str:
         adjusted = count(len(self.design.adjustment.names), "covariate")
         models = [name for name, share in sorted(self.findings.shares.items(), key=lambda pair: -pair[1]) if share]
@@ -131,12 +126,15 @@ class Words:
                 f"It still allows a difference of up to {self.outcome(arm.largest_effect)} between two doses of the "
                 "middle 90%."
             )
-        best = self.design.request.best
-        place = self.design.merit(arm.treatment, arm.band.mean).argmax()
+        goal, effect = self.design.request.goal, f"The dose has an effect{self.of(arm)} ({p_value(arm.p_flat)})."
+        if goal.target is not None or goal.dose_cost:
+            return effect
+        choices = np.isin(arm.doses, self.design.scales[arm.treatment].choices)
+        place = np.where(choices, goal.merit(arm.band.mean, arm.doses), -np.inf).argmax()
         where = f"{self.roles.dose} = {self.dose(arm, arm.doses[place])}"
         if overlap.thin[place]:
             where += ", where overlap is thin"
-        return f"The dose has an effect{self.of(arm)} ({p_value(arm.p_flat)}). The adjusted curve is {best} at {where}."
+        return f"{effect} The adjusted curve is {goal.best or 'highest'} at {where}."
 
     def sizes(self, arm: Arm) -> list[str]:
         """Where an effect is announced, the interval of one of these leaves out 0."""
@@ -199,14 +197,3 @@ class Words:
     def thin_overlap(self) -> list[str]:
         lines = [line for arm, overlap in self.findings.arms for line in self.thin_spans(arm, overlap)]
         return lines or ["Doses overlap enough over the whole range."]
-
-    def summary(self, warnings: bool) -> list[Table | str]:
-        cautions = [f"Warning: {warning}" for warning in self.design.gaps.warnings if warnings]
-        tables = [
-            table
-            for arm, overlap in self.findings.arms
-            for table in (self.curve_table(arm, overlap), *self.part_table(overlap))
-        ]
-        opening = [*self.finding(), self.meaning_of_best(), *self.design.precautions, *cautions, *self.poor_overlap()]
-        method = [self.method(), *self.adjusted_for(), self.accuracy()]
-        return [*opening, *tables, *method, *self.thin_overlap(), ASSUMPTION]

@@ -3,7 +3,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dosebench import DoseRange, Floats, Integers, option
+from dosebench import DoseRange, Floats, Goal, Integers, option
 from dosebench_builtin.datasets.confounding import Confounded
 
 
@@ -51,6 +51,7 @@ class Warfarin(Confounded):
     origin = "mechanistic"
     citation = "Hamberg et al. (2010); International Warfarin Pharmacogenetics Consortium (2009)"
     dose_range = DoseRange(7, 70)
+    goal = Goal(target=2.5)
     columns = ("age", "weight", "height", "male", "amiodarone", "cyp2c9_2", "cyp2c9_3", "vkorc1_a", "asian", "black")
 
     class Options(Confounded.Options):

@@ -1,4 +1,4 @@
-"""What is lost by acting on the estimate. Higher outcomes are better, and doses come from the uniform grid."""
+"""What is lost by acting on the estimate. The data set's goal says what is better, among the uniform doses."""
 
 import numpy as np
 
@@ -7,9 +7,11 @@ from dosebench import Curves, Floats, Metric
 SCHWAB = "Schwab, Linhardt, Bauer, Buhmann and Karlen (2020)"
 
 
-def _both(curves: Curves) -> tuple[list[Floats], list[Floats]]:
+def _merits(curves: Curves) -> tuple[list[Floats], list[Floats]]:
+    """True and estimated, by treatment type."""
     types, doses = range(curves.treatments), curves.uniform_doses
-    return [curves.true(w, doses) for w in types], [curves.predicted(w, doses) for w in types]
+    true, predicted = ([curves.merit(ask(w, doses), doses) for w in types] for ask in (curves.true, curves.predicted))
+    return true, predicted
 
 
 def _root_mean_squared_regret(true: Floats, predicted: Floats) -> float:
@@ -21,14 +23,14 @@ def _root_mean_squared_regret(true: Floats, predicted: Floats) -> float:
 class DosePolicyError(Metric):
     """Dose policy error: the outcome lost by giving the dose that looks best, per treatment type.
 
-    √ mean (best μ - μ at the predicted best dose)².
+    √ mean (the best merit - the true merit of the dose that looks best)².
     """
 
     name = "sqrt_dpe"
     citation = SCHWAB
 
     def score(self, curves: Curves) -> float:
-        return _root_mean_squared_regret(*map(np.vstack, _both(curves)))
+        return _root_mean_squared_regret(*map(np.vstack, _merits(curves)))
 
 
 class PolicyError(Metric):
@@ -38,4 +40,4 @@ class PolicyError(Metric):
     citation = SCHWAB
 
     def score(self, curves: Curves) -> float:
-        return _root_mean_squared_regret(*map(np.hstack, _both(curves)))
+        return _root_mean_squared_regret(*map(np.hstack, _merits(curves)))

@@ -8,7 +8,10 @@ import numpy as np
 import pydantic
 
 import dosebench
-from dosebench import Floats, Observations, RegressorEstimator, option
+from dosebench import DoseRarity, Floats, Observations, RegressorEstimator, option
+
+# One short chain varies too little, so a 95% band needs this many sds of its draws. Set on the tuning stream.
+BAND_SDS = 4.2
 
 
 class BART(RegressorEstimator):
@@ -34,17 +37,27 @@ class BART(RegressorEstimator):
                 raise ImportError("it needs stochtree. Install it with: pip install 'dosebench[bart]'")
             return self
 
+    rarity: DoseRarity | None = None
+
     def regressor(self) -> "Posterior":
         self.posterior = Posterior(self.options, self.seed)
         return self.posterior
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        super().fit(train.joined(validation), validation)
+        super().fit(rows := train.joined(validation), validation)
+        self.rarity = DoseRarity(rows, self.seed)
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        return self._moments(x, treatment, doses)[0]
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        mean, sd = self._moments(x, treatment, doses)
+        return self.rarity.band(x, treatment, doses, mean, BAND_SDS * sd) if self.rarity else None
+
+    def _moments(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats]:
         dosebench.check_doses(doses)
         without_dose = self.features(x, treatment, np.zeros(len(x)))[:, :-1]
-        return self.posterior.curves(without_dose, doses)
+        return self.posterior.moments(without_dose, doses)
 
 
 class Posterior:
@@ -86,14 +99,16 @@ class Posterior:
         trees = range(self.options.trees)
         return [[saved[f"forest_{draw}"][f"tree_{tree}"] for tree in trees] for draw in range(saved["num_samples"])]
 
-    def curves(self, x: Floats, doses: Floats) -> Floats:
-        """(units, doses): what `predict` gives for every pair, but without walking the trees once for each pair."""
-        total = np.zeros((len(x), len(doses)))
+    def moments(self, x: Floats, doses: Floats) -> tuple[Floats, Floats]:
+        """The mean and the sd over the draws, each (units, doses), without walking the trees once for each pair."""
+        total, squares = np.zeros((2, len(x), len(doses)))
         for forest in self.forests:
             found = (leaf for tree in forest for leaf in leaves(tree, x, doses))
             of_units, of_doses = map(np.array, zip(*found, strict=True))  # (leaves, units), (leaves, doses)
-            total += of_units.T @ of_doses
-        return np.asarray(self.model.y_bar + self.model.y_std * total / len(self.forests))
+            total += (draw := of_units.T @ of_doses)
+            squares += draw**2
+        variance = np.maximum(squares / len(self.forests) - (total / len(self.forests)) ** 2, 0)
+        return self.model.y_bar + self.model.y_std * total / len(self.forests), self.model.y_std * np.sqrt(variance)
 
 
 def leaves(tree: dict[str, Any], x: Floats, doses: Floats) -> Iterator[tuple[Floats, Floats]]:

@@ -17,6 +17,8 @@ WARM_UP_STEPS = 100
 RARE_COLUMNS = 25
 # No z-score gets past this.
 FURTHEST = 4
+# A 95% band joins these multiples of the members' spread and of the held-out error. Set on the tuning stream.
+BAND_SPREADS, BAND_ERRORS = 7.0, 0.8
 
 
 def waves(unit: Tensor, count: int) -> Tensor:
@@ -119,6 +121,10 @@ class CurveNet(Network):
         amounts, terms = torch.baddbmm(straight, self.amounts, hidden), dose.T[1:]
         curves = (amounts[:, 1:] * (self.shapes[treatment] @ terms)).sum(1)
         return amounts[:, 0] + curves + (self.curve_bias[treatment] @ terms)[:, 0]
+
+    def band_reach(self, spread: Tensor, error: float) -> Tensor:
+        """Members that learn from the same rows share most of their error, so their spread shows little of it."""
+        return ((BAND_SPREADS * spread).square() + self.strength * (BAND_ERRORS * error) ** 2).sqrt()
 
     def penalise_weights(self, batch: Batch) -> Tensor:
         """As a lasso's, the penalty follows the noise."""

@@ -1,9 +1,22 @@
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 import dosebench
-from dosebench import Estimator, Floats, Observations, make_estimator, option, predict_observed, stacking_weights
+from dosebench import (
+    DoseRarity,
+    Estimator,
+    Floats,
+    Observations,
+    make_estimator,
+    option,
+    predict_observed,
+    stacking_weights,
+)
+
+if TYPE_CHECKING:
+    from dosebench_builtin.models.gp import GaussianProcess
 
 NEGLIGIBLE = 1e-3
 # Held-out rows flatter the members that stop early on them, and cannot show how any does at doses that such units never
@@ -15,6 +28,8 @@ SHARPENING = 1.5
 MANY_ROWS = 10_000
 # There, the validation error of a network creeps down for ever. So it stops when it has been shown this many rows.
 ROWS_SHOWN = 3_000_000
+# A 95% band joins multiples of the members' spread and of the Gaussian process's band. Set on the tuning stream.
+BAND_SPREADS, BAND_OF_PROCESS = 3.0, 0.6
 
 
 def default_members(rows: int) -> list[str]:
@@ -46,6 +61,9 @@ class Ensemble(Estimator):
         members: list[str] | None = option(None, "The methods to combine; by default six", min_length=1, max_length=50)
         folds: int = option(5, "Folds of the cross-validation", ge=2, le=20)
 
+    rarity: DoseRarity | None = None
+    """Only the default members have a band, because its scale was set for them."""
+
     def uses(self) -> Sequence[str]:
         return self.options.members or default_members(0)
 
@@ -67,6 +85,8 @@ class Ensemble(Estimator):
         held_out = residuals[fold <= k][:, list(fitted)]
         self.weights = np.zeros(len(methods))
         self.weights[list(fitted)] = cautious_weights(held_out) if by_default else stacking_weights(held_out)
+        if by_default:
+            self.process, self.rarity = cast("GaussianProcess", fitted[0][0]), DoseRarity(rows, self.seed)
         kept = [(self.weights[c], member) for c in fitted if self.weights[c] > NEGLIGIBLE for member in fitted[c]]
         total = sum(weight for weight, _ in kept)
         self.members = [(weight / total, member) for weight, member in kept]
@@ -76,6 +96,15 @@ class Ensemble(Estimator):
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return np.asarray(sum(weight * member.predict_each(x, treatment, dose) for weight, member in self.members))
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        if self.rarity is None:
+            return None
+        asked = x, treatment, doses
+        mean = self.predict(*asked)
+        spread = np.sqrt(sum(weight * (member.predict(*asked) - mean) ** 2 for weight, member in self.members))
+        reach = np.hypot(BAND_SPREADS * spread, BAND_OF_PROCESS * self.process.band_reach(*asked))
+        return self.rarity.band(*asked, mean, reach)
 
 
 def cautious_weights(residuals: Floats) -> Floats:

@@ -3,10 +3,14 @@ import torch
 from torch import Tensor, nn
 
 import dosebench
-from dosebench import Estimator, Floats, Observations, check_doses, option
+from dosebench import DoseRarity, Estimator, Floats, Observations, check_doses, option, predict_observed
 from dosebench_builtin.models.kernel import KernelWithSlopes, ProductKernel
 
 CHUNK = 1024
+BAND_DOSES = np.linspace(0, 1, 9)
+# The posterior takes the learnt kernel as known. So a 95% band joins this many of its sds and, for so many rows, this
+# share of the held-out error. Both were set on the tuning stream.
+BAND_SDS, BAND_ERRORS, USUAL_ROWS = 2.8, 0.3, 600
 
 
 def likelihood_slope(covariance: Tensor, y: Tensor) -> Tensor:
@@ -45,6 +49,10 @@ class GaussianProcess(Estimator):
         exact_rows: int = option(3000, "Most rows for which the posterior is exact", ge=1, le=10_000)
         inducing: int = option(1000, "Rows that carry the posterior past exact_rows", ge=1, le=10_000)
 
+    rarity: DoseRarity | None = None
+    gram: Tensor | None = None
+    """Past `exact_rows`: the posterior precision of the inducing rows' features."""
+
     def fit(self, train: Observations, validation: Observations) -> None:
         check_doses(train.dose)
         self.centre, span = train.x.mean(0), np.ptp(train.x, axis=0)
@@ -63,6 +71,9 @@ class GaussianProcess(Estimator):
             self._learn_limits(x, t, y, generator)
         finally:
             torch.set_flush_denormal(False)
+        errors = predict_observed(self, validation.x, validation.treatment, validation.dose) - validation.y
+        self.least_reach = BAND_ERRORS * np.sqrt(np.mean(errors**2)) * (USUAL_ROWS / len(train)) ** 0.25
+        self.rarity = DoseRarity(train, self.seed)
 
     def _learn_kernel(self, x: Tensor, t: Tensor, y: Tensor, generator: torch.Generator) -> None:
         """Adam is written out, because importing `torch.optim` takes longer than a fit."""
@@ -87,9 +98,7 @@ class GaussianProcess(Estimator):
         exact = len(x) <= self.options.exact_rows
         rows = slice(None) if exact else torch.randperm(len(x), generator=generator)[: self.options.inducing]
         self.x, self.t = x[rows], t[rows]
-        own = self._against(self.x, self.t)
-        own.diagonal().add_(self.kernel.noise(t) if exact else 1e-8 * own.diagonal().mean())
-        root = torch.linalg.cholesky(own)
+        root, self.gram = self._root(exact), None
         if exact:
             self.alpha = torch.cholesky_solve(y[:, None], root)[:, 0]
             return
@@ -101,7 +110,13 @@ class GaussianProcess(Estimator):
             gram.addmm_(weighted, features.T)
             moments.addmv_(weighted, some_y)
         weights = torch.linalg.solve(gram, moments)
+        self.gram = gram
         self.alpha = torch.linalg.solve_triangular(root.T, weights[:, None], upper=True)[:, 0]
+
+    def _root(self, exact: bool) -> Tensor:
+        own = self._against(self.x, self.t)
+        own.diagonal().add_(self.kernel.noise(self.t) if exact else 1e-8 * own.diagonal().mean())
+        return torch.linalg.cholesky(own)
 
     def _learn_limits(self, x: Tensor, t: Tensor, y: Tensor, generator: torch.Generator) -> None:
         units = x[torch.randperm(len(x), generator=generator)[:CHUNK]]
@@ -128,6 +143,31 @@ class GaussianProcess(Estimator):
         t = self._described(treatment, dose)
         pairs = zip(self._scaled(x).split(CHUNK), t.split(CHUNK), strict=True)
         return self._as_outcomes(torch.cat([self._against(*pair) @ self.alpha for pair in pairs]), t)
+
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
+        asked = x, treatment, doses
+        return self.rarity.band(*asked, self.predict(*asked), self.band_reach(*asked)) if self.rarity else None
+
+    def band_reach(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        return np.hypot(BAND_SDS * self.posterior_sd(x, treatment, doses), self.least_reach)
+
+    def posterior_sd(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        """Units × doses. It changes slowly with the dose, and so is computed at a few and interpolated."""
+        t, root = self._described(treatment, BAND_DOSES), self._root(exact=self.gram is None)
+        explained = torch.eye(len(root), dtype=root.dtype)
+        if self.gram is not None:
+            explained -= torch.linalg.inv(self.gram)
+        of_doses, variances = self.kernel.over_treatments(t, self.t), []
+        for rows in self._scaled(x).split(CHUNK // 4):
+            covariances = (self.kernel.over_units(rows, self.x)[:, None] * of_doses).flatten(0, 1)
+            features = torch.linalg.solve_triangular(root, covariances.T, upper=False)
+            known = (features * (features if self.gram is None else explained @ features)).sum(0)
+            prior = (
+                self.kernel.over_units(rows, rows).diagonal()[:, None] * self.kernel.over_treatments(t, t).diagonal()
+            )
+            variances.append((prior - known.view_as(prior)).clamp(min=0))
+        between = np.array([np.interp(doses, BAND_DOSES, at_one) for at_one in np.eye(len(BAND_DOSES))])
+        return self.sd * torch.cat(variances).sqrt().numpy() @ between
 
     def _against(self, x: Tensor, t: Tensor) -> Tensor:
         return self.kernel.over_units(x, self.x) * self.kernel.over_treatments(t, self.t)

@@ -1,0 +1,106 @@
+"""What a rule is worth: the mean of f(x, d) + K(s - d) (y - f(x, s)) / E[K(S - d) | x], after Kallus and Zhou (2018).
+
+y is a row's merit and f its expected merit, d is the rule's dose, and K is a Gaussian kernel. The expectation of K
+comes from the model of the dose. It stands for h π(s | x), and also suits whole doses and the ends of the range.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from dosebench.api.component import Floats, Integers
+from dosebench.api.doses import nearest
+from dosebench.api.goal import Goal
+from dosebench.estimation.dosing.choice import Choice, Prospects
+from dosebench.inference.assignment import Assignment, cap
+from dosebench.inference.cases import Cases
+
+# Each fold's rule is learnt from the others' outcomes, so the scores are not independent. Set on development seeds.
+WIDENING = 1.2
+
+
+def expected_merit(goal: Goal, means: Floats, doses: Floats, noise: float) -> Floats:
+    """Noise takes an outcome away from a target even where its mean is there, so the distance is a folded normal's."""
+    if goal.target is None or not noise:
+        return goal.merit(means, doses)
+    z = np.abs(means - goal.target) / noise
+    distance = noise * (np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) + z * (1 - 2 * ndtr(-z)))
+    return goal.merit(goal.target + distance, doses)
+
+
+class Gain(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+class Scores(NamedTuple):
+    rows: Floats
+    """Their mean is the value of a rule that never saw the row."""
+    correction: float
+    """What the residuals added to the outcome model's value. As much bias again may be left."""
+    change: float
+    """What the model expects from acting on the rule of all rows, in place of the folds' rules."""
+
+
+@dataclass(frozen=True)
+class Scorer:
+    assignment: Assignment
+    held_out: Prospects
+    own: Floats
+    """Each row's expected merit at its own dose."""
+    merit: Floats
+    """What it had there, or NaN."""
+
+    @property
+    def cases(self) -> Cases:
+        return self.assignment.cases
+
+    def as_observed(self) -> Scores:
+        return Scores(self.own + self._residuals(), self.mean(self._residuals()), 0.0)
+
+    def under(self, choice: Choice, final: Choice, sample: Integers) -> Scores:
+        """`choice` is that of the folds' rules, and `final` that of the rule of all rows for a sample of them."""
+        weights = np.zeros(len(self.own))
+        for w in np.unique(choice.treatment).tolist():
+            weights += np.where(choice.treatment == w, self._weights(w, choice.places[:, w]), 0)
+        weights = np.minimum(weights, 4 * cap(len(weights)))
+        weights /= self.mean(weights) or 1.0
+        expected, correction = self.held_out.merit_of(choice), self.mean(weights * self._residuals())
+        changes = self.held_out.take(sample).merit_of(final) - expected[sample]
+        # The weights' mean is estimated too. The last term leaves the value alone, and gives each row its part in that.
+        rows = expected + weights * self._residuals() - (weights - 1) * correction
+        return Scores(rows, correction, float(np.average(changes, weights=self.cases.weight[sample])))
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.cases.weight))
+
+    def _residuals(self) -> Floats:
+        return np.nan_to_num(self.merit - self.own) / self.assignment.response
+
+    def _weights(self, treatment: int, chosen: np.ndarray) -> Floats:
+        model, rows, places = (
+            self.assignment.dose_models[treatment],
+            self.cases.rows,
+            self.held_out.menus[treatment].places,
+        )
+        bandwidth = max(0.8 * model.doses.std() * len(model.doses) ** -0.25, 1e-9)
+        kernel = np.exp(-0.5 * np.square((places[:, None] - places) / bandwidth))[chosen]
+        edges = np.r_[-np.inf, (places[1:] + places[:-1]) / 2, np.inf]
+        expected = (kernel * model.chances(edges[:-1], edges[1:])).sum(1)
+        return model.own * kernel[np.arange(len(rows)), nearest(places, rows.dose)] / np.maximum(expected, 1e-9)
+
+
+def gain_of(own: Scores, other: Scores, cases: Cases) -> Gain:
+    """With its 95% interval. Few rows may carry it, and then the degrees of freedom are few."""
+    shares, differences = cases.weight / cases.weight.sum(), own.rows - other.rows
+    value = float(shares @ differences)
+    variances = np.square(cases.by_cluster(np.arange(len(shares))) @ (shares * (differences - value)))
+    parts = variances / (variances.sum() or 1.0)
+    degrees_of_freedom = min(len(variances) - 1, 2 / (parts @ parts or 1.0))
+    chance = WIDENING * stdtrit(degrees_of_freedom, 0.975) * np.sqrt(variances.sum())
+    half = math.hypot(chance, own.correction - other.correction, 2 * (own.change - other.change))
+    return Gain(value, value - half, value + half)

@@ -1,0 +1,49 @@
+"""The 95% bands of the test units' curves, against the true curves. Doses count by how common they are, as in MISE."""
+
+import numpy as np
+
+from dosebench import Curves, Floats, Metric
+
+MISS = 0.05
+
+
+def bands_and_truth(curves: Curves) -> Floats:
+    """Low ends, high ends and true values, each treatments × units × doses."""
+    doses = curves.marginal_doses
+    return np.stack([[*curves.band(w, doses), curves.true(w, doses)] for w in range(curves.treatments)], axis=1)
+
+
+class UnitCoverage(Metric):
+    """The share of units and doses at which the model's 95% band holds the unit's true curve."""
+
+    name = "unit_coverage"
+    better = "higher"
+    ideal = 1 - MISS
+
+    def score(self, curves: Curves) -> float:
+        low, high, true = bands_and_truth(curves)
+        return float(np.mean((low <= true) & (true <= high)))
+
+
+class UnitBandWidth(Metric):
+    """The mean distance from the low end of a unit's band to its high end. Read it beside unit_coverage."""
+
+    name = "unit_band_width"
+
+    def score(self, curves: Curves) -> float:
+        low, high, _ = bands_and_truth(curves)
+        return float(np.mean(high - low))
+
+
+class IntervalScore(Metric):
+    """The width of a unit's band, plus 40 times the distance by which the truth lies outside it.
+
+    Neither a wider band nor a narrower one can do better than the honest one.
+    """
+
+    name = "interval_score"
+    citation = "Gneiting and Raftery (2007)"
+
+    def score(self, curves: Curves) -> float:
+        low, high, true = bands_and_truth(curves)
+        return float(np.mean(high - low + 2 / MISS * np.abs(true - np.clip(true, low, high))))
