@@ -23,7 +23,7 @@ class CurvesFromFile(FitCurves):
         curves, (doses, values) = self._curve_of_each_row(), self._cells()
         self._values = self._arranged(np.broadcast_to(curves[:, None], values.shape), doses, values)
 
-    def _predict(self, treatment: int, doses: Floats) -> Floats:
+    def predicted(self, treatment: int, doses: Floats) -> Floats:
         columns = nearest(self._task.doses, doses)
         if np.abs(self._task.doses[columns] - doses).max() > SAME_DOSE:
             raise Skip("it needs predictions at doses that were not exported")
