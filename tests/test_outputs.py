@@ -94,7 +94,12 @@ def test_estimate_keeps_the_users_files_and_none_of_its_own_earlier_ones():
     Path("out/overlap.csv").unlink()
     replace(found, overlap=found.curve.iloc[:, :5].assign(units=9)).save("out")
     found.save("out")
-    assert sorted(path.name for path in Path("out").iterdir()) == ["curve.csv", "report.html", "units.csv"]
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        "curve.csv",
+        "policy.csv",
+        "report.html",
+        "units.csv",
+    ]
     pd.read_csv("out/units.csv").assign(remark="mine").to_csv("out/units.csv", index=False)
     before = contents()
     with pytest.raises(InputError, match=r"units\.csv is not as dosebench writes it"):

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dosebench.cli import ci, compare, estimate, export, history, listing, plugin, report, run, score, tune, verify
-from dosebench.cli.commands import Grouped, Strict
+from dosebench.cli.commands import Grouped
 from dosebench.cli.output import Interrupted, Notes, say
 from dosebench.errors import FitFailed, InputError, OpenQuestions, describe
 from dosebench.streams import tolerate_closed_streams
@@ -21,15 +21,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("run", cls=Grouped)(run.command)
-app.command("list", cls=Strict)(listing.command)
+app.command("list")(listing.command)
 app.command("report", cls=Grouped)(report.command)
 app.command("tune", cls=Grouped)(tune.command)
 app.command("estimate", cls=Grouped)(estimate.command)
-app.command("compare", cls=Strict)(compare.command)
-app.command("verify", cls=Strict)(verify.command)
-app.command("history", cls=Strict)(history.command)
-app.command("export", cls=Strict)(export.command)
-app.command("score", cls=Strict)(score.command)
+app.command("compare")(compare.command)
+app.command("verify")(verify.command)
+app.command("history")(history.command)
+app.command("export")(export.command)
+app.command("score")(score.command)
 app.add_typer(plugin.app, name="plugin")
 app.add_typer(ci.app, name="ci")
 

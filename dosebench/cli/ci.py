@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from dosebench.cli import flags
-from dosebench.cli.commands import Strict
 from dosebench.cli.output import emit, working
 from dosebench.reports.table import printable
 from dosebench.workers.settings import Execution
@@ -13,7 +12,7 @@ from dosebench.workers.settings import Execution
 app = typer.Typer(help="Set up a CI that fails when a method gets worse.", rich_markup_mode=None)
 
 
-@app.command(cls=Strict)
+@app.command()
 @flags.executing("jobs")
 def init(
     *,

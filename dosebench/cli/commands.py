@@ -41,21 +41,16 @@ HEADINGS = {
 }
 
 
-class Strict(TyperCommand):
-    """Typer would keep only the last value of a flag that takes one."""
+class Grouped(TyperCommand):
+    """Typer groups flags only with rich's markup on, which would swallow the brackets in our examples."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A later flag overrides an earlier one. But a column that lost its role so would pass for a covariate."""
         *_, given = self.make_parser(ctx).parse_args(list(args))
-        for flag in (own for own in given if own.param_type_name == "option" and given.count(own) > 1):
-            if not (flag.multiple or getattr(flag, "is_flag", False) or ctx.resilient_parsing):
-                raise InputError(
-                    f"{flag.opts[0]} takes one value, but is given {given.count(flag)} times. Give it once."
-                )
+        for flag in (own for own in given if own.metavar == "COLUMN" and given.count(own) > 1):
+            if not ctx.resilient_parsing:
+                raise InputError(f"{flag.opts[0]} takes one column, but is given {given.count(flag)} times.")
         return super().parse_args(ctx, args)
-
-
-class Grouped(Strict):
-    """Typer groups flags only with rich's markup on, which would swallow the brackets in our examples."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups = HEADINGS[self.name or ""]

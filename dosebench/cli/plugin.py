@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from dosebench.cli import flags
-from dosebench.cli.commands import Strict
 from dosebench.cli.output import emit, shell_words, working
 from dosebench.reports.table import printable
 
@@ -14,7 +13,7 @@ app = typer.Typer(help="Start a plugin package, or check a plugin.", rich_markup
 _KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
 
 
-@app.command(cls=Strict)
+@app.command()
 def new(
     directory: Annotated[str, typer.Argument(help="Where to write it. The plugin is named after it.")],
     kind: Annotated[
@@ -40,7 +39,7 @@ def new(
     emit("".join(f"Wrote {path}\n" for path in made.files) + "\nNext:\n" + "".join(f"  {step}\n" for step in steps))
 
 
-@app.command(cls=Strict)
+@app.command()
 def check(
     name: Annotated[
         str,

@@ -1,4 +1,5 @@
 import json
+import contextlib
 import os
 import pty
 import re
@@ -62,9 +63,11 @@ def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain)
     command = [*COMMAND, "run", "--models", "gps", "--datasets", SMALL, "--jobs", "1"]
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=variables):
         shown = b""
-        while b"Holm" not in shown and b"rror" not in shown:
-            shown += os.read(ours, 4096)
-    os.close(ours), os.close(theirs)
+        os.close(theirs)
+        with contextlib.suppress(OSError):  # which is how Linux says that the other end has closed
+            while part := os.read(ours, 4096):
+                shown += part
+    os.close(ours)
     assert b"gps" in shown and (b"\x1b[" in shown, b"left" in shown) == (not plain, not plain)
 
 

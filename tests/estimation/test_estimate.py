@@ -107,6 +107,7 @@ def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cl
         ({}, ["--dose", "mgg"], ["Did you mean 'mg'"]),
         ({}, ["--dose", "response"], ["different columns"]),
         ({}, ["--dose", "town"], ["row 2", "not a number"]),
+        ({}, ["--dose", "mg", "--dose", "marker"], ["--dose takes one column"]),
         ({}, ["--treatment", "income"], ["limit is 20"]),
         ({}, ["--covariates", "marker,mg"], ["both"]),
         ({}, ["--method", "gps+hsic"], ["takes no regularizer"]),
@@ -130,7 +131,7 @@ def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cl
 def test_refusals(cli, change, flags, words):
     patients(np.log, 60).assign(**change).to_csv("curve.csv", index=False)
     before = Path("curve.csv").read_bytes()
-    cli("estimate", "curve.csv", *FLAGS, *flags).refused(*words)
+    cli("estimate", "curve.csv", *FLAGS[2 * ("--dose" in flags) :], *flags).refused(*words)
     assert Path("curve.csv").read_bytes() == before
 
 
@@ -175,11 +176,12 @@ def test_the_dose_scale_is_monotone_and_invertible(seed, skew, unit):
     assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max()) and len(scale.grid) > 45
 
 
-def test_the_finding_comes_first_and_says_what_best_means(cli):
+def test_the_advice_and_the_finding_come_first_and_say_what_best_means(cli):
     patients(np.log, n=200).to_csv("t.csv", index=False)
     done = cli("estimate", "t.csv", *FLAGS, "--method", "linear", "--no-band", "--debug")
     text, page = " ".join(done.out.split()), Path("out/report.html").read_text()
-    assert text.startswith("The dose has an effect") and text.index("give --best lowest") < text.index("Mean ")
+    assert text.index("The dose to give") < text.index("give --best lowest") < text.index("The dose has an effect")
+    assert text.index("The dose has an effect") < text.index("Mean ")
     assert (
         page.index('<p class="finding">The dose has an effect') < page.index("The curve</h2>") and "--no-band" in page
     )

@@ -24,6 +24,10 @@ class _Distorted(Estimator):
         true = np.column_stack([self.generator.response(x, treatment, np.full(len(x), dose)) for dose in doses])
         return true + self.size * (1 + np.sin(x[:, :1] + 9 * doses + treatment) + 2 * doses)
 
+    def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats]:
+        curves = self.predict(x, treatment, doses)
+        return curves - 0.1 * self.size - 1e-9, curves + 0.1 * self.size + 1e-9
+
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve:
         mean = self.predict(self.x, treatment, doses).mean(0)
         return PopulationCurve(mean, mean - 0.1 * self.size - 1e-9, mean + 0.1 * self.size + 1e-9)
