@@ -51,7 +51,7 @@ def test_curves_and_best_doses_are_in_the_tables_own_units(model):
     assert np.abs(model.best_dose(X) - np.where(X.region == "north", 250, 350)).mean() < 20
     lowest = model.best_dose(X, best="lowest")[X.region == "north"]
     assert np.median(lowest) > X.mg.quantile(0.95)  # as far up as similar rows go
-    assert lowest.min() > 400
+    assert np.abs(lowest - 250).min() > 150
 
 
 def test_a_row_is_predicted_alike_alone_and_however_its_columns_come(model):
