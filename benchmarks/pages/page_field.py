@@ -100,11 +100,23 @@ def balancing(regularizer: str, network: str, datasets: Sequence[str]) -> Change
     return overall(f"{network}+{regularizer}", network, datasets, "balance" if network == "curvenet" else "field")
 
 
+def tuned_balancing(regularizer: str, datasets: Sequence[str]) -> Change:
+    method = f"curvenet+{regularizer}"
+    return averaged(change("balance-tuned", dataset, method, "curvenet", within="balance") for dataset in datasets)
+
+
 def balancing_table() -> str:
-    cases = [("vcnet", CONFOUNDED), ("curvenet", CONFOUNDED), ("curvenet", PAPERS)]
-    rows = [[name, *(changed(balancing(name, *case)) for case in cases)] for name in REGULARIZERS]
-    header = ["change of the error", "vcnet, confounded", "curvenet, confounded", "curvenet, the paper's data"]
-    return markdown(Table("", header, rows, "lrrr"))
+    cases = [("vcnet", "confounded", CONFOUNDED), ("curvenet", "confounded", CONFOUNDED)]
+    cases += [("curvenet", "the paper's", PAPERS)]
+    rows = [
+        [network, kind, "default", *(changed(balancing(name, network, datasets)) for name in REGULARIZERS)]
+        for network, kind, datasets in cases
+    ]
+    rows += [
+        [network, kind, "tuned", *(changed(tuned_balancing(name, datasets)) for name in REGULARIZERS)]
+        for network, kind, datasets in cases[1:]
+    ]
+    return markdown(Table("", ["network", "data", "weight", *REGULARIZERS], rows, "lllrrrr"))
 
 
 def log_errors(dataset: str) -> np.ndarray:
@@ -155,6 +167,7 @@ HELPERS = (
     sides,
     since_2020,
     single_methods,
+    tuned_balancing,
     usual_rank_correlation,
     where,
     worded,
