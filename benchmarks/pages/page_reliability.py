@@ -5,7 +5,7 @@ from statistics import fmean, geometric_mean
 from typing import NamedTuple
 
 from contrasts import column, grouped, load, markdown
-from dosebench.reports.table import Table, percent
+from dosebench.reports.table import Cell, Table, percent
 
 SUITES = "band band-rivals"
 METHODS = ("dr", "kernel-dr", "dml")
@@ -51,4 +51,24 @@ def bands_overall() -> str:
     return markdown(Table("", header, rows, "lrrrr"))
 
 
-HELPERS = (bands, bands_overall)
+def unit_score(dataset: str, method: str, metric: str) -> float:
+    return fmean(column("unit-bands", dataset, method, metric).values())
+
+
+def unit_coverage(method: str) -> str:
+    return f"{fmean(unit_score(dataset, method, 'unit_coverage') for dataset in grouped('unit-bands')):.0%}"
+
+
+def unit_bands() -> str:
+    methods, rows, ratios = load("unit-bands").methods, [], []
+    for dataset in grouped("unit-bands"):
+        scores = [unit_score(dataset, method, "interval_score") for method in methods]
+        ratios.append([score / min(scores) for score in scores])
+        held = (f"{unit_score(dataset, method, 'unit_coverage'):.0%}" for method in methods)
+        rows.append([dataset, *(Cell(text, strong=ratio == 1) for text, ratio in zip(held, ratios[-1], strict=True))])
+    rows.append(["mean coverage", *map(unit_coverage, methods)])
+    rows.append(["interval score, to best", *(f"{geometric_mean(own):.2f}" for own in zip(*ratios, strict=True))])
+    return markdown(Table("", ["data set", *methods], rows, "l" + "r" * len(methods)))
+
+
+HELPERS = (bands, bands_overall, unit_bands, unit_coverage)
