@@ -30,6 +30,8 @@ from .api.regressor import RegressorEstimator as RegressorEstimator
 from .api.regressor import from_sklearn as from_sklearn
 from .api.regularizer import Regularizer as Regularizer
 from .api.seeding import seeded_torch as seeded_torch
+from .api.trial import TrialDataset as TrialDataset
+from .api.trial import TrialRows as TrialRows
 from .authoring.check import check_plugin as check_plugin
 from .authoring.scaffold import new_plugin as new_plugin
 from .benchmark.catalog import catalog as catalog

@@ -171,6 +171,11 @@ class Site:
         return execute(*COMMAND, *arguments, env={"PYTHONPATH": str(self.directory), **env})
 
 
+class Zero(dosebench.Estimator):
+    def predict(self, x, treatment, doses):
+        return np.zeros((len(x), len(doses)))
+
+
 def u_correlation(first, second):
     """The bias-corrected distance correlation of Székely and Rizzo (2014), written out."""
 

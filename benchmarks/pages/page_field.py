@@ -27,9 +27,9 @@ from dosebench.results.statistics import Change
 
 PLAIN = ("linear", "boosting", "bart", "gp", "gp[rank=0]", "mlp")
 MIXTURES = ("ensemble", "dr")
-REAL = ("il2", "warfarin", "irrigation")
+REAL = ("il2", "warfarin", "irrigation", "insulin")
 # Those on which the `assignment` suite, or a run like it, finds a sixth of the error or more to be confounding.
-CONFOUNDED = ("ihdp3", "news-multi", *REAL)
+CONFOUNDED = ("ihdp3", "news-multi", "il2", "warfarin", "irrigation")
 PAPERS = ("synthetic", "ihdp", "news")
 REGULARIZERS = ("hsic", "wass", "ps", "tr")
 RESAMPLES = 1000

@@ -1,7 +1,7 @@
 description: The field's models and regularizers with default settings, on every data set that needs no file
 datasets: [
   # measured and mechanistic
-  il2, warfarin, irrigation,
+  il2, warfarin, irrigation, insulin,
   # invented
   synthetic, ihdp, 'ihdp[form=vcnet]', news, news-multi, ihdp3, colangelo, kennedy, dosefinding,
   'random[family=[smooth,shifted,rules,sparse]]', 'synthetic[n=10000]',
@@ -20,5 +20,6 @@ methods: [
   drnet+hsic, drnet+wass, transtee+adversary, acfr+adversary, cbrnet+clusters, crnet+contrastive,
 ]
 metrics: [sqrt_mise, sqrt_amse]
+extra_metrics: [sqrt_mise_uniform, sqrt_pehe, sqrt_dpe, sqrt_pe]
 replicates: 10
 seed: 0

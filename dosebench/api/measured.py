@@ -1,10 +1,10 @@
-"""The data set that is made from units which were each measured at every dose."""
+"""The data set that is made from units which were each measured at several doses."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, Literal
 
-from dosebench.api.component import Floats, option
+from dosebench.api.component import Floats, Integers, option
 from dosebench.api.dataset import Dataset, Origin
 
 
@@ -23,11 +23,15 @@ class MeasuredCurves:
     x: Floats
     """Units × covariates."""
     doses: Floats
-    """The doses that every unit was measured at, in any units and any order."""
+    """The doses that were measured, in any units and any order."""
     curves: Floats
-    """Units × doses: the outcomes. A unit that has a NaN is dropped."""
+    """Units × doses: the outcomes, with NaN where a unit was not measured. One with fewer than 3 is dropped."""
     columns: Sequence[str] = ()
     """The names of the covariates."""
+    groups: Integers | None = None
+    """Optional: each unit's group, such as its patient. A group is never split."""
+    log_chances: Floats | None = None
+    """Optional, units × doses: how doses are assigned at confounding=1. It must follow from the covariates alone."""
 
 
 class MeasuredDataset(Dataset):

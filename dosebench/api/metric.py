@@ -1,5 +1,6 @@
 """The Metric kind: a number from true and predicted curves."""
 
+from collections.abc import Callable
 from typing import ClassVar, Literal, Protocol
 
 from dosebench.api.component import Component, Floats, Integers
@@ -22,6 +23,9 @@ class Curves(Protocol):
     """The number of treatment types."""
     individual: bool
     """False for a model with only a population curve. Asking for its units' curves skips the metric."""
+    has_gaps: bool
+    """True if units were measured at different doses, as in a trial. Elsewhere their true curves are then NaN, and a
+    metric that comes out as NaN is skipped."""
     x: Floats
     """Test units × covariates."""
     treatment: Integers
@@ -44,6 +48,12 @@ class Curves(Protocol):
 
     def merit(self, curves: Floats, doses: Floats) -> Floats:
         """Units × doses: how well these curves meet the data set's goal, where higher is better."""
+
+    def value(self, preference: Callable[[int, Floats], Floats]) -> float:
+        """The mean true merit if each unit gets the type and dose for which `preference(treatment, doses)` is highest.
+
+        In a trial it is the mean over the test rows that got that dose, each weighted by 1 over its chance of it.
+        """
 
     def errors(self, doses: Floats) -> Floats:
         """Treatments × units × doses: the estimate minus μ."""

@@ -9,6 +9,7 @@ from dosebench.api.component import validate_options
 from dosebench.api.estimator import Estimator
 from dosebench.api.fixed import FixedDataset
 from dosebench.api.measured import MeasuredDataset
+from dosebench.api.trial import TrialDataset
 from dosebench.authoring.conformance import datasets, metrics, models
 from dosebench.authoring.conformance.declaration import declaration
 from dosebench.authoring.conformance.kit import Check, Finding, Subject, require
@@ -95,6 +96,8 @@ def _checks(cls: Any) -> tuple[Check, ...]:
         return datasets.FIXED_CHECKS
     if issubclass(cls, MeasuredDataset):
         return datasets.MEASURED_CHECKS
+    if issubclass(cls, TrialDataset):
+        return (datasets.loads_table,)
     if cls.kind in ("dataset", "metric"):
         return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
     if issubclass(cls, Estimator):

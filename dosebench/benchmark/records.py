@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dosebench.api.component import Component, summary
+from dosebench.api.trial import TrialDataset
 from dosebench.benchmark.fit.result import FailedTraining, FitResult, environment
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.errors import InputError
@@ -14,7 +15,7 @@ from dosebench.outputs import check_writable
 from dosebench.registry.parts import Method, with_members
 from dosebench.registry.registry import Registry
 from dosebench.results.collection import Results, refuse_newer
-from dosebench.results.descriptions import ORIGINS, Description, Descriptions
+from dosebench.results.descriptions import ORIGINS, TRIAL, Description, Descriptions
 from dosebench.results.record import CODE_RULE, Losses, Picture, Record
 from dosebench.results.shared import shared_results
 from dosebench.sources.code import syntax_digest
@@ -67,6 +68,8 @@ def _description(cls: type[Component]) -> Description:
     description = {"summary": summary(cls), "citation": str(cls.citation)}
     if cls.kind == "metric" and (ideal := getattr(cls, "ideal", None)) is not None:
         return description | {"ideal": str(float(ideal))}
+    if issubclass(cls, TrialDataset):
+        description["design"] = TRIAL
     origin = getattr(cls, "origin", None)
     return description | {"origin": origin} if cls.kind == "dataset" and origin in ORIGINS else description
 

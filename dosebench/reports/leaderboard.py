@@ -8,7 +8,7 @@ from dosebench.reports.formats import render
 from dosebench.reports.markup import to_csv
 from dosebench.reports.matrix import Order
 from dosebench.reports.overview import lead_sentences, left_out_notes, overview_of, standings_table, wins_table
-from dosebench.reports.scores import ELSEWHERE_NOTE, cut_notes, ideal_notes, legend, score_column, time_cell
+from dosebench.reports.scores import ELSEWHERE_NOTE, board_notes, ideal_notes, legend, score_column, time_cell
 from dosebench.reports.standing import standing_of_own
 from dosebench.reports.table import Cell, Line, Table, count
 from dosebench.reports.tuned import TunedColumn
@@ -57,7 +57,7 @@ def board_tables(boards: list[Board], results: Results) -> list[Table | str]:
     rows = [(row, board) for board in boards for row in board.rows]
     if any(row.ok < board.replicates for row, board in rows):
         blocks.append("A row that lacks some replicates is not ranked, because its mean is not comparable.")
-    blocks += [*cut_notes(boards), *ideal_notes(results, results.metrics)]
+    blocks += [*board_notes(boards), *ideal_notes(results, results.metrics)]
     if any(row.elsewhere for row, _ in rows):
         blocks.append(ELSEWHERE_NOTE)
     return blocks

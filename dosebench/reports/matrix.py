@@ -12,7 +12,7 @@ from dosebench.reports.scores import (
     ELSEWHERE_NOTE,
     MEANINGS,
     METHOD,
-    cut_notes,
+    board_notes,
     ideal_notes,
     legend,
     score_column,
@@ -64,7 +64,7 @@ class Matrix:
         title = f"{self.metric}: {statistic} over {' or '.join(map(str, counts))} {noun}"
         notes = [] if for_print or not self.standings else [legend()]
         notes += across.summary_notes(self.overview) if self._summarised else across.left_out_notes(self.overview)
-        notes += [*self.ideal_notes, *cut_notes(self.boards), *self.tuned.notes]
+        notes += [*self.ideal_notes, *board_notes(self.boards), *self.tuned.notes]
         if any(self._unranked(dataset, row) for (dataset, _), row in self.rows.items()):
             notes.append("A mean in brackets lacks some replicates, and is not ranked.")
         if any(cell.number is None for column in columns.values() for cell in column):

@@ -38,10 +38,15 @@ def _times(ratio: float) -> str:
 
 
 def left_out_notes(overview: Overview) -> list[str]:
-    names = first_few([board.dataset for board in overview.left_out], 5)
-    return (
-        [f"Methods are compared on the data sets that all have scores on, which leaves out {names}."] if names else []
-    )
+    reasons = {
+        "Methods are compared on the data sets that all have scores on": overview.left_out,
+        "A trial's scores are never averaged with others'": overview.trials,
+    }
+    return [
+        f"{reason}, which leaves out {first_few([board.dataset for board in boards], 5)}."
+        for reason, boards in reasons.items()
+        if boards
+    ]
 
 
 def summary_notes(overview: Overview) -> list[str]:

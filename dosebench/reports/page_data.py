@@ -9,6 +9,7 @@ from dosebench.api.doses import LogDoseRange
 from dosebench.reports.command import Command
 from dosebench.reports.matrix import Order
 from dosebench.reports.plots import dose_scale
+from dosebench.reports.scores import NOISE_NOTE
 from dosebench.reports.table import metric_title, printable
 from dosebench.reports.tuned import TunedColumn
 from dosebench.results.collection import Results
@@ -50,11 +51,12 @@ def page_data(results: Results, order: Order, command: Command) -> dict[str, Any
         "datasets": [
             _described(results, "dataset", dataset)
             | _pictures(grouped[dataset], places)
-            | {"selector": command.datasets[dataset]}
+            | {"selector": command.datasets[dataset], "isTrial": results.is_trial(dataset)}
             | {"boards": [_board(board, every, places, most_tests) for board in boards[dataset]]}
             for dataset in datasets
         ],
         "tuningNotes": list(map(printable, tuned.notes)),
+        "noiseNote": NOISE_NOTE,
         "halfWidths": [None, None, *map(half_width, range(2, most_replicates + 1))],
         "command": {"words": command.words, "methods": len(command.methods), "datasets": len(command.datasets)},
     }

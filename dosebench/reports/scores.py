@@ -10,6 +10,10 @@ from dosebench.results.marks import MARGIN
 
 ELSEWHERE = "~"
 ELSEWHERE_NOTE = f"{ELSEWHERE} marks a time that was published, or measured on another machine."
+NOISE_NOTE = (
+    "errors are those of a trial's randomised rows, and include the noise of the outcome. They rank methods as MISE "
+    "would, but their ratios are nearer to 1."
+)
 SIGNS = {"best": "*", "tied": "=", "unclear": "?"}
 MEANINGS = {"*": "best", "=": f"as good, to within {MARGIN:.0%}", "?": "too few replicates to say"}
 METHOD = "a 95% model confidence set from paired t-tests"
@@ -52,11 +56,15 @@ def legend() -> str:
     )
 
 
-def cut_notes(boards: Sequence[Board]) -> list[str]:
-    fewer = list(dict.fromkeys(method for board in boards for method in board.cut_by))
-    if not fewer:
-        return []
-    return [f"Rows are cut to the replicates that all share, because there are fewer of {first_few(fewer, 3)}."]
+def board_notes(boards: Sequence[Board]) -> list[str]:
+    notes = []
+    if fewer := list(dict.fromkeys(method for board in boards for method in board.cut_by)):
+        notes.append(
+            f"Rows are cut to the replicates that all share, because there are fewer of {first_few(fewer, 3)}."
+        )
+    if trials := [board.dataset for board in boards if board.is_trial]:
+        notes.append(f"On {first_few(trials, 3)}, {NOISE_NOTE}")
+    return notes
 
 
 def ideal_notes(results: Results, metrics: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ from dosebench.reports.markup import to_csv
 from dosebench.reports.matrix import Matrix, Order
 from dosebench.reports.overview import left_out_notes
 from dosebench.reports.scores import MEANINGS as OF_BOARDS
-from dosebench.reports.scores import cut_notes, score_column
+from dosebench.reports.scores import board_notes, score_column
 from dosebench.reports.table import Cell, Line, Table, percent
 from dosebench.results.collection import Results
 from dosebench.results.versus import Contrast, contrasts
@@ -52,7 +52,7 @@ class Versus:
         names = ["method", *(["tuned"] if tuned else [])]
         header = [*names, *(dataset or ALL for dataset in self.datasets)]
         align = "l" * len(names) + "r" * len(self.datasets)
-        notes += [*matrix.ideal_notes, *cut_notes(matrix.boards), *tuned.notes]
+        notes += [*matrix.ideal_notes, *board_notes(matrix.boards), *tuned.notes]
         title = f"{matrix.metric}: change from {self.reference}"
         return Table(title, header, rows, align, notes, range(len(names), len(header)), MEANINGS, METHOD)
 

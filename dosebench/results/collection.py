@@ -14,7 +14,7 @@ from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike, parse_json, read_text
 from dosebench.names import in_order, label, parse_label, scalar
 from dosebench.outputs import write_atomically
-from dosebench.results.descriptions import Descriptions, describe_label
+from dosebench.results.descriptions import TRIAL, Descriptions, describe_label
 from dosebench.results.published import as_published, published_name, published_text
 from dosebench.results.record import Direction, Record, Strict
 
@@ -119,6 +119,10 @@ class Results:
         """The value that a metric should have, if more is not always better."""
         ideal = scalar(describe_label(self.descriptions, "metric", metric).get("ideal", ""))
         return None if isinstance(ideal, str) else ideal
+
+    def is_trial(self, dataset: str) -> bool:
+        """Whether its errors are those of single outcomes, noise and all."""
+        return describe_label(self.descriptions, "dataset", dataset).get("design") == TRIAL
 
     def scored(self) -> list[str]:
         """Every metric that some fit has, the shown ones first."""

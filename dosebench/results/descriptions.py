@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dosebench.names import parse_label
 
 ORIGINS = ("measured", "mechanistic", "invented")
+TRIAL = "trial"
 _TAGS = re.compile(r"( \((oracle|factual|code \w+)\))+$")
 
 Description = dict[str, str]
-"""A `summary` and a `citation`. A data set may have an `origin`, and a metric an `ideal` value."""
+"""A `summary` and a `citation`. A data set may have an `origin` and a `design`, and a metric an `ideal` value."""
 Descriptions = dict[str, Description]
 """By kind and name, as in "model:vcnet"."""
 

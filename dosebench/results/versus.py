@@ -28,13 +28,15 @@ def contrasts(boards: Sequence[Board], overview: Overview, reference: str) -> di
         if base := rows.pop(reference, None):
             for method, row in rows.items():
                 change = Change.of(*paired(base.scores[metric], row.scores[metric]))
-                own[method, board.dataset] = change, paired_test(row.judged[metric], base.judged[metric], sign)
+                test = paired_test(row.judged[metric], base.judged[metric], sign)
+                own[method, board.dataset] = change, test._replace(close=test.close and not board.is_trial)
     overall: dict[Place, tuple[Change, Test]] = {}
     standings = {standing.method: standing for standing in overview.complete}
     if len(overview.boards) > 1 and overview.has_ratios and (whole := standings.pop(reference, None)):
         for method, standing in standings.items():
             if found := overview.change(standing, whole):
-                overall[method, None] = found, _test_of(found, sign)
+                test = _test_of(found, sign)
+                overall[method, None] = found, test._replace(close=test.close and not overview.boards[0].is_trial)
     return _judged(own) | _judged(overall)
 
 

@@ -1,6 +1,7 @@
 """What a user may say about how a table was saved, and the limits on its size."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -35,6 +36,8 @@ class Dialect:
     """Columns in which no label is taken to mean missing."""
     as_options: bool = False
     """Messages name a data set's options, not flags."""
+    repeatable: re.Pattern[str] | None = None
+    """The names that several columns may share."""
 
     def __post_init__(self) -> None:
         if self.encoding is not None:

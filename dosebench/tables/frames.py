@@ -41,7 +41,7 @@ def read_table(
         A file or a DataFrame.
     numbers
         Columns that must be there and hold numbers, or a compiled pattern of such names. They take the spelling
-        given.
+        given. A name that matches the pattern may repeat, and then gets its column's number, as in "y (3)".
     categorical
         Columns that must be there, and are read as categories.
     encoding, delimiter, decimal, header_row, sheet
@@ -64,6 +64,7 @@ def read_table(
     dialect = Dialect(
         encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True
     )
+    dialect.repeatable = numbers if isinstance(numbers, re.Pattern) else None
     wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": dialect.categorical}
     reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
     if isinstance(numbers, re.Pattern):

@@ -188,6 +188,8 @@ def _named(sheet: Sheet, names: Sequence[Any], columns: Sequence[np.ndarray]) ->
         if not name and all(map(_blank, cells)):
             continue
         name = f"{UNNAMED} {place}" if not name or re.fullmatch(r"Unnamed: \d+", name) else name
+        if key(name) in seen and sheet.dialect.repeatable and sheet.dialect.repeatable.fullmatch(name):
+            name = f"{name} ({place})"
         if (first := seen.setdefault(key(name), place)) != place:
             raise InputError(
                 f"{sheet.source} has the column '{name}' twice, as columns {first} and {place}. Rename one."

@@ -20,6 +20,8 @@ CLASSES = {
         "measured": "measured:Measured",
         "il2": "il2:IL2",
         "warfarin": "warfarin:Warfarin",
+        "insulin": "insulin:Insulin",
+        "trial": "trial:Trial",
         "irrigation": "irrigation:Irrigation",
     },
     "model": {
@@ -60,6 +62,7 @@ CLASSES = {
         "sqrt_amse": "mise:AMSE",
         "sqrt_mise_uniform": "mise:UniformMISE",
         "sqrt_pehe": "pehe:PEHE",
+        "policy_value": "policy:PolicyValue",
         "sqrt_dpe": "policy:DosePolicyError",
         "sqrt_pe": "policy:PolicyError",
         "population_rmse": "population:PopulationError",

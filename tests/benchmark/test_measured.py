@@ -11,7 +11,7 @@ from scipy import stats
 import dosebench
 from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.measuring import dose_scale, prognosis
-from support import drawn, estimator_file, write
+from support import Zero, drawn, estimator_file, score, write
 
 DOSES = np.array([0, 5, 10, 25, 40])
 RUN = ["run", "--datasets", "measured[path=t.csv]", "--jobs", 1, "--replicates", 2, "--format", "json"]
@@ -104,10 +104,14 @@ def test_the_scale_of_doses(doses, asked, places):
     np.testing.assert_allclose(scale.from_unit(np.array(places)), doses, atol=1e-9)
 
 
-def test_units_with_gaps_are_dropped_and_counted(cli):
+def test_a_unit_with_gaps_is_shown_and_scored_at_its_own_doses_unless_they_are_too_few(cli):
     frame = table()
-    frame.loc[:6, "y_at_25"] = np.nan
-    assert len(saved(frame).rows) == 193
+    frame.loc[:6, ["y_at_5", "y_at_10", "y_at_25"]] = np.nan
+    frame.loc[100:, "y_at_40"] = np.nan
+    data = saved(frame)
+    assert len(data.rows) == 193
+    assert data.own_doses(data.rows.dose)[93:].max() == 25
+    assert score("sqrt_mise", Zero(), data) == pytest.approx(np.sqrt(np.nanmean(data.known.values**2)))
     assert cli(*RUN, "--models", "mean").err.count("Dropped 7 of 200 units") == 1
 
 
@@ -136,7 +140,7 @@ def test_columns_in_any_order_and_spelling_give_the_same_replicate():
         (lambda t: t[:12], ["20 units", "12"]),
         (lambda t: t.drop(columns=["size", "soil"]), ["no covariates"]),
         (lambda t: t.assign(size=1, soil="clay"), ["no covariate"]),
-        (lambda t: t.assign(y_at_40=t.y_at_40.where(t.index < 5)), ["195 of 200", "dose 40"]),
+        (lambda t: t.iloc[:, :6].assign(y_at_5=t.y_at_5.where(t.index < 5)), ["195 of 200", "3 doses"]),
         (lambda t: t.assign(**{"y_at_5.0": 1.0}), ["same dose"]),
         (lambda t: t.assign(**{"y_at_50mg": 1.0}), ["y_at_50mg", "number"]),
         (lambda t: t.assign(**{"y_at_high": t.y_at_40 + 1}), ["y_at_high", "number"]),

@@ -1,4 +1,4 @@
-"""il2, warfarin and irrigation, against their sources."""
+"""il2, warfarin, irrigation and insulin, against their sources."""
 
 from datetime import date
 
@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 import dosebench
 from dosebench.benchmark.data.drawing import draw
-from dosebench_builtin.datasets import il2, irrigation
+from dosebench_builtin.datasets import il2, insulin, irrigation
 from support import ROOT, drawn, fitted, score
 
 
@@ -123,3 +123,25 @@ def test_gp_still_follows_the_average_curve_past_the_observed_outcomes():
     gp = dosebench.make_estimator("gp")
     gp.fit(rows, rows)
     assert rows.y.max() < 0.2 and gp.predict(np.array([[0.3]]), 0, np.array([0.7])) == pytest.approx(0.4, abs=0.06)
+
+
+def test_the_risk_index_is_lowest_at_its_centre_and_full_at_both_ends(scripts):
+    from build_insulin import risk
+
+    assert [risk(np.array([glucose])) for glucose in (20, 112.5, 600)] == pytest.approx([100, 0, 100], abs=0.1)
+
+
+def test_too_little_and_too_much_insulin_both_harm_and_larger_meals_need_more():
+    table = insulin.Insulin().load()
+    best, of = table.curves.argmin(1), dict(zip(table.columns, table.x.T, strict=True))
+    assert np.isin(best, [0, len(table.doses) - 1]).mean() < 0.1
+    assert np.corrcoef(best, of["carbohydrate"] / of["carb_ratio"] / of["weight"])[0, 1] > 0.6
+
+
+def test_a_virtual_patient_is_never_split_and_boluses_follow_the_meal():
+    data = drawn("insulin")
+    of = dict(zip(data.columns, data.rows.x.T, strict=True))
+    assert pd.Series(data.split).groupby(of["daily_insulin"]).nunique().tolist() == [1] * 30
+    meal = of["carbohydrate"] / of["carb_ratio"] / of["weight"]
+    assert np.corrcoef(data.rows.dose, meal)[0, 1] > 0.4
+    assert np.corrcoef(drawn("insulin", confounding=0).rows.dose, meal)[0, 1] == pytest.approx(0, abs=0.1)

@@ -129,6 +129,17 @@ def agrees_with_its_command(page, cli):
     assert all(words in terminal.partition("Across")[2] for words in order)
 
 
+def test_a_trial_is_explained_and_kept_out_of_the_ranking(show, cli):
+    levels, noise = {"il2": 2, "warfarin": 3, "trial": 0.5}, np.array([1, 1.1, 0.9])
+    fits = [fit for name, level in levels.items() for fit in results({"a": noise, "b": level * noise[::-1]}, name).fits]
+    dosebench.Results(fits, descriptions={"dataset:trial": {"design": "trial"}}).save("r.json")
+    dosebench.report("r.json", out="r.html")
+    page = show("r.html")
+    assert float(rows_of(page, "ranking")[1]["to best"]) == pytest.approx(6**0.5, abs=0.01)
+    assert "include the noise" in text_of(page, "ranking-notes")
+    agrees_with_its_command(page, cli)
+
+
 @pytest.mark.parametrize("width", [390, 1280])
 def test_the_field_opens_on_who_leads_and_its_ranking(show, field, width):
     page = show(field, width)

@@ -99,11 +99,11 @@ def loads(subject: Subject) -> None:
         require(first == again, f"Two loads of replicate {replicate} differ.")
 
 
-@check("the table loads", "`load` returns the same `MeasuredCurves` each time. --debug shows where an error came from.")
-def loads_curves(subject: Subject) -> None:
+@check("the table loads", "`load` returns the same table each time. --debug shows where an error came from.")
+def loads_table(subject: Subject) -> None:
     require(_drawn(subject).fingerprint == _drawn(subject).fingerprint, "Two loads of the table differ.")
 
 
 CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments)
 FIXED_CHECKS = (shapes, loads)
-MEASURED_CHECKS = (loads_curves, unbiased)
+MEASURED_CHECKS = (loads_table, unbiased)

@@ -8,9 +8,11 @@ from dosebench.api.doses import UNIT, DoseRange
 from dosebench.api.estimator import Observations
 from dosebench.api.fixed import FixedDataset, FixedRows
 from dosebench.api.measured import MeasuredDataset
+from dosebench.api.trial import TrialDataset
 from dosebench.benchmark.data.measuring import from_measurements
 from dosebench.benchmark.data.replicate import SPLITS, KnownCurves, Replicate, checked, dose_range_of, response
 from dosebench.benchmark.data.sampling import Streams, outcomes, random_split, subsample
+from dosebench.benchmark.data.subsampling import from_trial
 from dosebench.errors import InputError
 from dosebench.seeds import derive_seed
 
@@ -23,6 +25,8 @@ def draw(generator: Dataset, seed: int, replicate: int, stream: str = "evaluatio
 
     if isinstance(generator, MeasuredDataset):
         return from_measurements(generator, rng)
+    if isinstance(generator, TrialDataset):
+        return from_trial(generator, rng)
     if not isinstance(generator, FixedDataset):
         return _generated(generator, rng)
     count = generator.replicates()

@@ -1,6 +1,7 @@
 """One replicate from a table of measured curves."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from dosebench.api.doses import DoseRange, LogDoseRange
 from dosebench.api.estimator import Observations
 from dosebench.api.measured import MeasuredCurves, MeasuredDataset
 from dosebench.benchmark.data.replicate import KnownCurves, Replicate, checked
-from dosebench.benchmark.data.sampling import MIN_UNITS, Streams, outcomes, random_split, subsample
+from dosebench.benchmark.data.sampling import MIN_UNITS, Streams, checked_groups, outcomes, random_split, subsample
 
 MIN_DOSES = 3
 # At confounding=1, a unit of the highest rank is exp(2 · STRENGTH) times likelier to get the least dose than the most.
@@ -19,20 +20,22 @@ UNITS_PER_COMPONENT = 10
 
 def from_measurements(generator: MeasuredDataset, rng: Streams) -> Replicate:
     options = generator.options
-    table, notes = _complete_units(_checked_table(generator.load()))
+    table, notes = _units_with_curves(_checked_table(generator.load()))
     generator.columns = table.columns or generator.columns
     scale = dose_scale(table.doses, options.scale)
     grid = scale.to_unit(table.doses)
     kept = subsample(len(table.x), options.n, rng("subsample"))
-    x, curves, ranks = table.x[kept], table.curves[kept], prognosis(table.x, table.curves.mean(1))[kept]
-    strength = 0.0 if options.assignment == "uniform" else STRENGTH * options.confounding
-    places = _draw_places(strength * ranks, len(grid), rng("assign"))
-    if options.assignment == "shuffled":
+    x, curves, measured = table.x[kept], table.curves[kept], ~np.isnan(table.curves[kept])
+    log_chances = _log_chances(table)[kept] * (0.0 if options.assignment == "uniform" else options.confounding)
+    if options.assignment == "shuffled" and not measured.all():  # another unit's dose may not have been measured
+        log_chances = rng("mode").permutation(log_chances)
+    places = _draw_places(np.where(measured, log_chances, -np.inf), rng("assign"))
+    if options.assignment == "shuffled" and measured.all():
         places = rng("mode").permutation(places)
     treatment, mu = np.zeros(len(x), dtype=np.int64), curves[np.arange(len(x)), places]
     y = outcomes(generator, x, treatment, table.doses[places], mu, rng("noise"))
-    split = random_split(len(x), rng("split"))
-    known = KnownCurves(grid, curves[split == 2], population=curves.mean(0))
+    split = random_split(len(x), rng("split"), None if table.groups is None else table.groups[kept])
+    known = KnownCurves(grid, curves[split == 2], population=curves.mean(0) if measured.all() else None)
     return Replicate(generator, Observations(x, treatment, grid[places], y), mu, split, scale, known, notes)
 
 
@@ -50,24 +53,43 @@ def dose_scale(doses: Floats, asked: str) -> DoseRange:
 
 
 def prognosis(x: Floats, level: Floats) -> Floats:
-    """Each unit's rank in (-1, 1), by the level that a linear function of its covariates predicts.
+    """Each unit's rank in (-1, 1), by the level that a linear function of its covariates predicts."""
+    leading = leading_components(x)
+    return centred_ranks((leading @ (leading.T @ (level - level.mean())) / (level.std() or 1.0)).round(8))
 
-    Only the leading principal components count. With as many as there are units, the function would learn the levels
-    by heart, and doses would depend on something that no estimator can learn from the covariates.
+
+def leading_components(x: Floats) -> Floats:
+    """Units × principal components, which are orthonormal.
+
+    With as many as there are units, a function of them would learn the outcomes by heart, and doses would depend on
+    something that no estimator can learn from the covariates.
     """
-    varying = x[:, np.ptp(x, axis=0) > 0]
+    if not (varying := x[:, np.ptp(x, axis=0) > 0]).size:
+        raise ValueError("no covariate differs between its units")
     components, sizes, _ = np.linalg.svd((varying - varying.mean(0)) / varying.std(0), full_matrices=False)
     smallest = max(sizes[: len(x) // UNITS_PER_COMPONENT][-1], 1e-6 * sizes[0])
-    leading = components[:, sizes > smallest * (1 - 1e-6)]  # components of equal size stay or go together
-    predicted = leading @ (leading.T @ (level - level.mean())) / (level.std() or 1.0)
-    _, group, ties = np.unique(predicted.round(8), return_inverse=True, return_counts=True)
-    return (2 * np.cumsum(ties) - ties)[group] / len(x) - 1
+    return components[:, sizes > smallest * (1 - 1e-6)]  # components of equal size stay or go together
 
 
-def _draw_places(tilt: Floats, doses: int, rng: np.random.Generator) -> Integers:
-    """Each unit's place on the grid, with a chance in proportion to exp(-tilt · u) for u from -1 to 1."""
-    cumulative = np.exp(-np.outer(tilt, np.linspace(-1, 1, doses))).cumsum(1)
-    return (cumulative < rng.uniform(size=(len(tilt), 1)) * cumulative[:, -1:]).sum(1)
+def centred_ranks(values: Floats) -> Floats:
+    """In (-1, 1). Equal values share their rank."""
+    _, group, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (2 * np.cumsum(ties) - ties)[group] / len(values) - 1
+
+
+def _log_chances(table: MeasuredCurves) -> Floats:
+    """By default -STRENGTH · prognosis · u, where u runs from -1 to 1 over the doses that the unit was measured at."""
+    if table.log_chances is not None:
+        return table.log_chances
+    so_far = np.cumsum(~np.isnan(table.curves), axis=1) - 1
+    ranks = prognosis(table.x, np.nanmean(table.curves, axis=1))
+    return -STRENGTH * ranks[:, None] * (2 * so_far / so_far[:, -1:] - 1)
+
+
+def _draw_places(log_chances: Floats, rng: np.random.Generator) -> Integers:
+    """Each unit's place on the grid."""
+    cumulative = np.exp(log_chances - log_chances.max(1, keepdims=True)).cumsum(1)
+    return (cumulative <= rng.uniform(size=(len(cumulative), 1)) * cumulative[:, -1:]).sum(1)
 
 
 def _checked_table(loaded: MeasuredCurves) -> MeasuredCurves:
@@ -85,21 +107,23 @@ def _checked_table(loaded: MeasuredCurves) -> MeasuredCurves:
     if len(loaded.columns) not in (0, x.shape[1]):
         raise ValueError(f"columns has {len(loaded.columns)} names for {x.shape[1]} covariates")
     order = np.argsort(doses)
-    return MeasuredCurves(x=x, doses=doses[order], curves=curves[:, order], columns=list(loaded.columns))
+    log_chances, groups = loaded.log_chances, checked_groups("groups", loaded.groups, len(x))
+    if log_chances is not None:
+        if (log_chances := checked("load, as log_chances,", log_chances, ndim=2)).shape != curves.shape:
+            raise ValueError(f"log_chances should be of shape {curves.shape}, units × doses")
+        log_chances = log_chances[:, order]
+    return replace(loaded, x=x, doses=doses[order], curves=curves[:, order], groups=groups, log_chances=log_chances)
 
 
-def _complete_units(table: MeasuredCurves) -> tuple[MeasuredCurves, tuple[str, ...]]:
-    """The units without gaps, and a note on the others."""
-    gaps = np.isnan(table.curves)
-    whole = ~gaps.any(1)
-    dropped = f"{(~whole).sum():,} of {len(gaps):,} units for gaps in their curves"
-    if whole.sum() < MIN_UNITS:
-        worst = table.doses[gaps.sum(0).argmax()]
-        cause = "" if whole.all() else f" after dropping {dropped}, most of them at the dose {worst:g}"
-        raise ValueError(f"{MIN_UNITS} units are needed, and it has {whole.sum()}{cause}")
-    table = replace(table, x=table.x[whole], curves=table.curves[whole])
-    if not np.ptp(table.x, axis=0).any():
-        raise ValueError("no covariate differs between its units")
-    if not np.ptp(table.curves):
+def _units_with_curves(table: MeasuredCurves) -> tuple[MeasuredCurves, tuple[str, ...]]:
+    """The units that were measured at enough doses, and a note on the others."""
+    enough = (~np.isnan(table.curves)).sum(1) >= MIN_DOSES
+    dropped = f"{(~enough).sum():,} of {len(enough):,} units, which were measured at fewer than {MIN_DOSES} doses"
+    if enough.sum() < MIN_UNITS:
+        cause = "" if enough.all() else f" after dropping {dropped}"
+        raise ValueError(f"{MIN_UNITS} units are needed, and it has {enough.sum()}{cause}")
+    by_unit: dict[str, Any] = {name: getattr(table, name) for name in ("x", "curves", "groups", "log_chances")}
+    table = replace(table, **{name: values[enough] for name, values in by_unit.items() if values is not None})
+    if np.nanmin(table.curves) == np.nanmax(table.curves):
         raise ValueError("all its outcomes are the same")
-    return table, () if whole.all() else (f"Dropped {dropped}.",)
+    return table, () if enough.all() else (f"Dropped {dropped}.",)

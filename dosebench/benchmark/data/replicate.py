@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,16 +14,29 @@ from dosebench.api.estimator import Observations
 SPLITS = ("train", "validation", "test")
 
 
+class Arms(NamedTuple):
+    """How a trial's test units were randomised. An arm is known by a place on the grid of doses."""
+
+    given: Integers
+    chances: Floats
+    """Test units × grid."""
+
+
 @dataclass(frozen=True)
 class KnownCurves:
-    """The truth of a fixed benchmark or of measured curves, which is known only on a grid of doses."""
+    """The truth of a fixed benchmark, of measured curves or of a trial, which is known only on a grid of doses."""
 
     grid: Floats
     """Ascending."""
     values: Floats
-    """Test units × grid, each under its own treatment type. A fixed benchmark has no rows here for tuning."""
+    """Test units × grid, each under its own treatment type, or NaN. A fixed benchmark has no rows here for tuning."""
     population: Floats | None = None
     """The mean curve of all the units, where all have one."""
+    arms: Arms | None = None
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.values).any())
 
 
 @dataclass(frozen=True)
@@ -61,7 +74,7 @@ class Replicate:
         if self.known:
             truth = np.zeros(len(weights))
             known = np.flatnonzero(self.split == 2)[: len(self.known.values)]
-            truth[known] = np.abs(self.known.values) @ (1.5 + np.cos(7 * self.known.grid))
+            truth[known] = np.abs(np.nan_to_num(self.known.values)) @ (1.5 + np.cos(7 * self.known.grid))
         x = np.abs(self.rows.x) @ (1.5 + np.cos(np.arange(self.rows.x.shape[1])))
         parts = (x, self.rows.dose + self.rows.treatment, truth, np.abs(np.nan_to_num(self.rows.y)), self.split)
         return [float(f"{weights @ part:.9g}") for part in parts]

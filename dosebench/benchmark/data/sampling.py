@@ -1,6 +1,7 @@
 """The steps of a draw that generators and measured curves share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dosebench.api.component import Floats, Integers
 from dosebench.api.dataset import Dataset
 from dosebench.benchmark.data.replicate import checked
 
-MIN_UNITS = 20
+MIN_UNITS, MIN_GROUPS = 20, 5
 
 Streams = Callable[[str], np.random.Generator]
 """Gives the replicate's random numbers for a purpose."""
@@ -31,6 +32,22 @@ def outcomes(
     return checked("draw_outcomes", drawn, rows=len(x))
 
 
-def random_split(units: int, rng: np.random.Generator) -> Integers:
-    """Each unit's index into SPLITS, in the shares 60, 20 and 20."""
-    return np.searchsorted([round(0.6 * units), round(0.8 * units)], rng.permutation(units), side="right")
+def random_split(
+    units: int, rng: np.random.Generator, groups: Integers | None = None, ends: tuple[float, float] = (0.6, 0.8)
+) -> Integers:
+    """Each unit's index into SPLITS. `ends` are the shares of units, or of whole groups, before the last two."""
+    if groups is None:
+        return np.searchsorted([round(end * units) for end in ends], rng.permutation(units), side="right")
+    distinct, numbers = np.unique(groups, return_inverse=True)
+    return random_split(len(distinct), rng, ends=ends)[numbers]
+
+
+def checked_groups(name: str, groups: Any, units: int) -> Integers | None:
+    if groups is None:
+        return None
+    if np.shape(groups) != (units,):
+        raise ValueError(f"{name} should have {units} values, one for each row")
+    distinct, numbers = np.unique(groups, return_inverse=True)
+    if len(distinct) < MIN_GROUPS:
+        raise ValueError(f"{MIN_GROUPS} {name} are needed, since none is split, and it has {len(distinct)}")
+    return numbers

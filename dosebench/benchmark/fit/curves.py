@@ -45,8 +45,12 @@ class Truth:
         test = replicate.part("test")
         self.x, self.treatment, self.dose = _frozen(test.x), _frozen(test.treatment), _frozen(test.dose)
         self.mu = replicate.mu[replicate.split == 2]
-        self.marginal_doses = _frozen(self.quantiles(MIDPOINTS))
+        self.has_gaps = bool(self.known and self.known.has_gaps)
         self.uniform_doses = _frozen(self.known.grid if self.known else MIDPOINTS)
+        if self.known and self.has_gaps:
+            self.uniform_doses = _frozen(self.known.grid[~np.isnan(self.known.values).all(0)])
+        # With gaps, a mean over the values that are known already counts each dose by how common it is.
+        self.marginal_doses = self.uniform_doses if self.has_gaps else _frozen(self.quantiles(MIDPOINTS))
         self.cache = Cache()
 
     def quantiles(self, levels: Any) -> Any:
@@ -103,6 +107,7 @@ class FitCurves:
         self._populations: dict[Hashable, PopulationCurve] = {}
         self.treatment = _frozen(np.zeros_like(truth.treatment)) if truth.known else truth.treatment
         self.marginal_doses, self.uniform_doses = truth.marginal_doses, truth.uniform_doses
+        self.has_gaps = truth.has_gaps
 
     def true(self, treatment: int, doses: Floats) -> Floats:
         return self._truth.curves(treatment, np.asarray(doses, dtype=float))
@@ -126,6 +131,20 @@ class FitCurves:
         data = self._truth.replicate
         goal = getattr(data.generator, "goal", None)  # anything else under that name is the generator's own business
         return (goal if isinstance(goal, Goal) else Goal()).merit(curves, data.dose_range.from_unit(np.asarray(doses)))
+
+    def value(self, preference: Callable[[int, Floats], Floats]) -> float:
+        doses, known, types = self.uniform_doses, self._truth.known, range(self.treatments)
+        merits = np.hstack([self.merit(self.true(w, doses), doses) for w in types])
+        preferred = np.hstack([preference(w, doses) for w in types])
+        if not (known and known.arms):
+            chosen = np.where(np.isnan(merits), -np.inf, preferred).argmax(1)
+            return float(merits[np.arange(len(chosen)), chosen].mean())
+        places = nearest(known.grid, doses)
+        chosen = places[np.where(known.arms.chances[:, places] > 0, preferred, -np.inf).argmax(1)]
+        if not (agreeing := chosen == known.arms.given).any():
+            raise Skip("no test row got the dose that the rule gives it")
+        weights = 1 / known.arms.chances[agreeing, chosen[agreeing]]
+        return float(np.average(np.nanmax(merits[agreeing], axis=1), weights=weights))
 
     def _by_type(self, ask: Callable[[Floats, int, Floats], Floats], treatment: int, doses: Floats) -> Floats:
         """The last two axes are units and doses."""

@@ -28,7 +28,10 @@ def score_all(
     for metric in (*metrics, *extras):
         key = metric.part.score_key
         try:
-            scores[key] = finite(metric.label, build_part(registry, metric.part).score(curves))
+            value = build_part(registry, metric.part).score(curves)
+            if curves.has_gaps and math.isnan(value):
+                raise Skip("it needs units' curves at doses that they were not measured at")
+            scores[key] = finite(metric.label, value)
         except Skip as reason:
             scores[key], skips[key] = None, describe(reason) or "no reason given"
         except Exception as failure:
@@ -53,11 +56,13 @@ def unit_curves(curves: FitCurves, replicate: Replicate) -> dict[str, Floats]:
     }
 
 
-def picture(curves: FitCurves, replicate: Replicate, dataset: Part) -> dict[str, Any]:
+def picture(curves: FitCurves, replicate: Replicate, dataset: Part) -> dict[str, Any] | None:
     """For the report: per treatment type, the population's curve and then a few units', true and estimated.
 
     Curves that were measured or given are rows of someone's table, so only those that dosebench ships are shown.
     """
+    if curves.has_gaps:
+        return None
     shown_units = SHOWN_UNITS if not replicate.known or (dataset.built_in and "path" not in dataset.options) else 0
     doses, units = curves.uniform_doses, replicate.dose_range
     shown = sorted({*range(0, len(doses), math.ceil(len(doses) / SHOWN_DOSES)), len(doses) - 1})

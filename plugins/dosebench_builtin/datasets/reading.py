@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, Literal, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,20 @@ class Reading(dosebench.Options):
     missing: tuple[str, ...] = option((), "More spellings of a missing value")
 
 
+class Aim(dosebench.Options):
+    best: Literal["highest", "lowest"] | None = option(None, "Which outcome is best; by default the highest")
+    target: float | None = option(None, "An outcome to come as near to as possible")
+    dose_cost: float | None = option(None, "What each unit of dose costs, in the outcome", ge=0)
+
+
+class Aimed(dosebench.Dataset):
+    """A data set whose goal is in its options."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.goal = dosebench.Goal(self.options.best, self.options.target, self.options.dose_cost)
+
+
 def reading_settings(options: Reading) -> dict[str, Any]:
     return {name: getattr(options, name) for name in Reading.model_fields}
 
@@ -41,11 +55,16 @@ def table_at(path: str) -> Path:
     return file
 
 
-def without_ignored(frame: Any, ignore: Sequence[str], path: Path) -> Any:
+def columns_named(frame: Any, given: Sequence[str], path: Path, purpose: str = "") -> list[str]:
+    """As the table spells them."""
     names = {name.casefold(): name for name in frame.columns}
-    if unknown := [name for name in ignore if name.casefold() not in names]:
-        raise InputError(f"{path} has no column '{unknown[0]}' to ignore.")
-    return frame.drop(columns=[names[name.casefold()] for name in ignore])
+    if unknown := [name for name in given if name.casefold() not in names]:
+        raise InputError(f"{path} has no column '{unknown[0]}'{purpose}.")
+    return [names[name.casefold()] for name in given]
+
+
+def without_ignored(frame: Any, ignore: Sequence[str], path: Path) -> Any:
+    return frame.drop(columns=columns_named(frame, ignore, path, " to ignore"))
 
 
 def usable_covariates(frame: Any, source: Path) -> Any:
@@ -56,6 +75,23 @@ def usable_covariates(frame: Any, source: Path) -> Any:
     if usable.columns.empty:
         raise InputError(f"{source} has no covariates: columns of numbers or categories that describe the units.")
     return usable
+
+
+def encoded(covariates: Any, path: Path) -> Any:
+    """Numbers stay as they were measured, long tails included. Categories become indicators."""
+    import pandas as pd
+
+    varying = covariates.loc[:, covariates.nunique() > 1]
+    if varying.columns.empty:
+        raise InputError(f"{path} has no covariate that differs between its units.")
+    numbers, categories = varying.select_dtypes("number"), varying.select_dtypes("category")
+    if gaps := [f"{count:,} in '{name}'" for name, count in numbers.isna().sum().items() if count]:
+        note(f"Missing covariates set to their median in {path}: {', '.join(gaps)}.")
+    parts = [numbers.fillna(numbers.median())]
+    if not categories.columns.empty:
+        labels = categories.astype(object).fillna("(missing)")  # or a row with none of them would pass for a blank one
+        parts.append(dosebench.read_covariates(labels, categorical=list(labels)).set_index(labels.index))
+    return pd.concat(parts, axis=1)
 
 
 def doses_in(names: Sequence[str], pattern: re.Pattern[str], path: Path) -> Floats:

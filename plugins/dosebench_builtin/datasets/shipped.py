@@ -13,12 +13,14 @@ PREFIX = "y_at_"
 
 
 @cache
-def read_curves(path: Path, categories: tuple[str, ...]) -> MeasuredCurves:
+def read_curves(path: Path, categories: tuple[str, ...], groups: str | None = None) -> MeasuredCurves:
     """The file has the form that `measured` reads."""
     header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
     covariates: dict[str, Floats] = {}
     curves: dict[float, Floats] = {}
-    for name, cells in zip(header, np.array(rows).T, strict=True):
+    columns = dict(zip(header, np.array(rows).T, strict=True))
+    numbers = np.unique(columns.pop(groups), return_inverse=True)[1] if groups else None
+    for name, cells in columns.items():
         if name.startswith(PREFIX):
             curves[float(name.removeprefix(PREFIX))] = cells.astype(float)
         elif name in categories:
@@ -30,4 +32,5 @@ def read_curves(path: Path, categories: tuple[str, ...]) -> MeasuredCurves:
         columns=list(covariates),
         doses=np.array(list(curves)),
         curves=np.column_stack(list(curves.values())),
+        groups=numbers,
     )

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from dosebench import Curves, Metric
+from dosebench import Curves, Metric, Skip
+
+UNITS_PER_DOSE = 5
 
 
 class MISE(Metric):
@@ -14,7 +16,7 @@ class MISE(Metric):
     name = "sqrt_mise"
 
     def score(self, curves: Curves) -> float:
-        return float(np.sqrt(np.mean(curves.errors(curves.marginal_doses) ** 2)))
+        return float(np.sqrt(np.nanmean(curves.errors(curves.marginal_doses) ** 2)))
 
 
 class AMSE(Metric):
@@ -27,11 +29,14 @@ class AMSE(Metric):
 
     def score(self, curves: Curves) -> float:
         doses, types = curves.marginal_doses, range(curves.treatments)
-        if curves.individual:
-            errors = curves.errors(doses).mean(axis=1)
-        else:
+        if not curves.individual:
             errors = np.array([curves.population(w, doses).mean - curves.true_population(w, doses) for w in types])
-        return float(np.sqrt(np.mean(errors**2)))
+            return float(np.sqrt(np.mean(errors**2)))
+        errors = curves.errors(doses)
+        units = (~np.isnan(errors)).sum(1)
+        if curves.has_gaps and units.mean() < UNITS_PER_DOSE:
+            raise Skip("too few test units share a dose to give an average curve")
+        return float(np.sqrt(np.average(np.nanmean(errors, axis=1) ** 2, weights=units)))
 
 
 class UniformMISE(Metric):
@@ -41,4 +46,4 @@ class UniformMISE(Metric):
     citation = "Schwab, Linhardt, Bauer, Buhmann and Karlen (2020)"
 
     def score(self, curves: Curves) -> float:
-        return float(np.sqrt(np.mean(curves.errors(curves.uniform_doses) ** 2)))
+        return float(np.sqrt(np.nanmean(curves.errors(curves.uniform_doses) ** 2, axis=1).mean()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dosebench import Curves, Floats, Metric
+from dosebench import Curves, Floats, Metric, Skip
 
 SCHWAB = "Schwab, Linhardt, Bauer, Buhmann and Karlen (2020)"
 
@@ -16,8 +16,10 @@ def _merits(curves: Curves) -> tuple[list[Floats], list[Floats]]:
 
 def _root_mean_squared_regret(true: Floats, predicted: Floats) -> float:
     """Rows are decisions, and columns the choices in each."""
-    achieved = true[np.arange(len(true)), predicted.argmax(axis=1)]
-    return float(np.sqrt(np.mean((true.max(axis=1) - achieved) ** 2)))
+    if (unknown := np.isnan(true)).sum(1).min() == true.shape[1] - 1:
+        raise Skip("it needs a unit's outcome at several doses, and policy_value does not")
+    achieved = true[np.arange(len(true)), np.where(unknown, -np.inf, predicted).argmax(axis=1)]
+    return float(np.sqrt(np.mean((np.nanmax(true, axis=1) - achieved) ** 2)))
 
 
 class DosePolicyError(Metric):
@@ -41,3 +43,16 @@ class PolicyError(Metric):
 
     def score(self, curves: Curves) -> float:
         return _root_mean_squared_regret(*map(np.hstack, _merits(curves)))
+
+
+class PolicyValue(Metric):
+    """The mean outcome if each unit gets the treatment type and dose that look best.
+
+    Where the goal is a low outcome or a target, it is minus the outcome, or minus its distance from the target.
+    """
+
+    name = "policy_value"
+    better = "higher"
+
+    def score(self, curves: Curves) -> float:
+        return curves.value(lambda treatment, doses: curves.merit(curves.predicted(treatment, doses), doses))

@@ -8,9 +8,10 @@ MISS = 0.05
 
 
 def bands_and_truth(curves: Curves) -> Floats:
-    """Low ends, high ends and true values, each treatments × units × doses."""
+    """Low ends, high ends and true values, for each type, unit and dose whose truth is known."""
     doses = curves.marginal_doses
-    return np.stack([[*curves.band(w, doses), curves.true(w, doses)] for w in range(curves.treatments)], axis=1)
+    values = np.stack([[*curves.band(w, doses), curves.true(w, doses)] for w in range(curves.treatments)], axis=1)
+    return values[:, ~np.isnan(values[2])]
 
 
 class UnitCoverage(Metric):

@@ -52,13 +52,16 @@ function leadSentences(overview, title) {
 }
 
 function drawRanking(overview, title) {
-  const {boards, standings, complete, leftOut} = overview, names = some => some.map(board => board.dataset.name).join(", ");
+  const {boards, standings, complete, leftOut, trials} = overview, names = some => some.map(board => board.dataset.name).join(", ");
+  const noisy = [...boards, ...leftOut, ...trials].filter(board => board.dataset.isTrial);
   byId("lead").replaceChildren(...leadSentences(overview, title));
   byId("ranking-title").textContent = `Ranking ${boards.length === 1 ? `on ${names(boards)}` : `over ${counted(boards.length, "data set")}`}`;
   byId("ranking").replaceChildren(standings.length ? rankingTable(overview) : "There is nothing to rank with these filters.");
   byId("ranking-notes").replaceChildren(...paragraphs([
     !overview.hasRatios && "These scores allow no ratio, such as to a best of 0, so the mean rank gives the order.",
     leftOut.length && `Methods are compared on the data sets that all have scores on, which leaves out ${names(leftOut)}.`,
+    noisy.length && `On ${names(noisy)}, ${DATA.noiseNote}`,
+    trials.length && `A trial's scores are never averaged with others', which leaves out ${names(trials)}.`,
     boards.some(board => board.cut) && `Rows are cut to the replicates that all share, on ${names(boards.filter(board => board.cut))}.`,
     complete.length < standings.length && "A method that lacks a score counts as last there in its mean rank, and comes after the others.",
     ...standings.some(isTuned) ? DATA.tuningNotes : [],
@@ -88,12 +91,13 @@ function drawDuel(boards, methods, title, sign) {
   byId("duel").replaceChildren();
   byId("verdict").textContent = "Choose two methods that have a rank on the same data set.";
   if (!pairs.length) return;
-  const sides = sidesOf(pairs), overall = pairs.length > 1 && shared[0].ideal === null && changeOver(pairs), [first, second] = methods.map(nameOf);
+  const averaged = alike(shared).map(rowsOn), allOfThem = averaged.length < pairs.length ? "all but the trials" : "all of them";
+  const sides = sidesOf(pairs), overall = averaged.length > 1 && shared[0].ideal === null && changeOver(averaged), [first, second] = methods.map(nameOf);
   const duels = shared.map((board, index) => ({name: board.dataset.name, change: changeOver([pairs[index]]), side: sides[index]}));
-  byId("duel").append(duelTable([...overall ? [{name: "all of them", change: overall, side: -sign * overall.side}] : [], ...duels]));
+  byId("duel").append(duelTable([...overall ? [{name: allOfThem, change: overall, side: -sign * overall.side}] : [], ...duels]));
   const [wins, losses] = [1, -1].map(wanted => sides.filter(side => side === wanted).length);
   byId("verdict").textContent = `${first} is clearly better than ${second} on ${wins} of ${counted(duels.length, "data set")}, and clearly worse on ${losses}.`
-    + (overall ? ` Over all of them, its ${title} is ${inWords(overall, second)}.` : "")
+    + (overall ? ` Over ${allOfThem}, its ${title} is ${inWords(overall, second)}.` : "")
     + (duels.some(duel => duel.change.same) ? " Where the two are the same, every score is equal, as when tuning kept the defaults." : "");
 }
 

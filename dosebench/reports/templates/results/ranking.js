@@ -63,8 +63,8 @@ function ratioToBest(row, board) {
 function overviewOf(allBoards) {
   const methodsOn = boards => [...new Set(boards.flatMap(board => board.ranked.map(row => row.method)))];
   const contenders = methodsOn(allBoards), withRanks = allBoards.filter(board => board.ranked.length);
-  const boards = withRanks.filter(board => contenders.every(method => board.rows.some(row => row.method === method && (row.failed || row.sample))));
-  const methods = methodsOn(boards), standings = methods.map(method => {
+  const shared = withRanks.filter(board => contenders.every(method => board.rows.some(row => row.method === method && (row.failed || row.sample))));
+  const boards = alike(shared), methods = methodsOn(boards), standings = methods.map(method => {
     const rows = boards.flatMap(board => board.ranked.filter(row => row.method === method)), timed = rows.filter(row => row.seconds !== null);
     const time = seconds => timed.length ? geometricMean(timed.map(row => Math.max(seconds(row), 1e-4))) : null;
     return {
@@ -80,7 +80,14 @@ function overviewOf(allBoards) {
   const hasRatios = standings.filter(isComplete).every(standing => standing.relative);
   standings.sort((a, b) => b.rows.length - a.rows.length || (hasRatios && a.relative - b.relative) || a.meanRank - b.meanRank
     || (DATA.methods[a.method].name < DATA.methods[b.method].name ? -1 : 1));
-  return {boards, standings, hasRatios, complete: standings.filter(isComplete), leftOut: withRanks.filter(board => !boards.includes(board))};
+  return {boards, standings, hasRatios, complete: standings.filter(isComplete), leftOut: withRanks.filter(board => !shared.includes(board)),
+    trials: shared.filter(board => !boards.includes(board))};
+}
+
+// A trial's noise draws every ratio towards 1, so its scores are never averaged with others'.
+function alike(boards) {
+  const others = boards.filter(board => !board.dataset.isTrial);
+  return others.length ? others : boards;
 }
 
 // Equals share the mean of their places, and so do the methods without a rank, which come last.
