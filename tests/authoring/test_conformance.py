@@ -20,6 +20,7 @@ QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]",
 QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
 QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}, "measured": {"path": str(il2.TABLE)}}
 QUICK |= {name: {"members": ["gps", "linear[folds=0]"]} for name in ("dr", "kernel-dr", "dml")}
+QUICK |= {"trial": {"path": "trial.csv", "dose": "c", "outcome": "b"}}
 QUICK |= {"bart": {"trees": 10, "draws": 10}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 
@@ -33,6 +34,7 @@ def failures(cls, **given):
 @pytest.mark.parametrize("entry", [e for e in Registry().entries() if e.package == "dosebench"], ids=lambda e: e.name)
 def test_every_built_in_conforms_and_skips_nothing(entry):
     np.savetxt("t.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",", header="a,b,c", comments="")
+    np.savetxt("trial.csv", np.random.default_rng(0).normal(size=(150, 3)), delimiter=",", header="a,b,c", comments="")
     if entry.name == "files":
         write("b/0.csv", dosebench.export(Probe).assign(mu_at_0=0, mu_at_1=1).to_csv())
     assert failures(entry.cls, **QUICK.get(entry.name, {})) == {}

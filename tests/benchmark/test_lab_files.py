@@ -151,9 +151,17 @@ def test_the_shipped_tables_have_no_replicates_and_no_giveaway(name):
     assert len(drawn("measured", path=str(path)).rows) == len(drawn(name).rows)
 
 
+def test_a_unit_without_any_covariate_keeps_its_place():
+    wide = screen(2)
+    wide.loc[wide.line == "CL3", ["gene_a", "gene_b", "gene_c", "tissue"]] = np.nan
+    assert saved(by_the_well(wide), **LONG).fingerprint == pytest.approx(saved(averaged(wide)).fingerprint)
+
+
 def test_a_long_table_needs_all_its_roles_and_a_unit_on_every_row():
     long = by_the_well(screen())
     with pytest.raises(dosebench.InputError, match="all three"):
         saved(long, dose="nM", outcome="viability")
+    with pytest.raises(dosebench.InputError, match="only one role"):
+        saved(long, **LONG, ignore=["nM"])
     with pytest.raises(dosebench.InputError, match="6 rows lack their line"):
         saved(long.assign(line=long.line.where(long.line != "CL3")), **LONG)

@@ -1,5 +1,6 @@
 """Covariates that were worked out from a unit's curve, or that are one more point of it."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +24,11 @@ def refuse_giveaways(covariates: pd.DataFrame, curves: Floats, path: Path) -> No
     if len(usable) < 20 or numbers.columns.empty:
         return
     filled = pd.DataFrame(curves[usable]).interpolate(axis=1, limit_direction="both").to_numpy()
+    units_vary = cache(lambda: _units_vary(covariates.iloc[usable], filled))
     for name, column in numbers.items():
         known = column.notna().to_numpy()
         values, own = column.to_numpy()[known], filled[known]
-        if _shares_their_noise(values, own) or (_follows(values, own) and _units_vary(covariates.iloc[usable], filled)):
+        if _shares_their_noise(values, own) or (_follows(values, own) and units_vary()):
             raise InputError(
                 f"{path}: the column '{name}' gives the curves away. Was it measured after the dose, or worked out "
                 f"from the outcomes? If so, give ignore={name}. If it was known before any dose, give as_is={name}."

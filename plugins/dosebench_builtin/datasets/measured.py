@@ -51,6 +51,7 @@ def _read(
     ignore = settings.pop("ignore")
     if (dose or outcome) and not (unit and dose and outcome):
         raise InputError("A table with a row for each measurement needs all three of unit=, dose= and outcome=.")
+    reading.refuse_double_roles(*unit, dose, outcome, *ignore)
     numbers = [dose, outcome] if dose and outcome else CURVE
     frame = reading.without_ignored(dosebench.read_table(path, numbers=numbers, **settings), ignore, path)
     unit, as_is = (reading.columns_named(frame, names, path) for names in (unit, as_is))
@@ -67,9 +68,10 @@ def _read(
         doses, y = _doses_of_columns(names, path), frame[names].to_numpy(float)
     wells = Wells(frame.drop(columns=names), np.broadcast_to(doses, y.shape), y, path)
     covariates, measurements = wells.by_unit(unit or wells.evident_unit(as_is))
-    if len(covariates) < len(frame):  # a label that repeated is now an identifier, as in a table of one row a unit
+    if len(covariates) < len(frame) and not covariates.empty:
+        # A label that repeated is now an identifier, as it is in a table with one row for each unit.
         kept = [name for name in settings["categorical"] if name in covariates]
-        covariates = dosebench.read_table(covariates, categorical=kept) if len(covariates.columns) else covariates
+        covariates = dosebench.read_table(covariates, categorical=kept).reindex(covariates.index)
     curves = _curves(measurements, len(covariates))
     usable = reading.usable_covariates(covariates, path)
     refuse_giveaways(usable.drop(columns=as_is, errors="ignore"), curves.to_numpy(), path)

@@ -31,7 +31,7 @@ def likely_sites(columns: pd.DataFrame, doses: Floats) -> list[str]:
         if fewest <= levels[name] <= len(doses) / 2 and (is_named or _is_label(column, ranks)):
             by_level = kruskal(*(own for _, own in ranks.groupby(column, observed=True))).pvalue
             if (found := min(by_level, chi2_contingency(pd.crosstab(column, bins)).pvalue)) < chance:
-                chances[name] = not is_named, found, -levels[name]
+                chances[name] = not is_named, found, levels[name]
     return sorted(chances, key=chances.__getitem__)
 
 

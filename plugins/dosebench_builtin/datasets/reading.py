@@ -63,6 +63,12 @@ def columns_named(frame: Any, given: Sequence[str], path: Path, purpose: str = "
     return [names[name.casefold()] for name in given]
 
 
+def refuse_double_roles(*columns: str | None) -> None:
+    names = [name.casefold() for name in columns if name]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"The column '{twice[0]}' is named twice, and can have only one role.")
+
+
 def without_ignored(frame: Any, ignore: Sequence[str], path: Path) -> Any:
     return frame.drop(columns=columns_named(frame, ignore, path, " to ignore"))
 

@@ -35,8 +35,7 @@ class Trial(reading.Aimed, TrialDataset):
 def _read(path: Path, /, dose: str, outcome: str, site: str | None, ignore: Sequence[str], **dialect: Any) -> TrialRows:
     from dosebench_builtin.datasets.randomisation import likely_sites, why_not_randomised
 
-    if dose.casefold() == outcome.casefold():
-        raise InputError(f"'{dose}' cannot be both the dose and the outcome.")
+    reading.refuse_double_roles(dose, outcome, site, *ignore)
     frame = reading.without_ignored(dosebench.read_table(path, numbers=[dose, outcome], **dialect), ignore, path)
     sites = reading.columns_named(frame, [site] if site else [], path)
     rows = frame.dropna(subset=[dose, outcome, *sites])

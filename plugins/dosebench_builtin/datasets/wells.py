@@ -60,10 +60,10 @@ class Wells:
             labels = [name for name in repeating if levels[name] <= MOST_REPLICATES and name not in as_is]
             ways += [[name for name in repeating if name != label] for label in [None, *labels[:50]]]
         found: dict[int, list[str]] = {}
-        for way in filter(None, ways):
+        for way in (way for way in ways if way and not set(way) & set(as_is)):
             count = (units := self._numbers(way)).max() + 1
             fewest = MIN_UNITS if len(way) == 1 else max(MIN_UNITS, rows / MOST_REPLICATES)
-            if fewest <= count <= rows / 1.5 and count not in found and self._are_replicates(units, way, as_is):
+            if fewest <= count <= rows / 1.5 and count not in found and self._are_replicates(units, way):
                 found[count] = way
         if not found:
             return []
@@ -71,15 +71,14 @@ class Wells:
         note(f"Rows of {self.path} that share {', '.join(unit[:5])} are replicates of one unit, and are averaged.")
         return unit
 
-    def _are_replicates(self, units: Integers, way: Sequence[str], as_is: Sequence[str]) -> bool:
-        if set(way) & set(as_is) or len(varying := self._varying(units)) > MOST_LABELS:
-            return False
+    def _are_replicates(self, units: Integers, way: Sequence[str]) -> bool:
         cells = self._cells(units)
         within = np.square(_centred(self.y, cells)).sum() / max(1, len(cells) - cells.max() - 1)
-        alike = within < (1 - ALIKE) * self.variation / len(cells)
+        if within >= (1 - ALIKE) * self.variation / len(cells) or len(varying := self._varying(units)) > MOST_LABELS:
+            return False
         # Without one column that names them, rows that differ by any real effect are units of a factorial design.
         share = MATTERS if len(way) == 1 else 0.0
-        return bool(alike) and not any(self._matters(name, units, share) for name in varying)
+        return not any(self._matters(name, units, share) for name in varying)
 
     def _numbers(self, unit: Sequence[str]) -> Integers:
         return self.codes.groupby(list(unit)).ngroup().to_numpy()
