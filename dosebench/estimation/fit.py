@@ -34,6 +34,8 @@ log = logging.getLogger("dosebench")
 DEFAULT_METHOD = "dosebench:dr"
 # Up to this many rows, each unit's curve is the mean of all folds' fits. Past it, that of the fit that held it out.
 AVERAGED_UNITS = 20_000
+# Past this many units, their bands would take longer than all the fits.
+BANDED_UNITS = 50_000
 # Rules are learnt from the curves of this many rows.
 SAMPLE_ROWS = 2000
 
@@ -189,11 +191,14 @@ def fit(design: Design, methods: Sequence[Method], units: Units, workers: Worker
     cases, grids, asked = design.cases, design.unit_grids, Asked(design, units)
     chosen = candidates(len(methods), cases)
     labels = [candidate.label(methods[candidate.method].label) for candidate in chosen]
+    with_bands = design.request.band and len(units.x) <= BANDED_UNITS
+    if design.request.band and not with_bands:
+        log.info("Units get no band past %s of them. Give --units a table of those that need one.", f"{BANDED_UNITS:,}")
 
     def jobs() -> Iterator[Job]:
         yield AssignmentJob(cases)
         for place, fold in enumerate(folds(cases)):
-            banded = units.x[(asked.band_fold == place) & design.request.band]
+            banded = units.x[(asked.band_fold == place) & with_bands]
             for candidate in chosen:
                 yield FoldJob(fold, candidate, methods[candidate.method], grids, asked.x, banded)
 

@@ -138,6 +138,15 @@ def test_copies_of_a_cluster_do_not_narrow_the_interval():
     assert (copied.gain_high - copied.gain) / (alone.gain_high - alone.gain) == pytest.approx(1, abs=0.3)
 
 
+def test_too_many_units_get_their_doses_without_a_band(monkeypatch, caplog):
+    monkeypatch.setattr("dosebench.estimation.fit.BANDED_UNITS", 99)
+    with caplog.at_level("INFO", "dosebench"):
+        units = estimate(table(one_peak, n=100), method="gp[steps=2]").units
+    assert units.best_dose.notna().all()
+    assert units.best_low.isna().all()
+    assert "no band past 99" in caplog.text
+
+
 def test_a_unit_far_out_of_range_is_not_supported():
     units = pd.DataFrame({"age": [50, 50], "weight": [70, 400]})
     assert estimate(table(one_peak), units=units).units.supported.tolist() == [True, False]
