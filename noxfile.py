@@ -55,7 +55,7 @@ def docs(session: nox.Session) -> None:
 def gate(session: nox.Session) -> None:
     """The ci suite against its history. `-- accept REASON` adds the run to that, and accepts its losses."""
     history, current = "benchmarks/history", str(ENVIRONMENT.parent / "ci.json")
-    run(session, "dosebench", "run", "--suite", "ci", "--no-cache", "--out", current)
+    run(session, "dosebench", "run", "--suite", "ci", "--devices", "cpu", "--no-cache", "--out", current)
     if session.posargs[:1] == ["accept"]:
         reason = " ".join(session.posargs[1:])
         run(session, "dosebench", "history", history, "--add", current, "--accept", "--label", reason)

@@ -161,3 +161,8 @@ def option_keys(chain: Chain) -> tuple[str, str]:
 def listed(names: str | Iterable[str]) -> list[str]:
     """An argument that takes one text or several."""
     return [names] if isinstance(names, str) else list(names)
+
+
+def device_kind(device: str) -> str:
+    """Give "cuda" for "cuda:1". Kinds of device round differently, so a fit's scores depend on the kind."""
+    return device.partition(":")[0]

@@ -19,12 +19,16 @@ class _Stream(io.FileIO):
             return len(content)
 
 
-def tolerate_closed_streams() -> None:
+def fill_closed_descriptors() -> None:
     for descriptor in (0, 1, 2):
         try:
             os.fstat(descriptor)
         except OSError:  # the next file to be opened would get its number, and with it whatever is printed
             os.set_inheritable(os.open(os.devnull, os.O_RDWR), True)
+
+
+def tolerate_closed_streams() -> None:
+    fill_closed_descriptors()
     for descriptor, name in ((1, "stdout"), (2, "stderr")):
         stream = getattr(sys, name)
         if stream is None or (stream is getattr(sys, f"__{name}__") and not stream.isatty()):

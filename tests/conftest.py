@@ -50,8 +50,8 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def forked_workers(request, monkeypatch):
-    if request.path.parent.name != "workers":
-        monkeypatch.setattr("dosebench.workers.process.subprocess", forking.SUBPROCESS)
+    if not (request.path.parent.name == "workers" and request.node.get_closest_marker("system")):
+        monkeypatch.setattr("dosebench.workers.launching._Process", forking.Forked)
 
 
 @pytest.fixture

@@ -1,18 +1,16 @@
 """Worker processes that are forked from a server which has imported the large libraries already.
 
 Importing those takes seconds, and most tests that start a worker are about something else. The workers are real
-processes, which import dosebench themselves. The tests of `workers` and all commands in a shell start theirs as usual.
+processes of loky's executors. The tests that are marked `system` in `workers`, and all commands in a shell, start
+theirs as usual.
 """
 
 import multiprocessing
 import os
-import subprocess
-import sys
+from multiprocessing.context import ForkServerProcess
 from multiprocessing.reduction import DupFd
-from types import SimpleNamespace
 
-CONTEXT = multiprocessing.get_context("forkserver")
-CONTEXT.set_forkserver_preload(["torch._dynamo", "sklearn.ensemble", "sklearn.linear_model", "pydantic.main"])
+multiprocessing.set_forkserver_preload(["torch._dynamo", "sklearn.ensemble", "sklearn.linear_model", "pydantic.main"])
 
 
 class Inherited:
@@ -29,34 +27,17 @@ def detach(duplicate):
     return duplicate.detach()
 
 
-def run_command(command, environment, directory, streams):
-    for number, descriptor in enumerate(streams):
-        os.dup2(descriptor, number)
-        os.close(descriptor)
-    os.environ.clear()
-    os.environ.update(environment)
-    os.chdir(directory)
-    code, *sys.argv[1:] = command[command.index("-c") + 1 :]
-    exec(code, {})
+class Forked(ForkServerProcess):
+    """It gets this moment's variables and standard error, where the server has those of its own start."""
 
+    def __init__(self, env, **arguments):
+        super().__init__(**arguments)
+        self.variables = os.environ | env
+        self.standard_error = Inherited(2)
 
-class Forked:
-    """As much of `subprocess.Popen` as a worker's process needs."""
-
-    def __init__(self, command, stdin, stdout, env):
-        (its_input, to_it), (from_it, its_output) = os.pipe(), os.pipe()
-        streams = [Inherited(descriptor) for descriptor in (its_input, its_output, 2)]
-        self.process = CONTEXT.Process(target=run_command, args=(command, env, os.getcwd(), streams))  # noqa: PTH109
-        self.process.start()
-        os.close(its_input)
-        os.close(its_output)
-        self.stdin, self.stdout = os.fdopen(to_it, "wb"), os.fdopen(from_it, "rb")
-        self.pid, self.kill, self.wait = self.process.pid, self.process.kill, self.process.join
-
-    def poll(self):
-        return self.process.exitcode
-
-    returncode = property(poll)
-
-
-SUBPROCESS = SimpleNamespace(**vars(subprocess) | {"Popen": Forked})
+    def run(self):
+        os.dup2(self.standard_error, 2)
+        os.close(self.standard_error)
+        os.environ.clear()
+        os.environ.update(self.variables)
+        super().run()

@@ -3,7 +3,7 @@
 #
 # To accept a loss, commit an entry with the change:
 #   git fetch
-#   dosebench run --suite SUITE --out current.json    (with --plugin for each of PLUGINS)
+#   dosebench run --suite SUITE --devices cpu --out current.json    (with --plugin for each of PLUGINS)
 #   dosebench history HISTORY --add current.json --accept --label "why"
 # For a method or a metric that is new, leave out --accept.
 name: dosebench
@@ -71,7 +71,7 @@ jobs:
             if [ -n "$file" ]; then plugins+=("--plugin=$file"); fi
           done <<< "$PLUGINS"
           # Exit 1 means that some fit failed. The comparison says which.
-          dosebench run --suite="$SUITE" "${plugins[@]}" --no-cache --out "$RUNNER_TEMP/current.json" || [ $? = 1 ]
+          dosebench run --suite="$SUITE" "${plugins[@]}" --devices cpu --no-cache --out "$RUNNER_TEMP/current.json" || [ $? = 1 ]
       - name: Compare with the history
         run: |
           dosebench compare --fail-ungated --format markdown -- "$HISTORY" "$RUNNER_TEMP/current.json" 2>&1 |

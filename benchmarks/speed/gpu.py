@@ -67,7 +67,7 @@ class Checks:
         methods += [f"vcnet[{self.brief}]+{one['name']}" for one in dosebench.catalog("regs")]
         methods += [f"scigan[rounds={EPOCHS},steps={EPOCHS}]", f"ensemble[members=['vcnet[{self.brief}]',linear]]"]
         flags = [*self.one_draw, *([] if self.small else ["--datasets", "news-multi[n=500]"])]
-        flags += ["--models", ",".join([methods[0], methods[-3]] if self.small else methods)]
+        flags += ["--models", ",".join(methods[-3:] if self.small else methods)]
         on_device, on_cpu = self._run(self.device, *flags), self._run("cpu", *flags)
         for method in on_device.methods:
             yield self._compared(method, on_device.of(method), on_cpu.of(method))
@@ -98,8 +98,7 @@ class Checks:
             *([f"vcnet[{self.brief}]", *self.one_draw] if self.small else ["vcnet"]),
         ]
         on_cpu = self._run("cpu", *flags)
-        if not self.small:
-            yield self._compared("the main job", self._run(self.device, *flags), on_cpu)
+        yield self._compared("the main job", self._run(self.device, *flags), on_cpu)
         for workers in [2] if self.small else [4, 1, 2, 8]:
             run = self._run(self.device, *flags, "--workers-per-device", str(workers))
             yield self._compared(f"the main job with --workers-per-device {workers}", run, on_cpu)

@@ -21,7 +21,7 @@ from dosebench.registry.options import own_options
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver, read_names
 from dosebench.workers.jobs import Failure, Worker
-from dosebench.workers.local import run_in_new_process
+from dosebench.workers.slot import run_in_new_process
 
 log = logging.getLogger("dosebench")
 

@@ -15,7 +15,7 @@ from dosebench.benchmark.job import FitJob, ship
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.store.answers import save_answers
 from dosebench.benchmark.store.database import Store
-from dosebench.benchmark.store.inputs import Inputs
+from dosebench.benchmark.store.inputs import Inputs, device_inputs
 from dosebench.benchmark.store.reuse import Refit, Reuse
 from dosebench.errors import InputError, describe
 from dosebench.files import PathLike
@@ -24,7 +24,7 @@ from dosebench.registry.bundle import Bundle
 from dosebench.registry.parts import Part, third_parties
 from dosebench.registry.registry import Registry
 from dosebench.sources.code import Code
-from dosebench.workers.jobs import Failure, Job, Setup, Worker
+from dosebench.workers.jobs import Failure, Job, Worker
 from dosebench.workers.pools import Workers
 from dosebench.workers.settings import Execution
 
@@ -38,8 +38,8 @@ class Dispatcher:
         self, registry: Registry, execution: Execution, store: PathLike | None, read_only: bool = False
     ) -> None:
         self.registry, self.read_only = registry, read_only
-        self.workers = Workers(execution, registry, self._setup)
-        if store is not None and execution.in_process:
+        self.workers = Workers(execution, registry, partial(Bundle.setup, registry))
+        if store is not None and self.workers.execution.in_process:
             log.info("Fits that run in this process are not stored or reused, because a debugger may change them.")
             store = None
         self.store = None if store is None else Store(store, read_only)
@@ -70,8 +70,7 @@ class Dispatcher:
         """The results that the store has, with every metric that the plan asks for, by their fits' keys."""
         if not self.reuse:
             return {}
-        asks_cluster = self.workers.remote and not self.read_only
-        return self.reuse.find(plan, refit, cache(self._cluster_libraries) if asks_cluster else None)
+        return self.reuse.find(plan, refit, cache(self._machines))
 
     def results(
         self, plan: Plan, title: str = "Fitting", files: CurveFiles | None = None
@@ -113,11 +112,19 @@ class Dispatcher:
                 yield fits[index], result
                 advance()
 
-    def _setup(self) -> Setup:
-        return (Bundle.pack_for_cluster if self.workers.remote else Bundle.pack)(self.registry).unpack
-
-    def _cluster_libraries(self, all_installed: bool) -> list[Inputs]:
-        return list(self.workers.cluster.ask(partial(_libraries, all_installed)).values())
+    def _machines(self, plugins: bool, cpu_only: bool) -> list[Inputs]:
+        """The libraries and the kind of device of each place that a stored fit may come from."""
+        libraries = [self.registry.libraries(plugins)]
+        asks_cluster = self.workers.remote and not self.read_only
+        on_cluster = self.workers.cluster.ask(_Describe(plugins)).values() if asks_cluster else []
+        libraries += [own for own, _ in on_cluster]
+        if cpu_only or self.workers.device_names == ["cpu"]:
+            devices = ["cpu"]
+        elif self.workers.remote:
+            devices = [device for _, device in on_cluster] or ["cpu", "cuda"]
+        else:
+            devices = self.workers.devices
+        return [own | device_inputs(device) for own in libraries for device in dict.fromkeys(devices)]
 
     def _check_before_training(self, plan: Plan, fits: Sequence[Fit]) -> None:
         if self.store:
@@ -151,14 +158,22 @@ class Dispatcher:
             raise InputError(f"{fit.dataset.label} cannot be sent to the cluster: {describe(error)}") from error
 
 
-def _libraries(all_installed: bool, worker: Worker) -> Inputs:
-    return worker.state.libraries(all_installed)
+@dataclass(frozen=True)
+class _Describe:
+    """Gives a worker's libraries and its device."""
+
+    all_installed: bool
+    cpu_only = True
+
+    def __call__(self, worker: Worker) -> tuple[Inputs, str]:
+        return worker.state.libraries(self.all_installed), worker.device
 
 
 @dataclass(frozen=True)
 class _CheckCode:
     harness: Code
     parts: Sequence[Part]
+    cpu_only = True
 
     @property
     def plugins(self) -> frozenset[str]:
@@ -174,6 +189,7 @@ class _Fail:
     """Stands in for a fit whose replicate could not be drawn."""
 
     message: str
+    cpu_only = True
 
     def __call__(self, worker: Worker) -> Failure:
         return Failure(self.message)

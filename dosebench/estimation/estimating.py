@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -272,7 +273,7 @@ def _estimate(
     resolver = Resolver(Registry(plugins))
     methods = outcome_methods(resolver, request.method)
     inputs: list[PathLike] = [*(Path(path).expanduser() for path in request.paths()), *resolver.inputs]
-    with Workers(execution, resolver.registry, lambda: Bundle.pack(resolver.registry).unpack) as workers:
+    with Workers(execution, resolver.registry, partial(Bundle.setup, resolver.registry)) as workers:
         if out is not None:
             _outputs(out, FILES.keys() - {"overlap.csv"}, inputs)
         for warning in design.gaps.warnings:

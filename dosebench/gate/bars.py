@@ -58,7 +58,7 @@ class Bars:
                 run = Past(name, line.scored(metric))
                 if not run.scores or any(one.entry not in known for one in self._in_force.get((row, metric), ())):
                     continue
-                if all(bar.line.same_data(line) for bar in bars.values()):
+                if all(bar.line.is_comparable(line) for bar in bars.values()):
                     bars.setdefault(metric, Bar(line, run, self.sign(metric))).add(run)
 
     def _accept(self, row: Row, metric: str, new: Acceptance, known: set[str]) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dosebench.errors import InputError, first_few
 from dosebench.gate.bars import Bars
-from dosebench.gate.comparison import OTHER_DATA, Comparison, judge
+from dosebench.gate.comparison import OTHER_DATA, OTHER_DEVICE, Comparison, Loss, judge, row_of
 from dosebench.gate.entries import lines_of
 from dosebench.gate.storage import is_history
 from dosebench.gate.timeline import Timeline
@@ -50,7 +50,8 @@ def compare(
     Raises
     ------
     InputError
-        If the two have nothing in common or were scored on different data, or if the history is damaged.
+        If the two have nothing in common or were scored on different data or kinds of device, or if
+        the history is damaged.
 
     Examples
     --------
@@ -74,6 +75,8 @@ def compare(
     comparison = judge(bars, lines_of(after), chosen, tolerance, reasons)
     if changed := [loss.dataset for loss in comparison.losses if loss.how == OTHER_DATA]:
         raise _other_data(first_few(list(dict.fromkeys(changed)), 5))
+    if moved := [loss for loss in comparison.losses if loss.how == OTHER_DEVICE]:
+        raise _other_device(moved[0], bars)
     if not comparison.differences and not {loss.how for loss in comparison.losses} & set(reasons.values()):
         names = first_few(after.methods, 5)
         raise InputError(
@@ -104,4 +107,13 @@ def _other_data(where: str) -> InputError:
     return InputError(
         f"The two were scored on different data, in {where}. The seed, options, files or generator changed. If that is "
         "intended, renew the baseline, or add this run to the history with --accept."
+    )
+
+
+def _other_device(loss: Loss, bars: Bars) -> InputError:
+    kinds = next(bar.line.devices for bar in bars.of[row_of(loss)].values() if bar.line.devices)
+    return InputError(
+        f"{loss.method} on {loss.dataset} ran on another kind of device than its baseline, and so rounds differently. "
+        f"Run it with --devices {','.join(kinds)}. To change the device, renew the baseline, or add this run to the "
+        "history with --accept."
     )

@@ -15,6 +15,7 @@ from dosebench.results.statistics import ALPHA, Change, Draw, holm
 
 Verdict = Literal["regressed", "inconclusive", "improved", "unchanged"]
 OTHER_DATA = "on other data"
+OTHER_DEVICE = "on another kind of device"
 
 
 @dataclass
@@ -92,8 +93,8 @@ def judge(
     gated = [metric for metric in metrics if bars.sign(metric)]
     for row in [*now, *sorted(bars.rows - now.keys())]:
         line, own = now.get(row), {name: bar for name in gated if (bar := bars.of.get(row, {}).get(name))}
-        if line and not all(bar.line.same_data(line) for bar in bars.of.get(row, {}).values()):
-            found.losses.append(Loss(line.dataset, line.method, len(line.draws), OTHER_DATA))
+        if line and (mismatch := _mismatch(line, [bar.line for bar in bars.of.get(row, {}).values()])):
+            found.losses.append(Loss(line.dataset, line.method, len(line.draws), mismatch))
             continue
         dataset, method = (line.dataset, line.method) if line else row
         problems = Counter((reasons or {}).get((row, draw), how) for draw, how in _problems(line, own).items())
@@ -115,6 +116,13 @@ def judge(
 
 def row_of(finding: Difference | Loss) -> Row:
     return finding.dataset, canonical(finding.method)
+
+
+def _mismatch(line: Line, earlier: Sequence[Line]) -> str | None:
+    """Why its scores cannot be compared with the earlier ones, if they cannot."""
+    if not all(one.same_data(line) for one in earlier):
+        return OTHER_DATA
+    return None if all(one.same_devices(line) for one in earlier) else OTHER_DEVICE
 
 
 def _problems(line: Line | None, bars: dict[str, Bar]) -> dict[Draw, str]:

@@ -4,6 +4,7 @@ from typing import Self
 
 import pydantic
 
+from dosebench.names import device_kind
 from dosebench.results.collection import Results, canonical
 from dosebench.results.leaderboard import cells
 from dosebench.results.merging import same_fingerprint
@@ -35,6 +36,8 @@ class Line(OfRow):
     seconds: float | None = None
     data: list[float] | None = None
     """The weighted sums of the first replicate that has scores."""
+    devices: list[str] = pydantic.Field(default_factory=list)
+    """The kinds of device that made the scores, if they are known."""
 
     @pydantic.model_validator(mode="after")
     def _lists_agree(self) -> Self:
@@ -60,6 +63,12 @@ class Line(OfRow):
         if self.data and other.data and self._first_scored() == other._first_scored():
             return same_fingerprint(self.data, other.data)
         return not {seed for seed, _ in self.draws}.isdisjoint(seed for seed, _ in other.draws)
+
+    def same_devices(self, other: "Line") -> bool:
+        return self.devices == other.devices or not (self.devices and other.devices)
+
+    def is_comparable(self, other: "Line") -> bool:
+        return self.same_data(other) and self.same_devices(other)
 
     def _first_scored(self) -> list[int] | None:
         columns = self.scores.values()
@@ -87,6 +96,7 @@ class Line(OfRow):
             skipped=[place for place in unscored if fits[place].status != "failed"],
             seconds=round(sum(times) / len(times), 4) if times else None,
             data=next((fit.data for place, fit in enumerate(fits) if place not in unscored), None),
+            devices=sorted({device_kind(fit.device) for fit in fits if fit.device}),
         )
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from dosebench.errors import first_few
-from dosebench.gate.comparison import OTHER_DATA, Comparison, row_of
+from dosebench.gate.comparison import OTHER_DATA, OTHER_DEVICE, Comparison, row_of
 from dosebench.gate.entries import Entry, Row, Scores
 from dosebench.gate.timeline import Timeline
 from dosebench.reports.overview import RELATIVE, RELATIVE_NOTE, overview_of, relative_cell
@@ -51,7 +51,9 @@ def findings(comparison: Comparison) -> dict[Row, Finding]:
             found[row_of(one)] = Finding(one.verdict, words)
     for loss in comparison.losses:
         words = f"has {count(loss.fits, 'fit')} without a score ({loss.how})"
-        found[row_of(loss)] = Finding("lost", "was scored on other data" if loss.how == OTHER_DATA else words)
+        if loss.how in (OTHER_DATA, OTHER_DEVICE):
+            words = f"was scored {loss.how}"
+        found[row_of(loss)] = Finding("lost", words)
     return found
 
 
@@ -114,8 +116,8 @@ class Movement:
 
         *earlier, line = self.timeline.series[row].values()
         bar = self.timeline.bars.of.get(row, {}).get(self.metric)
-        bests = [since(run.scores) for run in bar.best.values()] if bar and bar.line.same_data(line) else []
-        previous = since(earlier[-1].scored(self.metric)) if earlier and earlier[-1].same_data(line) else None
+        bests = [since(run.scores) for run in bar.best.values()] if bar and bar.line.is_comparable(line) else []
+        previous = since(earlier[-1].scored(self.metric)) if earlier and earlier[-1].is_comparable(line) else None
         return previous, max((one for one in bests if one is not None), key=lambda one: self.sign * one, default=None)
 
     def verdict(self, most: int | None = MAX_STEPS) -> list[str]:

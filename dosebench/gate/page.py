@@ -69,7 +69,7 @@ def _chart(movement: Movement, row: Row) -> Chart:
 
     stretches: list[list[int]] = []
     for place in samples:
-        if place - 1 not in samples or not points[place - 1].same_data(points[place]):
+        if place - 1 not in samples or not points[place - 1].is_comparable(points[place]):
             stretches.append([])
         stretches[-1].append(place)
 

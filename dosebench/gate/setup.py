@@ -42,7 +42,7 @@ def init_ci(
 ) -> Setup:
     """Set up a gate in the working directory, which should be the top of a repository.
 
-    It fits the methods once, and overwrites nothing.
+    It fits the methods once, on the CPU as the workflow will, and overwrites nothing.
 
     Parameters
     ----------
@@ -86,6 +86,7 @@ def init_ci(
         plugins=files,
         store=None,
         jobs=jobs,
+        devices="cpu",
         progress=progress,
         debug=debug,
     )

@@ -8,7 +8,7 @@ import pkgutil
 import re
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -58,6 +58,11 @@ class Bundle:
     def pack_for_cluster(cls, registry: Registry) -> "Bundle":
         names = {name: path.name for name, path in registry.files.items()}
         return replace(cls.pack(registry), files=names, contents=_contents(registry))
+
+    @classmethod
+    def setup(cls, registry: Registry, for_cluster: bool) -> Callable[[], Registry]:
+        """What a worker calls to get this registry."""
+        return (cls.pack_for_cluster if for_cluster else cls.pack)(registry).unpack
 
     def unpack(self) -> Registry:
         """Only ever called on a bundle that this run's own parent process packed. No third party's code runs yet."""

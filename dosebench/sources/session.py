@@ -18,7 +18,7 @@ from dosebench.sources.digests import digest
 from dosebench.sources.fingerprints import Fingerprint
 from dosebench.sources.locations import HARNESS, is_own, top_of
 from dosebench.workers.jobs import Failure
-from dosebench.workers.local import run_in_new_process
+from dosebench.workers.slot import run_in_new_process
 
 Changes = dict[str, Any]
 """Values by their places, such as `helper:LEVEL` or `helper:Model.fit`."""

@@ -1,95 +1,107 @@
-"""What runs inside a worker process. Messages are pickles, which come and go on its first standard streams."""
+"""What loky calls inside a worker process."""
 
-import faulthandler
+import contextlib
 import gc
 import logging
+import multiprocessing
 import os
 import pickle
-import queue
 import signal
 import sys
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any, BinaryIO
+from multiprocessing.connection import Connection
+from typing import NamedTuple
 
 import cloudpickle
 
 from dosebench.global_state import IN_A_WORKER, torch_settings
 from dosebench.streams import tolerate_closed_streams
-from dosebench.workers.jobs import Worker, failure_of, is_cuda_failure, warm_up
+from dosebench.workers.jobs import Job, Worker, failure_of, warm_up
 
-READY = b"dosebench worker\n"
-"""The line after which messages start. Python's start-up may have printed others."""
+ONLY_FOR_THE_START = "dosebench"
+"""The value of a variable that a worker needs to start, and must not pass on to a plugin's own programs."""
+
+_worker: Callable[[], Worker]
+"""The setup runs with the first job, so that a fault in it is that job's failure."""
 
 
-def main() -> None:
+class Answer(NamedTuple):
+    content: bytes
+    """The job's result or Failure, as a pickle."""
+    spent: bool
+    """Whether the process must run no other job."""
+
+
+def start(setup: bytes, device: str, path: list[str], parent: Connection) -> None:
+    """Make this process a worker. `parent` is a pipe whose other end only the parent holds."""
+    global _worker
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
     gc.set_threshold(50_000)  # importing torch makes a host of objects, which the collector would walk again and again
-    tolerate_closed_streams()
-    receive, replies = _take_over_streams()
-    faulthandler.enable()
     logging.getLogger("dosebench").disabled = True  # the parent has said it all
-    setup, device = receive()
-    worker = cache(lambda: Worker(cloudpickle.loads(setup)(), device))
-    while True:
-        _serve(receive(), worker, replies)
-        gc.collect(1)
+    sys.path[:] = path
+    _redirect_streams()
+    _allow_processes_of_its_own()
+    _worker = cache(lambda: Worker(cloudpickle.loads(setup)(), device))
 
 
-def _serve(packed: bytes, worker: Callable[[], Worker], replies: BinaryIO) -> None:
-    """Answers twice: when the job's time starts, and then with its result and whether this process is spent."""
+def prepare(packed: bytes) -> None:
+    """Do the part of a job that never counts against a time limit. `run` meets any fault again, and reports it."""
+    with contextlib.suppress(BaseException):
+        _warmed_up(packed)
+
+
+def run(packed: bytes) -> Answer:
+    gc.collect(1)
     settings = None
     try:
-        try:
-            job = cloudpickle.loads(packed)
-            warm_up(job, worker())
-            settings = IN_A_WORKER | torch_settings()
-        finally:
-            _reply(replies, None)
-        result = job(worker())
-        answer = cloudpickle.dumps(result)
+        job = _warmed_up(packed)
+        settings = IN_A_WORKER | torch_settings()
+        content = cloudpickle.dumps(job(_worker()))
     except BaseException as error:
-        answer = pickle.dumps(result := failure_of(error))
-    _reply(replies, (answer, _cuda_has_failed(result) or settings not in (None, IN_A_WORKER | torch_settings())))
+        content = pickle.dumps(failure_of(error))
+    changed_torch = settings not in (None, IN_A_WORKER | torch_settings())
+    return Answer(content, changed_torch or _cuda_is_broken())
 
 
-def _reply(replies: BinaryIO, message: Any) -> None:
-    pickle.dump(message, replies)
-    replies.flush()
+def _warmed_up(packed: bytes) -> Job:
+    job = cloudpickle.loads(packed)
+    warm_up(job, _worker())
+    return job
 
 
-def _take_over_streams() -> tuple[Callable[[], Any], BinaryIO]:
-    """Afterwards, jobs read nothing from standard input, and what they print goes to standard error."""
-    channels, nothing = (os.dup(0), os.dup(1)), os.open(os.devnull, os.O_RDWR)
-    os.dup2(nothing, 0)
+def _exit_with(parent: Connection) -> None:
+    """The pipe ends when the parent does, even by `kill -9`. loky's workers would wait for work for ever."""
+    try:
+        parent.poll(None)
+    finally:
+        os._exit(1)
+
+
+def _redirect_streams() -> None:
+    """Jobs read nothing from standard input, and what they print goes to standard error."""
+    tolerate_closed_streams()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    if hasattr(os, "register_at_fork"):  # a job's own child that held the pipes open would hide this process's death
-        os.register_at_fork(after_in_child=lambda: [os.dup2(nothing, channel, False) for channel in channels])
-    requests, replies = os.fdopen(channels[0], "rb"), os.fdopen(channels[1], "wb")
-    replies.write(b"\n" + READY)
-    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                messages.put(pickle.load(requests))
-        finally:
-            os._exit(1)  # the parent is gone, however it went
-
-    threading.Thread(target=listen, daemon=True).start()
-    return messages.get, replies
 
 
-def _cuda_has_failed(result: Any) -> bool:
-    """After a CUDA error, every later call to CUDA in the same process fails too."""
-    if is_cuda_failure(result):
-        return True
+def _allow_processes_of_its_own() -> None:
+    """A plugin may use multiprocessing, a DataLoader's workers or another Python, as it would in a script."""
+    multiprocessing.current_process().daemon = False
+    multiprocessing.set_start_method(None, force=True)
+    if os.environ.get("PYTHONSAFEPATH") == ONLY_FOR_THE_START:
+        del os.environ["PYTHONSAFEPATH"]
+
+
+def _cuda_is_broken() -> bool:
+    """After some errors, every later call to CUDA fails too. The job may have caught one, or ended before it showed."""
     cuda = sys.modules.get("torch.cuda")
     try:
         if cuda and cuda.is_initialized():
-            cuda.synchronize()  # the job may have caught the error, or ended before it showed
+            cuda.synchronize()
     except RuntimeError:
         return True
     return False

@@ -18,36 +18,24 @@ import cloudpickle
 
 from dosebench.errors import InputError, describe
 from dosebench.workers import on_dask
+from dosebench.workers.connections import Connection
 from dosebench.workers.jobs import Failure, Finished, Job, PackedJob, Setup
 
 log = logging.getLogger("dosebench")
 
-CONNECT_SECONDS = 5
-WAIT_SECONDS = 600
 POLL_SECONDS = 1
-# Failures are reported here, in one line. These would add tracebacks.
-_NOISY_LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 class ClusterPool:
-    def __init__(self, address: str, setup: Setup, device: str, timeout: float | None) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("--scheduler needs Dask. Install dosebench with its [dask] extra.") from None
-        self._levels = {name: logging.getLogger(name).level for name in _NOISY_LOGGERS}
-        for name in _NOISY_LOGGERS:
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-        self.address, self.run = address, uuid.uuid4().hex
+    """It uses Dask's own futures, because joblib's back end hangs on a task that Dask gives up."""
+
+    def __init__(self, connection: Connection, setup: Setup, device: str, timeout: float | None) -> None:
+        self.connection = connection
+        self.client = connection.client
+        self.address = connection.address
+        self.run = uuid.uuid4().hex
         settings = pickle.dumps((cloudpickle.dumps(setup), device, timeout))
         self.arguments = (self.run, on_dask.python_version(), settings)
-        try:
-            with warnings.catch_warnings(action="ignore"):  # of versions that differ, which is allowed
-                self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise InputError(
-                f"No Dask scheduler answers at {address} ({describe(error)}). Start one with `dask scheduler`."
-            ) from error
 
     def ask(self, job: Job) -> dict[str, Any]:
         """Each worker's answer to a job. A cluster on which it fails is refused; later joiners fail their own jobs."""
@@ -70,7 +58,7 @@ class ClusterPool:
         calls = enumerate((on_dask.run_job, *self.arguments, *PackedJob.of(job)) for job in jobs)
         given_up = []
         with self._explained():
-            for index, call, answer in self._gather(calls):
+            for index, call, answer in self._gather(calls, self.connection.jobs):
                 if isinstance(answer, KilledWorker):
                     given_up.append((index, call, answer))
                 else:
@@ -81,10 +69,11 @@ class ClusterPool:
         for index, _, answer in given_up:
             yield index, _result(answer)
 
-    def _gather(self, calls: Iterator[tuple[int, Any]], window: int = 0) -> Iterator[tuple[int, Any, Any]]:
+    def _gather(self, calls: Iterator[tuple[int, Any]], window: int | None) -> Iterator[tuple[int, Any, Any]]:
         """Each call with its result or exception. By default enough are in flight for the cluster to grow."""
         running: dict[Any, tuple[int, Any, Any]] = {}
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        wait_seconds = self.connection.wait_seconds
         threads, polled, last_had_workers = 0, 0.0, time.monotonic()
         while True:
             if (now := time.monotonic()) - polled > POLL_SECONDS:
@@ -92,11 +81,12 @@ class ClusterPool:
                     raise ConnectionError("the connection was lost")
                 threads, polled = sum(self.client.nthreads().values()), now
                 last_had_workers = now if threads else last_had_workers
-                if now - last_had_workers > WAIT_SECONDS:
-                    raise InputError(f"{self.address} has had no worker for {WAIT_SECONDS} s. Start `dask worker`.")
+                if now - last_had_workers > wait_seconds:
+                    raise InputError(f"{self.address} has had no worker for {wait_seconds:g} s. Start `dask worker`.")
             for index, call in itertools.islice(calls, max(0, (window or max(32, 4 * threads)) - len(running))):
+                options = {"priority": -index, **self.connection.submit_options, "key": f"job-{uuid.uuid4().hex}"}
                 with warnings.catch_warnings(action="ignore"):  # of a large task: jobs carry their data
-                    future = self.client.submit(*call, key=f"job-{uuid.uuid4().hex}", priority=-index)
+                    future = self.client.submit(*call, **options)
                 running[future.key] = index, call, future
                 future.add_done_callback(partial(_fetch_in_background, done))
             if not running:
@@ -125,10 +115,6 @@ class ClusterPool:
     def close(self) -> None:
         with contextlib.suppress(Exception):
             self.client.run(on_dask.release, self.run, on_error="ignore", callback_timeout=1)
-        with contextlib.suppress(Exception):
-            self.client.close(timeout=1)
-        for name in _NOISY_LOGGERS[2:]:  # Dask's own threads may still speak
-            logging.getLogger(name).setLevel(self._levels[name])
 
 
 def _fetch_in_background(done: queue.SimpleQueue[Any], future: Any) -> None:

@@ -1,15 +1,17 @@
 """Which device each worker gets."""
 
+import ctypes
 import logging
 import re
 import subprocess
 import sys
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 from dosebench.errors import InputError, whole_number
 from dosebench.global_state import torch_build
-from dosebench.names import listed
+from dosebench.names import device_kind, listed
 
 log = logging.getLogger("dosebench")
 
@@ -56,13 +58,44 @@ def available(names: list[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def of_kind(names: list[str], kind: str) -> list[str]:
+    """The names that stand for this kind of device. If none does, all of them."""
+    if names == ["auto"] and kind == "cpu":
+        return ["cpu"]
+    return [name for name in names if device_kind(name) == kind] or names
+
+
+@cache
+def start(device: str) -> None:
+    """Start CUDA and its matrix products, which takes seconds. Afterwards a plain "cuda" means this GPU."""
+    if device == "cpu":
+        return
+    import torch
+
+    if torch.cuda.is_available():
+        torch.cuda.set_device(device)
+        ones = torch.ones(2, 2, device=device)
+        (ones @ ones).sum().item()
+
+
 def _gpu_count() -> int:
-    """A build of torch for the CPU alone is not imported just to say so."""
-    if "torch" not in sys.modules and not (torch_build().get("cuda") or torch_build().get("hip")):
+    """torch is not imported just to say that it has no GPU."""
+    if "torch" not in sys.modules and not _has_driver():
         return 0
     import torch
 
     return torch.cuda.device_count()
+
+
+def _has_driver() -> bool:
+    """Whether this build of torch could find a GPU. On Linux, PyPI's is built for CUDA even where there is none."""
+    if not torch_build().get("cuda"):
+        return bool(torch_build().get("hip"))
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
 
 
 def cores() -> int:
@@ -84,12 +117,17 @@ def _fault(gpu: str) -> str:
     return " ".join(tried.stderr.split())[:200] or f"the test exited with {tried.returncode}"
 
 
-def assign_devices(devices: list[str], jobs: int | None, per_device: int | None) -> list[str]:
-    """A device for each worker, dealt in turn, so that any first few workers are spread evenly too."""
+def assign_devices(devices: list[str], jobs: int | None, per_device: int | None, usual: int | None = None) -> list[str]:
+    """A device for each worker, dealt in turn, so that any first few workers are spread evenly too.
+
+    `usual` is the number of workers to have if none is given. By default it is that of the cores.
+    """
     if jobs is not None and per_device is not None:
         raise InputError("Give --jobs or --workers-per-device, not both.")
     if per_device is not None:
         jobs = len(devices) * whole_number(per_device, "--workers-per-device", 1, 64)
+        if "cpu" not in devices:  # the other cores are for jobs that need no GPU
+            jobs = max(jobs, usual or cores())
     elif jobs is None or jobs == -1:
         jobs = max(cores(), len(devices))
     return [devices[index % len(devices)] for index in range(whole_number(jobs, "--jobs", 1, MAX_WORKERS))]

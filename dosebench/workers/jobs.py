@@ -1,10 +1,8 @@
 """What a job is, what it is handed, and what comes back when it fails."""
 
-import re
 import traceback
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
@@ -21,18 +19,8 @@ class Worker:
         """What the pool's setup returned in this process."""
         self.kept: dict[str, Any] = {}
         """For jobs to keep what the next one may need."""
-        self._device = device
-
-    @cached_property
-    def device(self) -> str:
-        """A GPU is taken up only when a job first asks for it."""
-        device = devices.available(["auto"])[0] if self._device == "auto" else self._device
-        if device not in ("cpu", "cuda:0"):  # so that a plain "cuda" means this one
-            import torch
-
-            if torch.cuda.is_available():
-                torch.cuda.set_device(device)
-        return device
+        self.device = device
+        """Where the jobs run that are not `cpu_only`."""
 
 
 Job = Callable[[Worker], Any]
@@ -48,10 +36,11 @@ class PackedJob(NamedTuple):
 
     content: bytes
     plugins: frozenset[str]
+    cpu_only: bool
 
     @classmethod
     def of(cls, job: Job) -> "PackedJob":
-        return cls(cloudpickle.dumps(job), getattr(job, "plugins", frozenset()))
+        return cls(cloudpickle.dumps(job), getattr(job, "plugins", frozenset()), is_cpu_only(job))
 
 
 def is_cpu_only(job: Job) -> bool:
@@ -59,8 +48,11 @@ def is_cpu_only(job: Job) -> bool:
 
 
 def warm_up(job: Job, worker: Worker) -> None:
+    """Do what only a process's first job would have to, so that its time is like any other's."""
     if hasattr(job, "warm_up"):
         job.warm_up(worker)
+    if not is_cpu_only(job):
+        devices.start(worker.device)
 
 
 class Pool(Protocol):
@@ -84,5 +76,5 @@ def failure_of(error: BaseException) -> Failure:
     return Failure(describe_fault(error), "".join(traceback.format_exception(error)))
 
 
-def is_cuda_failure(result: Any) -> bool:
-    return isinstance(result, Failure) and bool(re.search("CUDA|CUBLAS|CUDNN|cuDNN|AcceleratorError", result.message))
+def has_failed(result: Any) -> bool:
+    return isinstance(result, Failure) and not result.skipped

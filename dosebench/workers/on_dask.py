@@ -8,25 +8,28 @@ import asyncio
 import pickle
 import sys
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
+import distributed
+
+from dosebench.workers import devices
 from dosebench.workers.jobs import Failure, PackedJob
-from dosebench.workers.process import WorkerProcess
+from dosebench.workers.slots import Slots
 
 IDLE_SECONDS = 60
 
 
 @dataclass
-class _Children:
-    """The child processes of one run."""
+class _Run:
+    """What one run has on this worker."""
 
-    all: list[WorkerProcess] = field(default_factory=list)
-    free: list[WorkerProcess] = field(default_factory=list)
+    slots: Slots
+    running: int = 0
     idle_timer: threading.Timer | None = None
 
 
-_children_by_run: dict[str, _Children] = {}
+_runs: dict[str, _Run] = {}
 _lock = threading.Lock()
 
 
@@ -34,38 +37,42 @@ def python_version() -> str:
     return f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
-def run_job(run: str, client_python: str, settings: bytes, job: bytes, plugins: frozenset[str] = frozenset()) -> Any:
-    """The arguments are plain, so that nothing is unpickled under the wrong Python."""
+def run_job(name: str, client_python: str, settings: bytes, *job: Any, dask_worker: Any = None) -> Any:
+    """`job` has the fields of a PackedJob. They are plain, so that nothing is unpickled under the wrong Python."""
     if client_python != (python := python_version()):
         return Failure(f"the worker has Python {python}, and this run {client_python}: use the same minor version")
-    setup, device, timeout = pickle.loads(settings)
     with _lock:
-        children = _children_by_run.setdefault(run, _Children())
-        if children.idle_timer:
-            children.idle_timer.cancel()
-        if not children.free:
-            children.all.append(WorkerProcess(setup, device))
-            children.free.append(children.all[-1])
-        process = max(children.free, key=lambda one: plugins in one.children)
-        children.free.remove(process)
+        if name not in _runs:
+            _runs[name] = _Run(_slots(settings, dask_worker or distributed.get_worker()))
+        run = _runs[name]
+        if run.idle_timer:
+            run.idle_timer.cancel()
+        run.running += 1
     try:
-        return process.run(PackedJob(job, plugins), timeout)
+        return run.slots.run(PackedJob(*job))
     finally:
         with _lock:
-            children.free.append(process)
-            if len(children.free) == len(children.all):  # a client that is killed never calls `release`
-                children.idle_timer = threading.Timer(IDLE_SECONDS, release, [run])
-                children.idle_timer.daemon = True
-                children.idle_timer.start()
+            run.running -= 1
+            if not run.running:  # a client that is killed never calls `release`
+                run.idle_timer = threading.Timer(IDLE_SECONDS, release, [name])
+                run.idle_timer.daemon = True
+                run.idle_timer.start()
 
 
-async def run_job_in_thread(*arguments: Any) -> Any:
+async def run_job_in_thread(*arguments: Any, dask_worker: Any) -> Any:
     """`run_job` for `Client.run`, which would otherwise block the worker's event loop."""
-    return await asyncio.to_thread(run_job, *arguments)
+    return await asyncio.to_thread(run_job, *arguments, dask_worker=dask_worker)
 
 
-def release(run: str) -> None:
+def release(name: str) -> None:
     with _lock:
-        children = _children_by_run.pop(run, _Children())
-    for process in children.all:
-        process.close()
+        run = _runs.pop(name, None)
+    if run:
+        run.slots.close()
+
+
+def _slots(settings: bytes, dask_worker: Any) -> Slots:
+    """One for each of the worker's threads, all on the first GPU that it sees."""
+    setup, device_name, timeout = pickle.loads(settings)
+    device = devices.available([device_name])[0]
+    return Slots(setup, [device] * dask_worker.state.nthreads, timeout)

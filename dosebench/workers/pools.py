@@ -3,12 +3,14 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from dosebench.errors import InputError
 from dosebench.global_state import torch_settings
 from dosebench.workers import devices
+from dosebench.workers.joblib_config import joblib_config
 from dosebench.workers.jobs import Finished, Job, Pool, Setup, Worker, is_cpu_only
 from dosebench.workers.local import InProcess, LocalPool
 from dosebench.workers.progress import progress_bar
@@ -21,21 +23,19 @@ log = logging.getLogger("dosebench")
 
 
 class Workers:
-    def __init__(self, execution: Execution, state: Any, make_setup: Callable[[], Setup]) -> None:
-        """Jobs in this process are handed `state`. For other processes, `make_setup` gives what rebuilds it there."""
-        self.execution, self._state, self._make_setup = execution, state, make_setup
-        self._device_names = devices.device_names(execution.devices)
-        if not self.remote:
-            # Bad settings are refused now. `auto` waits until a job needs a device, since trying one takes seconds.
-            named = ["cpu"] if self._device_names == ["auto"] else self.devices
-            if execution.jobs is not None or execution.workers_per_device is not None:
-                self._assign(named)
-        elif self._device_names not in (["auto"], ["cpu"]):
-            raise InputError("With --scheduler, --devices is auto or cpu: each worker uses the GPU that it sees.")
-        elif execution.jobs is not None or execution.workers_per_device is not None:
-            log.info("With --scheduler, the cluster's size decides how many fits run at once.")
-        if execution.debug and execution.jobs == 1 and execution.timeout is not None:
-            log.info("With --timeout, fits run in a worker process, where breakpoint() does not work.")
+    def __init__(self, execution: Execution, state: Any, make_setup: Callable[[bool], Setup]) -> None:
+        """Jobs in this process are handed `state`. For other processes, `make_setup` gives what rebuilds it there.
+
+        It is told whether those may be on other machines.
+        """
+        self._state = state
+        self._make_setup = make_setup
+        self._config = joblib_config()
+        if execution.jobs is None and execution.workers_per_device is None:
+            execution = replace(execution, jobs=self._config.jobs)
+        self.execution = execution
+        self.device_names = devices.device_names(execution.devices)
+        self._check_settings()
         self._pools: dict[tuple[str, ...], Pool] = {}
         self._open = contextlib.ExitStack()
 
@@ -50,18 +50,26 @@ class Workers:
 
     @property
     def remote(self) -> bool:
-        return self.execution.scheduler is not None
+        on_cluster = self.execution.scheduler is not None or self._config.dask is not None
+        return on_cluster and not self.execution.in_process
 
     @cached_property
     def devices(self) -> list[str]:
-        return devices.available(self._device_names)
+        """Those of this machine that may be used."""
+        return devices.available(self.device_names)
 
     @cached_property
     def cluster(self) -> "ClusterPool":
+        from dosebench.workers import connections
         from dosebench.workers.cluster import ClusterPool
 
-        address = str(self.execution.scheduler)
-        cluster = ClusterPool(address, self._make_setup(), self._device_names[0], self.execution.timeout)
+        execution = self.execution
+        if execution.scheduler is None:
+            connecting = connections.from_joblib(self._config.dask, execution.jobs)
+        else:
+            connecting = connections.to_scheduler(execution.scheduler)
+        connection = self._open.enter_context(connecting)
+        cluster = ClusterPool(connection, self._make_setup(True), self.device_names[0], execution.timeout)
         return self._open.enter_context(contextlib.closing(cluster))
 
     def map(self, jobs: Iterable[Job]) -> Finished:
@@ -75,18 +83,38 @@ class Workers:
             self._pools[assigned] = self._open.enter_context(contextlib.closing(self._new_pool(assigned)))
         return self._pools[assigned].map(jobs)
 
+    def progress(self, title: str, total: int) -> contextlib.AbstractContextManager[Callable[[], None]]:
+        """A live bar would draw over a debugger's prompt."""
+        return progress_bar(title, total, self.execution.progress and not self.execution.in_process)
+
+    def _check_settings(self) -> None:
+        execution = self.execution
+        has_number = execution.jobs is not None or execution.workers_per_device is not None
+        if not execution.in_process and execution.scheduler is None:
+            self._config.refuse_obstacle()
+        if not self.remote:
+            # `auto` waits until a job needs a device, since trying one takes seconds.
+            named = ["cpu"] if self.device_names == ["auto"] else self.devices
+            if has_number:
+                self._assign(named)
+        elif self.device_names not in (["auto"], ["cpu"]):
+            raise InputError("On a Dask cluster, --devices is auto or cpu: each worker uses the GPU that it sees.")
+        elif execution.scheduler is None:
+            if execution.workers_per_device is not None:
+                raise InputError("On a Dask cluster, a worker's threads share its GPU. Leave out workers_per_device.")
+            self._assign(["cpu"])
+        elif has_number:
+            log.info("With --scheduler, the cluster's size decides how many fits run at once.")
+        if execution.debug and execution.jobs == 1 and execution.timeout is not None:
+            log.info("With --timeout, fits run in a worker process, where breakpoint() does not work.")
+
     def _new_pool(self, assigned: tuple[str, ...]) -> Pool:
         if self.execution.in_process:
             return InProcess(Worker(self._state, assigned[0]))
         if changed := [name for name in torch_settings() if name != "threads"]:
             log.info("This process has changed torch's %s. Fits start from torch's defaults.", " and ".join(changed))
-        limits_gpus = self.execution.workers_per_device is not None and "cpu" not in assigned
-        spare = max(0, devices.cores() - len(assigned)) if limits_gpus else 0
-        return LocalPool(self._make_setup(), assigned, self.execution.timeout, spare)
-
-    def progress(self, title: str, total: int) -> contextlib.AbstractContextManager[Callable[[], None]]:
-        """A live bar would draw over a debugger's prompt."""
-        return progress_bar(title, total, self.execution.progress and not self.execution.in_process)
+        return LocalPool(self._make_setup(False), assigned, self.execution.timeout, self.execution.workers_per_device)
 
     def _assign(self, names: list[str]) -> tuple[str, ...]:
-        return tuple(devices.assign_devices(names, self.execution.jobs, self.execution.workers_per_device))
+        execution = self.execution
+        return tuple(devices.assign_devices(names, execution.jobs, execution.workers_per_device, self._config.jobs))

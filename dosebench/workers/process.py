@@ -1,21 +1,27 @@
-"""One worker, which runs one job at a time in a process that it replaces whenever that is spent.
+"""One worker process, as a loky executor of its own.
 
-No pool of processes would do: when one of its members dies all pending tasks fail, and no task can be stopped alone.
+In an executor of several workers, one's death fails the jobs of all, and no job can be stopped alone.
 """
 
 import contextlib
+import multiprocessing
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
+import time
+from collections.abc import Callable
 from typing import Any
 
-import psutil
+from dosebench.workers.launching import Launcher  # it imports loky first, and says why
+
+# isort: split
+import loky
+from loky.process_executor import LokyRecursionError
 
 from dosebench.workers import child
-from dosebench.workers.jobs import Failure, PackedJob, failure_of
+from dosebench.workers.jobs import Failure, failure_of
 
 _THREADS = ("OMP", "MKL", "OPENBLAS", "BLIS", "NUMEXPR")
 ENVIRONMENT = {
@@ -25,117 +31,91 @@ ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20 - 1),
     "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
 }
-MAX_GROWTH_BYTES = 4 * 2**30
-# A module that starts a run when it is imported would otherwise start workers without end.
-DEPTH_VARIABLE, MAX_DEPTH = "DOSEBENCH_WORKER_DEPTH", 3
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {child.__name__} import main; del sys.argv[1:]; main()"
+_FOR_LOKY = {
+    # loky replaces a worker that has grown by this much. Its own 300 MB are no more than importing torch takes.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": str(4 * 2**30),
+    # A module that starts a run when it is imported would otherwise start workers without end.
+    "LOKY_MAX_DEPTH": "3",
+}
+POLL_SECONDS = 0.5
+"""On Windows an endless wait is deaf to Ctrl-C."""
 
 
 class WorkerProcess:
-    """Each set of third parties' plugins gets a process of its own, so that none can disturb another's fits."""
+    """Runs one job at a time. The process starts with the first, and `kill` may be called from any thread."""
 
     def __init__(self, setup: bytes, device: str) -> None:
-        self.setup, self.device = setup, device
-        self.children: dict[frozenset[str], _Child] = {}
-        """By their plugins, with the one that was used last at the end."""
-        self._closed = False
+        self._launcher = Launcher()
+        # The worker exits when this process's end of the pipe is closed.
+        self._lifeline = multiprocessing.Pipe(duplex=False)
+        # Without a safe path, it would import a file of the working directory that is named like a module of Python's.
+        safe_path = {"PYTHONSAFEPATH": os.environ.get("PYTHONSAFEPATH") or child.ONLY_FOR_THE_START}
+        self._executor = loky.ProcessPoolExecutor(
+            max_workers=1,
+            context=self._launcher,
+            initializer=child.start,
+            initargs=(setup, device, list(map(str, sys.path)), self._lifeline[0]),
+            env=ENVIRONMENT | _FOR_LOKY | safe_path,
+        )
+        self._killed = False
         self._lock = threading.Lock()
 
-    def run(self, job: PackedJob, timeout: float | None) -> Any:
-        """The job's result, or a Failure."""
-        depth = int(os.environ.get(DEPTH_VARIABLE, 0)) + 1
-        if depth > MAX_DEPTH:
-            return Failure("workers keep starting workers: put the call of dosebench under `if __name__ == '__main__'`")
-        with self._lock:
-            if self._closed:
-                return Failure("the run has ended")
-            own = self.children.pop(job.plugins, None)
-            # Tuning goes back and forth between methods, so one idle process is kept, unless it may hold a GPU.
-            for plugins in list(self.children)[: -1 if self.device == "cpu" else None]:
-                self.children.pop(plugins).kill()
-            if own is None or own.process.poll() is not None:
-                own = _Child(self.setup, self.device, depth)
-            self.children[job.plugins] = own
-        return own.run(job.content, timeout)
-
-    def stop(self) -> None:
-        """The next job starts a new process."""
-        with self._lock:
-            while self.children:
-                self.children.popitem()[1].kill()
-
-    def close(self) -> None:
-        self._closed = True
-        self.stop()
-
-
-class _Child:
-    def __init__(self, setup: bytes, device: str, depth: int) -> None:
-        self._greeting: tuple[bytes, str] | None = setup, device
-        self._first_bytes = 0
-        environment = {**os.environ, **ENVIRONMENT, DEPTH_VARIABLE: str(depth)}
-        command = [sys.executable, "-P", "-c", _START, *map(str, sys.path)]
-        with contextlib.ExitStack() as stack:
-            if hasattr(signal, "pthread_sigmask"):  # it inherits the mask, so Ctrl-C cannot hit it while it starts
-                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
-            self.process: Any = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
-            )
+    @property
+    def is_alive(self) -> bool:
+        return not self._killed and self._launcher.process.exitcode is None
 
     def run(self, job: bytes, timeout: float | None) -> Any:
-        overran = threading.Event()
-
-        def stop() -> None:
-            overran.set()
-            self.kill()
-
-        timer = threading.Timer(timeout or 0, stop)
+        """The job's result, or a Failure."""
         try:
-            self._hand_over(job)
             if timeout is not None:
-                timer.start()
-            answer, spent = pickle.load(self.process.stdout)
-            timer.cancel()
-            memory = psutil.Process(self.process.pid).memory_info().rss
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError, psutil.Error):
-            timer.cancel()
-            with contextlib.suppress(subprocess.TimeoutExpired):  # it closes its pipes just before it has an exit code
-                self.process.wait(1)
+                self._call(child.prepare, job)
+            answer = self._call(child.run, job, timeout)
+        except TimeoutError:
             self.kill()
-            if overran.is_set():
-                return Failure(f"timed out: it ran past the limit of {timeout:g} s")
-            return Failure(f"the worker process died: {_exit_cause(self.process.returncode)}")
-        self._first_bytes = self._first_bytes or memory
-        if spent or memory - self._first_bytes > MAX_GROWTH_BYTES:
+            return Failure(f"timed out: it ran past the limit of {timeout:g} s")
+        except loky.BrokenProcessPool:
+            self.kill()
+            return Failure(f"the worker process died: {_exit_cause(self._launcher.process.exitcode)}")
+        except BaseException:
+            self.kill()
+            raise
+        if answer.spent:
             self.kill()
         try:
-            return pickle.loads(answer)
+            return pickle.loads(answer.content)
         except Exception as error:
             return failure_of(error)
 
-    def _hand_over(self, job: bytes) -> None:
-        """Returns when the process has warmed up, which never counts against a time limit."""
-        greeting, self._greeting = self._greeting, None
-        for message in filter(None, [greeting, job]):
-            pickle.dump(message, self.process.stdin)
-        self.process.stdin.flush()
-        while greeting and self.process.stdout.readline() not in (child.READY, b""):
-            pass
-        pickle.load(self.process.stdout)
-
     def kill(self) -> None:
-        """With whatever it has started."""
-        started: list[Any] = []
-        with contextlib.suppress(psutil.Error):
-            started = psutil.Process(self.process.pid).children(recursive=True) if self.process.poll() is None else []
-        for process in (self.process, *started):
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        self.process.wait()
-        for pipe in (self.process.stdin, self.process.stdout):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        """Kill the process and all of its children."""
+        with self._lock:
+            self._killed = True
+            self._executor.shutdown(kill_workers=True)
+            for end in self._lifeline:
+                end.close()
+
+    def _call(self, function: Callable[[bytes], Any], job: bytes, timeout: float | None = None) -> Any:
+        with self._lock:
+            future = self._executor.submit(function, job)
+            replies = self._executor._result_queue
+        deadline = time.monotonic() + (timeout or float("inf"))
+        while (left := deadline - time.monotonic()) > 0:
+            process = self._launcher.process
+            had_died = process.exitcode is not None
+            with contextlib.suppress(TimeoutError):
+                return future.result(min(left, POLL_SECONDS))
+            if had_died and process is self._launcher.process:
+                # loky misses a death in the middle of a reply, and one whose pipes a job's own child holds open.
+                replies._writer.close()
+                raise loky.BrokenProcessPool
+        raise TimeoutError
+
+
+def start_failure(error: Exception) -> Failure:
+    """What a job comes to when its process could not be started."""
+    if isinstance(error, LokyRecursionError):
+        return Failure("workers keep starting workers: put the call of dosebench under `if __name__ == '__main__'`")
+    return failure_of(error)
 
 
 def _exit_cause(code: int) -> str:

@@ -19,6 +19,8 @@ from dosebench.registry.registry import Registry
 from dosebench.workers import on_dask
 from support import COMMAND, SMALL, estimator_file, figures, free_port, wait_for, write
 
+pytestmark = pytest.mark.system
+
 
 @contextlib.contextmanager
 def dask(directory, *arguments, **env):
@@ -140,7 +142,7 @@ def test_a_lost_scheduler_is_one_line():
 
 
 def test_another_python_is_refused_before_anything_is_unpickled():
-    answer = on_dask.run_job("run", "3.0", b"not a pickle", b"nor this")
+    answer = on_dask.run_job("run", "3.0", b"not a pickle", b"nor this", frozenset(), True)
     assert f"has Python {on_dask.python_version()}, and this run 3.0" in answer.message
 
 

@@ -5,8 +5,8 @@ import time
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
-import psutil
 import pytest
 import torch
 
@@ -23,7 +23,10 @@ def test_workers_are_dealt_evenly(monkeypatch):
     assert assign_devices(GPUS, None, None) == GPUS
     monkeypatch.setattr("joblib.cpu_count", lambda: 16)
     assert assign_devices(GPUS, None, None) == GPUS * 8
-    assert assign_devices(GPUS, None, 2) == assign_devices(GPUS, 4, None) == GPUS * 2
+    assert assign_devices(GPUS, 4, None) == GPUS * 2
+    assert assign_devices(GPUS, None, 2) == GPUS * 8  # of which two on each GPU use it
+    assert assign_devices(GPUS, None, 2, usual=6) == GPUS * 3
+    assert assign_devices(["cpu", "cuda:0"], None, 2) == ["cpu", "cuda:0"] * 2
     assert Counter(assign_devices(GPUS, 5, None)) == {"cuda:0": 3, "cuda:1": 2}
 
 
@@ -60,6 +63,7 @@ def test_cuda_agrees_with_the_cpu():
 RUN = ["run", "--datasets", SMALL, "--no-cache", "--format", "json"]
 
 
+@pytest.mark.system
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a torch that cannot use a GPU")
 def test_a_card_that_is_counted_but_cannot_run_is_passed_over_unless_it_was_named(cli, monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
@@ -70,14 +74,6 @@ def test_a_card_that_is_counted_but_cannot_run_is_passed_over_unless_it_was_name
     assert cli("export", SMALL, "--out", "t.csv").code == 0
     estimate = ["estimate", "t.csv", "--dose", "dose", "--outcome", "y", "--out", "o"]
     cli(*estimate, "--devices", "cuda:0").refused("cuda:0 cannot run torch")
-
-
-@pytest.fixture
-def one_gpu(monkeypatch):
-    """Beside three cores. It is only a name, which the plugins are handed."""
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-    monkeypatch.setattr(devices, "_fault", lambda gpu: "")
-    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
 
 
 # No fit ends until three run at once.
@@ -103,30 +99,16 @@ def test_by_default_one_gpu_leaves_no_core_idle(cli, one_gpu):
     assert [(fit["status"], fit["device"]) for fit in done.fits] == [("ok", "cuda:0")] * 3
 
 
-def test_a_job_that_lacks_room_on_a_shared_gpu_runs_again_alone():
-    def crowded(worker):
-        if len(psutil.Process().parent().children()) > others + 1:
-            raise RuntimeError("CUDA out of memory")
-        return "done"
-
-    def too_large(worker):
-        raise RuntimeError("CUDA out of memory")
-
-    others = len(psutil.Process().children())
-    with closing(LocalPool(dict, ["cuda:0"] * 2)) as pool:
-        answers = dict(pool.map([lambda worker: "small", crowded, too_large]))
-    assert (answers[0], answers[1]) == ("small", "done")
-    assert "out of memory" in answers[2].message
-
-
 @pytest.mark.slow
+@pytest.mark.system
 def test_the_gpu_script_runs_on_the_cpu():
     done = execute(sys.executable, ROOT / "benchmarks/speed/gpu.py", "--devices", "cpu", "--small")
     assert done.code == 0, done
     findings = json.loads(Path("gpu.json").read_text())
-    assert len(findings) == len(done.out.splitlines()) == 6
+    assert len(findings) == len(done.out.splitlines()) == 8
 
 
+@pytest.mark.system
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a torch that cannot use a GPU")
 def test_a_gpu_is_tried_in_another_process(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
@@ -135,23 +117,53 @@ def test_a_gpu_is_tried_in_another_process(monkeypatch):
         devices.available(["cuda:0"])
 
 
-def test_a_worker_is_replaced_after_a_cuda_error_and_kept_after_any_other():
-    def failing(message):
-        def job(worker):
-            raise RuntimeError(message)
-
-        return job
+def test_a_worker_is_replaced_after_any_failure_on_a_gpu_and_kept_after_one_on_the_cpu():
+    def failing(worker):
+        raise RuntimeError("device-side assert")
 
     def swallowing(worker):
-        torch.cuda.is_initialized, torch.cuda.synchronize = lambda: True, lambda: failing("CUDA error")(worker)
+        torch.cuda.is_initialized = lambda: True
+        torch.cuda.synchronize = lambda: failing(worker)
 
-    def pid(worker):
-        return os.getpid()
+    def processes(device, job):
+        with closing(LocalPool(dict, [device])) as pool:
+            answers = dict(pool.map([lambda worker: os.getpid(), job, lambda worker: os.getpid()]))
+        return len({answers[0], answers[2]})
 
-    pool = LocalPool(dict, ["cpu"])
-    try:
-        jobs = [pid, failing("my own fault"), pid, failing("CUDA error: device-side assert"), pid, swallowing, pid]
-        first, _, second, failure, third, _, fourth = (dict(pool.map([job]))[0] for job in jobs)
-    finally:
-        pool.close()
-    assert first == second and len({second, third, fourth}) == 3 and "device-side assert" in failure.message
+    assert processes("cuda:0", failing) == 2
+    assert processes("cuda:0", swallowing) == 2
+    assert processes("cuda:0", lambda worker: None) == 1
+    assert processes("cpu", failing) == 1
+
+
+@pytest.mark.parametrize("driver", [False, True])
+def test_a_cuda_build_of_torch_is_imported_to_count_gpus_only_where_there_is_a_driver(monkeypatch, driver):
+    def load(name):
+        if not driver:
+            raise OSError(name)
+
+    monkeypatch.setattr(devices, "torch_build", lambda: {"cuda": "13.0"})
+    monkeypatch.setattr(devices, "sys", SimpleNamespace(modules={}, platform="linux"))
+    monkeypatch.setattr(devices, "ctypes", SimpleNamespace(CDLL=load))
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    assert devices._gpu_count() == (2 if driver else 0)
+
+
+SLOW_START = """
+import torch
+ones = torch.ones
+def slow_start(*size, device=None):
+    if not STARTED:
+        STARTED.append(time.sleep(1))
+    return ones(*size)
+STARTED = []
+if os.getpid() != {}:
+    torch.ones, torch.cuda.is_available, torch.cuda.set_device = slow_start, lambda: True, str
+"""
+
+
+def test_cudas_start_counts_neither_in_the_first_fits_time_nor_against_its_limit(cli, one_gpu):
+    top = SLOW_START.format(os.getpid()).replace("\n", "\n        ")
+    estimator_file("m.py", "torch.ones(1, device=self.device)", "len(STARTED)", top=top)
+    done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--replicates", 1, "--timeout", 0.9)
+    assert (done.fits[0]["status"], done.fits[0]["device"]) == ("ok", "cuda:0")

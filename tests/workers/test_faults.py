@@ -1,19 +1,18 @@
 """Real processes, interrupted, killed and crashing."""
 
 import json
-import operator
 import os
 import signal
 import subprocess
-import threading
-from contextlib import closing
+import sys
 from pathlib import Path
 
 import psutil
 import pytest
 
-from dosebench.workers.local import LocalPool
-from support import COMMAND, SMALL, estimator_file, execute, figures, wait_for
+from support import COMMAND, SMALL, estimator_file, execute, figures, wait_for, write
+
+pytestmark = pytest.mark.system
 
 RUN = ["run", "--plugin", "m.py", "--datasets", SMALL, "--replicates", "2", "--jobs", "2", "--format", "json"]
 # With k=1, a fit hangs for as long as the file `hold` exists.
@@ -58,6 +57,9 @@ def test_after_kill_9_the_same_command_ends_with_the_same_figures(stuck, cli, wh
     wait_for(lambda: json.loads(cli(*RUN, "--models", "mine[k=[0,1]]", "--dry-run").out)["stored"] == 2)
     (os.killpg if whole else os.kill)(run.pid, signal.SIGKILL)
     wait_for(lambda: not any(map(alive, children)), 20)
+    assert run.communicate(timeout=60) == ("", "")
+    if not whole:  # the trackers have outlived it
+        assert not list(Path("/dev/shm").glob(f"sem.loky-{run.pid}-*"))
     Path("hold").unlink()
     resumed = cli(*RUN, "--models", "mine[k=[0,1]]")
     assert "2 computed, 2 reused" in resumed.err
@@ -65,10 +67,11 @@ def test_after_kill_9_the_same_command_ends_with_the_same_figures(stuck, cli, wh
         assert figures(resumed) == figures(cli(*RUN, "--models", "mine[k=[0,1]]", "--no-cache"))
 
 
-def test_a_crash_or_an_overrun_fails_that_fit_alone(cli):
+def test_a_crash_or_an_overrun_fails_that_fit_alone():
     ways = "[int, lambda: os._exit(3), lambda: ctypes.string_at(0), lambda: time.sleep(600), sys.exit, int]"
     estimator_file("m.py", f"{ways}[int(self.options.k)]()", top="import ctypes, sys")
-    done = cli(*RUN, "--models", "mine[k=[0,1,2,3,4,5]]", "--timeout", 8, "--replicates", 1)
+    done = execute(*COMMAND, *RUN, "--models", "mine[k=[0,1,2,3,4,5]]", "--timeout", 3, "--replicates", 1)
+    assert "Warning" not in done.err  # such as that of a tracker, at the exit
     assert done.code == 1 and [fit["status"] for fit in done.fits] == ["ok", *["failed"] * 4, "ok"]
     for fit, cause in zip(done.fits[1:], ["EXIT(3)", "SIGSEGV", "timed out", "SystemExit"], strict=False):
         assert cause in fit["error"]
@@ -105,15 +108,56 @@ def test_a_full_disk_is_a_clear_error_and_destroys_nothing(cli):
     assert Path("r.json").read_bytes() == before and "0 computed" in cli(*flags, 3).err
 
 
-def test_a_job_is_packed_before_the_caller_goes_on():
-    """While it waits, `estimate` fills caches in what its jobs hold. A pickler in another thread would trip on that."""
-    threads = []
+def test_a_script_needs_no_main_guard_and_no_standard_streams():
+    script = f"""
+        import dosebench
+        open("ran", "a").write("once")
+        found = dosebench.run(models="mean", datasets="{SMALL}", replicates=2, jobs=2, store=None)
+        open("scored", "w").write(str(len(found.fits) - len(found.failed)))
+    """
+    write("script.py", script)
+    assert execute("sh", "-c", f"'{sys.executable}' script.py <&- >&- 2>&-").code == 0
+    assert Path("ran").read_text() == "once"
+    assert Path("scored").read_text() == "2"
 
-    class Job:
-        def __reduce__(self):
-            threads.append(threading.current_thread())
-            return operator.attrgetter, ("device",)
 
-    with closing(LocalPool(dict, ["cpu"])) as pool:
-        assert dict(pool.map([Job(), Job()])) == {0: "cpu", 1: "cpu"}
-    assert threads == [threading.current_thread()] * 2
+def test_a_plugin_that_starts_a_run_when_it_is_imported_starts_no_endless_workers():
+    script = f"""
+        import dosebench, sys
+        found = dosebench.run(models="mine", plugins=["m.py"], datasets="{SMALL}", replicates=1, jobs=1, store=None)
+        open("errors", "a").write(str(found.fits[0].error))
+    """
+    write("again.py", script)
+    estimator_file("m.py", "__import__('again')")
+    assert execute(sys.executable, "again.py").code == 0
+    assert Path("errors").read_text().count("workers keep starting workers") == 1
+
+
+def test_no_process_imports_a_file_of_the_working_directory_for_one_of_pythons():
+    for name in ("random", "signal", "threading", "loky"):
+        write(f"{name}.py", "open('imported', 'w')")
+    flags = ["run", "--models", "mean", "--datasets", SMALL, "--replicates", 1]
+    assert execute(sys.executable, "-P", "-m", "dosebench", *flags).code == 0
+    assert execute(Path(sys.executable).with_name("dosebench"), *flags, "--no-cache").code == 0
+    assert not Path("imported").exists()
+
+
+def test_a_plugin_may_start_processes_as_a_script_would(cli):
+    write("tool/helper.py", "LEVEL = 3")
+    write("tool/main.py", "import helper; print(helper.LEVEL)")
+    fit = "self.levels = [*multiprocessing.Pool(1).map(abs, [-2]), int(subprocess.getoutput(TOOL))]"
+    top = "import multiprocessing, subprocess, sys; TOOL = f'{sys.executable} tool/main.py'"
+    started = "assert multiprocessing.get_start_method() != 'loky'; assert self.levels == [2, 3]"
+    estimator_file("m.py", f"{fit}; {started}", top=top)
+    done = cli(*RUN, "--models", "mine", "--replicates", 1)
+    assert done.fits[0]["status"] == "ok", done.fits[0]["error"]
+
+
+def test_a_callers_own_joblib_keeps_track_of_its_shared_arrays():
+    script = f"""
+        import joblib, numpy, dosebench
+        dosebench.run(models="mean", datasets="{SMALL}", replicates=1, store=None)
+        large = numpy.ones(1_000_000)
+        print(joblib.Parallel(2)(joblib.delayed(len)(large) for _ in range(2)))
+    """
+    assert execute(sys.executable, write("script.py", script)) == (0, "[1000000, 1000000]\n", "")

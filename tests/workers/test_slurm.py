@@ -20,7 +20,7 @@ import pytest
 
 from support import ROOT, SMALL, estimator_file, execute, wait_for, write
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")]
+pytestmark = [pytest.mark.system, pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")]
 
 PROGRAMS = {
     "srun": 'shift; exec "$@" --host 127.0.0.1',

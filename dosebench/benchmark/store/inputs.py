@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable
 
 from dosebench.benchmark.plan.fits import Fit
+from dosebench.names import device_kind
 from dosebench.registry.loading import FILE_MODULE
 from dosebench.registry.parts import with_members
 from dosebench.sources.code import Code
@@ -25,9 +26,13 @@ def code_inputs(codes: Iterable[Code]) -> Inputs:
 
 
 def fit_inputs(fit: Fit, harness: Code) -> Inputs:
-    """All but the libraries, which are those of the machine that it runs on. No path counts, so a project may move."""
+    """All but the libraries and the device, which are a machine's. No path counts, so a project may move."""
     inputs = code_inputs([harness, *(part.code for part in with_members(fit.parts) if part.code)])
     for part in with_members(fit.method.parts):
         for path, value in part.files.items():
             inputs[f"the file {path.name}"] = inputs.get(f"the file {path.name}", "") + value
     return inputs | {f"the data of {fit.dataset.part.name}": fit.dataset.sample}
+
+
+def device_inputs(device: str) -> Inputs:
+    return {"the kind of device": device_kind(device)}

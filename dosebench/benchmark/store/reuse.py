@@ -16,7 +16,7 @@ from dataclasses import replace
 from dosebench.benchmark.fit.result import FitResult
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.store.database import Store
-from dosebench.benchmark.store.inputs import Inputs, fit_inputs
+from dosebench.benchmark.store.inputs import Inputs, device_inputs, fit_inputs
 from dosebench.registry.parts import with_members
 from dosebench.registry.registry import Registry
 from dosebench.sources.digests import tree_digest
@@ -27,8 +27,8 @@ log = logging.getLogger("dosebench")
 Batches = dict[str, dict[str, FitResult]]
 """One pair's results, by batch and then by their fits' keys. The batch of built-ins' fits has no name."""
 Refit = Callable[[list[Fit]], Iterable[tuple[Fit, FitResult | Failure]]]
-ClusterLibraries = Callable[[bool], Iterable[Inputs]]
-"""`library_versions` on each worker of a cluster."""
+Machines = Callable[[bool, bool], list[Inputs]]
+"""The libraries and devices that count as this run's, given whether a fit has third parties' code and is `cpu_only`."""
 
 MAX_CAUSES = 3
 OWN_CODE_SECONDS = 1
@@ -43,7 +43,7 @@ class Reuse:
         self._said: set[str] = set()
         self._own_code_seen = time.monotonic()
 
-    def find(self, plan: Plan, refit: Refit | None, cluster: ClusterLibraries | None) -> dict[str, FitResult]:
+    def find(self, plan: Plan, refit: Refit | None, machines: Machines) -> dict[str, FitResult]:
         """Each stored result that holds, by its fit's key. Without `refit`, those that would if all checks passed."""
         stored, causes = self.store.versions([fit.key for fit in plan.fits]), Counter[str]()
         pairs: dict[tuple[str, str], dict[str, Fit]] = defaultdict(dict)
@@ -52,7 +52,7 @@ class Reuse:
                 pairs[fit.pair][fit.key] = fit
         batches, witnesses = {}, []
         for pair, fits in pairs.items():
-            batches[pair] = self._unchanged(list(fits.values()), stored, plan, cluster, causes)
+            batches[pair] = self._unchanged(list(fits.values()), stored, plan, machines, causes)
             if batches[pair] and "" not in batches[pair] and pair not in self._batches:
                 witnesses.append(fits[next(iter(_largest(batches[pair])))])
         for fit, fresh in refit(witnesses) if refit and witnesses else ():
@@ -79,6 +79,7 @@ class Reuse:
             return
         checked = bool(plan.third_parties(fit))
         inputs = fit_inputs(fit, self.registry.harness) | (result.inputs or self.registry.libraries(checked))
+        inputs |= device_inputs(str(result.device))
         batch = self._batches.setdefault(fit.pair, uuid.uuid4().hex) if checked else ""
         self.store.put(fit.key, replace(result, inputs=inputs, batch=batch))
         result.inputs = {}  # they would be most of a large run's memory
@@ -88,13 +89,12 @@ class Reuse:
         fits: list[Fit],
         stored: dict[str, list[FitResult]],
         plan: Plan,
-        cluster: ClusterLibraries | None,
+        machines: Machines,
         causes: Counter[str],
     ) -> Batches:
         """Those whose inputs hold, and that have every metric."""
         checked, planned = bool(plan.third_parties(fits[0])), fit_inputs(fits[0], self.registry.harness)
-        machines = [self.registry.libraries(checked), *(cluster(checked) if cluster else ())]
-        accepted = [planned | libraries for libraries in machines]
+        accepted = [planned | machine for machine in machines(checked, fits[0].method.cpu_only)]
         wanted = {metric.part.score_key for metric in (*plan.metrics, *plan.extra_metrics)}
         batches: Batches = defaultdict(dict)
         for fit in fits:

@@ -5,6 +5,7 @@ import math
 import random
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from dosebench.benchmark.dispatch import Dispatcher
@@ -14,6 +15,7 @@ from dosebench.benchmark.verification.refits import Refits
 from dosebench.benchmark.verification.verdict import Check, Finding, Verification
 from dosebench.errors import InputError, first_few, whole_number
 from dosebench.files import PathLike
+from dosebench.names import device_kind
 from dosebench.registry.parts import Labelled
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver
@@ -23,6 +25,7 @@ from dosebench.results.merging import same_fingerprint
 from dosebench.results.published import is_published, published_files
 from dosebench.results.record import Record
 from dosebench.results.selection import Labels, find
+from dosebench.workers.devices import device_names, of_kind
 from dosebench.workers.jobs import Failure
 from dosebench.workers.settings import Execution
 
@@ -60,7 +63,7 @@ def verify(
     tolerance
         The fraction by which a score may differ.
     jobs, devices, workers_per_device, timeout, progress, debug
-        How to run the fits, as for `run`.
+        How to run the fits, as for `run`. Of the `devices`, each fit gets the kind that made it.
 
     Returns
     -------
@@ -86,10 +89,9 @@ def verify(
     refits = Refits(Resolver(Registry(plugins)))
     planned, unplanned = _plan_fits(sample, refits)
     metrics = _find_metrics(loaded.scored(), refits)
-    with Dispatcher(refits.resolver.registry, execution, None) as dispatcher:
-        # As extras, a metric that fails leaves the others their say.
-        finished = dispatcher.results(Plan([fit for _, fit in planned], [], list(metrics.values())))
-    checks += [*unplanned, *(_judge(record, finished[fit.key], metrics, tolerance) for record, fit in planned)]
+    finished = _fit_again(planned, metrics, refits.resolver.registry, execution)
+    checks += unplanned
+    checks += [_judge(record, finished[_kind(record), fit.key], metrics, tolerance) for record, fit in planned]
     notes = _option_notes(planned, refits) + _machine_notes(checks, sample, loaded)
     if len(scored) < len(every):
         notes.append(f"{len(every) - len(scored):,} fits failed or were skipped, and so have no score to check.")
@@ -153,6 +155,25 @@ def _find_metrics(names: Sequence[str], refits: Refits) -> dict[str, Labelled]:
     return metrics
 
 
+def _kind(record: Record) -> str:
+    return device_kind(record.device or "cpu")
+
+
+def _fit_again(
+    planned: Sequence[tuple[Record, Fit]], metrics: Mapping[str, Labelled], registry: Registry, execution: Execution
+) -> dict[tuple[str, str], FitResult | Failure]:
+    """Each fit on the kind of device that made it, if that is allowed and there. By that kind and the fit's key."""
+    allowed = device_names(execution.devices)
+    finished: dict[tuple[str, str], FitResult | Failure] = {}
+    for kind in sorted({_kind(record) for record, _ in planned}) or ["cpu"]:
+        fits = [fit for record, fit in planned if _kind(record) == kind]
+        with Dispatcher(registry, replace(execution, devices=of_kind(allowed, kind)), None) as dispatcher:
+            # As extras, a metric that fails leaves the others their say.
+            results = dispatcher.results(Plan(fits, [], list(metrics.values())))
+        finished |= {(kind, key): result for key, result in results.items()}
+    return finished
+
+
 def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> Check:
     if isinstance(result, Failure):
         return _check(record, "unchecked", f"The fit gave no score here: {result.message}")
@@ -163,8 +184,12 @@ def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, La
     pairs = {name: (score, own) for name, score in claimed.items() if (own := found.get(name)) is not None}
     change = next(((own - score) / abs(score) for score, own in pairs.values() if score), None)
     for name, (score, own) in pairs.items():
-        if not math.isclose(score, own, rel_tol=tolerance, abs_tol=1e-9):
-            return _check(record, "differs", f"{name} is {score:.5g} in the file, and {own:.5g} here.", change)
+        if math.isclose(score, own, rel_tol=tolerance, abs_tol=1e-9):
+            continue
+        if (here := device_kind(str(result.device))) != _kind(record):
+            reason = f"It was made on {_kind(record)}. Here it ran on {here}, which rounds differently."
+            return _check(record, "unchecked", reason, change)
+        return _check(record, "differs", f"{name} is {score:.5g} in the file, and {own:.5g} here.", change)
     if missing := [name for name in claimed if name not in pairs]:
         return _check(record, "unchecked", f"{first_few(missing, 3)} cannot be scored here.", change)
     return _check(record, "agrees", change=change)

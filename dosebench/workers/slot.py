@@ -1,0 +1,78 @@
+"""A place for one job at a time: a device, and the worker process that is replaced whenever it is spent."""
+
+import contextlib
+import threading
+from typing import Any
+
+import cloudpickle
+
+from dosebench.workers.jobs import Failure, Job, PackedJob, Setup, has_failed
+from dosebench.workers.process import WorkerProcess, start_failure
+
+ENDED = Failure("the run has ended")
+
+
+class Slot:
+    """Each set of third parties' plugins gets a process of its own, so that none can disturb another's fits."""
+
+    def __init__(self, setup: bytes, device: str) -> None:
+        self.device = device
+        self.processes: dict[frozenset[str], WorkerProcess] = {}
+        """By their plugins, with the one that was used last at the end."""
+        self._setup = setup
+        self._on_gpu: WorkerProcess | None = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    @property
+    def holds_gpu(self) -> bool:
+        """A process keeps some of a GPU's memory for as long as it lives."""
+        return self._on_gpu is not None and self._on_gpu.is_alive
+
+    def uses_gpu_for(self, job: PackedJob) -> bool:
+        return self.device != "cpu" and not job.cpu_only
+
+    def run(self, job: PackedJob, timeout: float | None) -> Any:
+        """The job's result, or a Failure."""
+        try:
+            with self._lock:
+                if self._closed:
+                    return ENDED
+                process = self._process_for(job.plugins)
+            result = process.run(job.content, timeout)
+        except Exception as error:
+            return start_failure(error)
+        if self.uses_gpu_for(job):
+            self._on_gpu = process
+            if has_failed(result):  # an error of the GPU could fail every later job in that process
+                process.kill()
+        return result
+
+    def stop(self) -> None:
+        """The next job starts a new process."""
+        with self._lock:
+            while self.processes:
+                self.processes.popitem()[1].kill()
+
+    def close(self) -> None:
+        self._closed = True
+        self.stop()
+
+    def _process_for(self, plugins: frozenset[str]) -> WorkerProcess:
+        own = self.processes.pop(plugins, None)
+        # Tuning goes back and forth between methods, so the last of the others is kept, unless it holds the GPU.
+        kept = list(self.processes)[-1:]
+        for others, process in list(self.processes.items()):
+            if others not in kept or process is self._on_gpu:
+                self.processes.pop(others).kill()
+        if own and not own.is_alive:
+            own.kill()
+            own = None
+        self.processes[plugins] = own or WorkerProcess(self._setup, self.device)
+        return self.processes[plugins]
+
+
+def run_in_new_process(job: Job, setup: Setup = dict, timeout: float | None = None) -> Any:
+    """The job's result, or a Failure."""
+    with contextlib.closing(Slot(cloudpickle.dumps(setup), "cpu")) as slot:
+        return slot.run(PackedJob.of(job), timeout)
