@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nox
 
-nox.options.sessions = ["lint", "types", "layers", "docs", "gate", "tests"]
+nox.options.sessions = ["lint", "types", "layers", "docs", "tests"]
 nox.options.default_venv_backend = "none"
 
 ENVIRONMENT = Path(".nox/env").absolute()
@@ -63,11 +63,21 @@ def gate(session: nox.Session) -> None:
         run(session, "dosebench", "compare", history, current, "--fail-ungated")
 
 
+def pytest(session: nox.Session, chosen: str, processes: int) -> None:
+    usual = ["-q", "-n", str(processes), "--dist", "worksteal", "-rs"]
+    run(session, "pytest", "-m", chosen, *(session.posargs or usual))
+
+
 @nox.session
 def tests(session: nox.Session) -> None:
-    """pytest. Arguments after `--` go to it."""
-    # Three at a time keep two cores busy, because many tests wait for a process, a cluster or a browser.
-    run(session, "pytest", *(session.posargs or ["-q", "-n", "3", "--dist", "worksteal", "-rs"]))
+    """The quick tests, and the README's first command. Arguments after `--` go to pytest."""
+    pytest(session, "not (system or slow)", 2)
+
+
+@nox.session
+def system(session: nox.Session) -> None:
+    """The tests that install, or start a browser, a cluster, a shell or another program, and the other slow ones."""
+    pytest(session, "system or slow", 3)  # three keep two cores busy, because many of these tests wait
 
 
 @nox.session(venv_backend="venv")

@@ -25,7 +25,7 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """A slow test that started last would keep one core busy while the other has nothing left to do."""
-    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+    items.sort(key=lambda item: not (item.get_closest_marker("slow") or item.path.stem == "test_main_job"))
     gc.freeze()  # all libraries are imported by now
 
 
@@ -54,6 +54,13 @@ def forked_workers(request, monkeypatch):
         monkeypatch.setattr("dosebench.workers.launching._Process", forking.Forked)
 
 
+@pytest.fixture(autouse=True)
+def no_script(request, monkeypatch):
+    """Each call from a script searches all libraries for what it has replaced, and the tests import very many."""
+    if not request.node.get_closest_marker("as_script"):
+        monkeypatch.setattr(sys.modules["__main__"], "main", main, raising=False)
+
+
 @pytest.fixture
 def cli(capfd, monkeypatch):
     """The command line in this process, which saves importing torch again. Workers are real all the same."""
@@ -61,8 +68,7 @@ def cli(capfd, monkeypatch):
     def call(*arguments):
         monkeypatch.setattr(sys, "stdin", io.StringIO())
         with monkeypatch.context() as patch:
-            # As in the installed command, which has no notebook's replacements to search the libraries for.
-            patch.setattr(sys.modules["__main__"], "main", main, raising=False)
+            patch.setattr(sys.modules["__main__"], "main", main, raising=False)  # as in the installed command
             code = main([str(argument) for argument in arguments])
         return Done(code, *capfd.readouterr())
 

@@ -7,10 +7,13 @@ theirs as usual.
 
 import multiprocessing
 import os
+import sys
 from multiprocessing.context import ForkServerProcess
 from multiprocessing.reduction import DupFd
 
-multiprocessing.set_forkserver_preload(["torch._dynamo", "sklearn.ensemble", "sklearn.linear_model", "pydantic.main"])
+LIBRARIES = ["torch", "sklearn.ensemble", "sklearn.linear_model"]
+OURS = ["dosebench.benchmark.job", "dosebench.estimation.fit", "dosebench.registry.bundle", "dosebench_builtin.plugin"]
+multiprocessing.set_forkserver_preload([*LIBRARIES, *OURS])
 
 
 class Inherited:
@@ -40,4 +43,5 @@ class Forked(ForkServerProcess):
         os.close(self.standard_error)
         os.environ.clear()
         os.environ.update(self.variables)
+        sys.dont_write_bytecode = "PYTHONDONTWRITEBYTECODE" in os.environ
         super().run()

@@ -25,6 +25,8 @@ ONLY_FOR_THE_START = "dosebench"
 
 _worker: Callable[[], Worker]
 """The setup runs with the first job, so that a fault in it is that job's failure."""
+_freeze_once = cache(gc.freeze)
+"""What the first job has imported stays, so the collector need never walk it."""
 
 
 class Answer(NamedTuple):
@@ -69,6 +71,7 @@ def run(packed: bytes) -> Answer:
 def _warmed_up(packed: bytes) -> Job:
     job = cloudpickle.loads(packed)
     warm_up(job, _worker())
+    _freeze_once()
     return job
 
 

@@ -216,6 +216,7 @@ def test_a_data_file_counts(cli):
     assert "2 stored fits are not reused: the data of news changed" in cli(*flags).err
 
 
+@pytest.mark.system
 def test_any_librarys_upgrade_costs_a_third_party_its_fits_and_spares_the_built_ins(site):
     def install(name, version, code):
         write(site.directory / name / "__init__.py", code)
@@ -267,6 +268,7 @@ def level(): return LEVEL + sum(settings.shifts.values())
 """
 
 
+@pytest.mark.system
 @pytest.mark.slow
 def test_what_a_notebook_changes_in_a_module_is_what_runs_or_is_refused():
     write("helper.py", HELPER)
@@ -286,6 +288,7 @@ def copy(tmp_path):
     return lambda *arguments: execute(*COMMAND, *arguments, env={"PYTHONPATH": str(tmp_path / "copy")})
 
 
+@pytest.mark.system
 def test_an_edit_to_dosebench_costs_its_fits_and_other_line_ends_do_not(copy):
     def after_edit(name, old, new):
         path = Path("copy", name)
@@ -308,6 +311,7 @@ def test_an_edit_to_dosebench_costs_its_fits_and_other_line_ends_do_not(copy):
     assert "4 stored fits are not reused: the code of dosebench changed" in said
 
 
+@pytest.mark.system
 def test_the_number_of_threads_costs_no_refit():
     """With more threads, the products that make the outcomes of news round differently."""
     for threads, computed in (("1", 1), ("2", 0)):

@@ -108,6 +108,7 @@ def test_what_is_wrong_with_predictions_is_named(answered, cli, change, flags, w
     assert not Path("r.json").exists()
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_the_r_script_of_the_docs_gets_the_figures_of_the_same_model_in_python(cli):
     from sklearn.linear_model import LinearRegression

@@ -100,6 +100,7 @@ NO_LOCKS = """
 """
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("cause", ["ENOSYS", "ENOLCK"], ids=["Lustre", "NFS"])
 def test_a_file_system_without_locks_is_named(cause):

@@ -107,6 +107,7 @@ def test_scigans_critics_start_out_able_to_find_the_factual_type_and_dose():
     assert (types.argmax(1) == rows.own_type.argmax(1)).float().mean() > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["transtee", "acfr", "cbrnet", "crnet", "curvenet", "scigan[rounds=400,steps=400]"])
 def test_the_models_learn_two_treatment_types(method):
     data = probe(2)

@@ -194,6 +194,7 @@ def distance_correlation(points, dose):
     return float(((a * b).sum() / (a.norm() * b.norm())).sqrt())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "gammas"), [("hsic", (0, 1, 10)), ("wass", (0, 0.1, 1))])
 def test_a_larger_gamma_lowers_the_dependence_on_held_out_rows(name, gammas):
     data = drawn("ihdp3")  # where the same covariates drive dose and outcome, so that φ starts out dependent

@@ -41,6 +41,7 @@ def test_list_describes_a_name(cli):
     cli("list", "regs", "hisc").refused("Did you mean 'hsic'")
 
 
+@pytest.mark.system
 def test_the_shell_completes_names():
     variables = {
         "_DOSEBENCH_COMPLETE": "complete_bash",
@@ -56,6 +57,7 @@ def test_tracebacks_only_with_debug(cli):
     assert "Traceback" in cli("list", "--plugin", "m.py", "--debug").err
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain):
     ours, theirs = pty.openpty()
@@ -83,6 +85,7 @@ def test_the_help_of_a_command_has_an_example_with_its_own_flags_and_long_lists_
         assert flags.partition("Other options:")[2].split()[:2] == ["-h,", "--help"]
 
 
+@pytest.mark.system
 def test_debug_with_one_job_stops_at_a_breakpoint():
     estimator_file("m.py", "breakpoint()")
     flags = ["run", "--plugin", "m.py", "--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
@@ -90,6 +93,7 @@ def test_debug_with_one_job_stops_at_a_breakpoint():
     assert "60000" in done.err and done.fits[0]["status"] == "ok"
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("format", ["html", "markdown", "latex", "csv"])
 def test_redirected_documents_are_utf_8_whatever_the_code_page(format):
     results({"γ-é": [1, 2]}).save("r.json")
@@ -106,6 +110,7 @@ def test_the_command_that_tune_prints_works(cli):
     assert cli(*shlex.split(printed), "--dry-run").code == 0
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("closed", [">&-", "2>&-", "<&- >&- 2>&-", "| true", "2>&1 | true"])
 def test_a_closed_stream_changes_no_exit_code_and_loses_no_file(closed):
     def code(*arguments):

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import dosebench
 from support import estimate, holds, said
@@ -88,6 +89,10 @@ def test_ten_visits_a_person_give_no_narrower_band_than_one(rng):
     clustered, once = estimate(visits, cluster="person"), estimate(people, ignore="person")
     widths = [np.median(found.curve.high - found.curve.low) for found in (clustered, once)]
     assert widths[0] == pytest.approx(widths[1], rel=0.35)
+    # Either width moves by a factor of two with the draw of the folds, so the floor is least squares on the people.
+    line = sm.OLS(people.y, sm.add_constant(people[["dose", "age"]])).fit()
+    average_person = pd.DataFrame({"const": 1, "dose": clustered.curve.dose, "age": people.age.mean()})
+    assert widths[0] > 0.8 * np.median(np.ptp(line.get_prediction(average_person).conf_int(), axis=1))
     assert "no clear effect" in said(clustered) and "800 rows in 80 clusters" in said(clustered)
 
 
@@ -137,6 +142,7 @@ def test_counts_near_zero_keep_their_band_above_zero_and_open(rng):
     holds(found.curve, {0: 3, 2: 1}, 0.4)
 
 
+@pytest.mark.slow
 def test_where_units_do_not_overlap_the_first_lines_say_so_and_offer_the_rest():
     table = dosebench.export("ihdp3").drop(columns=["mu", "split"])
     found = estimate(table, method="gp[steps=60]", out="out")

@@ -40,6 +40,7 @@ def central(curve, frame):
     return curve[curve.dose.between(*frame.mg.quantile([0.05, 0.95]))]
 
 
+@pytest.mark.slow
 def test_it_finds_diminishing_returns_in_skewed_whole_doses_with_many_zeros():
     def effect(mg):
         return 20 * mg / (mg + 25)

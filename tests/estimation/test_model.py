@@ -49,9 +49,17 @@ def test_curves_and_best_doses_are_in_the_tables_own_units(model):
     assert np.abs(model.curves(X.drop(columns="mg"), [150, 300, 450]) - expected).mean() < 0.05
     assert np.abs(model.predict(X) - truth(X, X.mg.to_numpy())).mean() < 0.05
     assert np.abs(model.best_dose(X) - np.where(X.region == "north", 250, 350)).mean() < 20
-    lowest = model.best_dose(X, best="lowest")[X.region == "north"]
-    assert np.median(lowest) > X.mg.quantile(0.95)  # as far up as similar rows go
-    assert np.abs(lowest - 250).min() > 150
+
+
+def test_in_a_trial_every_row_gets_the_arm_with_its_highest_or_its_lowest_outcome():
+    """Every kind of row got every arm, and the arms differ by at least twice the noise."""
+    X, _ = patients()
+    X["mg"] = np.resize([150, 250, 350, 450], len(X))
+    y = truth(X, X.mg.to_numpy()) + np.random.default_rng(1).normal(0, 0.1, len(X))
+    model = DoseResponse(dose="mg", method="gp[steps=60]").fit(X, y)
+    north = X.region == "north"
+    np.testing.assert_array_equal(model.best_dose(X), np.where(north, 250, 350))
+    np.testing.assert_array_equal(model.best_dose(X, best="lowest"), np.where(north, 450, 150))
 
 
 def test_a_row_is_predicted_alike_alone_and_however_its_columns_come(model):
@@ -109,6 +117,7 @@ def test_it_works_with_scikit_learns_tools():
     assert search.best_params_ == {"method": "linear"}
 
 
+@pytest.mark.system
 def test_every_kind_of_method_predicts_the_same_in_a_new_process():
     X, y = patients(120)
     short = ["vcnet[max_epochs=5]+tr", "scigan[rounds=2,steps=2]", "ensemble[folds=2]", "dr[members=linear]"]

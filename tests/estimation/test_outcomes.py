@@ -35,6 +35,7 @@ def test_a_column_that_says_who_got_any_is_named_and_the_effect_stays_clear(rng)
     assert "The dose has an effect" in said(estimate(frame.assign(sent=frame.dose > 0), as_is="sent"))
 
 
+@pytest.mark.slow
 def test_a_contrast_that_excludes_0_is_never_called_no_clear_effect(rng):
     clear = []
     for slope in np.linspace(0.5, 1.5, 8):
@@ -56,6 +57,7 @@ def test_shares_stay_strictly_within_their_bounds_with_a_band_that_never_closes(
     holds(curve, {4.5: 0.5}, 0.06)
 
 
+@pytest.mark.slow
 def test_a_rare_outcome_is_tested_nearly_as_sharply_as_by_logistic_regression(rng):
     ours, theirs = [], []
     for _ in range(6):

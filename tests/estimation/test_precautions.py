@@ -103,6 +103,7 @@ REWRITES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_table_that_is_only_rewritten_gives_the_same_answer(seed):
     first = slope(table := plain(seed))

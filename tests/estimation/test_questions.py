@@ -188,6 +188,7 @@ def test_the_generators_get_none(dataset):
     assert questions(dosebench.export(dataset).filter(regex="^(?!mu$|mu_at_|split$)")) == []
 
 
+@pytest.mark.slow
 def test_precautions_follow_the_finding_and_the_report_has_what_a_reviewer_asks_for(cli):
     table = CLEAN.assign(**{"<b>id": ROW}, dose=(DOSE + ROW / 20).mask(ROW < 3), y=Y + ROW / 40)
     table.to_csv("t.csv", index=False)

@@ -89,6 +89,7 @@ def test_two_branches_merge_without_conflict_and_each_run_has_its_commit():
     assert [(point["label"], point["commit"]) for point in points][1:] == [("one", first), ("two", first)]
 
 
+@pytest.mark.system
 def test_concurrent_adds_all_arrive_and_a_killed_ones_leftover_is_ignored():
     results({"m": BASE}).save("r.json")
     adding = [subprocess.Popen([*COMMAND, "history", "h", "--add", "r.json"], stdout=subprocess.PIPE) for _ in range(3)]

@@ -60,6 +60,7 @@ def merge_on_the_server(ref):
     git("update-ref", "refs/heads/main", ref, cwd="../origin.git")
 
 
+@pytest.mark.system
 def test_the_life_of_a_project_whose_main_branch_takes_no_push(cli, repository):
     table = write(
         "data/people.csv", dosebench.export("warfarin[n=200]")[["age", "weight", "height"]].to_csv(index=False)
@@ -146,12 +147,14 @@ def test_dosebenchs_own_workflow_is_the_one_that_users_get():
     assert (ROOT / WORKFLOW).read_text() == workflow_text("ci", "benchmarks/history", [], ".", "main", "3.11", [])
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("actionlint"), reason="needs actionlint")
 def test_actionlint_finds_nothing():
     done = execute("actionlint", write("w.yml", workflow_text("s", "h", [PLUGIN, "b.py"], None, "main", "3.11", [])))
     assert (done.code, done.out) == (0, "")
 
 
+@pytest.mark.system
 def test_the_install_takes_its_address_from_a_secret_and_hides_that_from_the_projects_own_build():
     steps = yaml.safe_load(workflow_text("s", "h", [], None, "main", "3.11", []))["jobs"]["gate"]["steps"]
     [step] = [step for step in steps if "secrets.DOSEBENCH_SOURCE" in str(step)]

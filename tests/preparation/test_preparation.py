@@ -13,6 +13,7 @@ from dosebench import Observations
 from dosebench.preparation.outcomes import DrawnInOutcome, LogOutcome, PlainOutcome
 from dosebench.preparation.pilot import Terms, _ridge
 from dosebench.preparation.warps import towards_normal, towards_uniform
+from dosebench.authoring.conformance.probe import probe
 from support import SMALL, drawn, estimator_file, fitted, score, write
 
 GRID = np.linspace(0.05, 0.95, 7)
@@ -166,7 +167,7 @@ def test_the_pilots_ridge_is_scikit_learns_bayesian_one():
 
 @pytest.mark.parametrize("method", ["vcnet[max_epochs=20,prepare=true]+hsic", "dr[members=linear]"])
 def test_networks_and_bands_work_with_several_treatment_types(method):
-    data = drawn("news-multi", n=200)
+    data = probe(3)
     estimator = fitted(method, data)
     assert np.isfinite(score("sqrt_mise", estimator, data))
 

@@ -39,6 +39,7 @@ def test_the_api_page_has_every_public_name():
     assert [name for name in dosebench.__all__ if f"### {name}\n" not in page and f"`{name}`" not in page] == []
 
 
+@pytest.mark.system
 def test_the_site_is_searchable_and_a_broken_link_fails_its_build():
     shutil.copy(ROOT / "mkdocs.yml", ".")
     shutil.copy(ROOT / "CHANGELOG.md", ".")

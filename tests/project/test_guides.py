@@ -11,8 +11,6 @@ import pytest
 
 from support import ROOT, execute, write
 
-pytestmark = pytest.mark.slow
-
 GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
 GIT = {
     f"GIT_{role}_{key}": value
@@ -75,6 +73,8 @@ def test_a_wrong_figure_is_found_and_another_time_is_not(old, new, count):
     assert len(not_printed(table, table.replace(old, new).replace("3.30", "1.00"))) == count
 
 
+@pytest.mark.slow
+@pytest.mark.system
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.stem)
 def test_every_command_runs_and_prints_what_the_guide_shows(page, monkeypatch):
     (_, install), *steps = blocks(page)

@@ -14,7 +14,7 @@ import pytest
 
 from support import ROOT, execute
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.system]
 
 KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
 

@@ -11,6 +11,7 @@ from dosebench.authoring.conformance.probe import probe
 from support import SMALL, estimator_file, execute, fitted, write
 
 
+@pytest.mark.system
 def test_broken_and_clashing_packages_cost_the_others_nothing(site):
     site.install("lacks-library", "import no_such_library")
     site.install("too-new", estimator_file("m.py", name="future").read_text(), needs="dosebench>=99")
@@ -30,7 +31,7 @@ def test_broken_and_clashing_packages_cost_the_others_nothing(site):
 SCRIPT = """
     import functools, typing
     import numpy as np, dosebench
-    from sklearn.ensemble import RandomForestRegressor
+    from sklearn.tree import DecisionTreeRegressor
 
     class Setting(typing.NamedTuple):
         value: int
@@ -47,15 +48,16 @@ SCRIPT = """
         def fit(self, train, validation): pass
         def predict(self, x, treatment, doses): return np.full((len(x), len(doses)), level())
 
-    Forest = dosebench.from_sklearn(RandomForestRegressor(TREES), "forest")
-    found = dosebench.run(models=[Flat, Forest], datasets="synthetic[n=100]", replicates=1, jobs=1)
+    Tree = dosebench.from_sklearn(DecisionTreeRegressor(max_depth=DEPTH), "tree")
+    found = dosebench.run(models=[Flat, Tree], datasets="synthetic[n=100]", replicates=1, jobs=1)
     print(found.reused, len(found.failed))
 """
 
 
+@pytest.mark.system
 def test_classes_of_a_script_or_notebook_work_in_workers_and_with_the_store():
-    def session(level, trees):
-        source = write("script.py", SCRIPT.replace("LEVEL", level).replace("TREES", trees)).read_text()
+    def session(level, depth):
+        source = write("script.py", SCRIPT.replace("LEVEL", level).replace("DEPTH", depth)).read_text()
         return execute(sys.executable, "-c", source).out.split()  # as in a notebook, the classes have no file
 
     assert session("1", "5") == ["0", "0"]

@@ -17,7 +17,7 @@ import dosebench
 from support import execute, figures, results, wait_for
 
 BROWSER, DRIVER = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
-pytestmark = pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs Chromium and its driver")
+pytestmark = [pytest.mark.system, pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs Chromium and its driver")]
 SCRIPT = "<script>document.title='run'</script>"
 
 

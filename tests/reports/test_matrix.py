@@ -89,6 +89,7 @@ def test_bad_choices_are_refused(report, flags, words):
     report(*flags.split()).refused(words)
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("packages", ["", r"\usepackage{graphicx}"])
 def test_the_latex_is_one_table_that_compiles_with_or_without_packages(report, packages):

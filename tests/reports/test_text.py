@@ -37,6 +37,7 @@ def test_csv_has_no_formulas():
     assert rows[0]["method"] == "'=1+1" and float(rows[0]["sqrt_mise"]) == 1.5
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(rich_results):
     dosebench.report(NASTY, rich_results, out="table.tex")
@@ -45,6 +46,7 @@ def test_latex_compiles(rich_results):
     assert done.code == 0, done.out[-1500:]
 
 
+@pytest.mark.slow
 def test_plots_are_saved_in_three_formats(rich_results):
     dosebench.report(rich_results, plots="p", methods="gps,vcnet+hsic")
     for stem in ("spread", "accuracy-time", "sweep-gamma", "sweep-gamma-diagnostics", "decomposition"):
@@ -106,6 +108,7 @@ def test_a_plot_that_leaves_methods_out_says_so_and_joins_no_categories_and_its_
     assert box.x0 >= 0 and box.x1 <= figure.bbox.x1 and box.y0 >= 0
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_a_caption_a_label_and_maths_in_a_new_name_compile():
     names = {"=1+1": r"Ours, 5% $\gamma_{1}^2=\mathrm{max}$"}

@@ -57,6 +57,7 @@ def test_it_counts_the_same_data_sets_as_who_beats_whom():
     assert f"| 1 | ensemble | - | **{better}** |" in text
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_two_metrics_give_two_tables_that_compile():
     view = {"methods": "gp,vcnet+wass", "datasets": "il2,ihdp,news", "metrics": "sqrt_mise,sqrt_amse"}

@@ -68,27 +68,28 @@ def test_it_prints_one_screen_with_ones_own_row_marked_and_a_flag_gives_the_rest
 
 def test_by_default_the_run_covers_the_whole_suite(against):
     plan = json.loads(against("field", "--dry-run", "--format", "json").out)
-    assert [row["dataset"] for row in plan["plan"]] == load("field").datasets
-    assert plan["fits"] * len(load("field").methods) == len(load("field").fits)
+    field = load("field")
+    assert [row["dataset"] for row in plan["plan"]] == field.datasets
+    assert plan["fits"] * len(field.methods) == len(field.fits)
 
 
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("field --seed 1", "--seed 0"),
-        ("field --replicates 99", "or fewer"),
-        ("field --datasets synthetic[n=100]", "no rows on the data set"),
-        ("field --metrics coverage", "no metric 'coverage'"),
+        ("ci --seed 1", "--seed 0"),
+        ("ci --replicates 99", "or fewer"),
+        ("ci --datasets synthetic[n=100]", "no rows on the data set"),
+        ("ci --metrics coverage", "no metric 'coverage'"),
         ("feild", "Did you mean 'field'"),
         ("moved.json", "gives other data"),
         ("same.json --out same.json", "also an input"),
     ],
 )
 def test_rows_on_other_data_are_refused_before_any_training(against, flags, words):
-    field = load("field")
-    fits = [fit for fit in field.fits if (fit.dataset, fit.method) == ("ihdp", "mean")]
-    replace(field, fits=fits).save("same.json")
-    replace(field, fits=[fit.model_copy(update={"data": [1.0, 2.0]}) for fit in fits]).save("moved.json")
+    published = load("ci")
+    fits = [fit for fit in published.fits if (fit.dataset, fit.method) == ("ihdp", "gps")]
+    replace(published, fits=fits).save("same.json")
+    replace(published, fits=[fit.model_copy(update={"data": [1.0, 2.0]}) for fit in fits]).save("moved.json")
     against(*flags.split()).refused(words)
     assert not Path("calls").exists()
 

@@ -93,6 +93,7 @@ def test_a_format_reads_like_the_clean_table_whatever_its_name(name):
     same(written.rename("t.csv"), CLEAN[["mg", "age", "site"]] if "Parquet" in name else CLEAN, missing=["-1"])
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_files_from_r():
     Path("t.csv").write_bytes(CSV)

@@ -11,7 +11,7 @@ import dosebench
 from dosebench import InputError, read_table
 from support import execute
 
-pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+pytestmark = [pytest.mark.system, pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")]
 
 FRAME = 't <- data.frame(mg = c(1.5, 2, 4), site = factor(c("n", "s", "n")))'
 

@@ -105,6 +105,7 @@ def test_random_tables_keep_their_values_as_data_frames():
         assert_has_the_values(table, table)
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_random_tables_keep_their_values_in_r():
     for seed in SEEDS:

@@ -277,6 +277,7 @@ def test_learning_curves_are_kept_thinned_for_replicate_0_and_plotted(cli):
     assert traced["mlp"]["status"] == "failed" and "Learning curves" in dosebench.report("r.json", format="html")
 
 
+@pytest.mark.slow
 def test_the_recipes_of_the_docs_conform_and_run(cli):
     page = (ROOT / "docs" / "training.md").read_text()
     write("recipes.py", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))

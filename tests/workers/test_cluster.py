@@ -87,7 +87,8 @@ def test_a_worker_that_lacks_a_plugin_is_named_before_any_training(cluster, site
     done.refused("tcp://127.0.0.1", "lacks the model mine", "install only-here")
 
 
-def test_no_scheduler_listening(cli):
+def test_no_scheduler_listening(cli, monkeypatch):
+    monkeypatch.setattr("dosebench.workers.connections.CONNECT_SECONDS", 0.5)
     address = f"tcp://127.0.0.1:{free_port()}"
     cli("run", "--models", "gps", "--datasets", SMALL, "--scheduler", address).refused("No Dask scheduler", address)
 

@@ -18,6 +18,7 @@ BUILT_INS = "mlp[max_epochs=3],gp[steps=3]"
 DOUBLE = "torch.set_default_dtype(torch.float64)"
 
 
+@pytest.mark.system
 @pytest.mark.slow
 def test_a_plugin_that_changes_torch_leaves_other_methods_and_its_own_next_fit_alone():
     """In a command of its own, since the plugin that does so on import would change the tests' torch too."""
@@ -116,6 +117,7 @@ WATCH = """
 """
 
 
+@pytest.mark.system
 def test_no_process_imports_torch_unless_a_fit_needs_it(site, tmp_path):
     def imports_torch(*flags):
         done = site.dosebench("run", "--replicates", 1, *flags)
