@@ -66,7 +66,8 @@ def run(
     plugins
         Python files or classes to load as plugins.
     jobs
-        The number of fits to run at once. By default it is one for each core.
+        The number of fits to run at once. By default it is the `n_jobs` of `joblib.parallel_config`, and else one for
+        each core.
     devices, workers_per_device
         Where to train, as "auto", "cpu" or a list such as "cuda:0,cuda:1", and how many fits each device runs at
         once.

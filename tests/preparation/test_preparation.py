@@ -10,10 +10,10 @@ from scipy import stats
 
 import dosebench
 from dosebench import Observations
+from dosebench.authoring.conformance.probe import probe
 from dosebench.preparation.outcomes import DrawnInOutcome, LogOutcome, PlainOutcome
 from dosebench.preparation.pilot import Terms, _ridge
 from dosebench.preparation.warps import towards_normal, towards_uniform
-from dosebench.authoring.conformance.probe import probe
 from support import SMALL, drawn, estimator_file, fitted, score, write
 
 GRID = np.linspace(0.05, 0.95, 7)
