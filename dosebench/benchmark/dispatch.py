@@ -116,15 +116,12 @@ class Dispatcher:
         """The libraries and the kind of device of each place that a stored fit may come from."""
         libraries = [self.registry.libraries(plugins)]
         asks_cluster = self.workers.remote and not self.read_only
-        on_cluster = self.workers.cluster.ask(_Describe(plugins)).values() if asks_cluster else []
-        libraries += [own for own, _ in on_cluster]
+        libraries += self.workers.cluster.ask(_Describe(plugins)).values() if asks_cluster else []
         if cpu_only or self.workers.device_names == ["cpu"]:
-            devices = ["cpu"]
-        elif self.workers.remote:
-            devices = [device for _, device in on_cluster] or ["cpu", "cuda"]
+            kinds = ["cpu"]
         else:
-            devices = self.workers.devices
-        return [own | device_inputs(device) for own in libraries for device in dict.fromkeys(devices)]
+            kinds = ["cpu", "cuda"] if self.workers.remote and self.read_only else [self.workers.device_kind]
+        return [own | device_inputs(kind) for own in libraries for kind in kinds]
 
     def _check_before_training(self, plan: Plan, fits: Sequence[Fit]) -> None:
         if self.store:
@@ -160,13 +157,13 @@ class Dispatcher:
 
 @dataclass(frozen=True)
 class _Describe:
-    """Gives a worker's libraries and its device."""
+    """Gives a worker's libraries."""
 
     all_installed: bool
     cpu_only = True
 
-    def __call__(self, worker: Worker) -> tuple[Inputs, str]:
-        return worker.state.libraries(self.all_installed), worker.device
+    def __call__(self, worker: Worker) -> Inputs:
+        return worker.state.libraries(self.all_installed)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ import cloudpickle
 from dosebench.global_state import IN_A_WORKER, torch_settings
 from dosebench.streams import tolerate_closed_streams
 from dosebench.workers.jobs import Job, Worker, failure_of, warm_up
+from dosebench.workers.killing import QUIET_TRACKERS, kill_with_descendants
 
 ONLY_FOR_THE_START = "dosebench"
 """The value of a variable that a worker needs to start, and must not pass on to a plugin's own programs."""
@@ -80,7 +81,7 @@ def _exit_with(parent: Connection) -> None:
     try:
         parent.poll(None)
     finally:
-        os._exit(1)
+        kill_with_descendants(os.getpid())
 
 
 def _redirect_streams() -> None:
@@ -95,6 +96,7 @@ def _allow_processes_of_its_own() -> None:
     """A plugin may use multiprocessing, a DataLoader's workers or another Python, as it would in a script."""
     multiprocessing.current_process().daemon = False
     multiprocessing.set_start_method(None, force=True)
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), QUIET_TRACKERS]))
     if os.environ.get("PYTHONSAFEPATH") == ONLY_FOR_THE_START:
         del os.environ["PYTHONSAFEPATH"]
 

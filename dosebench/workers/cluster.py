@@ -10,8 +10,9 @@ import threading
 import time
 import uuid
 import warnings
+import weakref
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import cloudpickle
@@ -33,17 +34,35 @@ class ClusterPool:
         self.connection = connection
         self.client = connection.client
         self.address = connection.address
+        self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
         self.run = uuid.uuid4().hex
-        settings = pickle.dumps((cloudpickle.dumps(setup), device, timeout))
-        self.arguments = (self.run, on_dask.python_version(), settings)
+        self._setup = cloudpickle.dumps(setup)
+        self._device = device
+        self._timeout = timeout
 
-    def ask(self, job: Job) -> dict[str, Any]:
-        """Each worker's answer to a job. A cluster on which it fails is refused; later joiners fail their own jobs."""
+    @cached_property
+    def device_kind(self) -> str:
+        """The one that all fits of the run get, so that no score depends on which worker was free."""
         with self._explained():
             if not self.client.nthreads():
                 log.info("Waiting for a worker to join %s.", self.address)
                 # An adaptive cluster starts workers only for tasks.
                 list(self._gather(iter([(0, (platform.python_version,))]), window=1))
+            if self._device == "cpu":
+                return "cpu"
+            have_gpu = [answer is True for answer in self.client.run(on_dask.has_gpu, on_error="return").values()]
+        if any(have_gpu) and not all(have_gpu):
+            log.info("Using the CPU, because only %d of the %d Dask workers have a GPU.", sum(have_gpu), len(have_gpu))
+        return "cuda" if have_gpu and all(have_gpu) else "cpu"
+
+    @cached_property
+    def arguments(self) -> tuple[str, str, bytes]:
+        """Those of `on_dask.run_job` that all jobs share."""
+        return self.run, on_dask.python_version(), pickle.dumps((self._setup, self.device_kind, self._timeout))
+
+    def ask(self, job: Job) -> dict[str, Any]:
+        """Each worker's answer to a job. A cluster on which it fails is refused; later joiners fail their own jobs."""
+        with self._explained():
             # Only functions that travel by name: another Python's bytecode would crash a worker.
             answers = self.client.run(on_dask.run_job_in_thread, *self.arguments, *PackedJob.of(job), on_error="return")
         for name, answer in answers.items():
@@ -87,6 +106,7 @@ class ClusterPool:
                 options = {"priority": -index, **self.connection.submit_options, "key": f"job-{uuid.uuid4().hex}"}
                 with warnings.catch_warnings(action="ignore"):  # of a large task: jobs carry their data
                     future = self.client.submit(*call, **options)
+                self._futures.add(future)
                 running[future.key] = index, call, future
                 future.add_done_callback(partial(_fetch_in_background, done))
             if not running:
@@ -113,8 +133,11 @@ class ClusterPool:
             ) from error
 
     def close(self) -> None:
+        """The client may be the caller's, and its cluster must be free for their next task."""
         with contextlib.suppress(Exception):
-            self.client.run(on_dask.release, self.run, on_error="ignore", callback_timeout=1)
+            for future in list(self._futures):
+                future.release()
+            self.client.run(on_dask.end, self.run, on_error="ignore", callback_timeout=1)
 
 
 def _fetch_in_background(done: queue.SimpleQueue[Any], future: Any) -> None:

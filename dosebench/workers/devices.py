@@ -11,7 +11,7 @@ from functools import cache
 
 from dosebench.errors import InputError, whole_number
 from dosebench.global_state import torch_build
-from dosebench.names import device_kind, listed
+from dosebench.names import listed
 
 log = logging.getLogger("dosebench")
 
@@ -31,6 +31,11 @@ def device_names(devices: str | Iterable[str]) -> list[str]:
     for name in names or [""]:
         if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,4})?", name) or (name == "auto" and len(names) > 1):
             raise InputError(f"Unknown device '{name}'. --devices takes auto, cpu, or a list such as cuda:0,cuda:1.")
+    if "cpu" in names and len(names) > 1:
+        raise InputError(
+            "--devices takes the CPU or GPUs, not both: they round differently, so a score would depend on which was "
+            "free. Beside GPUs, methods that need none use the cores anyway."
+        )
     return names
 
 
@@ -50,19 +55,12 @@ def available(names: list[str]) -> list[str]:
         return working
     found = [device for name in names for device in (gpus if name == "cuda" and gpus else [name])]
     for name in found:
-        if name != "cpu" and name not in gpus:
+        if name not in gpus:
             present = f"only {', '.join(gpus)}" if gpus else "no CUDA device"
             raise InputError(f"The device {name} is not available: torch sees {present}. Try --devices cpu.")
         if fault := faults.get(name):
             raise InputError(f"The device {name} cannot run torch: {fault}. Try --devices cpu.")
     return list(dict.fromkeys(found))
-
-
-def of_kind(names: list[str], kind: str) -> list[str]:
-    """The names that stand for this kind of device. If none does, all of them."""
-    if names == ["auto"] and kind == "cpu":
-        return ["cpu"]
-    return [name for name in names if device_kind(name) == kind] or names
 
 
 @cache
@@ -126,7 +124,7 @@ def assign_devices(devices: list[str], jobs: int | None, per_device: int | None,
         raise InputError("Give --jobs or --workers-per-device, not both.")
     if per_device is not None:
         jobs = len(devices) * whole_number(per_device, "--workers-per-device", 1, 64)
-        if "cpu" not in devices:  # the other cores are for jobs that need no GPU
+        if devices != ["cpu"]:  # the other cores are for jobs that need no GPU
             jobs = max(jobs, usual or cores())
     elif jobs is None or jobs == -1:
         jobs = max(cores(), len(devices))

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dosebench.streams import fill_closed_descriptors
+from dosebench.workers.killing import QUIET_TRACKERS
 
 # joblib has a copy of loky, and the one that is imported last registers how both start their processes. With the
 # other copy's processes, a caller's own `joblib.Parallel` would lose track of its shared arrays.
@@ -23,9 +24,8 @@ from loky.backend.process import LokyProcess  # noqa: E402
 
 _start_methods.update(_registered)
 
-# A tracker frees the semaphores of a killed run, which is no cause for a warning. Without a safe path, it would import
-# a file of the working directory that is named like a module of Python's.
-_FOR_TRACKERS = {"PYTHONWARNINGS": "ignore", "PYTHONSAFEPATH": "1"}
+# Without a safe path, a tracker would import a file of the working directory that is named like a module of Python's.
+_FOR_TRACKERS = {"PYTHONWARNINGS": QUIET_TRACKERS, "PYTHONSAFEPATH": "1"}
 _one_at_a_time = threading.Lock()
 
 

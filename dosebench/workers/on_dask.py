@@ -15,6 +15,7 @@ import distributed
 
 from dosebench.workers import devices
 from dosebench.workers.jobs import Failure, PackedJob
+from dosebench.workers.slot import ENDED
 from dosebench.workers.slots import Slots
 
 IDLE_SECONDS = 60
@@ -30,6 +31,7 @@ class _Run:
 
 
 _runs: dict[str, _Run] = {}
+_ended: set[str] = set()
 _lock = threading.Lock()
 
 
@@ -37,11 +39,17 @@ def python_version() -> str:
     return f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
+async def has_gpu() -> bool:
+    return await asyncio.to_thread(devices.available, ["auto"]) != ["cpu"]
+
+
 def run_job(name: str, client_python: str, settings: bytes, *job: Any, dask_worker: Any = None) -> Any:
     """`job` has the fields of a PackedJob. They are plain, so that nothing is unpickled under the wrong Python."""
     if client_python != (python := python_version()):
         return Failure(f"the worker has Python {python}, and this run {client_python}: use the same minor version")
     with _lock:
+        if name in _ended:
+            return ENDED
         if name not in _runs:
             _runs[name] = _Run(_slots(settings, dask_worker or distributed.get_worker()))
         run = _runs[name]
@@ -53,8 +61,8 @@ def run_job(name: str, client_python: str, settings: bytes, *job: Any, dask_work
     finally:
         with _lock:
             run.running -= 1
-            if not run.running:  # a client that is killed never calls `release`
-                run.idle_timer = threading.Timer(IDLE_SECONDS, release, [name])
+            if not run.running:  # a client that is killed never calls `end`
+                run.idle_timer = threading.Timer(IDLE_SECONDS, _release, [name])
                 run.idle_timer.daemon = True
                 run.idle_timer.start()
 
@@ -64,7 +72,13 @@ async def run_job_in_thread(*arguments: Any, dask_worker: Any) -> Any:
     return await asyncio.to_thread(run_job, *arguments, dask_worker=dask_worker)
 
 
-def release(name: str) -> None:
+def end(name: str) -> None:
+    """Kill the run's processes, and start none for its tasks that are still on their way."""
+    _ended.add(name)
+    _release(name)
+
+
+def _release(name: str) -> None:
     with _lock:
         run = _runs.pop(name, None)
     if run:
@@ -73,6 +87,6 @@ def release(name: str) -> None:
 
 def _slots(settings: bytes, dask_worker: Any) -> Slots:
     """One for each of the worker's threads, all on the first GPU that it sees."""
-    setup, device_name, timeout = pickle.loads(settings)
-    device = devices.available([device_name])[0]
+    setup, kind, timeout = pickle.loads(settings)
+    device = devices.available([kind])[0]
     return Slots(setup, [device] * dask_worker.state.nthreads, timeout)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from dosebench.errors import InputError
 from dosebench.global_state import torch_settings
+from dosebench.names import device_kind
 from dosebench.workers import devices
 from dosebench.workers.joblib_config import joblib_config
 from dosebench.workers.jobs import Finished, Job, Pool, Setup, Worker, is_cpu_only
@@ -58,6 +59,11 @@ class Workers:
         """Those of this machine that may be used."""
         return devices.available(self.device_names)
 
+    @property
+    def device_kind(self) -> str:
+        """That of all the fits which are not `cpu_only`."""
+        return self.cluster.device_kind if self.remote else device_kind(self.devices[0])
+
     @cached_property
     def cluster(self) -> "ClusterPool":
         from dosebench.workers import connections
@@ -104,7 +110,7 @@ class Workers:
                 raise InputError("On a Dask cluster, a worker's threads share its GPU. Leave out workers_per_device.")
             self._assign(["cpu"])
         elif has_number:
-            log.info("With --scheduler, the cluster's size decides how many fits run at once.")
+            log.warning("With --scheduler, the cluster's size decides how many fits run at once.")
         if execution.debug and execution.jobs == 1 and execution.timeout is not None:
             log.info("With --timeout, fits run in a worker process, where breakpoint() does not work.")
 

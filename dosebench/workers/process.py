@@ -22,6 +22,7 @@ from loky.process_executor import LokyRecursionError
 
 from dosebench.workers import child
 from dosebench.workers.jobs import Failure, failure_of
+from dosebench.workers.killing import kill_with_descendants
 
 _THREADS = ("OMP", "MKL", "OPENBLAS", "BLIS", "NUMEXPR")
 ENVIRONMENT = {
@@ -57,6 +58,7 @@ class WorkerProcess:
             initargs=(setup, device, list(map(str, sys.path)), self._lifeline[0]),
             env=ENVIRONMENT | _FOR_LOKY | safe_path,
         )
+        self._replies = self._executor._result_queue
         self._killed = False
         self._lock = threading.Lock()
 
@@ -89,6 +91,11 @@ class WorkerProcess:
     def kill(self) -> None:
         """Kill the process and all of its children."""
         with self._lock:
+            process = self._launcher.process
+            if process and self.is_alive:
+                self._stop_reading()
+                kill_with_descendants(process.pid)
+                process.join()
             self._killed = True
             self._executor.shutdown(kill_workers=True)
             for end in self._lifeline:
@@ -97,7 +104,6 @@ class WorkerProcess:
     def _call(self, function: Callable[[bytes], Any], job: bytes, timeout: float | None = None) -> Any:
         with self._lock:
             future = self._executor.submit(function, job)
-            replies = self._executor._result_queue
         deadline = time.monotonic() + (timeout or float("inf"))
         while (left := deadline - time.monotonic()) > 0:
             process = self._launcher.process
@@ -106,9 +112,13 @@ class WorkerProcess:
                 return future.result(min(left, POLL_SECONDS))
             if had_died and process is self._launcher.process:
                 # loky misses a death in the middle of a reply, and one whose pipes a job's own child holds open.
-                replies._writer.close()
+                self._stop_reading()
                 raise loky.BrokenProcessPool
         raise TimeoutError
+
+    def _stop_reading(self) -> None:
+        """Without this, loky would wait for ever for the rest of a reply whose sender has died."""
+        self._replies._writer.close()
 
 
 def start_failure(error: Exception) -> Failure:

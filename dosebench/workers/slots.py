@@ -1,7 +1,8 @@
 """Hands a machine's slots to the threads that have jobs, and gives a GPU no more workers than it has room for.
 
 How much room a fit needs is not known beforehand, and libraries have many words for the lack of it. So any job that
-fails on a shared GPU is taken to have lacked room, until it fails with the GPU to itself.
+fails on a shared GPU is taken to have lacked room, until it fails with a GPU to itself. Other programs may fill a GPU
+too, so where there are several, one may be given up altogether.
 """
 
 import logging
@@ -32,6 +33,7 @@ class Slots:
     def __init__(self, setup: bytes, devices: Sequence[str], timeout: float | None, per_gpu: int | None = None) -> None:
         """There is a slot for each entry of `devices`. At most `per_gpu` of a GPU's slots use it."""
         self._all = [Slot(setup, device) for device in devices]
+        self._gpus = set(devices) - {"cpu"}
         self._timeout = timeout
         self._per_gpu = per_gpu or math.inf
         self._limits: list[Limit] = []
@@ -51,9 +53,10 @@ class Slots:
                 return ENDED
             result = slot.run(job, self._timeout)
             with self._changed:
-                crowded = has_failed(result) and slot.uses_gpu_for(job) and slot in self._shared
+                has_choice = any(self._room(gpu) > 0 for gpu in self._gpus - {slot.device})
+                crowded = has_failed(result) and slot.uses_gpu_for(job) and (slot in self._shared or has_choice)
                 if crowded:
-                    limits.append(Limit(slot.device, max(1, len(self._others_on_gpu(slot)))))
+                    limits.append(Limit(slot.device, max(len(self._others_on_gpu(slot)), 0 if has_choice else 1)))
                     self._limits.append(limits[-1])
                 self._give_back(slot)
             if not crowded:
@@ -72,7 +75,7 @@ class Slots:
         for slot in self._all:
             slot.close()
         for gpu, room in limited.items():
-            log.info("Fits failed while they shared %s, and ran again. It had room for %d at a time.", gpu, room)
+            log.info("Fits failed on %s, and ran again. It had room for %d at a time.", gpu, room)
 
     def _take(self, job: PackedJob) -> Slot | None:
         """The free slot that suits the job best, once there is one. None if the run has ended."""

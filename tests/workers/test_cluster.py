@@ -171,3 +171,23 @@ def test_only_the_data_that_a_plugin_file_names_leaves_for_a_cluster():
     registry = Registry(["p/m.py"])
     registry.code_of(registry.find("model", "mine"))
     assert set(Bundle.pack_for_cluster(registry).contents) == {"m.py", "m.json", "data/prior.csv", ".levels"}
+
+
+MADE_UP_GPU = """
+    import os
+    if os.getcwd().endswith("gpu"):
+        from dosebench.workers import devices
+        devices._gpu_count, devices._fault = lambda: 1, lambda gpu: ""
+"""
+
+
+@pytest.mark.parametrize(("names", "device"), [(["gpu"], "cuda:0"), (["gpu", "plain"], "cpu")], ids=["all", "some"])
+def test_the_fits_get_gpus_only_if_all_workers_have_one(cli, tmp_path, names, device):
+    write("mock/sitecustomize.py", MADE_UP_GPU)
+    estimator_file("m.py")
+    flags = [*MINE, "--models", "mine", "--replicates", 4]
+    with started(names, PYTHONPATH=str(tmp_path / "mock")) as (address, _, _):
+        done = cli(*flags, "--scheduler", address)
+        assert "0 computed, 4 reused" in cli(*flags, "--scheduler", address).err
+    assert {fit["device"] for fit in done.fits} == {device}
+    assert ("Using the CPU, because only 1 of the 2" in done.err) == (device == "cpu")

@@ -26,7 +26,7 @@ def test_workers_are_dealt_evenly(monkeypatch):
     assert assign_devices(GPUS, 4, None) == GPUS * 2
     assert assign_devices(GPUS, None, 2) == GPUS * 8  # of which two on each GPU use it
     assert assign_devices(GPUS, None, 2, usual=6) == GPUS * 3
-    assert assign_devices(["cpu", "cuda:0"], None, 2) == ["cpu", "cuda:0"] * 2
+    assert assign_devices(["cpu"], None, 2) == ["cpu"] * 2
     assert Counter(assign_devices(GPUS, 5, None)) == {"cuda:0": 3, "cuda:1": 2}
 
 

@@ -153,6 +153,22 @@ def test_a_plugin_may_start_processes_as_a_script_would(cli):
     assert done.fits[0]["status"] == "ok", done.fits[0]["error"]
 
 
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_plugins_own_joblib_leaves_no_process_no_semaphore_and_no_warning(killed):
+    fit = "joblib.Parallel(2)([joblib.delayed(abs)(1)] * 2); open(f'busy{os.getpid()}', 'w'); wait()"
+    top = "import joblib; wait = lambda: [time.sleep(0.05) for _ in range(2000) if not os.path.exists('go')]"
+    estimator_file("m.py", fit, top=top)
+    with subprocess.Popen([*COMMAND, *RUN, "--models=mine", "--replicates=1"], stderr=subprocess.PIPE) as run:
+        [busy] = wait_for(lambda: list(Path().glob("busy*")))
+        children = psutil.Process(run.pid).children(recursive=True)
+        semaphores = f"sem.loky-{busy.name.removeprefix('busy')}-*"
+        assert list(Path("/dev/shm").glob(semaphores))
+        run.kill() if killed else Path("go").touch()
+        assert b"Warning" not in run.communicate(timeout=60)[1]
+    wait_for(lambda: not any(map(alive, children)), 20)
+    assert not list(Path("/dev/shm").glob(semaphores))
+
+
 def test_a_callers_own_joblib_keeps_track_of_its_shared_arrays():
     script = f"""
         import joblib, numpy, dosebench

@@ -1,6 +1,8 @@
 """A caller's `joblib.parallel_config` is honoured or refused."""
 
+import _thread
 import os
+import threading
 from pathlib import Path
 
 import distributed
@@ -10,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dosebench
-from support import SMALL, estimator_file, figures
+from support import SMALL, estimator_file, figures, wait_for
 
 # It notes its process and that one's parent, and ends only when k processes have done so.
 NOTE = "open(f'at {os.getpid()} {os.getppid()}', 'w'); wait(self.options.k)"
@@ -139,3 +141,16 @@ def test_runs_that_fill_a_cluster_as_its_tasks_do_not_wait_for_each_other(client
     with joblib.parallel_config(backend="dask"):
         found = joblib.Parallel(timeout=100)([task] * 2)
     assert [fit.status for one in found for fit in one.fits] == ["ok"] * 4
+
+
+@pytest.mark.system
+def test_after_an_interrupt_the_callers_cluster_is_free(client):
+    def interrupt():
+        wait_for(lambda: len(list(Path().glob("at *"))) == 2)
+        _thread.interrupt_main()
+
+    threading.Thread(target=interrupt).start()
+    with joblib.parallel_config(backend="dask"), pytest.raises(KeyboardInterrupt):
+        run(together=99)
+    assert client.submit(abs, -1, priority=-100).result(timeout=30) == 1
+    assert len(noted()) == 2

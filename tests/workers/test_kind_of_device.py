@@ -77,3 +77,7 @@ def test_a_history_that_names_no_device_judges_any_kind(cli):
         del line["devices"]
     file.write_text(json.dumps(entry))
     assert cli("compare", "h", "gpu.json").code == 0
+
+
+def test_one_run_never_mixes_the_kinds(cli):
+    cli(*RUN, "--devices", "cpu,cuda:0").refused("not both")

@@ -124,3 +124,15 @@ def test_no_more_than_the_given_workers_use_a_gpu():
     answers = run([Fit(str(number), room=2, together=2) for number in range(12)], workers=5, per_gpu=2)
     assert len(set(answers)) == 2
     assert tries().total() == 12
+
+
+def test_a_gpu_that_other_programs_have_filled_is_given_up():
+    def job(worker):
+        with Path("tries").open("a") as log:
+            print(worker.device, file=log)
+        wait_for_files("full", 1) if worker.device == "cuda:0" else Path("full").touch()
+        assert worker.device == "cuda:0", "out of memory"
+
+    with closing(LocalPool(dict, ["cuda:0", "cuda:1"])) as pool:
+        assert list(dict(pool.map([job] * 6)).values()) == [None] * 6
+    assert tries() == {"cuda:0": 6, "cuda:1": 1}

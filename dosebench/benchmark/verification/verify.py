@@ -25,7 +25,7 @@ from dosebench.results.merging import same_fingerprint
 from dosebench.results.published import is_published, published_files
 from dosebench.results.record import Record
 from dosebench.results.selection import Labels, find
-from dosebench.workers.devices import device_names, of_kind
+from dosebench.workers.devices import device_names
 from dosebench.workers.jobs import Failure
 from dosebench.workers.settings import Execution
 
@@ -63,7 +63,7 @@ def verify(
     tolerance
         The fraction by which a score may differ.
     jobs, devices, workers_per_device, timeout, progress, debug
-        How to run the fits, as for `run`. Of the `devices`, each fit gets the kind that made it.
+        How to run the fits, as for `run`. By default each fit gets the kind of device that made it.
 
     Returns
     -------
@@ -162,12 +162,13 @@ def _kind(record: Record) -> str:
 def _fit_again(
     planned: Sequence[tuple[Record, Fit]], metrics: Mapping[str, Labelled], registry: Registry, execution: Execution
 ) -> dict[tuple[str, str], FitResult | Failure]:
-    """Each fit on the kind of device that made it, if that is allowed and there. By that kind and the fit's key."""
-    allowed = device_names(execution.devices)
+    """By default each fit runs on the kind of device that made it, if that is there. By that kind and its key."""
+    is_auto = device_names(execution.devices) == ["auto"]
     finished: dict[tuple[str, str], FitResult | Failure] = {}
     for kind in sorted({_kind(record) for record, _ in planned}) or ["cpu"]:
         fits = [fit for record, fit in planned if _kind(record) == kind]
-        with Dispatcher(registry, replace(execution, devices=of_kind(allowed, kind)), None) as dispatcher:
+        where = replace(execution, devices="cpu") if is_auto and kind == "cpu" else execution
+        with Dispatcher(registry, where, None) as dispatcher:
             # As extras, a metric that fails leaves the others their say.
             results = dispatcher.results(Plan(fits, [], list(metrics.values())))
         finished |= {(kind, key): result for key, result in results.items()}
