@@ -82,8 +82,10 @@ def system(session: nox.Session) -> None:
 
 @nox.session(venv_backend="venv")
 def oldest(session: nox.Session) -> None:
-    """The main job, every method, a report and an estimate, on the lowest version allowed of each dependency."""
-    requirements = nox.project.load_toml("pyproject.toml")["project"]["dependencies"]
+    """The main job, every method, a report, an estimate and the extras, on the lowest versions allowed."""
+    project = nox.project.load_toml("pyproject.toml")["project"]
+    extras = [one for name, own in project["optional-dependencies"].items() if name != "dev" for one in own]
+    requirements = [*project["dependencies"], *extras]
     session.install(*(re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in requirements), ".")
     session.chdir(session.create_tmp())
     session.run("dosebench", "run", "--models", "vcnet", "--regs", "hsic,wass", "--no-cache", "--out", "main.json")
@@ -92,6 +94,7 @@ def oldest(session: nox.Session) -> None:
     session.run("dosebench", "export", "synthetic", "--out", "table.csv")
     roles = ["--dose", "dose", "--outcome", "y", "--ignore", "mu,split"]
     session.run("dosebench", "estimate", "table.csv", *roles, "--out", "estimate")
+    session.run("python", str(Path(__file__).with_name("scripts") / "try_extras.py"))
 
 
 @nox.session

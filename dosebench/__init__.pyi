@@ -43,6 +43,7 @@ from .benchmark.verification.verify import verify as verify
 from .errors import FitFailed as FitFailed
 from .errors import InputError as InputError
 from .errors import Skip as Skip
+from .estimation.checking import check_table as check_table
 from .estimation.estimating import Estimate as Estimate
 from .estimation.estimating import estimate as estimate
 from .estimation.model import DoseResponse as DoseResponse

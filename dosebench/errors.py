@@ -131,6 +131,12 @@ def whole_number(value: object, what: str, least: int, most: int = 2**63 - 1) ->
     return int(value)
 
 
+def check_tolerance(tolerance: float) -> None:
+    """Someone who writes 5 means 5%, and would let through 500%."""
+    if not 0 <= tolerance < 1:
+        raise InputError(f"--tolerance is a fraction from 0 to below 1, as in 0.05 for 5%, and not {tolerance:g}.")
+
+
 def first_few(items: Sequence[str], most: int) -> str:
     """A comma list that says how many it leaves out."""
     shown = ", ".join(items[:most])

@@ -1,8 +1,6 @@
-"""Writing files: all of a command's or none, and never over a file of the user's that they did not name."""
+"""Writing files: all of a command's, or none."""
 
-import contextlib
 import os
-import re
 import secrets
 import shutil
 import tempfile
@@ -15,8 +13,6 @@ from dosebench.files import PathLike
 
 Outputs = Iterable[tuple[Path, str | bytes | None]]
 """Files with their contents. None stands for an earlier output that is to go."""
-
-SIGNATURE_WITHIN = 2**26
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
@@ -40,22 +36,8 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     return target
 
 
-def is_ours(path: Path, signature: bytes) -> bool:
-    """Whether the file has the pattern by which dosebench knows this kind of output. A link is the user's."""
-    if path.is_symlink() or not path.is_file():
-        return False
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        return bool(re.search(signature, file.read(SIGNATURE_WITHIN)))
-    return False
-
-
-def refuse_foreign(path: Path, signature: bytes | None) -> None:
-    """For a file whose name dosebench has chosen. Without a signature, whatever is there is the user's."""
-    if os.path.lexists(path) and not (signature and is_ours(path, signature)):
-        raise InputError(
-            f"Nothing was written, because {path} is not as dosebench writes it, and would be lost. "
-            "Move it, or name another directory."
-        )
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
@@ -70,7 +52,7 @@ def write_all(outputs: Outputs) -> None:
         with ExitStack() as undo:
             for path, content in outputs:
                 target = path.expanduser()
-                data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+                data = None if content is None else as_bytes(content)
                 if data is None:
                     staged[target] = None
                 elif target.exists() and not target.is_file():  # a device or a pipe is written to, never replaced

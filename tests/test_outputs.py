@@ -1,11 +1,12 @@
 import errno
+import hashlib
 import itertools
+import json
 import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import dosebench
@@ -73,11 +74,12 @@ def test_every_command_with_several_files_writes_all_or_none(monkeypatch):
         lambda: found.save("out"),
         plots("m", out="report.md"),
         lambda: dosebench.export(SMALL, replicates=2, out="out"),
+        lambda: dosebench.run(models="mean", datasets=SMALL, jobs=1, debug=True, curves="out"),
         lambda: dosebench.history("runs", add="ci", out="history.md"),
         lambda: dosebench.new_plugin("package"),
         lambda: dosebench.init_ci(models="mean", datasets=SMALL, replicates=1, jobs=1, debug=True),
     ]
-    write("out/curve.csv", "treatment,dose,mean,low,high\n")
+    found.save("out")
     before = contents()
     for command in commands:
         monkeypatch.setattr(os, "fsync", fails_once(real, after=1))
@@ -94,15 +96,15 @@ def test_estimate_keeps_the_users_files_and_none_of_its_own_earlier_ones():
     Path("out/overlap.csv").unlink()
     replace(found, overlap=found.curve.iloc[:, :5].assign(units=9)).save("out")
     found.save("out")
-    assert sorted(path.name for path in Path("out").iterdir()) == [
+    assert sorted(path.name for path in Path("out").glob("[!.]*")) == [
         "curve.csv",
         "policy.csv",
         "report.html",
         "units.csv",
     ]
-    pd.read_csv("out/units.csv").assign(remark="mine").to_csv("out/units.csv", index=False)
+    write("out/units.csv", Path("out/units.csv").read_text().replace(",best_dose", ",remark,best_dose", 1))
     before = contents()
-    with pytest.raises(InputError, match=r"units\.csv is not as dosebench writes it"):
+    with pytest.raises(InputError, match=r"units\.csv was changed after dosebench wrote it"):
         estimate(table, method="mlp[lr=1e9]", out="out")  # which would fail, were it trained
     assert contents() == before
 
@@ -111,10 +113,10 @@ def test_plots_replace_the_earlier_ones_and_no_others():
     dosebench.report("ci", plots="out", methods="gps", datasets="ihdp")
     shutil.copy("out/curves-ihdp.pdf", "out/figure-1.pdf")
     plots("m")()
-    assert {path.stem for path in Path("out").iterdir()} == {"spread", "accuracy-time", "figure-1"}
+    assert {path.stem for path in Path("out").glob("[!.]*")} == {"spread", "accuracy-time", "figure-1"}
     write("out/spread.svg", "<svg>my own</svg>")
     before = contents()
-    with pytest.raises(InputError, match=r"spread\.svg is not as dosebench writes it"):
+    with pytest.raises(InputError, match=r"spread\.svg was changed"):
         plots("other")()
     assert contents() == before
 
@@ -124,8 +126,37 @@ def test_an_export_replaces_the_earlier_one_and_no_other_file():
     dosebench.export(SMALL, replicates=3, out="out")
     write("out/2/predictions.csv", "mine")
     dosebench.export(SMALL, replicates=1, out="out", seed=1)
-    kept = {"README.txt", "0/rows.csv", "0/units.csv", "0/doses.csv", "2/predictions.csv", "2020/doses.csv"}
+    kept = {
+        ".dosebench-tasks.json",
+        "README.txt",
+        "0/rows.csv",
+        "0/units.csv",
+        "0/doses.csv",
+        "2/predictions.csv",
+        "2020/doses.csv",
+    }
     assert {name.removeprefix("out/") for name in contents()} == {"out", "0", "2", "2020", *kept}
     write("out/1/doses.csv", "dose\n5\n")
-    with pytest.raises(InputError, match="is not as dosebench writes it"):
+    with pytest.raises(InputError, match="is yours, or from an earlier release"):
         dosebench.export(SMALL, replicates=2, out="out")
+
+
+@pytest.mark.parametrize("listed", [None, "{", "[]"], ids=["an earlier release's", "cut short", "of another form"])
+def test_without_a_list_of_digests_no_file_is_ours(listed):
+    found = estimate(dosebench.export(SMALL), ignore="mu,split", out="out")
+    Path("out/.dosebench-estimate.json").unlink()
+    if listed:
+        write("out/.dosebench-estimate.json", listed)
+    with pytest.raises(InputError, match=r"from an earlier release.*Move or delete it"):
+        found.save("out")
+
+
+def test_a_list_cannot_have_a_file_outside_its_directory_removed():
+    write("precious.txt", "text")
+    digest = hashlib.sha256(b"text").hexdigest()
+    write(
+        "out/.dosebench-plots.json",
+        json.dumps({"../precious.txt": digest, str(Path("precious.txt").absolute()): digest}),
+    )
+    plots("m")()
+    assert Path("precious.txt").exists()

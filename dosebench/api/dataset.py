@@ -9,6 +9,7 @@ from dosebench.api import component
 from dosebench.api.component import Component, Floats, Integers, option
 from dosebench.api.doses import UNIT, DoseRange
 from dosebench.api.goal import Goal
+from dosebench.errors import InputError
 
 Origin = Literal["measured", "mechanistic", "invented"]
 
@@ -76,3 +77,13 @@ class Dataset(Component):
     ) -> Floats:
         """Optional: the observed outcomes, such as 0 and 1 or counts. Their expectation must be `mu`."""
         return mu + self.options.noise * rng.normal(size=len(mu))
+
+
+def check_declarations(dataset: Dataset) -> None:
+    """Refuse a `dose_range` or a `goal` of another type, which would change what the scores mean if it were ignored."""
+    for name, kind, example in (("dose_range", DoseRange, "DoseRange(0, 50)"), ("goal", Goal, "Goal('lowest')")):
+        if not isinstance(getattr(dataset, name), kind):
+            raise InputError(
+                f"The {name} of {dataset.name} is {getattr(dataset, name)!r}. Declare it as in {name} = "
+                f"dosebench.{example} or, if it means something else, rename it."
+            )

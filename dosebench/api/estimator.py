@@ -105,6 +105,8 @@ class Estimator(Component):
     """The default of the option `prepare`, with which dosebench transforms rough data for the model."""
     cpu_only: ClassVar[bool | None] = None
     """Set it to True if the method needs no GPU. Otherwise it is offered one, as `device`."""
+    holds_out_validation: ClassVar[bool] = False
+    """Set it to True if the validation rows serve only to stop or to choose. Results then have the error on them."""
 
     seed: int = 0
     """dosebench sets it before `fit`. Take all randomness from it."""

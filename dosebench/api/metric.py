@@ -95,6 +95,8 @@ class Metric(Component):
     """Which way is better: "lower", "higher" or "neither". The last is for a diagnostic, which is never judged."""
     ideal: ClassVar[float | None] = None
     """If it is set, leaderboards rank by how near the mean score is to this. The gate still follows `better`."""
+    has_offset: ClassVar[bool] = False
+    """Set it to True if a score of 0 means nothing, as for a mean outcome. The gate then allows less of a loss."""
 
     def score(self, curves: Curves) -> float:
         """A finite number. Raise `Skip` where the metric does not apply to the model."""

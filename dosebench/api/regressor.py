@@ -33,6 +33,8 @@ class RegressorEstimator(Estimator):
     Ridge(alpha=3.0)
     """
 
+    holds_out_validation = True
+
     def regressor(self) -> Any:
         """A new, unfitted regressor. Any `random_state` that it leaves at None is set to the fit's seed."""
         raise NotImplementedError(f"{type(self).__name__} must define regressor(self)")

@@ -30,7 +30,7 @@ class TrialRows:
     y: Floats
     """Each row's outcome."""
     sites: Integers | None = None
-    """Each row's site or block, if doses were randomised within those. A site is never split."""
+    """Each row's site or block, if doses were randomised within those. Methods get an indicator of each."""
     columns: Sequence[str] = ()
     """The names of the covariates."""
 
@@ -38,8 +38,8 @@ class TrialRows:
 class TrialDataset(Dataset):
     """The base of a benchmark whose truth is a randomised experiment. A subclass only defines `load`.
 
-    Each replicate keeps a third of the rows as they were randomised, for the test. Of the others it keeps half, so that
-    their doses are confounded. A test unit's curve is known at its own dose alone, and with its noise.
+    Each replicate keeps a third of the rows as they were randomised, for the test. A sixth decides how to confound the
+    rest, of which half are kept. A test unit's curve is known at its own dose alone, and with its noise.
 
     Examples
     --------

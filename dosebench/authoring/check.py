@@ -97,7 +97,7 @@ def _checks(cls: Any) -> tuple[Check, ...]:
     if issubclass(cls, MeasuredDataset):
         return datasets.MEASURED_CHECKS
     if issubclass(cls, TrialDataset):
-        return (datasets.loads_table,)
+        return datasets.TRIAL_CHECKS
     if cls.kind in ("dataset", "metric"):
         return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
     if issubclass(cls, Estimator):

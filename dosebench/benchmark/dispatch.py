@@ -2,9 +2,9 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -15,7 +15,7 @@ from dosebench.benchmark.job import FitJob, ship
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.store.answers import save_answers
 from dosebench.benchmark.store.database import Store
-from dosebench.benchmark.store.inputs import Inputs, device_inputs
+from dosebench.benchmark.store.inputs import Inputs, libraries_now
 from dosebench.benchmark.store.reuse import Refit, Reuse
 from dosebench.errors import InputError, describe
 from dosebench.files import PathLike
@@ -44,6 +44,7 @@ class Dispatcher:
             store = None
         self.store = None if store is None else Store(store, read_only)
         self.reuse = self.store and Reuse(self.store, registry)
+        self._library_sets: dict[object, dict[str, str]] = {}
         self.fits = self.reused = self.checked = 0
 
     def __enter__(self) -> Self:
@@ -70,7 +71,7 @@ class Dispatcher:
         """The results that the store has, with every metric that the plan asks for, by their fits' keys."""
         if not self.reuse:
             return {}
-        return self.reuse.find(plan, refit, cache(self._machines))
+        return self.reuse.find(plan, refit, self._libraries, self._device_kinds)
 
     def results(
         self, plan: Plan, title: str = "Fitting", files: CurveFiles | None = None
@@ -91,12 +92,15 @@ class Dispatcher:
         known = {*done, *(fit.key for fit, _ in differing)}
         missing = list({fit.key: fit for fit in plan.fits if fit.key not in known}.values())
         for fit, result in itertools.chain(differing, self._compute(plan, missing, title)):
-            if files:
-                files.write(fit.key, result.unit_curves if isinstance(result, FitResult) else None)
+            if files and isinstance(result, FitResult) and result.unit_curves:
+                files.keep(fit.key, result.unit_curves)
             done[fit.key] = result = replace(result, unit_curves=None) if isinstance(result, FitResult) else result
             if isinstance(result, Failure):
                 log.debug("%s on %s: %s", fit.method.label, fit.dataset.label, result.trace or result.message)
-            elif self.reuse:
+                continue
+            # Thousands of copies would be most of a large run's memory.
+            result.libraries = self._library_sets.setdefault(tuple(result.libraries.items()), result.libraries)
+            if self.reuse:
                 self.reuse.keep(fit, plan, result)
         return done
 
@@ -112,16 +116,16 @@ class Dispatcher:
                 yield fits[index], result
                 advance()
 
-    def _machines(self, plugins: bool, cpu_only: bool) -> list[Inputs]:
-        """The libraries and the kind of device of each place that a stored fit may come from."""
-        libraries = [self.registry.libraries(plugins)]
+    def _libraries(self, names: Collection[str]) -> list[Inputs]:
+        """Those among these inputs, on each machine that a stored fit may come from."""
         asks_cluster = self.workers.remote and not self.read_only
-        libraries += self.workers.cluster.ask(_Describe(plugins)).values() if asks_cluster else []
+        return [libraries_now(names), *(self.workers.cluster.ask(_Libraries(names)).values() if asks_cluster else ())]
+
+    def _device_kinds(self, cpu_only: bool) -> list[str]:
+        """Those that a stored fit may come from. A plan that is only shown does not ask a cluster."""
         if cpu_only or self.workers.device_names == ["cpu"]:
-            kinds = ["cpu"]
-        else:
-            kinds = ["cpu", "cuda"] if self.workers.remote and self.read_only else [self.workers.device_kind]
-        return [own | device_inputs(kind) for own in libraries for kind in kinds]
+            return ["cpu"]
+        return ["cpu", "cuda"] if self.workers.remote and self.read_only else [self.workers.device_kind]
 
     def _check_before_training(self, plan: Plan, fits: Sequence[Fit]) -> None:
         if self.store:
@@ -156,14 +160,12 @@ class Dispatcher:
 
 
 @dataclass(frozen=True)
-class _Describe:
-    """Gives a worker's libraries."""
-
-    all_installed: bool
+class _Libraries:
+    names: Collection[str]
     cpu_only = True
 
     def __call__(self, worker: Worker) -> Inputs:
-        return worker.state.libraries(self.all_installed)
+        return libraries_now(self.names)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import bdb
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -19,10 +20,13 @@ from dosebench.benchmark.fit.stopwatch import Stopwatch
 from dosebench.benchmark.plan.fits import Fit
 from dosebench.global_state import seed_globally
 from dosebench.registry.building import build_method, build_part, load_classes, using, verify
-from dosebench.registry.parts import Labelled, third_parties
+from dosebench.registry.parts import Labelled, third_parties, with_members
 from dosebench.registry.registry import Registry
 from dosebench.seeds import derive_seed
 from dosebench.sources.code import Code
+from dosebench.sources.libraries import imported_libraries
+from dosebench.sources.locations import roots
+from dosebench.sources.opened import OpenedFiles
 from dosebench.workers.jobs import Failure, Worker, failure_of
 
 
@@ -45,16 +49,32 @@ class FitJob:
         return self.fit.method.cpu_only
 
     def warm_up(self, worker: Worker) -> None:
+        # Watching slows a process a little, and files on another machine could not be looked at again.
+        watches = self.plugins and self.shipped is None and not worker.is_callers
+        if watches and "opened" not in worker.kept:
+            worker.kept.update(opened=OpenedFiles(), opened_on_import={})
         verify(worker.state, self.harness, "dosebench")
         metrics = (metric.part for metric in (*self.metrics, *self.extra_metrics))
         load_classes(worker.state, [*self.fit.parts, *metrics])
+        if watches:
+            worker.kept["opened_on_import"] |= self._opened(worker)
 
     def __call__(self, worker: Worker) -> FitResult | Failure:
         with using(worker.state):
             result = self._fit(worker)
-        if self.shipped and isinstance(result, FitResult):
-            result.inputs = worker.state.libraries(bool(self.plugins))
+        opened = worker.kept["opened_on_import"] | self._opened(worker) if "opened" in worker.kept else {}
+        if isinstance(result, FitResult):
+            result.libraries = imported_libraries()
+            result.opened = opened
         return result
+
+    def _opened(self, worker: Worker) -> dict[Path, str]:
+        """Without dosebench's own files, and the code and the data whose digests the plan has."""
+        parts = with_members([*self.fit.parts, *(metric.part for metric in (*self.metrics, *self.extra_metrics))])
+        modules = [root for part in parts if part.code for top in part.code.packages for root in roots(top)]
+        own = [root for top in (*self.harness.packages, *worker.state.built_ins.packages) for root in roots(top)]
+        known = [*own, *filter(Path.is_file, modules), *self.fit.dataset.part.files]
+        return worker.kept["opened"].take(but_below=known)
 
     def _fit(self, worker: Worker) -> FitResult | Failure:
         fit, truth = self.fit, self._truth(worker)
@@ -80,11 +100,13 @@ class FitJob:
         replicate, device = truth.replicate, estimator.device
         stopwatch = Stopwatch(resets_torch=not third_parties(self.fit.method.parts))
         # A method may learn from its validation rows, so a setting is judged on others.
-        held_out, error = replicate.part("test" if self.fit.stream == "tuning" else "validation"), None
+        is_tuning = self.fit.stream == "tuning"
+        held_out = replicate.part("test" if is_tuning else "validation")
+        error = None
         seed_globally(estimator.seed, device)
         with stopwatch.running():
             estimator.fit(replicate.part("train"), replicate.part("validation"))
-            if has_individual_curves(estimator):
+            if has_individual_curves(estimator) and (is_tuning or estimator.holds_out_validation):
                 residuals = predict_observed(estimator, held_out.x, held_out.treatment, held_out.dose) - held_out.y
                 error = finite("the validation error", np.sqrt(np.mean(residuals**2)))
         epochs = None if estimator.epochs is None else int(estimator.epochs)

@@ -49,9 +49,18 @@ def collect(plan: Plan, finished: Mapping[str, FitResult | Failure], registry: R
     codes = {key: _code(method) for key, method in {fit.method.key: fit.method for fit in plan.fits}.items()}
     records = [_record(fit, finished[fit.key], plan, usual, codes[fit.method.key]) for fit in plan.fits]
     better = {name: cls.better for name, cls in classes.items()}
-    versions = {"dosebench": __version__, **usual, "plugins": registry.versions()}
+    versions = {"dosebench": __version__, **usual, "plugins": registry.versions(), "libraries": _libraries(finished)}
     shown = [metric.label for metric in plan.metrics]
     return shared_results(Results(records, shown, better, versions, descriptions=_descriptions(plan, registry)))
+
+
+def _libraries(finished: Mapping[str, FitResult | Failure]) -> dict[str, str]:
+    """The version of each that some fit's process had imported. On a cluster there may be several."""
+    used = {pair for one in finished.values() if isinstance(one, FitResult) for pair in one.libraries.items()}
+    versions: dict[str, list[str]] = {}
+    for name, version in sorted(used):
+        versions.setdefault(name, []).append(version)
+    return {name: ", ".join(own) for name, own in versions.items()}
 
 
 def _descriptions(plan: Plan, registry: Registry) -> Descriptions:
@@ -66,6 +75,8 @@ def _descriptions(plan: Plan, registry: Registry) -> Descriptions:
 
 def _description(cls: type[Component]) -> Description:
     description = {"summary": summary(cls), "citation": str(cls.citation)}
+    if cls.kind == "metric" and getattr(cls, "has_offset", False):
+        description["offset"] = "true"
     if cls.kind == "metric" and (ideal := getattr(cls, "ideal", None)) is not None:
         return description | {"ideal": str(float(ideal))}
     if issubclass(cls, TrialDataset):

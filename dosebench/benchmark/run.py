@@ -1,6 +1,7 @@
 """`dosebench.run`."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from typing import Any
 
 from dosebench.benchmark.against import ExistingResults
@@ -110,19 +111,19 @@ def run(
     execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, progress, debug)
     existing = None if against is None else ExistingResults(against)
     plan, resolver = plan_run(suite, plugins, existing, training_seed, store, **names, replicates=replicates, seed=seed)
-    with Dispatcher(resolver.registry, execution, store) as dispatcher:
+    with Dispatcher(resolver.registry, execution, store) as dispatcher, ExitStack() as stack:
         if out is not None:
             check_results_path(out, [*resolver.inputs, *dispatcher.files])
-        files = None if curves is None else CurveFiles(curves, plan)
+        files = None if curves is None else stack.enter_context(closing(CurveFiles(curves, plan)))
         results = collect(plan, dispatcher.results(plan, files=files), resolver.registry)
-    dispatcher.sum_up()
-    if files:
-        files.sum_up()
-    results = existing.join(results) if existing else results
-    results.reused = dispatcher.reused
-    if out is not None:
+        dispatcher.sum_up()
+        results = existing.join(results) if existing else results
+        results.reused = dispatcher.reused
         try:
-            results.save(out)
+            if out is not None:
+                results.save(out)
+            if files:
+                files.save()
         except InputError as error:
             raise Unsaved(str(error), results) from error
     return results

@@ -32,7 +32,8 @@ from dosebench.estimation.write.plots import curves_figure
 from dosebench.estimation.write.summary import summary
 from dosebench.estimation.write.words import Words
 from dosebench.files import PathLike
-from dosebench.outputs import check_writable, is_ours, make_directory, refuse_foreign, write_all
+from dosebench.output_folder import OutputFolder
+from dosebench.outputs import write_all
 from dosebench.registry.bundle import Bundle
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver
@@ -45,15 +46,8 @@ from dosebench.workers.settings import Execution
 
 log = logging.getLogger("dosebench")
 
-_CURVE = rb"\Atreatment,dose,mean,low,high(,group)?"
-# Each file, with what tells an earlier one of ours from a file of the user's.
-FILES = {
-    "curve.csv": _CURVE + rb"(,difference\w*)*\r?\n",
-    "units.csv": rb"\Arow,.*best_dose,best_outcome,supported(,best_treatment)?(,best_low,best_high)?(,at_[^,\n]+)+\n",
-    "policy.csv": rb"\Arule,against,value,gain,gain_low,gain_high\r?\n",
-    "report.html": rb"was estimated with dosebench [0-9]",
-    "overlap.csv": _CURVE + rb"(,units|(,difference\w*)*)\r?\n",
-}
+FILES = ("curve.csv", "units.csv", "policy.csv", "report.html")
+"""Those that every estimate writes."""
 
 
 @dataclass(eq=False)
@@ -126,9 +120,7 @@ class Estimate:
             if frame is not None:
                 outcomes = [column for column in frame.columns if column not in ("row", "dose", "best_dose")]
                 texts[name] = frame_to_csv(frame.round(dict.fromkeys(outcomes, decimals)))
-        paths = _outputs(directory, texts, self._inputs)
-        earlier = [paths[name] for name in FILES.keys() - texts.keys() if is_ours(paths[name], FILES[name])]
-        write_all([*((path, None) for path in earlier), *((paths[name], text) for name, text in texts.items())])
+        write_all(OutputFolder(directory, "estimate", self._inputs).outputs(texts.items()))
 
 
 def estimate(
@@ -275,7 +267,7 @@ def _estimate(
     inputs: list[PathLike] = [*(Path(path).expanduser() for path in request.paths()), *resolver.inputs]
     with Workers(execution, resolver.registry, partial(Bundle.setup, resolver.registry)) as workers:
         if out is not None:
-            _outputs(out, FILES.keys() - {"overlap.csv"}, inputs)
+            OutputFolder(out, "estimate", inputs).check(FILES)
         for warning in design.gaps.warnings:
             log.warning("%s", warning)
         for note in design.notes:
@@ -302,12 +294,3 @@ def _estimate(
     if out is not None:
         result.save(out)
     return result
-
-
-def _outputs(directory: PathLike, written: Iterable[str], inputs: list[PathLike]) -> dict[str, Path]:
-    """The path of every file. Those that will be `written` are checked, and none may be an input."""
-    made = make_directory(directory)
-    for name in FILES:
-        if name in written or is_ours(made / name, FILES[name]):
-            refuse_foreign(check_writable(made / name, inputs), FILES[name])
-    return {name: made / name for name in FILES}

@@ -1,6 +1,5 @@
 """The table, and the one of `--units`, as sheets."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from dosebench.errors import InputError
 from dosebench.estimation.request import Request
 from dosebench.tables.dialect import Dialect
+from dosebench.tables.missing import missing_words, set_missing_by_column
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
 from dosebench.tables.sheet import Sheet
@@ -16,16 +16,8 @@ from dosebench.tables.spellings import unify
 
 def read_main(request: Request) -> Sheet:
     sheet = read_sheet(request.table, _dialect(request), (request.dose, request.outcome))
-    everywhere = []
-    for text in map(str, request.missing):
-        name, _, codes = text.rpartition("=")
-        if name and (column := sheet.lookup(name)):
-            sheet.missing_in.setdefault(column, []).extend(_words([codes]))
-            continue
-        everywhere.append(text)
-        if name:
-            sheet.notes.append(f"{sheet.source} has no column '{name}', so --missing '{text}' is taken as a word.")
-    sheet.dialect = replace(sheet.dialect, missing=_words(everywhere))
+    everywhere = set_missing_by_column(sheet, list(map(str, request.missing)))
+    sheet.dialect = replace(sheet.dialect, missing=missing_words(everywhere))
     arms = [sheet.find(name) for name in (request.treatment, request.by) if name]
     for name in sheet.find_all(request.unify):
         unify(sheet, name, slips=name in arms)
@@ -58,7 +50,7 @@ def _laid_out(table: Any, given: Dialect, covariates: Sequence[str]) -> Sheet:
 
 
 def _dialect(request: Request) -> Dialect:
-    words = _words(list(map(str, request.missing)))
+    words = missing_words(list(map(str, request.missing)))
     return Dialect(
         request.encoding,
         request.delimiter,
@@ -68,9 +60,3 @@ def _dialect(request: Request) -> Dialect:
         words,
         tuple(request.categorical),
     )
-
-
-def _words(texts: Sequence[str]) -> list[str]:
-    """Each text is a word and a comma list of words. `-999,0` is one number, or 0 would count as missing."""
-    lists = [text for text in texts if not re.fullmatch(r"-?[0-9]+,0+", text)]
-    return [*texts, *(word for text in lists for word in text.split(","))]

@@ -89,6 +89,8 @@ def _document(comparison: Comparison) -> list[Table | str]:
         ]
         if any(d.verdict == "regressed" and math.prod(d.change.interval or ()) < 0 for d in differences):
             notes.append(f"A loss of over {comparison.tolerance + GREAT:.0%} fails even if it may be chance.")
+        if any(d.verdict == "regressed" and abs(d.change.value) <= comparison.tolerance for d in differences):
+            notes.append("No method can change most of this level, so the tolerance is a share of the scores' spread.")
         notes += dict.fromkeys(
             f"{d.method} is worse than it was in {d.reference}."
             for d in differences

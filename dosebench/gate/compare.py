@@ -5,13 +5,22 @@ from pathlib import Path
 
 from dosebench.errors import InputError, first_few
 from dosebench.gate.bars import Bars
-from dosebench.gate.comparison import OTHER_DATA, OTHER_DEVICE, Comparison, Loss, judge, row_of
+from dosebench.gate.comparison import (
+    OTHER_DATA,
+    OTHER_DEVICE,
+    OTHER_DIRECTION,
+    Comparison,
+    Difference,
+    Loss,
+    judge,
+    row_of,
+)
 from dosebench.gate.entries import lines_of
 from dosebench.gate.storage import is_history
 from dosebench.gate.timeline import Timeline
 from dosebench.results.collection import Results, Source, canonical
 from dosebench.results.merging import merge, same_data
-from dosebench.results.published import published_files
+from dosebench.results.published import is_published, published_files
 from dosebench.results.selection import find_metrics
 
 
@@ -34,7 +43,7 @@ def compare(
     current
         The results to judge.
     tolerance
-        A loss of up to this fraction is no regression.
+        A loss of up to this fraction is no regression. Where scores have an offset, it is a fraction of their spread.
     strict
         Whether any larger loss fails even if it may be chance. A great one always does.
     metrics
@@ -66,25 +75,40 @@ def compare(
     else:
         _check_data(before := merge([baseline]), after)
         bars = Bars.of_baseline(before, lines_of(before))
-    bars.better = after.better | bars.better
+    bars.better = bars.better | after.better
     chosen = (
         list(dict.fromkeys([*before.metrics, *after.metrics])) if metrics is None else find_metrics(before, metrics)
     )
     unscored = (fit for fit in after.fits if fit.status != "ok")
     reasons = {((f.dataset, canonical(f.method)), f.draw): f"{f.status}: {f.error or f.reason}" for f in unscored}
-    comparison = judge(bars, lines_of(after), chosen, tolerance, reasons)
+    comparison = judge(bars, lines_of(after), chosen, tolerance, reasons, only_these=metrics is not None)
     if changed := [loss.dataset for loss in comparison.losses if loss.how == OTHER_DATA]:
         raise _other_data(first_few(list(dict.fromkeys(changed)), 5))
     if moved := [loss for loss in comparison.losses if loss.how == OTHER_DEVICE]:
         raise _other_device(moved[0], bars)
-    if not comparison.differences and not {loss.how for loss in comparison.losses} & set(reasons.values()):
-        names = first_few(after.methods, 5)
+    if any(loss.how == OTHER_DIRECTION for loss in comparison.losses):
+        turned = [name for own in bars.of.values() for name, bar in own.items() if bar.sign != bars.sign(name)]
         raise InputError(
-            "Nothing is comparable: the two share no scored data set, method, replicate and metric."
+            f"The baseline and this run disagree on which way {turned[0]} is better. If that is intended, renew the "
+            "baseline, or add this run to the history with --accept."
+        )
+    own = _own_methods(after)
+    failures = [loss for loss in comparison.losses if loss.how in reasons.values()]
+    judged: list[Difference | Loss] = [*comparison.differences, *failures]
+    if not any(one.method in own for one in judged):
+        names = first_few(own, 5)
+        raise InputError(
+            "Nothing is comparable: the two share no scored data set, method of yours, replicate and metric."
             + (f" So {names} would be ungated." if names else "")
         )
     comparison.strict, comparison.fail_ungated = strict, fail_ungated
     return comparison
+
+
+def _own_methods(results: Results) -> list[str]:
+    """Without the published rivals that `--against` has copied, which say nothing of the user's code."""
+    fitted = (fit.method for fit in results.fits if not is_published(fit.environment or {}))
+    return list(dict.fromkeys(fitted)) if not is_published(results.environment) else results.methods
 
 
 def _is_history(baseline: Source) -> bool:
@@ -95,7 +119,7 @@ def _is_history(baseline: Source) -> bool:
 
 
 def _check_data(before: Results, after: Results) -> None:
-    """A results file knows the data of every replicate, where a history knows only the first."""
+    """Results files also know the options, by which fits without sums of their data can be told apart."""
     now = {(fit.dataset, canonical(fit.method), fit.draw): fit for fit in after.fits}
     for fit in before.fits:
         other = now.get((fit.dataset, canonical(fit.method), fit.draw))

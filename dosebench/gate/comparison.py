@@ -1,12 +1,11 @@
 """The regression gate: a loss fails if it is significant or great, and what went unmeasured is never green."""
 
-import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dosebench.errors import InputError
+from dosebench.errors import check_tolerance
 from dosebench.gate.bars import Bars
 from dosebench.gate.entries import Line, Row
 from dosebench.gate.evidence import Bar, Evidence
@@ -16,6 +15,8 @@ from dosebench.results.statistics import ALPHA, Change, Draw, holm
 Verdict = Literal["regressed", "inconclusive", "improved", "unchanged"]
 OTHER_DATA = "on other data"
 OTHER_DEVICE = "on another kind of device"
+OTHER_DIRECTION = "with a metric whose direction has changed"
+MISMATCHES = (OTHER_DATA, OTHER_DEVICE, OTHER_DIRECTION)
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Comparison:
     differences: list[Difference]
     """For each `dataset`, `method` and `metric`, the `baseline` and `current` means and the `verdict`."""
     losses: list[Loss]
-    """Fits that failed, and those of the baseline that are now skipped or missing."""
+    """Fits that failed, those of the baseline that are now skipped or missing, and a method's that all lack scores."""
     added: list[tuple[str, str]]
     """Data sets and methods that the baseline lacks, and that are therefore ungated."""
     tolerance: float
@@ -85,32 +86,41 @@ def judge(
     metrics: Sequence[str],
     tolerance: float,
     reasons: Mapping[tuple[Row, Draw], str] | None = None,
+    only_these: bool = False,
 ) -> Comparison:
-    """`reasons` says why a fit has no score."""
-    if not (math.isfinite(tolerance) and tolerance >= 0):
-        raise InputError(f"--tolerance should be a fraction of 0 or more, such as 0.05, not {tolerance}.")
-    found, evidence, now = Comparison([], [], [], tolerance, strict=False), [], {line.row: line for line in lines}
-    gated = [metric for metric in metrics if bars.sign(metric)]
-    for row in [*now, *sorted(bars.rows - now.keys())]:
-        line, own = now.get(row), {name: bar for name in gated if (bar := bars.of.get(row, {}).get(name))}
-        if line and (mismatch := _mismatch(line, [bar.line for bar in bars.of.get(row, {}).values()])):
+    """Judge these metrics and, unless `only_these`, all gated before. `reasons` says why a fit has no score."""
+    check_tolerance(tolerance)
+    found = Comparison([], [], [], tolerance, strict=False)
+    evidence = []
+    now = {line.row: line for line in lines}
+    scored_methods = {line.row[1] for line in lines if line.scores}
+    for row in [*now, *sorted(bars.of.keys() - now.keys())]:
+        line, every = now.get(row), bars.of.get(row, {})
+        judged = dict.fromkeys([*metrics, *(name for name, bar in every.items() if bar.is_gated and not only_these)])
+        if line and (mismatch := _mismatch(line, bars, judged)):
             found.losses.append(Loss(line.dataset, line.method, len(line.draws), mismatch))
             continue
+        gated = [metric for metric in judged if bars.sign(metric)]
+        own = {metric: every[metric] for metric in gated if metric in every}
         dataset, method = (line.dataset, line.method) if line else row
-        problems = Counter((reasons or {}).get((row, draw), how) for draw, how in _problems(line, own).items())
-        found.losses += [Loss(dataset, method, count, how) for how, count in problems.items()]
-        for metric in gated if line else ():
-            if not (scores := line.scored(metric) if line else {}):
-                continue
-            if metric in own and (one := own[metric].weigh(scores, tolerance)):
+        problems = line.statuses() if line and row[1] not in scored_methods else {}
+        problems |= _problems(line, own)
+        causes = Counter((reasons or {}).get((row, draw), how) for draw, how in problems.items())
+        found.losses += [Loss(dataset, method, count, how) for how, count in causes.items()]
+        if line is None:
+            continue
+        for metric in (metric for metric in gated if line.scored(metric)):
+            if metric not in own:
+                found.added_metrics += [metric] if every and metric not in found.added_metrics else []
+            elif one := own[metric].weigh(line.scored(metric), tolerance, metric in line.offsets):
                 evidence.append(one)
-                known = (one.before, one.after, one.change, "unchanged", one.blown_up, one.reference)
-                found.differences.append(Difference(dataset, method, metric, *known))  # type: ignore[arg-type]
-            elif bars.of.get(row) and metric not in own:
-                found.added_metrics += [metric] * (metric not in found.added_metrics)
-        if line and line.scores and not bars.of.get(row):
+                figures = one.before, one.after, one.change
+                found.differences.append(
+                    Difference(dataset, method, metric, *figures, blown_up=one.blown_up, reference=one.reference)
+                )
+        if line.scores and not every:
             found.added.append((dataset, method))
-    _give_verdicts(found.differences, evidence, tolerance)
+    _give_verdicts(found.differences, evidence)
     return found
 
 
@@ -118,11 +128,15 @@ def row_of(finding: Difference | Loss) -> Row:
     return finding.dataset, canonical(finding.method)
 
 
-def _mismatch(line: Line, earlier: Sequence[Line]) -> str | None:
+def _mismatch(line: Line, bars: Bars, judged: Iterable[str]) -> str | None:
     """Why its scores cannot be compared with the earlier ones, if they cannot."""
-    if not all(one.same_data(line) for one in earlier):
+    earlier = bars.of.get(line.row, {})
+    if not all(bar.line.same_data(line) for bar in earlier.values()):
         return OTHER_DATA
-    return None if all(one.same_devices(line) for one in earlier) else OTHER_DEVICE
+    if not all(bar.line.same_devices(line) for bar in earlier.values()):
+        return OTHER_DEVICE
+    turned = any(earlier[metric].sign != bars.sign(metric) for metric in judged if metric in earlier)
+    return OTHER_DIRECTION if turned else None
 
 
 def _problems(line: Line | None, bars: dict[str, Bar]) -> dict[Draw, str]:
@@ -135,7 +149,7 @@ def _problems(line: Line | None, bars: dict[str, Bar]) -> dict[Draw, str]:
     return problems
 
 
-def _give_verdicts(differences: list[Difference], evidence: list[Evidence], tolerance: float) -> None:
+def _give_verdicts(differences: list[Difference], evidence: list[Evidence]) -> None:
     """The tests are corrected so that adding rows does not raise the chance of a false alarm."""
     # A row that did not move at all cannot raise a false alarm, so it does not weaken the others' tests.
     moved = [index for index, one in enumerate(evidence) if one.change.evidence.mean or one.change.evidence.sd]
@@ -146,7 +160,7 @@ def _give_verdicts(differences: list[Difference], evidence: list[Evidence], tole
     worse = significant([evidence[index].p_worse for index in moved])
     better = significant([evidence[index].p_better for index in moved])
     for index, (difference, found) in enumerate(zip(differences, evidence, strict=True)):
-        if found.grave or found.loss > tolerance + 1e-12:
+        if found.grave or found.loss > found.allowed + 1e-12:
             difference.verdict = "regressed" if found.grave or index in worse else "inconclusive"
-        elif found.loss < -tolerance - 1e-12 and index in better:
+        elif found.loss < -found.allowed - 1e-12 and index in better:
             difference.verdict = "improved"

@@ -1,5 +1,6 @@
 """A run or an acceptance, as a history keeps it."""
 
+import math
 from typing import Self
 
 import pydantic
@@ -14,6 +15,8 @@ from dosebench.results.statistics import Draw
 Row = tuple[str, str]
 """A data set, and a method's canonical label."""
 Scores = dict[Draw, float]
+# Rounding on another machine moves each of a replicate's five sums by up to a fraction of 1e-7.
+SAME_DATA = 1e-6
 
 
 class OfRow(Strict):
@@ -36,6 +39,10 @@ class Line(OfRow):
     seconds: float | None = None
     data: list[float] | None = None
     """The weighted sums of the first replicate that has scores."""
+    data_by_draw: list[float | None] = pydantic.Field(default_factory=list)
+    """Each replicate's sums as one number, if they are known."""
+    offsets: list[str] = pydantic.Field(default_factory=list)
+    """The metrics whose level is largely one that no method can change."""
     devices: list[str] = pydantic.Field(default_factory=list)
     """The kinds of device that made the scores, if they are known."""
 
@@ -59,7 +66,10 @@ class Line(OfRow):
         }
 
     def same_data(self, other: "Line") -> bool:
-        """The sums are of a line's first scored replicate, so they can be compared only if that is the same one."""
+        """On the replicates whose sums both have. Without any, they must at least share a seed."""
+        theirs = other._data_by_draw()
+        if shared := [(own, theirs[draw]) for draw, own in self._data_by_draw().items() if draw in theirs]:
+            return all(abs(first - second) <= SAME_DATA for first, second in shared)
         if self.data and other.data and self._first_scored() == other._first_scored():
             return same_fingerprint(self.data, other.data)
         return not {seed for seed, _ in self.draws}.isdisjoint(seed for seed, _ in other.draws)
@@ -69,6 +79,9 @@ class Line(OfRow):
 
     def is_comparable(self, other: "Line") -> bool:
         return self.same_data(other) and self.same_devices(other)
+
+    def _data_by_draw(self) -> dict[tuple[int, ...], float]:
+        return {tuple(draw): own for draw, own in zip(self.draws, self.data_by_draw, strict=False) if own is not None}
 
     def _first_scored(self) -> list[int] | None:
         columns = self.scores.values()
@@ -84,7 +97,7 @@ class Line(OfRow):
         return records
 
     @classmethod
-    def of(cls, fits: list[Record], metrics: list[str]) -> "Line":
+    def of(cls, fits: list[Record], metrics: list[str], offsets: list[str]) -> "Line":
         fits = sorted(fits, key=lambda fit: fit.draw)
         times = [fit.seconds for fit in fits if fit.seconds is not None]
         unscored = [place for place, fit in enumerate(fits) if all(fit.score(name) is None for name in metrics)]
@@ -96,8 +109,15 @@ class Line(OfRow):
             skipped=[place for place in unscored if fits[place].status != "failed"],
             seconds=round(sum(times) / len(times), 4) if times else None,
             data=next((fit.data for place, fit in enumerate(fits) if place not in unscored), None),
+            data_by_draw=[_one_number(fit.data) if fit.data else None for fit in fits],
+            offsets=offsets,
             devices=sorted({device_kind(fit.device) for fit in fits if fit.device}),
         )
+
+
+def _one_number(sums: list[float]) -> float:
+    """A change of any of the sums by some fraction moves it by that much."""
+    return round(math.fsum(math.log1p(abs(one)) for one in sums), 8)
 
 
 class Accepted(OfRow):
@@ -128,4 +148,8 @@ class Entry(Strict):
 
 def lines_of(results: Results) -> list[Line]:
     metrics = results.scored()
-    return [Line.of(fits, metrics) for methods in cells(results).values() for fits in methods.values()]
+    lines = []
+    for dataset, methods in cells(results).items():
+        offsets = [metric for metric in metrics if results.has_offset(dataset, metric)]
+        lines += [Line.of(fits, metrics, offsets) for fits in methods.values()]
+    return lines

@@ -15,6 +15,8 @@ GREAT = 0.3
 BLOW_UP = 4.0
 # Runs whose scores all agree to this fraction differ by rounding, and count as one.
 SAME = 0.005
+# The least share of a level that counts, so that rounding alone is never a loss.
+ROUNDING = 1e-5
 # The most steps between runs that the noise is taken from.
 RECENT = 20
 # A change whose variance is this many times the usual one is of another kind, and is judged by itself alone.
@@ -37,6 +39,8 @@ class Evidence:
     change: Change
     loss: float
     """The change, turned so that above 0 is worse."""
+    allowed: float
+    """The loss that is tolerated."""
     p_worse: float
     p_better: float
     blown_up: int
@@ -47,8 +51,13 @@ class Evidence:
 class Bar:
     """What one row is held to on one metric: the runs since it was last accepted."""
 
-    def __init__(self, line: Line, first: Past, sign: int) -> None:
-        self.line, self.sign, self.runs = line, sign, [first]
+    def __init__(self, line: Line, first: Past, sign: int, is_gated: bool) -> None:
+        self.line = line
+        """The one that says most about the data and the device."""
+        self.sign = sign
+        self.is_gated = is_gated
+        """Whether any of its runs has shown the metric. It is then judged until its loss is accepted."""
+        self.runs = [first]
         self.best: dict[frozenset[Draw], Past] = {frozenset(first.scores): first}
         """For each set of replicates that a run had, so that a smaller run takes no larger one's place."""
         self._steps: list[float | None] = []
@@ -58,8 +67,10 @@ class Bar:
     def draws(self) -> set[Draw]:
         return set().union(*self.best)
 
-    def add(self, run: Past) -> None:
-        if not self._repeats(run.scores):
+    def add(self, run: Past, line: Line, has_offset: bool) -> None:
+        if len(line.data_by_draw) > len(self.line.data_by_draw):
+            self.line = line
+        if not self._repeats(run.scores, has_offset):
             old, new = paired(self.runs[-1].scores, run.scores)
             self._steps.append(Change.of(old, new).evidence.sd if old else None)
             self.runs.append(run)
@@ -67,14 +78,14 @@ class Bar:
             if self.sign * Change.of(*paired(best.scores, run.scores)).value < 0:
                 self.best[frozenset(run.scores)] = run
 
-    def weigh(self, now: Scores, tolerance: float) -> Evidence | None:
+    def weigh(self, now: Scores, tolerance: float, has_offset: bool) -> Evidence | None:
         """Against the best run, or the latest if that shows a loss more clearly. None if they share no replicate.
 
         Some of many runs look good by chance, and each commit gives chance another try. So with k runs, a p-value
         counts k³ times: k for the choice among them, and k² so that the levels of all commits to come add up to 8%.
         A run is judged alike before and after it is added.
         """
-        k = max(1, len(self.runs) - self._repeats(now))
+        k = max(1, len(self.runs) - self._repeats(now, has_offset))
         steps = [sd for sd in self._steps[: k - 1][-RECENT:] if sd is not None]
         rivals = {id(run): run for run in (*self.best.values(), self.runs[k - 1]) if run.scores.keys() & now.keys()}
         found = []
@@ -85,16 +96,26 @@ class Bar:
             loss, means = self.sign * change.value, (Sample.of(old).mean, Sample.of(new).mean)
             great = not self.sign * Change.of(*_without_luck(old, new, self.sign)).value <= tolerance + GREAT
             grave = great or (blown_up > 0 and tolerance < BLOW_UP - 1)
-            found.append(Evidence(run.name, *means, change, loss, worse, better, blown_up, grave))
+            allowed = tolerance * _share_that_counts(old, has_offset)
+            found.append(Evidence(run.name, *means, change, loss, allowed, worse, better, blown_up, grave))
 
         def severity(one: Evidence) -> tuple[int, float]:
-            return (2, one.loss) if one.grave else (1, -one.p_worse) if one.loss > tolerance else (0, one.loss)
+            return (2, one.loss) if one.grave else (1, -one.p_worse) if one.loss > one.allowed else (0, one.loss)
 
         return max(found, key=severity, default=None)
 
-    def _repeats(self, scores: Scores) -> bool:
+    def _repeats(self, scores: Scores, has_offset: bool) -> bool:
         last = self.runs[-1].scores
-        return last.keys() == scores.keys() and all(abs(scores[d] - old) <= SAME * abs(old) for d, old in last.items())
+        same = SAME * _share_that_counts(list(last.values()), has_offset)
+        return last.keys() == scores.keys() and all(abs(scores[d] - old) <= same * abs(old) for d, old in last.items())
+
+
+def _share_that_counts(scores: Sequence[float], has_offset: bool) -> float:
+    """A fraction of a level with an offset could hide any loss. There, the replicates' spread takes its place."""
+    if not has_offset:
+        return 1.0
+    sample = Sample.of(scores)
+    return min(1.0, max((sample.sd or 0) / abs(sample.mean), ROUNDING)) if sample.mean else 1.0
 
 
 def _p_greater(sample: Sample, sign: int, steps: Sequence[float]) -> float:

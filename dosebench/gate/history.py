@@ -43,8 +43,8 @@ def history(
     label
         A few words that describe the run.
     accept
-        Accept this run's level in the rows that got worse, changed their data or lost fits. `label` gives the reason.
-        Without `add`, the last run is accepted.
+        Accept this run's level in the rows that got worse, changed their data, lost fits or are gone.
+        `label` gives the reason. Without `add`, the last run is accepted.
     tolerance
         As for `compare`. A row within it is not marked, and not accepted.
     format, out, colour
@@ -107,13 +107,19 @@ def _entry(timeline: Timeline, add: Source | None, label: str, accept: bool) -> 
 def _to_accept(timeline: Timeline, run: Entry) -> list[Accepted]:
     """Each metric that is worse by more than the tolerance, and all of a row that lost fits. A failure is no level."""
     bars, lines = timeline.bars, {line.row: line for line in run.lines}
-    found = judge(bars, run.lines, list(dict.fromkeys([*bars.metrics, *run.metrics])), timeline.tolerance)
+    bars.better |= run.better
+    found = judge(bars, run.lines, run.metrics, timeline.tolerance)
     metrics = {
         row: [*bars.of.get(row, ()), *(lines[row].scores if row in lines else ())] for row in map(row_of, found.losses)
     }
     for one in found.differences:
         if one.verdict in ("regressed", "inconclusive"):
             metrics.setdefault(row_of(one), []).append(one.metric)
+    for row in lines:
+        if no_longer_shown := [
+            name for name, bar in bars.of.get(row, {}).items() if bar.is_gated and name not in run.metrics
+        ]:
+            metrics.setdefault(row, []).extend(no_longer_shown)
     for line in run.lines:
         if "failed" in line.statuses().values():
             metrics.pop(line.row, None)

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from dosebench.errors import first_few
-from dosebench.gate.comparison import OTHER_DATA, OTHER_DEVICE, Comparison, row_of
+from dosebench.gate.bars import Bars
+from dosebench.gate.comparison import MISMATCHES, Comparison, judge, row_of
 from dosebench.gate.entries import Entry, Row, Scores
 from dosebench.gate.timeline import Timeline
 from dosebench.reports.overview import RELATIVE, RELATIVE_NOTE, overview_of, relative_cell
@@ -41,17 +42,17 @@ class Finding(NamedTuple):
     words: str
 
 
-def findings(comparison: Comparison) -> dict[Row, Finding]:
+def findings(comparison: Comparison, than: str = "its best") -> dict[Row, Finding]:
     """A row's gravest: lost fits, then its greatest loss, then its greatest gain."""
     found = {}
     for one in sorted(comparison.differences, key=lambda one: (one.verdict == "regressed", abs(one.change.value))):
         if one.verdict in ("regressed", "improved"):
             size, way = percent(abs(one.change.value)).lstrip("+"), "worse" if one.verdict == "regressed" else "better"
-            words = f"blew up in {one.metric}" if one.blown_up else f"is {size} {way} than its best in {one.metric}"
+            words = f"blew up in {one.metric}" if one.blown_up else f"is {size} {way} than {than} in {one.metric}"
             found[row_of(one)] = Finding(one.verdict, words)
     for loss in comparison.losses:
         words = f"has {count(loss.fits, 'fit')} without a score ({loss.how})"
-        if loss.how in (OTHER_DATA, OTHER_DEVICE):
+        if loss.how in MISMATCHES:
             words = f"was scored {loss.how}"
         found[row_of(loss)] = Finding("lost", words)
     return found
@@ -71,6 +72,27 @@ class Movement:
         return list(map(findings, self.timeline.verdicts))
 
     @cached_property
+    def steps(self) -> dict[tuple[int, Row], Finding]:
+        """By a run's place and a row: what the gate found that was not just left over from the run before."""
+        steps: dict[tuple[int, Row], Finding] = {}
+        for place, found in enumerate(self.findings):
+            left_over = [row for row, one in found.items() if one.verdict == self.found(place - 1, row) != "improved"]
+            news = {row: one for row, one in found.items() if row not in left_over} | self._further_losses(
+                place, left_over
+            )
+            steps |= {(place, row): one for row, one in news.items()}
+        return steps
+
+    def _further_losses(self, place: int, rows: list[Row]) -> dict[Row, Finding]:
+        """Of rows that were red already, against the run before."""
+        series, run = self.timeline.series, self.timeline.runs[place]
+        rows = [row for row in rows if {place - 1, place} <= series.get(row, {}).keys()]
+        bars = Bars()
+        bars.add_run([series[row][place - 1] for row in rows], run.metrics, run.better, None, set())
+        comparison = judge(bars, [series[row][place] for row in rows], run.metrics, self.timeline.tolerance)
+        return {row: one for row, one in findings(comparison, "the run before").items() if one.verdict == "regressed"}
+
+    @cached_property
     def failing(self) -> dict[Row, Finding]:
         return {row: one for row, one in findings(self.timeline.today).items() if one.verdict != "improved"}
 
@@ -82,11 +104,6 @@ class Movement:
 
     def found(self, place: int, row: Row) -> str:
         return self.findings[place][row].verdict if place >= 0 and row in self.findings[place] else ""
-
-    def is_step(self, place: int, row: Row) -> bool:
-        """Whether the gate found something in this run that was not just left over from the one before."""
-        now = self.found(place, row)
-        return now == "improved" or now not in ("", self.found(place - 1, row))
 
     @cached_property
     def boards(self) -> list[Board]:
@@ -129,8 +146,10 @@ class Movement:
             since = len(self.timeline.runs) - 1
             while self.found(since - 1, row) in ("regressed", "lost"):
                 since -= 1
-            run = self.described(self.timeline.runs[since])
-            sentences.append(f"{_short(row[1])} on {_short(row[0])} {finding.words}, since {run}.")
+            places = [since, *(place for place in range(since + 1, len(self.findings)) if (place, row) in self.steps)]
+            runs = [self.described(self.timeline.runs[place]) for place in places]
+            when = f"after {len(runs)} steps: {'; '.join(runs[:most])}" if runs[1:] else f"since {runs[0]}"
+            sentences.append(f"{_short(row[1])} on {_short(row[0])} {finding.words}, {when}.")
         opening = "The gate is red" + (f" for {len(self.failing):,} rows" if sentences[1:] else "")
         return [f"{opening}: {sentences[0]}", *sentences[1:], *_rest(list(self.failing), most)]
 
@@ -191,11 +210,10 @@ class Movement:
         return Table("Today, by data set", header, rows, "lrllrrrl", notes)
 
     def step_table(self, most: int | None = MAX_STEPS) -> Table | str:
-        places = reversed(range(len(self.findings)))
-        every = [(place, row) for place in places for row in self.findings[place] if self.is_step(place, row)]
+        every = sorted(self.steps, key=lambda step: -step[0])
         rows: list[Line] = []
         for place, row in every[:most]:
-            verdict, words = self.findings[place][row]
+            verdict, words = self.steps[place, row]
             found = Cell(words, strong=verdict == "improved", alarm=verdict != "improved")
             rows.append([self.described(self.timeline.runs[place]), _short(row[0]), _short(row[1]), found])
         if not rows:
@@ -247,7 +265,7 @@ class Movement:
                         "metric": self.metric,
                     }
                     | {"replicates": len(values), "mean": sample and sample.mean, "low": low, "high": high}
-                    | {"step": self.is_step(place, row), "verdict": self.found(place, row)}
+                    | {"step": (place, row) in self.steps, "verdict": self.found(place, row)}
                 )
         return sorted(found, key=lambda point: point["run"])
 

@@ -11,7 +11,7 @@ from dosebench.benchmark.run import run
 from dosebench.errors import FitFailed, InputError
 from dosebench.files import PathLike, yaml_text
 from dosebench.gate.entries import lines_of
-from dosebench.gate.repository import git, main_branch
+from dosebench.gate.repository import WORKFLOW, git, main_branch
 from dosebench.gate.storage import entry_file, new_entry
 from dosebench.gate.workflow import installed_extras, installed_source, project_python, workflow_text
 from dosebench.names import label, listed, parse
@@ -20,7 +20,6 @@ from dosebench.sharing import HIDDEN, SharedOptions, is_absolute, relabelled
 from dosebench.version import SUITE_FORMAT
 
 SUITE, HISTORY = Path("dosebench-ci/suite.yaml"), Path("dosebench-ci/history")
-WORKFLOW = Path(".github/workflows/dosebench.yml")
 
 
 @dataclass
@@ -104,7 +103,8 @@ def init_ci(
     if not source:
         steps.append(
             "Say where pip gets dosebench, as in 'dosebench @ git+URL@COMMIT': set SOURCE in the workflow. An address "
-            "with a token goes into the secret DOSEBENCH_SOURCE, which pull requests from forks cannot read."
+            "with a token goes into the secret DOSEBENCH_SOURCE, which pull requests from forks cannot read. "
+            "Dependabot's need a Dependabot secret of that name."
         )
     return Setup([path for path, _ in written], steps)
 

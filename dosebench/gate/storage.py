@@ -4,6 +4,7 @@ No file is shared or ever rewritten, so branches that add entries merge without 
 """
 
 import json
+import logging
 import secrets
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,8 +15,11 @@ import pydantic
 from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike, parse_json, read_text
 from dosebench.gate.entries import Accepted, Entry, Line, Row
-from dosebench.gate.repository import current_commit, recorded_files
+from dosebench.gate.recorded import Recorded
+from dosebench.gate.repository import current_commit
 from dosebench.results.statistics import Sample
+
+log = logging.getLogger("dosebench")
 
 FORMAT_KEY, FORMAT = "dosebench_history", 2
 MAX_MB, MAX_LABEL = 100, 200
@@ -43,15 +47,21 @@ def read_entries(path: PathLike) -> list[Entry]:
     if not directory.is_dir():
         problem = "is a file, and a history is a directory" if directory.exists() else "does not exist"
         raise InputError(f"{path} {problem}. Start one with: dosebench history DIRECTORY --add RESULTS.json")
-    entries, damaged = {}, []
-    for name, source in (
-        {str(file): file for file in sorted(directory.glob("[!.]*.json"))} | recorded_files(directory)
-    ).items():
+    recorded = Recorded(directory)
+    entries, damaged, passed_over = {}, [], set()
+    for name, source in ({str(file): file for file in sorted(directory.glob("[!.]*.json"))} | recorded.files()).items():
         try:
             entry = _parsed(name, source)
-            entries[entry.id] = entry  # a copy of a file is the same entry
         except _Damaged as error:
             damaged.append(f"{name} ({error})")
+            continue
+        # A branch is not held to what main has gained since they parted.
+        if isinstance(source, bytes) and entry.id not in entries and entry.commit in recorded.other_commits:
+            passed_over.add(entry.id)
+        else:
+            entries[entry.id] = entry  # a copy of a file is the same entry
+    if passed_over:
+        log.info("Recorded runs that do not count, because this branch lacks their commits: %d.", len(passed_over))
     if damaged:
         raise InputError(
             f"Nothing can be judged by a history that is damaged: {first_few(damaged, 5)}. Restore each such file from "

@@ -56,7 +56,7 @@ class Timeline:
     def _verdicts(self, bars: Bars) -> Iterator[Comparison]:
         for entry in self.entries:
             if entry.of is None:
-                bars.rows &= {line.row for line in entry.lines}  # to add a run without a row is to let that go
+                bars.better |= entry.better
                 yield judge(bars, entry.lines, entry.metrics, self.tolerance)
             bars.add(entry, self.name(entry))
 

@@ -23,7 +23,7 @@ from dosebench.preparation.pilot import Terms, most_predictive_columns
 # Fewer rows than the first cannot carry a choice, and more than the second would not change it.
 FEWEST_ROWS, MAX_ROWS = 40, 10_000
 # What a model declares, and the wrapper would otherwise inherit defaults of.
-_DECLARED = ("citation", "grid", "multi_treatment", "cpu_only", "prepare_by_default", "uses")
+_DECLARED = ("citation", "grid", "multi_treatment", "cpu_only", "holds_out_validation", "prepare_by_default", "uses")
 
 
 def prepared(estimator: Estimator) -> Estimator:

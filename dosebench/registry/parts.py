@@ -38,7 +38,7 @@ class Part:
     @cached_property
     def score_key(self) -> str:
         """What a metric's scores are stored under. Changing one metric leaves the others' scores good."""
-        code = self.code and [self.code.packages, self.code.session, list(self.code.folders.values())]
+        code = self.code and [self.code.packages, self.code.session]
         return digest(self.key, code, list(self.files.values()))
 
     @property

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,7 +15,6 @@ from dosebench.registry.packages import LIMIT_VARIABLE, Entry, Package, installe
 from dosebench.sources.code import Code, CodeReader
 from dosebench.sources.digests import digest
 from dosebench.sources.fingerprints import importable
-from dosebench.sources.libraries import library_versions
 from dosebench.sources.locations import top_of
 
 T = TypeVar("T")
@@ -37,7 +36,6 @@ class Registry:
         """What the run's methods and metrics have declared that they read."""
         self.remembered: dict[str, Any] = {}
         """The answers of `ask`, which a store keeps from run to run."""
-        self.libraries = cache(library_versions)
         self.looks_for_namesakes = True
         self.codes: dict[Entry, Code] = {}
         if isinstance(plugins, str | os.PathLike | type):
@@ -137,14 +135,13 @@ class Registry:
         if entry.built_in:
             return self.built_ins
         if entry not in self.codes:
-            file = self.files.get(entry.package)
             own = next(package.modules for package in self.packages if package.name == entry.package)
             # A class that a function has made, as `from_sklearn` does, has no source of its own.
             has_source = own or importable(entry.cls)
             live = {} if has_source else {f"the code of {entry.cls.__name__} ({entry.name})": entry.cls}
             tops = own if live else own | {top_of(entry.module or entry.cls.__module__)}
             plugins = frozenset(tops).union(*(package.modules for package in self.packages))
-            self.codes[entry] = self.sources.code(tops, plugins, live, file and file.parent)
+            self.codes[entry] = self.sources.code(tops, plugins, live)
         return self.codes[entry]
 
     def versions(self) -> dict[str, str]:

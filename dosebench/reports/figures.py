@@ -4,7 +4,6 @@ import base64
 import io
 import itertools
 import math
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,7 +23,6 @@ from dosebench.results.descriptions import untagged
 
 FILE_FORMATS = ("png", "svg", "pdf")
 MOST_COLOURS = 60
-_MAKER = "dosebench, as {} with Matplotlib"
 _PALETTE = (
     "#0072b2",
     "#d55e00",
@@ -67,20 +65,14 @@ class Plot:
 
     def save(self, format: str) -> bytes:
         file = io.BytesIO()
-        maker = _MAKER.format(self.name)
-        metadata: Any = {"svg": {"Date": None, "Creator": maker}, "pdf": {"CreationDate": None, "Creator": maker}}
+        metadata: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
         with style():
-            self.figure.savefig(file, format=format, dpi=130, metadata=metadata.get(format, {"Software": maker}))
+            self.figure.savefig(file, format=format, dpi=130, metadata=metadata.get(format))
         return file.getvalue()
 
     @property
     def uri(self) -> str:
         return "data:image/svg+xml;base64," + base64.b64encode(self.save("svg")).decode()
-
-
-def signature(name: str) -> bytes:
-    """What a file holds that was saved as the plot of this name, in any format."""
-    return re.escape(_MAKER.format(name).encode(errors="replace"))
 
 
 def colour(index: int) -> str:

@@ -7,8 +7,9 @@ from pathlib import Path
 from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
 from dosebench.names import listed
-from dosebench.outputs import is_ours, make_directory, refuse_foreign
-from dosebench.reports.figures import FILE_FORMATS, Looks, Plot, signature
+from dosebench.output_folder import OutputFolder
+from dosebench.outputs import Outputs
+from dosebench.reports.figures import FILE_FORMATS, Looks, Plot
 from dosebench.reports.plots import make_plots
 from dosebench.results.collection import Results
 from dosebench.results.selection import Labels
@@ -35,12 +36,7 @@ def one_file(plots: Sequence[Plot], path: Path) -> bytes:
     return plots[0].save(path.suffix[1:].lower())
 
 
-def in_directory(plots: Sequence[Plot], directory: PathLike, replace_others: bool) -> dict[Path, bytes | None]:
-    """With None for those of an earlier report that are to go. A plot that the user has renamed is theirs."""
-    made = make_directory(directory)
-    saved = (path for suffix in FILE_FORMATS for path in made.glob(f"*.{suffix}") if replace_others)
-    files: dict[Path, bytes | None] = {path: None for path in saved if is_ours(path, signature(path.stem))}
-    for plot, suffix in itertools.product(plots, FILE_FORMATS):
-        refuse_foreign(path := made / f"{plot.name}.{suffix}", signature(plot.name))
-        files[path] = plot.save(suffix)
-    return files
+def in_directory(plots: Sequence[Plot], directory: PathLike, replace_others: bool) -> Outputs:
+    """With None for those of an earlier report that are to go."""
+    files = ((f"{plot.name}.{suffix}", plot.save(suffix)) for plot, suffix in itertools.product(plots, FILE_FORMATS))
+    return OutputFolder(directory, "plots").outputs(files, keep_earlier=not replace_others)

@@ -123,7 +123,7 @@ def report(
 
         drawn = choose_plots(merged, every_method, plot)
         files |= {Path(out): one_file(drawn, Path(out))} if is_picture and out else {}
-        files |= {} if plots is None else in_directory(drawn, plots, replace_others=plot is None)
+        files |= {} if plots is None else dict(in_directory(drawn, plots, replace_others=plot is None))
     write_all(files.items())
     if plots is not None:
         log.info("Saved %s in %s.", count(len(drawn), "plot"), plots)

@@ -124,6 +124,12 @@ class Results:
         """Whether its errors are those of single outcomes, noise and all."""
         return describe_label(self.descriptions, "dataset", dataset).get("design") == TRIAL
 
+    def has_offset(self, dataset: str, metric: str) -> bool:
+        """Whether the scores' level is largely one that no method can change, such as the noise of measurements."""
+        is_measured = describe_label(self.descriptions, "dataset", dataset).get("origin") == "measured"
+        is_declared = "offset" in describe_label(self.descriptions, "metric", metric)
+        return is_measured or is_declared or self.is_trial(dataset)
+
     def scored(self) -> list[str]:
         """Every metric that some fit has, the shown ones first."""
         names = (name for fit in self.fits for name in (*fit.metrics, *(fit.extra_metrics or ())))

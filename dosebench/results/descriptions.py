@@ -10,7 +10,7 @@ TRIAL = "trial"
 _TAGS = re.compile(r"( \((oracle|factual|code \w+)\))+$")
 
 Description = dict[str, str]
-"""A `summary` and a `citation`. A data set may have an `origin` and a `design`, and a metric an `ideal` value."""
+"""A `summary` and a `citation`. A data set may have an `origin` and a `design`, a metric an `ideal` or an `offset`."""
 Descriptions = dict[str, Description]
 """By kind and name, as in "model:vcnet"."""
 

@@ -78,7 +78,7 @@ class Record(Strict):
     skipped_metrics: dict[str, str] | None = None
     """Why a metric does not apply."""
     validation_error: float | None = None
-    """Root mean squared error against the noisy outcomes of the validation rows."""
+    """Root mean squared error against the noisy outcomes of the validation rows, if the method held them out."""
     seconds: float | None = None
     epochs: int | None = None
     device: str | None = None

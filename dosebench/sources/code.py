@@ -32,12 +32,9 @@ class Code:
     """By top-level module. A worker must find the same, wherever it runs."""
     session: Mapping[str, str]
     """Of each thing that no file stands for: a class from a notebook, or a value that a script has changed."""
-    folders: Mapping[Path, str]
-    """Of all the modules beside a plugin file, any of which it might load."""
 
     def is_unchanged(self) -> bool:
-        places = [*map(roots, self.packages), *([folder] for folder in self.folders)]
-        return [source_digest(*one) for one in places] == [*self.packages.values(), *self.folders.values()]
+        return all(source_digest(*roots(top)) == value for top, value in self.packages.items())
 
 
 class CodeReader:
@@ -57,7 +54,7 @@ class CodeReader:
         code = self.code((), frozenset(), changes)
         return replace(code, packages={HARNESS: self.package_digest(HARNESS), **code.packages})
 
-    def code(self, tops: Iterable[str], plugins: frozenset[str], live: Changes, folder: Path | None = None) -> Code:
+    def code(self, tops: Iterable[str], plugins: frozenset[str], live: Changes) -> Code:
         """Of modules, and of `live` values that cannot be imported. `plugins` count even if pip has installed them."""
         own: list[str] = []
         # A changed value may lead to more of the user's modules, and the script may have changed those too.
@@ -66,8 +63,7 @@ class CodeReader:
             live = live | changes
             self.changes |= changes
         session = {place: tolerant_fingerprint(value) for place, value in live.items()}
-        folders = {folder: source_digest(folder)} if folder else {}
-        return Code({top: self.package_digest(top) for top in own}, session, folders)
+        return Code({top: self.package_digest(top) for top in own}, session)
 
 
 @cache

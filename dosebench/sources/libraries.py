@@ -1,17 +1,31 @@
-"""The versions of installed libraries."""
+"""The versions of libraries."""
 
 import re
+import sys
+from collections.abc import Iterable
+from functools import cache
 from importlib import metadata
 
+from dosebench.sources.digests import ABSENT
 from dosebench.sources.locations import HARNESS
 
+_by_module = cache(metadata.packages_distributions)
 
-def library_versions(all_installed: bool) -> dict[str, str]:
-    """Those that dosebench requires or, since a third party's code may use any, all that are installed."""
-    if all_installed:
-        found = list(metadata.distributions())
-    else:
-        required = [text for text in metadata.requires(HARNESS) or () if not re.search(r"extra == .dev.", text)]
-        found = [one for text in required for one in metadata.distributions(name=re.split(r"[^\w.-]", text)[0])]
-    headers = [one.metadata for one in reversed(found)]  # of two copies, the first is the one that is imported
-    return {f"the library {header['Name']}": header["Version"] for header in headers if header and "Name" in header}
+
+def versions_of(libraries: Iterable[str]) -> dict[str, str]:
+    return {name: next((one.version for one in metadata.distributions(name=name)), ABSENT) for name in libraries}
+
+
+def required_libraries() -> dict[str, str]:
+    required = [text for text in metadata.requires(HARNESS) or () if not re.search(r"extra == .dev.", text)]
+    return versions_of(re.split(r"[^\w.-]", text)[0] for text in required)
+
+
+def imported_libraries() -> dict[str, str]:
+    """Those that this process has imported. Do not change what it returns."""
+    return _versions_behind(frozenset(_by_module().keys() & sys.modules.keys()))
+
+
+@cache
+def _versions_behind(modules: frozenset[str]) -> dict[str, str]:
+    return versions_of(sorted({name for module in modules for name in _by_module()[module] if name}))

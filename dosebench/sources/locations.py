@@ -14,7 +14,7 @@ from dosebench.sources.digests import digest, file_digest
 
 HARNESS = "dosebench"
 SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
-# A plugin file may lie in a home directory, which would take minutes to search.
+# A package may hold a tree of data, which would take minutes to search.
 MAX_DIRECTORIES = 500
 _IMPORT = re.compile(rb"(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import\b|import[ \t]+([\w., ]+))", re.MULTILINE)
 
@@ -79,9 +79,9 @@ def with_own_imports(tops: Iterable[str], plugins: Collection[str]) -> list[str]
 
 def is_own(top: str) -> bool:
     """Whether it is the user's own code, and no library."""
-    return top not in sys.stdlib_module_names and not all(_holds_libraries(root.parent) for root in roots(top))
+    return top not in sys.stdlib_module_names and not all(holds_libraries(root.parent) for root in roots(top))
 
 
 @cache
-def _holds_libraries(directory: Path) -> bool:
+def holds_libraries(directory: Path) -> bool:
     return directory.name in ("site-packages", "dist-packages") or any(directory.glob("*.dist-info"))

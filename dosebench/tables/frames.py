@@ -10,13 +10,14 @@ import pandas as pd
 
 from dosebench.files import PathLike
 from dosebench.names import listed
+from dosebench.tables import spellings
 from dosebench.tables.coders import labels
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.kinds import kind_of
+from dosebench.tables.missing import set_missing_by_column
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
 from dosebench.tables.sheet import Names, tidy
-from dosebench.tables.spellings import spelling_warning
 
 log = logging.getLogger("dosebench")
 
@@ -32,6 +33,7 @@ def read_table(
     header_row: int | None = None,
     sheet: str | None = None,
     missing: Sequence[Any] = (),
+    unify: Names = (),
 ) -> pd.DataFrame:
     """Read a user's table, and keep its values as they are.
 
@@ -47,7 +49,9 @@ def read_table(
     encoding, delimiter, decimal, header_row, sheet
         How to read the file, where dosebench should not work that out itself.
     missing
-        More spellings of a missing value.
+        More spellings of a missing value. One such as "age=-999" holds for that column alone.
+    unify
+        Columns in which spellings that nearly agree are one.
 
     Returns
     -------
@@ -66,7 +70,11 @@ def read_table(
     )
     dialect.repeatable = numbers if isinstance(numbers, re.Pattern) else None
     wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": dialect.categorical}
-    reader = Reader(read_sheet(table, dialect, [*wanted["number"], *wanted["category"]]))
+    cells = read_sheet(table, dialect, [*wanted["number"], *wanted["category"]])
+    set_missing_by_column(cells, dialect.missing)
+    for name in cells.find_all(unify):
+        spellings.unify(cells, name, slips=True)
+    reader = Reader(cells)
     if isinstance(numbers, re.Pattern):
         wanted["number"] = [name for name in reader.sheet.columns if numbers.fullmatch(name)]
     asked = {reader.sheet.find(name): (name, kind) for kind, names in wanted.items() for name in names}
@@ -77,10 +85,10 @@ def read_table(
         if kind == "number" or (kind in ("constant", "empty") and column.numeric.all()):
             columns[name] = reader.numbers(found, may_be_category=found not in asked)
         else:
-            if kind == "category" and found not in asked and (warning := spelling_warning(column)):
+            if kind == "category" and found not in asked and (warning := spellings.spelling_warning(column)):
                 log.warning("%s", warning)
-            keys, spellings = labels(column)
-            texts = np.array([spellings.get(key) for key in keys], dtype=object)
+            keys, spelt = labels(column)
+            texts = np.array([spelt.get(key) for key in keys], dtype=object)
             columns[name] = pd.Categorical(texts) if kind in ("category", "constant") else texts
     for note in reader.sheet.notes:
         log.info("%s", note)

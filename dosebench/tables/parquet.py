@@ -18,9 +18,7 @@ def read_parquet(content: bytes | None, path: Path) -> pd.DataFrame:
     """Without `content`, the path is a directory."""
     if content is None:
         _refuse_managed(path)
-    table = parquet.ParquetDataset(
-        path if content is None else pa.BufferReader(content), page_checksum_verification=True
-    )
+    table = parquet.ParquetDataset(path if content is None else pa.py_buffer(content), page_checksum_verification=True)
     parts = table.fragments
     if not parts:
         raise InputError(f"{path} is a directory without Parquet files. Name a table.")

@@ -16,13 +16,16 @@ _PUNCTUATION = re.compile(r"""[\s.,'’"`_/()&]+|(?<=[^\W_]) ?[-–] ?(?=[^\W_])
 
 
 def spelling_warning(column: Column) -> str | None:
-    for codes in _groups(column).values():
-        spellings = {key(column.texts[code]): column.texts[code] for code in reversed(codes)}
-        if len(spellings) > 1:
-            example = " and ".join(f"'{text}'" for text in list(spellings.values())[:-3:-1])
-            fault = f"'{column.name}' has categories that differ only by punctuation"
-            return Quoting.of(fault, f", such as {example}", ".")
+    for rare, usual in punctuation_twins(column).items():
+        fault = f"'{column.name}' has categories that differ only by punctuation"
+        return Quoting.of(fault, f", such as '{usual}' and '{rare}'", ".")
     return None
+
+
+def punctuation_twins(column: Column) -> dict[str, str]:
+    """Each spelling that differs from a more common one only by punctuation or spaces, with that one."""
+    groups = ([column.texts[code] for code in codes] for codes in _groups(column).values())
+    return {rare: usual for usual, *others in groups for rare in others if key(rare) != key(usual)}
 
 
 def _usual(column: Column) -> dict[str, str]:

@@ -23,6 +23,7 @@ CHUNK = 4096
 
 
 class NetworkEstimator(Estimator):
+    holds_out_validation = True
     rarity: DoseRarity | None = None
 
     def __init__(self, network: Network, regularizers: Sequence[Regularizer] = ()) -> None:

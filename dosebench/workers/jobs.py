@@ -14,7 +14,9 @@ from dosebench.workers import devices
 class Worker:
     """The process that runs a job, as the job sees it."""
 
-    def __init__(self, state: Any, device: str) -> None:
+    def __init__(self, state: Any, device: str, is_callers: bool = False) -> None:
+        self.is_callers = is_callers
+        """Whether this is the process that asked for the jobs, which they must leave as it was."""
         self.state = state
         """What the pool's setup returned in this process."""
         self.kept: dict[str, Any] = {}

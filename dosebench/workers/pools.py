@@ -116,7 +116,7 @@ class Workers:
 
     def _new_pool(self, assigned: tuple[str, ...]) -> Pool:
         if self.execution.in_process:
-            return InProcess(Worker(self._state, assigned[0]))
+            return InProcess(Worker(self._state, assigned[0], is_callers=True))
         if changed := [name for name in torch_settings() if name != "threads"]:
             log.info("This process has changed torch's %s. Fits start from torch's defaults.", " and ".join(changed))
         return LocalPool(self._make_setup(False), assigned, self.execution.timeout, self.execution.workers_per_device)

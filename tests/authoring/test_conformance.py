@@ -25,6 +25,16 @@ QUICK |= {"bart": {"trees": 10, "draws": 10}}
 QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
 
 
+ONE_TYPE = "It declares multi_treatment = False."
+
+
+def fixed_table():
+    table = dosebench.export("synthetic")
+    return table.assign(
+        y=5 * table.x1 + table.dose + table.y - table.mu, mu_at_0=5 * table.x1, mu_at_1=5 * table.x1 + 1
+    )
+
+
 def failures(cls, **given):
     """All checks but the travel to a worker, which takes seconds."""
     findings = [check(Subject(cls, given)) for check in (declaration, *_checks(cls))]
@@ -36,8 +46,9 @@ def test_every_built_in_conforms_and_skips_nothing(entry):
     np.savetxt("t.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",", header="a,b,c", comments="")
     np.savetxt("trial.csv", np.random.default_rng(0).normal(size=(150, 3)), delimiter=",", header="a,b,c", comments="")
     if entry.name == "files":
-        write("b/0.csv", dosebench.export(Probe).assign(mu_at_0=0, mu_at_1=1).to_csv())
-    assert failures(entry.cls, **QUICK.get(entry.name, {})) == {}
+        write("b/0.csv", fixed_table().to_csv())
+    found = failures(entry.cls, **QUICK.get(entry.name, {}))
+    assert found == ({} if getattr(entry.cls, "multi_treatment", True) else {"several treatment types": ONE_TYPE})
 
 
 class Line(dosebench.Estimator):
@@ -107,6 +118,79 @@ def test_each_check_catches_its_flaw(sound, check, flaw):
     broken = Subject(type("Broken", (sound,), namespace | flaw), {})
     [finding] = [one(broken) for one in (declaration, *_checks(sound)) if one.name == check]
     assert finding.status == "FAIL" and finding.seen and finding.mend
+
+
+def test_a_model_of_the_population_alone_may_not_change_its_inputs_either():
+    class Zeroing(dosebench.Estimator):
+        """A summary."""
+
+        name = "zeroing"
+
+        def fit(self, train, validation):
+            train.y[:] = 0
+
+        def estimate_population(self, treatment, doses):
+            return dosebench.PopulationCurve(doses + treatment)
+
+    assert failures(Zeroing) == {"inputs left unchanged": "It changed train.y."}
+
+
+def test_a_generator_with_a_hidden_confounder_or_without_an_effect_is_caught():
+    class Hidden(Probe):
+        """A summary."""
+
+        name = "hidden"
+
+        def assign(self, x, rng):
+            self.frailty = rng.uniform(-1, 1, size=len(x))
+            return 0, (self.frailty + 1) / 2
+
+        def response(self, x, treatment, dose):
+            return x[:, 0]
+
+        def draw_outcomes(self, x, treatment, dose, mu, rng):
+            return mu + getattr(self, "frailty", 0) + rng.normal(0, 0.3, size=len(x))
+
+    assert failures(Hidden).keys() >= {"no hidden confounding", "the dose matters"}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "check"),
+    [
+        (lambda t: t.assign(mu_at_0=t.mu_at_0.to_numpy()[::-1], mu_at_1=t.mu_at_1.to_numpy()[::-1]), "the truth fits"),
+        (lambda t: t.assign(x2=t.x2 + 0.5 * (t.split == "test")), "training and test rows are alike"),
+    ],
+)
+def test_files_whose_truth_is_of_other_rows_or_whose_test_rows_differ_are_caught(spoil, check):
+    write("b/0.csv", spoil(fixed_table()).to_csv(index=False))
+    [name] = failures(Registry().find("dataset", "files").cls, path="b")
+    assert name.startswith(check)
+
+
+@pytest.mark.parametrize("sound", [True, False])
+def test_a_trial_must_be_randomised_and_a_measured_tables_chances_must_follow_its_covariates(sound):
+    x, hidden, chance = np.random.default_rng(0).normal(size=(3, 400, 1))
+
+    class Trial(dosebench.TrialDataset):
+        """A summary."""
+
+        name = "own-trial"
+
+        def load(self):
+            return dosebench.TrialRows(x=x, dose=(chance + (0 if sound else x))[:, 0], y=(x + hidden)[:, 0])
+
+    class Screen(dosebench.MeasuredDataset):
+        """A summary."""
+
+        name = "screen"
+
+        def load(self):
+            doses = np.arange(3.0)
+            log_chances = (x if sound else hidden) * doses
+            return dosebench.MeasuredCurves(x=x, doses=doses, curves=x + hidden + doses, log_chances=log_chances)
+
+    assert list(failures(Trial)) == ([] if sound else ["doses were randomised"])
+    assert list(failures(Screen)) == ([] if sound else ["no hidden confounding"])
 
 
 def test_a_class_that_cannot_travel_is_caught():

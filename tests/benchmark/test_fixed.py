@@ -144,9 +144,11 @@ def test_a_generator_has_its_own_outcomes_and_units():
     np.testing.assert_allclose(data.mu, 3 + data.rows.x[:, 0] + 50 * data.rows.dose)
 
 
-def test_a_dose_range_of_another_type_is_the_generators_own():
-    own = type("Own", (Probe,), {"name": "probe", "dose_range": (0, 50)})
-    assert draw(own(), 0, 0).fingerprint == draw(Probe(), 0, 0).fingerprint
+@pytest.mark.parametrize("declared", [{"dose_range": (0, 50)}, {"goal": "lowest"}], ids=str)
+def test_a_dose_range_or_a_goal_of_another_type_is_refused(declared):
+    own = type("Own", (Probe,), {"name": "probe", **declared})
+    with pytest.raises(dosebench.InputError, match=f"The {min(declared)} of probe.*Declare it"):
+        dosebench.export(own)
 
 
 @pytest.mark.parametrize("source", ["np.random", "np.random.default_rng(0)"])

@@ -165,3 +165,42 @@ def test_a_long_table_needs_all_its_roles_and_a_unit_on_every_row():
         saved(long, **LONG, ignore=["nM"])
     with pytest.raises(dosebench.InputError, match="6 rows lack their line"):
         saved(long.assign(line=long.line.where(long.line != "CL3")), **LONG)
+
+
+@pytest.mark.parametrize(("column", "spoil"), [("gene_a", lambda value: value + 0.01), ("tissue", lambda _: "liver")])
+@pytest.mark.parametrize("form", ["a row a well", "a row a replicate"])
+def test_a_covariate_with_one_stray_cell_is_refused_with_its_row(column, spoil, form):
+    reshape, options = FORMS[form]
+    frame = reshape(screen(3)).reset_index(drop=True)
+    frame.loc[17, column] = spoil(frame.loc[17, column])
+    with pytest.raises(dosebench.InputError, match=f"row 19: '{column}' is .* ignore={column}"):
+        saved(frame, **options)
+
+
+@pytest.mark.parametrize("form", ["a row a well", "a row a replicate"])
+def test_a_code_for_missing_is_a_question(form):
+    reshape, options = FORMS[form]
+    coded, blank = screen(2), screen(2)
+    coded.loc[:7, "y_at_10"] = -999
+    blank.loc[:7, "y_at_10"] = np.nan
+    with pytest.raises(dosebench.InputError, match="has -999 in 8 rows"):
+        saved(reshape(coded), **options)
+    answered = saved(reshape(coded), missing=["-999"], **options)
+    assert answered.fingerprint == saved(reshape(blank), **options).fingerprint
+
+
+def test_twin_spellings_of_a_unit_are_a_question():
+    long = by_the_well(screen())
+    twins = long.assign(line=long.line.mask((long.line == "CL7") & (long.nM == 10), "CL-7"))
+    with pytest.raises(dosebench.InputError, match="is 'CL-7' the same as 'CL7'"):
+        saved(twins, **LONG)
+    assert saved(twins, unify=["line"], **LONG).fingerprint == saved(long, **LONG).fingerprint
+
+
+@pytest.mark.parametrize(
+    "formula", [lambda x: 100 / (1 + DOSES / np.exp(2 + x)), lambda x: x + np.sin(x * DOSES / 50)], ids=["hill", "sine"]
+)
+def test_a_formula_of_one_covariate_without_noise_gives_nothing_away(formula):
+    frame = screen(lines=100)
+    frame[CURVE] = formula(frame[["gene_a"]].to_numpy())
+    assert "gene_a" in saved(frame).columns

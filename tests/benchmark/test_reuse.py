@@ -22,7 +22,6 @@ MINE = [*RUN, "--plugin", "m.py", "--models", "mine"]
 
 # How each fit finds its level. Nothing is declared.
 UNDECLARED = {
-    "imported": "AT_IMPORT",
     "cache": "cached()",
     "shared": "helper.level()",
     "sharing": "helper.level()",
@@ -65,7 +64,7 @@ class Reader(dosebench.Estimator):
 def set_level(level, monkeypatch):
     """In every place that UNDECLARED reads."""
     monkeypatch.setenv("LEVEL", str(level))
-    for name in ("p/config", "p/cached", "common", "threaded", f"shards/{level}"):
+    for name in ("p/cached", "common", "threaded", f"shards/{level}"):
         write(name, str(level))
     for name in ("away/named.py", "away/loose.py"):
         write(name, f"LEVEL = {level}")
@@ -87,7 +86,8 @@ def changed_methods(before, after):
 
 def test_whatever_a_plugin_reads_a_change_there_gives_the_new_score(cli, monkeypatch):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-    ways = UNDECLARED | {"steady": "1"}
+    ways = UNDECLARED | {"imported": "AT_IMPORT"}
+    write("p/config", "1")
     write(
         "p/readers.py", READERS + "WAYS = {" + "".join(f"'{name}': lambda: {way}," for name, way in ways.items()) + "}"
     )
@@ -106,6 +106,8 @@ def test_whatever_a_plugin_reads_a_change_there_gives_the_new_score(cli, monkeyp
     assert f"{2 * len(UNDECLARED)} stored fits are not reused: " in after.err
     assert "gave another result when it was fitted again" in after.err
     assert " 4 reused" in after.err
+    write("p/config", "2")
+    assert changed_methods(after, cli(*flags)) == {"reader[way=imported]"}
 
 
 def test_a_check_vouches_only_for_the_fits_that_were_made_along_with_it(cli, monkeypatch):
@@ -124,6 +126,25 @@ def test_a_check_vouches_only_for_the_fits_that_were_made_along_with_it(cli, mon
     undone = run("1", 3)
     assert "0 computed, 3 reused" in undone.err
     assert figures(undone) == figures(first)
+
+
+def test_only_the_replicates_whose_checkpoints_have_changed_are_fitted_again(cli):
+    read = "self.level = np.load(HERE / 'saved' / f'{self.seed}.npy')"
+    save = "os.path.exists('saving') and np.save(HERE / 'saved' / f'{self.seed}.npy', 1.0)"
+    estimator_file("p/m.py", f"{save}; {read}", "self.level", top="HERE = pathlib.Path(__file__).parent")
+    flags = [*RUN, "--models", "mine", "--replicates", 4, "--plugin"]
+    Path("p/saved").mkdir()
+    write("saving", "")
+    cli(*flags, "p/m.py", "--no-cache")
+    Path("saving").unlink()
+    before = cli(*flags, "p/m.py")
+    Path("p").rename("moved")
+    for checkpoint in sorted(Path("moved/saved").iterdir())[1:]:
+        np.save(checkpoint, 2.0)
+    after = cli(*flags, "moved/m.py")
+    assert "3 computed, 1 reused" in after.err
+    assert "beside m.py changed" in after.err
+    assert figures(after) == figures(cli(*flags, "moved/m.py", "--no-cache")) != figures(before)
 
 
 def test_a_plugin_that_saves_and_loads_a_checkpoint_beside_itself_is_reused(cli):
@@ -217,22 +238,29 @@ def test_a_data_file_counts(cli):
 
 
 @pytest.mark.system
-def test_any_librarys_upgrade_costs_a_third_party_its_fits_and_spares_the_built_ins(site):
+def test_a_librarys_upgrade_costs_the_fits_that_imported_it(site):
     def install(name, version, code):
         write(site.directory / name / "__init__.py", code)
         write(site.directory / f"{name}.dist-info" / "METADATA", f"Name: {name}\nVersion: {version}\n")
+        write(site.directory / f"{name}.dist-info" / "RECORD", f"{name}/__init__.py,,\n")
 
     install("middle", 1, "def level():\n    from leaf import LEVEL\n    return LEVEL")
     install("leaf", 1, "LEVEL = 1")
     estimator_file("m.py", value="middle.level()", top="import middle")
     before = site.dosebench(*MINE, "--models", "mean")
+    assert json.loads(before.out)["environment"]["libraries"].items() >= {"leaf": "1", "numpy": np.__version__}.items()
+    install("unused", 1, "")
+    write("figure.py", "print('not a plugin')")
+    again = site.dosebench(*MINE, "--models", "mean")
+    assert "0 computed, 4 reused" in again.err
+    assert json.loads(again.out)["environment"] == json.loads(before.out)["environment"]
     install("leaf", 2, "LEVEL = 20")
     after = site.dosebench(*MINE, "--models", "mean")
     assert "2 stored fits are not reused: the library leaf changed" in after.err
     assert changed_methods(before, after) == {"mine"}
-    install("scipy", 0, "")
-    shutil.rmtree(site.directory / "scipy")  # only its version is another
-    assert "the library scipy changed" in site.dosebench(*RUN, "--models", "mean", "--dry-run").err
+    install("numpy", 0, "")
+    shutil.rmtree(site.directory / "numpy")  # only its version is another
+    assert "the library numpy changed" in site.dosebench(*RUN, "--models", "mean", "--dry-run").err
 
 
 NOTEBOOK = """

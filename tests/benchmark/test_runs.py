@@ -116,8 +116,18 @@ def test_an_author_is_told_why_a_fit_failed_or_a_metric_was_skipped(cli):
     flags = ["run", "--plugin", "m.py", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
     flags += ["--models", "mine[k=[0,1]],gps", "--metrics", "sqrt_mise,ipm_hsic"]
     gps, flat, raising = cli(*flags, "--format", "json", "--out", "r.json").fits
-    assert "predict returned shape (16,), not (16, 16), units × doses" in flat["error"]
+    assert "predict returned shape (20,), not (20, 128), units × doses" in flat["error"]
     assert raising["error"] == "KeyError: 'absent' (in fit, m.py line 14)"
     assert gps["skipped_metrics"] == {"ipm_hsic": "the model has no dose-free representation"}
     table = cli("report", "r.json", "--format", "markdown").out
     assert "ipm_hsic: the model has no dose-free representation" in table.replace("\\", "")
+
+
+def test_the_validation_error_is_absent_unless_those_rows_were_held_out():
+    estimator_file("m.py")
+    held_out = ["mean", "boosting[max_trees=3]", "vcnet[max_epochs=2]", "linear"]
+    others = ["mine", "bart[trees=5,draws=10]", "dr[members=gps]", "ensemble[members=gps]"]
+    flags = {"plugins": ["m.py"], "datasets": SMALL, "replicates": 1, "jobs": 1, "debug": True}
+    found = dosebench.run(models=held_out + others, **flags)
+    assert not found.failed
+    assert {fit.method for fit in found.fits if fit.validation_error is not None} == set(held_out)

@@ -1,5 +1,7 @@
 """Randomised trials as benchmarks, on simulated ones whose truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,7 +74,7 @@ def test_errors_are_mise_plus_the_noise_and_a_rule_gets_its_value(design):
 def test_only_the_training_rows_are_confounded_and_only_by_the_covariates(options, link):
     data = saved(trial(9000), **options)
     train, test = data.part("train"), data.part("test")
-    assert (len(train), len(test)) == (pytest.approx(2250, abs=100), 3000)
+    assert (len(train), len(test)) == (pytest.approx(9000 * 3 / 16, abs=100), 3000)
     assert np.corrcoef(train.x[:, 0], train.dose)[0, 1] == pytest.approx(link, abs=0.08)
     assert np.corrcoef(test.x[:, 0], test.dose)[0, 1] == pytest.approx(0, abs=0.06)
     noise = train.y - truth(train.x, data.own_doses(train.dose))
@@ -80,18 +82,57 @@ def test_only_the_training_rows_are_confounded_and_only_by_the_covariates(option
 
 
 @pytest.mark.parametrize(("options", "coded"), [({}, False), ({}, True), ({"site": "farm"}, False)])
-def test_a_site_is_never_split_and_a_rule_chooses_among_its_doses(options, coded):
+def test_the_methods_see_the_site_and_a_rule_chooses_among_its_doses(options, coded):
     frame = with_sites().assign(b=1.0)
     frame["y"] = truth(frame[["a", "b"]].to_numpy(), frame.mg)
-    data = saved(frame.drop(columns="farm").assign(code=frame.index // 24) if coded else frame, **options)
-    assert pd.Series(data.split).groupby(data.rows.x[:, 0]).nunique().max() == 1
+    table = frame.drop(columns="farm").assign(code=frame.index // 24) if coded else frame
+    data = saved(table, as_is=["a"], **options)
+    assert data.columns == ["a", *(f"site={number}" for number in range(1, 31))]
+    assert pd.Series(data.rows.x[:, 1:].argmax(1)).groupby(data.rows.x[:, 0]).nunique().max() == 1
 
     class Truth(dosebench.Estimator):
         def predict(self, x, treatment, doses):
-            return np.column_stack([truth(np.c_[x, np.ones(len(x))], mg) for mg in data.own_doses(doses)])
+            return np.column_stack([truth(np.c_[x[:, 0], np.ones(len(x))], mg) for mg in data.own_doses(doses)])
 
-    best = frame[np.isin(frame.a.round(6), data.part("test").x.round(6))].groupby("farm").y.max().mean()
-    assert score("policy_value", Truth(), data) == pytest.approx(best)
+    test = data.part("test")
+    best = frame.loc[frame.groupby("farm").y.idxmax()].round(6).set_index("a")
+    got_the_best = data.own_doses(test.dose) == best.mg[test.x[:, 0].round(6)].to_numpy()
+    assert score("policy_value", Truth(), data) == pytest.approx(test.y[got_the_best].mean())
+
+
+def test_every_kind_of_unit_is_kept_equally_often_however_unequal_the_arms():
+    data = saved(trial(30_000, doses=(0, 20, 40), chances=(0.7, 0.15, 0.15)))
+    kinds = np.digitize(data.rows.x[data.split < 2, 0], stats.norm.ppf([0.2, 0.4, 0.6, 0.8]))
+    assert np.bincount(kinds) / len(kinds) == pytest.approx([0.2] * 5, abs=0.02)
+
+
+def test_which_rows_are_kept_does_not_depend_on_their_outcomes():
+    frame = trial()
+    data = saved(frame)
+    others = frame.y.mask(frame.a.round(6).isin(data.rows.x[:, 0].round(6)), -frame.y)
+    np.testing.assert_array_equal(saved(frame.assign(y=others)).rows.x, data.rows.x)
+
+
+@pytest.mark.parametrize(
+    ("change", "question", "answer"),
+    [
+        (lambda t: t.assign(y=t.y.mask(t.index < 8, -999)), "'y' has -999 in 8 rows, from row 2", "missing"),
+        (lambda t: t.assign(a=t.a.mask(t.index < 8, 9999)), "'a' has 9999", "missing"),
+        (lambda t: t.assign(again=(2.2 * t.y).round(2)), "'again' gives 'y' away", "ignore"),
+        (lambda t: t.assign(won=np.where(t.y > 0, "yes", "no")), "'won' gives 'y' away", "ignore"),
+        (lambda t: t.assign(soil=np.resize(["Clay 1", "Clay-1", "sand"], len(t))), "the same as", "unify"),
+    ],
+    ids=["a code for the outcome", "a code for a covariate", "a copy", "a category of the outcome", "twins"],
+)
+def test_it_asks_what_estimate_asks_and_takes_either_answer(change, question, answer):
+    frame = trial()
+    frame["y"] -= truth(frame[["a", "b"]].to_numpy(), frame.mg) - frame.a  # so that its copy says nothing of the dose
+    change(frame).to_csv("t.csv", index=False)
+    with pytest.raises(dosebench.InputError, match=question) as asked:
+        dosebench.export(NAME)
+    if_so, if_not = re.findall(r"give (\S+)\.", str(asked.value))
+    assert if_so.startswith(answer)
+    assert not dosebench.export(f"{NAME[:-1]},{if_so}]").equals(dosebench.export(f"{NAME[:-1]},{if_not}]"))
 
 
 @pytest.mark.parametrize(

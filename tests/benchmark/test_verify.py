@@ -30,10 +30,22 @@ def submitted(cli):
 def test_an_honest_file_holds_and_one_score_that_is_one_percent_off_does_not(submitted):
     code, text = submitted()
     assert code == 0
-    assert "The scores hold. Of 6 fits with scores, 6 were looked at" in text
+    assert "The scores hold. Of 6 fits, 6 were looked at" in text
     code, text = submitted(lambda fits: fits[4]["metrics"].update(sqrt_mise=0.99 * fits[4]["metrics"]["sqrt_mise"]))
     assert code == 1
     assert "1 differ" in text
+
+
+def test_a_missing_replicate_is_named(submitted, cli):
+    assert submitted(lambda fits: fits.pop(4))[0] == 2
+    cli("verify", "sent.json", "--plugin", "mine.py").refused("mine on", "lacks replicate 1")
+
+
+@pytest.mark.parametrize("status", ["failed", "skipped"])
+def test_a_fit_that_is_said_to_have_no_score_must_have_none_here(submitted, status):
+    code, text = submitted(lambda fits: fits[4].update(status=status, metrics={}, extra_metrics=None))
+    assert code == 1
+    assert f"It is {status} in the file, and has scores here" in text
 
 
 def test_scores_from_other_data_differ(submitted):

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pytest
 
 import dosebench
 from dosebench import InputError
-from support import results
+from support import estimator_file, results
 
 BASE = np.array([0.2, 0.3, 0.25, 0.4, 0.35, 0.22, 0.28, 0.31])
 
@@ -161,3 +162,92 @@ def test_the_page_and_compare_agree_on_every_run():
         assert {one.method for one in judged(now).differences if one.verdict == "regressed"} == before
         assert {place["method"] for place in shown["today"] if place["verdict"]} == before
         assert {p["method"] for p in shown["points"] if (p["run"], p["verdict"]) == (number, "regressed")} == before
+
+
+def with_metrics(columns, shown, better=None, offset=()):
+    """Results of the method m, from its scores by metric."""
+    found = results({"m": next(iter(columns.values()))}, data=[1.0])
+    for place, fit in enumerate(found.fits):
+        fit.metrics = {name: float(scores[place]) for name, scores in columns.items() if name in shown}
+        fit.extra_metrics = {name: float(scores[place]) for name, scores in columns.items() if name not in shown}
+    described = {f"metric:{name}": {"offset": "true"} for name in offset}
+    return dosebench.Results(found.fits, shown, better or {}, descriptions=described)
+
+
+@pytest.mark.parametrize("offset", [0, 50, -50, 1e4])
+def test_a_loss_in_a_mean_outcome_is_red_whatever_its_offset(offset):
+    def value(loss):
+        return with_metrics({"value": offset + 1 + BASE - loss}, ["value"], {"value": "higher"}, offset=["value"])
+
+    dosebench.history("h", add=value(0.2))
+    dosebench.history("h", add=value(0))
+    assert dosebench.compare("h", value(0.001)).passed
+    assert not dosebench.compare("h", value(0.05)).passed
+
+
+def test_a_metric_turns_around_only_by_an_acceptance():
+    def r2(level, better):
+        return with_metrics({"r2": level + BASE}, ["r2"], {"r2": better})
+
+    dosebench.history("h", add=r2(0.3, "lower"))
+    assert "whose direction has changed" in " ".join(dosebench.history("h", add=r2(0.3, "higher")).split())
+    with pytest.raises(InputError, match="which way r2 is better"):
+        dosebench.compare("h", r2(0.3, "higher"))
+    dosebench.history("h", add=r2(0.3, "higher"), accept=True)
+    assert dosebench.compare("h", r2(0.3, "higher")).passed
+    assert [one.verdict for one in dosebench.compare("h", r2(-0.3, "higher")).differences] == ["regressed"]
+
+
+@pytest.mark.parametrize("still_scored", [True, False])
+def test_a_metric_that_is_no_longer_shown_is_gated_until_that_is_accepted(still_scored):
+    dosebench.history("h", add=with_metrics({"a": BASE, "b": BASE}, ["a", "b"]))
+    without = with_metrics({"a": BASE} | ({"b": 2 * BASE} if still_scored else {}), ["a"])
+    dosebench.history("h", add=without)
+    assert not dosebench.compare("h", without).passed
+    dosebench.history("h", accept=True)
+    assert dosebench.compare("h", without).passed
+    assert dosebench.compare("h", with_metrics({"a": BASE, "b": 9 * BASE}, ["a"])).passed
+
+
+def test_a_renamed_method_is_red_until_that_is_accepted():
+    add({"mine": BASE})
+    renamed = {"mine[degree=0]": 1.85 * BASE}
+    assert add(renamed).startswith("The gate is red: mine on d has 8 fits without a score (missing)")
+    assert not judged(renamed).passed
+    add(renamed, accept=True)
+    assert judged(renamed).passed
+
+
+@pytest.mark.parametrize("command", ["compare", "history"])
+def test_a_tolerance_in_percent_is_refused(cli, command):
+    add({"m": BASE})
+    results({"m": 3 * BASE}, data=[1.0]).save("r.json")
+    cli(command, "h", *["r.json"] * (command == "compare"), "--tolerance", 5).refused("0.05 for 5%")
+
+
+def test_other_data_in_any_replicate_is_refused():
+    add({"m": BASE})
+    now = results({"m": BASE / 2}, data=[1.0])
+    now.fits[3].data = [1.001]
+    with pytest.raises(InputError, match="different data"):
+        dosebench.compare("h", now)
+
+
+def test_every_step_by_which_a_row_got_worse_is_named():
+    for factor in (1, 1.1, 1.1, 3, 3):
+        text = " ".join(add({"m": factor * BASE}).split())
+    assert re.search(r"200.0% worse than its best in sqrt_mise, after 2 steps: run 2 \(\S+; run 4 \(\S+\.", text)
+    page = dosebench.history("h", format="html")
+    assert "is 10.0% worse than its best" in page
+    assert "is 172.7% worse than the run before" in page
+    points = json.loads(dosebench.history("h", format="json"))["points"]
+    assert [point["run"] for point in points if point["step"]] == [2, 4]
+
+
+@pytest.mark.parametrize("fit", ["1 / 0", "raise dosebench.Skip('never')", "pass"])
+def test_copied_rivals_pass_nothing(cli, fit):
+    estimator_file("m.py", fit)
+    cli("run", "--against", "ci", "--plugin", "m.py", "--models", "mine", "--jobs", 1, "--debug", "--out", "r.json")
+    assert cli("compare", "ci", "r.json").code != 0
+    if fit != "pass":
+        cli("verify", "r.json", "--plugin", "m.py").refused("no score to verify for mine")

@@ -49,7 +49,7 @@ def test_with_one_replicate_the_tolerance_decides(gate):
 
 def test_a_metric_on_which_higher_is_better(gate):
     baseline = results({"m": BASE}, better="higher")
-    assert [gate({"m": BASE * ratio}, baseline=baseline).code for ratio in (1.5, 0.5)] == [0, 1]
+    assert [gate(results({"m": BASE * k}, better="higher"), baseline=baseline).code for k in (1.5, 0.5)] == [0, 1]
 
 
 def test_measuring_nothing_or_other_data_is_never_green(gate):
@@ -102,7 +102,8 @@ def test_a_blow_up_fails_although_it_inflates_its_own_variance(gate, places):
 
 def test_a_score_that_should_be_high_blows_up_by_collapsing(gate):
     baseline = results({"m": BASE}, better="higher")
-    assert [gate({"m": [*BASE[:4], last]}, baseline=baseline).code for last in (0.2, 0.01, -1e6)] == [0, 1, 1]
+    runs = [results({"m": [*BASE[:4], last]}, better="higher") for last in (0.2, 0.01, -1e6)]
+    assert [gate(run, baseline=baseline).code for run in runs] == [0, 1, 1]
 
 
 def test_a_replicate_that_was_lucky_in_the_baseline_is_no_blow_up(gate):

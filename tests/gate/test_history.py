@@ -11,6 +11,7 @@ from markdown_it import MarkdownIt
 from scipy import stats
 
 import dosebench
+from dosebench.gate.entries import lines_of
 from dosebench.gate.evidence import Bar, Past
 from support import COMMAND, DATA, git, results
 
@@ -55,14 +56,16 @@ def test_a_gain_raises_the_bar_and_adding_a_bad_run_excuses_nothing():
 def test_noise_seldom_raises_an_alarm_in_twenty_commits_and_a_creep_under_it_does():
     rng = np.random.default_rng(0)
 
+    [line] = lines_of(results({"m": BASE}))
+
     def first_alarm(creep):
         runs = [Past(None, dict(enumerate(rng.lognormal(creep * k, 0.06, 8)))) for k in range(21)]
-        bar = Bar(None, runs[0], 1)
+        bar = Bar(line, runs[0], 1, is_gated=True)
         for k, run in enumerate(runs[1:], 1):
-            found = bar.weigh(run.scores, 0.05)
+            found = bar.weigh(run.scores, 0.05, has_offset=False)
             if found.grave or (found.p_worse < 0.05 and found.loss > 0.05):
                 return k
-            bar.add(run)
+            bar.add(run, line, has_offset=False)
         return None
 
     assert np.mean([first_alarm(0) is not None for _ in range(100)]) < 0.1
@@ -75,7 +78,10 @@ def test_methods_and_data_sets_come_and_go():
     assert not passes({"a": BASE}) and not passes({"a": BASE, "b": BASE, "c": BASE}, fail_ungated=True)
     text = add({"a": BASE, "c": BASE / 2})
     assert "Gone since the run before: b on d" in text and "new" in text and "down 1" in text
-    assert passes({"a": BASE, "c": BASE / 2}) and not passes({"a": BASE, "b": BASE * 3, "c": BASE / 2})
+    assert not passes({"a": BASE, "c": BASE / 2})
+    assert not passes({"a": BASE, "b": BASE * 3, "c": BASE / 2})
+    dosebench.history("h", accept=True)
+    assert passes({"a": BASE, "c": BASE / 2})
 
 
 def test_two_branches_merge_without_conflict_and_each_run_has_its_commit():

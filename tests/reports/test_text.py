@@ -60,7 +60,7 @@ def test_one_plot_can_be_asked_for_and_has_fonts_that_venues_accept(cli):
     assert b"/Type3" not in Path("figure.pdf").read_bytes()
     for name in ("overview", "spread"):
         dosebench.report(*(results({"a": [1, 2], "b": [2, 3]}, dataset) for dataset in "de"), plots="p", plot=name)
-    assert {path.stem for path in Path("p").iterdir()} == {"overview", "spread"}
+    assert {path.stem for path in Path("p").glob("[!.]*")} == {"overview", "spread"}
     cli("report", "ci", "--out", "figure.pdf").refused("Choose with --plot: overview")
     cli("report", "ci", "--plot", "curves").refused("--plots DIR")
 

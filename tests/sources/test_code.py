@@ -60,14 +60,14 @@ def inputs_after(monkeypatch, tmp_path):
     return read
 
 
-@pytest.mark.parametrize("edit", [("\n", "\r\n"), ("31", "0"), ("32", "0"), ("33", "0")], ids=str)
+@pytest.mark.parametrize("edit", [("\n", "\r\n"), ("12", "0"), ("31", "0"), ("32", "0"), ("33", "0")], ids=str)
 def test_line_ends_and_files_that_are_not_its_code_cost_no_refit(inputs_after, edit):
     assert any(edit[0] in text for text in FILES.values())
     assert inputs_after(*edit) == inputs_after()
 
 
-@pytest.mark.parametrize("old", ["22", "12", "14", "15", "16", "17", "18", "19"])
-def test_an_edit_to_its_folder_or_to_any_imported_file_does(inputs_after, old):
+@pytest.mark.parametrize("old", ["22", "14", "15", "16", "17", "18", "19"])
+def test_an_edit_to_it_or_to_any_imported_file_does(inputs_after, old):
     assert inputs_after(old, f"{old}0") != inputs_after()
 
 

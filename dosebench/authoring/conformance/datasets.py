@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dosebench.authoring.conformance import truths
 from dosebench.authoring.conformance.kit import Subject, check, close, require
 from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.replicate import Replicate, response
@@ -104,6 +105,8 @@ def loads_table(subject: Subject) -> None:
     require(_drawn(subject).fingerprint == _drawn(subject).fingerprint, "Two loads of the table differ.")
 
 
-CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments)
-FIXED_CHECKS = (shapes, loads)
-MEASURED_CHECKS = (loads_table, unbiased)
+_OF_TRUTH = (truths.noise_is_apart_from_dose, truths.dose_matters)
+CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments, *_OF_TRUTH)
+FIXED_CHECKS = (shapes, loads, truths.truth_is_not_beaten, truths.rows_are_alike, truths.dose_matters)
+MEASURED_CHECKS = (loads_table, unbiased, truths.chances_follow_covariates, truths.dose_matters)
+TRIAL_CHECKS = (loads_table, truths.is_randomised)

@@ -101,10 +101,12 @@ def unchanged(subject: Subject) -> None:
     estimator, data = unfitted(subject), probe()
     train, validation, test, doses = data.part("train"), data.part("validation"), data.part("test"), DOSES.copy()
     _fit(estimator, train, validation)
-    estimator.predict(test.x, 0, doses)
+    if has_individual_curves(estimator):
+        estimator.predict(test.x, 0, doses)
+    estimator.estimate_population(0, doses)
     for name, given in (("train", train), ("validation", validation), ("test", test)):
         compare(name, given)
-    require(np.array_equal(doses, DOSES), "It changed the doses given to `predict`.")
+    require(np.array_equal(doses, DOSES), "It changed the doses that it was asked about.")
 
 
 @check(
@@ -115,7 +117,13 @@ def treatments(subject: Subject) -> None:
     if not getattr(subject.cls, "multi_treatment", True):
         raise Skip("It declares multi_treatment = False.")
     estimator, x = fitted(subject, 3)
-    first, *others = (np.array(estimator.predict(x.copy(), w, DOSES.copy())) for w in range(3))
+
+    def curves(treatment: int) -> Floats:
+        if has_individual_curves(estimator):
+            return np.array(estimator.predict(x.copy(), treatment, DOSES.copy()))
+        return checked_population(estimator.estimate_population(treatment, DOSES.copy()), len(DOSES)).mean
+
+    first, *others = map(curves, range(3))
     require(all(o.shape == first.shape and np.isfinite(o).all() for o in others), "Some type gets no finite curves.")
     require(not any(close(first, other, 1e-9) for other in others), "It predicts the same for different types.")
 
@@ -144,7 +152,7 @@ _POPULATION = (
 
 def checks_of(cls: type[Estimator]) -> tuple[Check, ...]:
     if not has_individual_curves(cls):
-        return (Check(FIRST, _POPULATION, population),)
+        return (Check(FIRST, _POPULATION, population), unchanged, treatments)
     if cls.estimate_population is Estimator.estimate_population:
         return CHECKS
     return (*CHECKS, Check("the population's curve", _POPULATION, population))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
-from dosebench.api.dataset import Dataset
+from dosebench.api.dataset import Dataset, check_declarations
 from dosebench.api.doses import UNIT, DoseRange
 from dosebench.api.estimator import Observations
 from dosebench.api.fixed import FixedDataset, FixedRows
 from dosebench.api.measured import MeasuredDataset
 from dosebench.api.trial import TrialDataset
 from dosebench.benchmark.data.measuring import from_measurements
-from dosebench.benchmark.data.replicate import SPLITS, KnownCurves, Replicate, checked, dose_range_of, response
+from dosebench.benchmark.data.replicate import SPLITS, KnownCurves, Replicate, checked, response
 from dosebench.benchmark.data.sampling import Streams, outcomes, random_split, subsample
 from dosebench.benchmark.data.subsampling import from_trial
 from dosebench.errors import InputError
@@ -23,6 +23,7 @@ def draw(generator: Dataset, seed: int, replicate: int, stream: str = "evaluatio
     def rng(purpose: str) -> np.random.Generator:
         return np.random.default_rng([derive_seed(seed, generator.name, replicate, stream, purpose, i) for i in (0, 1)])
 
+    check_declarations(generator)
     if isinstance(generator, MeasuredDataset):
         return from_measurements(generator, rng)
     if isinstance(generator, TrialDataset):
@@ -42,7 +43,8 @@ def _generated(generator: Dataset, rng: Streams) -> Replicate:
         raise ValueError(f"columns has {len(generator.columns)} names for {x.shape[1]} covariates")
     x.flags.writeable = False
     generator.prepare(x, rng("prepare"))
-    x, units = x[kept], dose_range_of(generator)
+    check_declarations(generator)  # `prepare` may have set them
+    x, units = x[kept], generator.dose_range
     x.flags.writeable = False
     treatment, dose = _assign(generator, x, rng("assign"), rng("mode"))
     mu = _at_own_doses(generator, x, treatment, dose)
@@ -74,7 +76,7 @@ def refuse_random_response(data: Replicate) -> None:
 def _assign(
     generator: Dataset, x: Floats, own: np.random.Generator, mode: np.random.Generator
 ) -> tuple[Integers, Floats]:
-    n, types, units = len(x), generator.treatments, dose_range_of(generator)
+    n, types, units = len(x), generator.treatments, generator.dose_range
     if generator.options.assignment == "uniform":
         return mode.integers(types, size=n), mode.uniform(size=n)
     assigned = generator.assign(x, own)

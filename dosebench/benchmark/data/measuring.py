@@ -10,9 +10,10 @@ from dosebench.api.doses import DoseRange, LogDoseRange
 from dosebench.api.estimator import Observations
 from dosebench.api.measured import MeasuredCurves, MeasuredDataset
 from dosebench.benchmark.data.replicate import KnownCurves, Replicate, checked
-from dosebench.benchmark.data.sampling import MIN_UNITS, Streams, checked_groups, outcomes, random_split, subsample
+from dosebench.benchmark.data.sampling import MIN_UNITS, Streams, numbered_groups, outcomes, random_split, subsample
 
 MIN_DOSES = 3
+MIN_GROUPS = 5
 # At confounding=1, a unit of the highest rank is exp(2 · STRENGTH) times likelier to get the least dose than the most.
 STRENGTH = 3.0
 UNITS_PER_COMPONENT = 10
@@ -52,13 +53,17 @@ def dose_scale(doses: Floats, asked: str) -> DoseRange:
     return log if asked == "log" or widest_log < widest_linear - 1e-9 else linear
 
 
-def prognosis(x: Floats, level: Floats) -> Floats:
-    """Each unit's rank in (-1, 1), by the level that a linear function of its covariates predicts."""
-    leading = leading_components(x)
-    return centred_ranks((leading @ (leading.T @ (level - level.mean())) / (level.std() or 1.0)).round(8))
+def prognosis(x: Floats, level: Floats, known: Integers | slice = slice(None)) -> Floats:
+    """Each unit's rank in (-1, 1), by the level that a linear function of its covariates predicts.
+
+    The function is learnt from the levels of the `known` units alone.
+    """
+    level = level[known]
+    leading = leading_components(x, max(1, len(level) // UNITS_PER_COMPONENT))
+    return centred_ranks((leading @ (leading[known].T @ (level - level.mean())) / (level.std() or 1.0)).round(8))
 
 
-def leading_components(x: Floats) -> Floats:
+def leading_components(x: Floats, most: int) -> Floats:
     """Units × principal components, which are orthonormal.
 
     With as many as there are units, a function of them would learn the outcomes by heart, and doses would depend on
@@ -67,7 +72,7 @@ def leading_components(x: Floats) -> Floats:
     if not (varying := x[:, np.ptp(x, axis=0) > 0]).size:
         raise ValueError("no covariate differs between its units")
     components, sizes, _ = np.linalg.svd((varying - varying.mean(0)) / varying.std(0), full_matrices=False)
-    smallest = max(sizes[: len(x) // UNITS_PER_COMPONENT][-1], 1e-6 * sizes[0])
+    smallest = max(sizes[:most][-1], 1e-6 * sizes[0])
     return components[:, sizes > smallest * (1 - 1e-6)]  # components of equal size stay or go together
 
 
@@ -107,7 +112,9 @@ def _checked_table(loaded: MeasuredCurves) -> MeasuredCurves:
     if len(loaded.columns) not in (0, x.shape[1]):
         raise ValueError(f"columns has {len(loaded.columns)} names for {x.shape[1]} covariates")
     order = np.argsort(doses)
-    log_chances, groups = loaded.log_chances, checked_groups("groups", loaded.groups, len(x))
+    log_chances, groups = loaded.log_chances, numbered_groups("groups", loaded.groups, len(x))
+    if groups is not None and groups.max() + 1 < MIN_GROUPS:
+        raise ValueError(f"{MIN_GROUPS} groups are needed, since none is split, and it has {groups.max() + 1}")
     if log_chances is not None:
         if (log_chances := checked("load, as log_chances,", log_chances, ndim=2)).shape != curves.shape:
             raise ValueError(f"log_chances should be of shape {curves.shape}, units × doses")

@@ -80,15 +80,9 @@ class Replicate:
         return [float(f"{weights @ part:.9g}") for part in parts]
 
 
-def dose_range_of(generator: Dataset) -> DoseRange:
-    """Anything else under that name is the generator's own business."""
-    declared = getattr(generator, "dose_range", None)
-    return declared if isinstance(declared, DoseRange) else UNIT
-
-
 def response(generator: Dataset, x: Floats, treatment: int, dose: Floats) -> Floats:
     """μ at doses in [0, 1]."""
-    units = dose_range_of(generator)
+    units = generator.dose_range
     own = dose if units == UNIT else units.from_unit(dose)
     return checked("response", generator.response(x, treatment, own), rows=len(x))
 

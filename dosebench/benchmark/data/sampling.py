@@ -9,7 +9,7 @@ from dosebench.api.component import Floats, Integers
 from dosebench.api.dataset import Dataset
 from dosebench.benchmark.data.replicate import checked
 
-MIN_UNITS, MIN_GROUPS = 20, 5
+MIN_UNITS = 20
 
 Streams = Callable[[str], np.random.Generator]
 """Gives the replicate's random numbers for a purpose."""
@@ -33,21 +33,19 @@ def outcomes(
 
 
 def random_split(
-    units: int, rng: np.random.Generator, groups: Integers | None = None, ends: tuple[float, float] = (0.6, 0.8)
+    units: int, rng: np.random.Generator, groups: Integers | None = None, ends: tuple[float, ...] = (0.6, 0.8)
 ) -> Integers:
-    """Each unit's index into SPLITS. `ends` are the shares of units, or of whole groups, before the last two."""
+    """Each unit's index into SPLITS. `ends` are the shares of units, or of whole groups, before each later part."""
     if groups is None:
         return np.searchsorted([round(end * units) for end in ends], rng.permutation(units), side="right")
     distinct, numbers = np.unique(groups, return_inverse=True)
     return random_split(len(distinct), rng, ends=ends)[numbers]
 
 
-def checked_groups(name: str, groups: Any, units: int) -> Integers | None:
+def numbered_groups(name: str, groups: Any, units: int) -> Integers | None:
+    """Each unit's group, counted from 0."""
     if groups is None:
         return None
     if np.shape(groups) != (units,):
         raise ValueError(f"{name} should have {units} values, one for each row")
-    distinct, numbers = np.unique(groups, return_inverse=True)
-    if len(distinct) < MIN_GROUPS:
-        raise ValueError(f"{MIN_GROUPS} {name} are needed, since none is split, and it has {len(distinct)}")
-    return numbers
+    return np.unique(groups, return_inverse=True)[1]

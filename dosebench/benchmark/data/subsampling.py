@@ -1,5 +1,11 @@
-"""One replicate from a randomised trial, confounded by subsampling (Gentzel, Pruthi and Jensen 2021)."""
+"""One replicate from a randomised trial, confounded by subsampling (Gentzel, Pruthi and Jensen 2021).
 
+A row is kept with a chance in proportion to the wanted π(s|x) over the trial's own p(s), so that the covariates keep
+their distribution (Keith et al. 2023). π is learnt from a pilot part, which is then left out. Learnt from the rows that
+it selects, it would select them by their noise.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +15,15 @@ from dosebench.api.component import Floats, Integers
 from dosebench.api.doses import nearest
 from dosebench.api.estimator import Observations
 from dosebench.api.trial import TrialDataset, TrialRows
-from dosebench.benchmark.data.measuring import MIN_DOSES, STRENGTH, centred_ranks, dose_scale, leading_components
+from dosebench.benchmark.data.measuring import MIN_DOSES, STRENGTH, dose_scale, prognosis
 from dosebench.benchmark.data.replicate import Arms, KnownCurves, Replicate, checked
-from dosebench.benchmark.data.sampling import Streams, checked_groups, random_split, subsample
+from dosebench.benchmark.data.sampling import Streams, numbered_groups, random_split, subsample
 
 MIN_ROWS = 100
-SPLIT_ENDS = (1 / 2, 2 / 3)
+MOST_SITES = 1000
+# The shares of the rows that come before the validation rows, the test rows and the pilot.
+SPLIT_ENDS = (3 / 8, 1 / 2, 5 / 6)
+TEST, PILOT = 2, 3
 # With more distinct doses than this, a test row is scored at the nearest of this many.
 MOST_DOSES = 128
 # A site with more distinct doses than this has them in so many arms of equal size, for the value of a rule.
@@ -22,44 +31,50 @@ MOST_ARMS = 10
 
 
 def from_trial(generator: TrialDataset, rng: Streams) -> Replicate:
-    options, table = generator.options, _checked_table(generator.load())
-    generator.columns = table.columns or generator.columns
+    options = generator.options
+    table = _checked_table(generator.load())
     scale = dose_scale(np.unique(table.dose), options.scale)
     used = subsample(len(table.x), options.n, rng("subsample"))
-    rows = Observations(table.x, np.zeros(len(table.x), np.int64), scale.to_unit(table.dose), table.y)
-    rows, sites = rows.take(np.arange(len(rows))[used]), None if table.sites is None else table.sites[used]
-    split = random_split(len(rows), rng("split"), sites, SPLIT_ENDS)
-    sites, test = np.zeros(len(rows), np.int64) if sites is None else sites, split == 2
+    sites = np.zeros(len(table.x), np.int64) if table.sites is None else table.sites
+    x, generator.columns = _with_sites(table.x, table.columns or generator.columns, sites)
+    rows = Observations(x, np.zeros(len(x), np.int64), scale.to_unit(table.dose), table.y).take(np.arange(len(x))[used])
+    sites = sites[used]
+    split = random_split(len(rows), rng("split"), ends=SPLIT_ENDS)
 
-    tilts = _prognosis(rows.x[~test], rows.y[~test]) * (0 if options.assignment == "uniform" else options.confounding)
+    tilts = prognosis(table.x[used], rows.y, known=np.flatnonzero(split == PILOT))
+    tilts *= 0 if options.assignment == "uniform" else options.confounding
     if options.assignment == "shuffled":
         tilts = rng("mode").permutation(tilts)
     # Ranks lie evenly about 0, so every kind of unit is kept half of the time, and only its doses change.
-    chances = expit(-2 * STRENGTH * tilts * _ranks_within(rows.dose[~test], sites[~test]))
-    kept = test.copy()
-    kept[~test] = rng("assign").uniform(size=len(chances)) < chances
+    chances = expit(-2 * STRENGTH * tilts * _even_ranks(rows.dose, sites, rng("ties")))
+    test = split == TEST
+    kept = test | ((split < TEST) & (rng("assign").uniform(size=len(rows)) < chances))
     if np.bincount(split[kept], minlength=2).min() < 2:
         raise ValueError("too few rows are left to train and to validate on")
 
     grid = _grid(rows.dose)
-    places = nearest(grid, rows.dose[test])
-    values = np.where(places[:, None] == np.arange(len(grid)), rows.y[test, None], np.nan)
-    known = KnownCurves(grid, values, arms=_arms(places, sites[test], len(grid)))
+    places = nearest(grid, rows.dose)
+    values = np.where(places[test, None] == np.arange(len(grid)), rows.y[test, None], np.nan)
+    arms = _arms(places, sites, len(grid))
+    known = KnownCurves(grid, values, arms=Arms(arms.given[test], arms.chances[test]))
     return Replicate(generator, rows.take(kept), np.full(kept.sum(), np.nan), split[kept], scale, known)
 
 
-def _prognosis(x: Floats, y: Floats) -> Floats:
-    """Each row's rank by the outcome that the other rows predict for it, so that no choice sees its noise."""
-    components, centred = leading_components(x), (y - y.mean()) / (y.std() or 1.0)
-    leverage = np.square(components).sum(1)
-    return centred_ranks((components @ (components.T @ centred) - leverage * centred).round(8))
+def _with_sites(x: Floats, columns: Sequence[str], sites: Integers) -> tuple[Floats, Sequence[str]]:
+    """Add an indicator of each site. Where sites have their own doses, one that the methods cannot see confounds."""
+    count = sites.max() + 1
+    if count == 1:
+        return x, columns
+    names = [*columns, *(f"site={number}" for number in range(1, count + 1))] if columns else ()
+    return np.hstack([x, sites[:, None] == np.arange(count)]), names
 
 
-def _ranks_within(doses: Floats, sites: Integers) -> Floats:
-    ranks = np.empty(len(doses))
-    for site in np.unique(sites):
-        ranks[sites == site] = centred_ranks(doses[sites == site])
-    return ranks
+def _even_ranks(doses: Floats, sites: Integers, rng: np.random.Generator) -> Floats:
+    """Within each site, in (-1, 1). Ties are broken at random, so that the ranks are even however large the arms."""
+    order = np.lexsort([rng.uniform(size=len(doses)), doses, sites])
+    sizes = np.bincount(sites)
+    places = np.argsort(order) - (sizes.cumsum() - sizes)[sites]
+    return (2 * places + 1) / sizes[sites] - 1
 
 
 def _grid(doses: Floats) -> Floats:
@@ -90,4 +105,9 @@ def _checked_table(loaded: TrialRows) -> TrialRows:
         raise ValueError(f"a curve needs {MIN_DOSES} doses, and it has {len(np.unique(dose))}")
     if not np.ptp(y):
         raise ValueError("all its outcomes are the same")
-    return replace(loaded, x=x, dose=dose, y=y, sites=checked_groups("sites", loaded.sites, len(x)))
+    sites = numbered_groups("sites", loaded.sites, len(x))
+    if sites is not None and sites.max() >= MOST_SITES:
+        raise ValueError(
+            f"it has more than the limit of {MOST_SITES:,} sites. Blocks that share their doses can count as one"
+        )
+    return replace(loaded, x=x, dose=dose, y=y, sites=sites)

@@ -1,29 +1,19 @@
 """`dosebench.export`."""
 
 import contextlib
-import itertools
-import os
-import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from dosebench.benchmark.data.datasets import ChosenDataset, choose_datasets, drawn
-from dosebench.benchmark.exchange.task import INSTRUCTIONS, SIGNATURES, Task, whole_table
+from dosebench.benchmark.exchange.task import INSTRUCTIONS, Task, whole_table
 from dosebench.errors import InputError, whole_number
 from dosebench.files import PathLike
-from dosebench.outputs import (
-    Outputs,
-    check_writable,
-    is_ours,
-    make_directory,
-    refuse_foreign,
-    write_all,
-    write_atomically,
-)
+from dosebench.output_folder import OutputFolder
+from dosebench.outputs import check_writable, write_all, write_atomically
 from dosebench.registry.registry import Registry
 from dosebench.registry.resolver import Resolver, read_names
 from dosebench.reports.markup import frame_to_csv
@@ -95,31 +85,24 @@ def one_dataset(resolver: Resolver, name: str | type) -> ChosenDataset:
 def _write_tasks(resolver: Resolver, dataset: ChosenDataset, seed: int, count: int, out: PathLike) -> pd.DataFrame:
     if count > (dataset.replicates or count):
         raise InputError(f"{dataset.label} has {dataset.replicates} replicates, not {count}.")
-    directory, written = make_directory(out), list[dict[str, Any]]()
-    readme, names = check_writable(directory / "README.txt", resolver.inputs), {str(number) for number in range(count)}
-    refuse_foreign(readme, rb"\A" + re.escape(INSTRUCTIONS[:30].encode()))
-    # The names of its units are the one sure sign of an earlier task.
-    earlier = [file.parent for file in directory.glob("*/units.csv") if is_ours(file, SIGNATURES[file.name])]
-    surplus = [inner for inner in earlier if inner.name.isdecimal() and inner.name not in names]
-    for name, (file, signature) in itertools.product(names, SIGNATURES.items()):
-        if os.path.lexists(path := directory / name / file):
-            refuse_foreign(check_writable(path, resolver.inputs), signature if path.parent in earlier else None)
+    folder = OutputFolder(out, "tasks", resolver.inputs)
+    directory = folder.directory
+    earlier = [file.parent for file in directory.glob("*/units.csv")]
+    written: list[dict[str, Any]] = []
 
-    def files() -> Outputs:
+    def files() -> Iterator[tuple[str, str]]:
         """One replicate at a time, since all may not fit in memory."""
-        for inner, (file, signature) in itertools.product(surplus, SIGNATURES.items()):
-            if is_ours(inner / file, signature):
-                yield check_writable(inner / file, resolver.inputs), None
+        yield "README.txt", _instructions(dataset, seed, resolver.registry.files.values(), directory)
         for replicate in range(count):
             task = Task(drawn(resolver.registry, dataset, seed, replicate), seed, replicate)
             for file, table in task.tables().items():
-                yield (path := directory / str(replicate) / file), frame_to_csv(table)
-                written.append({"replicate": replicate, "file": str(path), "rows": len(table)})
-        yield readme, _instructions(dataset, seed, resolver.registry.files.values(), directory)
+                name = f"{replicate}/{file}"
+                yield name, frame_to_csv(table)
+                written.append({"replicate": replicate, "file": str(directory / name), "rows": len(table)})
 
-    write_all(files())
-    for inner in surplus:
-        with contextlib.suppress(OSError):  # it holds a file of the user's
+    write_all(folder.outputs(files()))
+    for inner in earlier:
+        with contextlib.suppress(OSError):  # unless it is empty now
             inner.rmdir()
     return pd.DataFrame(written)
 

@@ -28,12 +28,6 @@ each dose, as in at_0.25. Keep seven digits or more of each dose. Then:
 
 If the command names files of yours, give their paths from here.
 """
-SIGNATURES = {
-    "rows.csv": rb"\A.*,treatment,dose,y,split\r?\n",
-    "units.csv": rb"\Aunit,.*,treatment\r?\ns[0-9]+r[0-9]+-",
-    "doses.csv": rb"\Adose\r?\n[-0-9.e+\r\n]+\Z",
-}
-"""What tells the tables of an earlier export from files of the user's."""
 
 
 def whole_table(data: Replicate) -> pd.DataFrame:

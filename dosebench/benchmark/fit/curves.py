@@ -8,7 +8,6 @@ import numpy as np
 from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
 from dosebench.api.estimator import Estimator, PopulationCurve, checked_band, has_individual_curves, predict_observed
-from dosebench.api.goal import Goal
 from dosebench.api.predictions import BadPrediction, checked_prediction
 from dosebench.benchmark.data.replicate import Replicate, response
 from dosebench.benchmark.fit.stopwatch import Stopwatch
@@ -129,8 +128,7 @@ class FitCurves:
 
     def merit(self, curves: Floats, doses: Floats) -> Floats:
         data = self._truth.replicate
-        goal = getattr(data.generator, "goal", None)  # anything else under that name is the generator's own business
-        return (goal if isinstance(goal, Goal) else Goal()).merit(curves, data.dose_range.from_unit(np.asarray(doses)))
+        return data.generator.goal.merit(curves, data.dose_range.from_unit(np.asarray(doses)))
 
     def value(self, preference: Callable[[int, Floats], Floats]) -> float:
         doses, known, types = self.uniform_doses, self._truth.known, range(self.treatments)

@@ -33,8 +33,12 @@ class FitResult:
     """Why a metric does not apply, by its key."""
     environment: dict[str, str] = field(default_factory=dict)
     """The versions and the machine that it ran on."""
+    libraries: dict[str, str] = field(default_factory=dict)
+    """The versions of those that its process had imported. The store keeps them among the `inputs`."""
     inputs: dict[str, str] = field(default_factory=dict)
     """What its scores depend on, by which the store decides whether they still hold."""
+    opened: dict[Path, str] = field(default_factory=dict)
+    """The digests of the user's files that it read, on their way from the worker to `inputs`."""
     batch: str = ""
     """For a third party's fit: the name of those that were made along with it."""
     unit_curves: dict[str, Any] | None = None

@@ -13,6 +13,7 @@ from dosebench.files import PathLike
 from dosebench.outputs import write_atomically
 from dosebench.registry.registry import Registry
 from dosebench.sources.digests import digest
+from dosebench.sources.libraries import required_libraries
 
 
 def recall_answers(store: PathLike, registry: Registry) -> None:
@@ -30,4 +31,4 @@ def _path(store: PathLike) -> Path:
 
 
 def _version(registry: Registry) -> str:
-    return digest(code_inputs([registry.harness, registry.built_ins]), registry.libraries(False))
+    return digest(code_inputs([registry.harness, registry.built_ins]), required_libraries())

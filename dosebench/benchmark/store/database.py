@@ -31,6 +31,7 @@ APPLICATION_ID = 0x646F7365  # "dose"
 FILE_NAME = "fits.sqlite"
 BUSY_SECONDS = 30
 _FIELDS = {field.name for field in fields(FitResult)}
+_IN_INPUTS = ("inputs", "libraries", "opened")
 _WAY_OUT = "It has been left untouched. Move it away, or use another --store or --no-cache."
 
 
@@ -110,7 +111,7 @@ class Store:
             self.database.execute("INSERT OR IGNORE INTO grounds VALUES (?, ?)", (version, inputs))
             if not result.batch and (earlier := self.get([key]).get(key)):
                 result = replace(result, scores=earlier.scores | result.scores, skips=earlier.skips | result.skips)
-            text = json.dumps({k: v for k, v in vars(result).items() if k != "inputs"}, allow_nan=False)
+            text = json.dumps({k: v for k, v in vars(result).items() if k not in _IN_INPUTS}, allow_nan=False)
             self.database.execute("REPLACE INTO fits VALUES (?, ?, ?)", (key, text, zlib.crc32((key + text).encode())))
 
     def predates_inputs(self) -> bool:

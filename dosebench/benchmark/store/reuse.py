@@ -5,18 +5,19 @@ checked: one of each pair of method and data set is fitted again. That speaks on
 with it, which are its batch. A pair takes fits from one batch alone, and adds to that or starts a new one.
 """
 
+import itertools
 import logging
 import math
 import time
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 from dosebench.benchmark.fit.result import FitResult
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.store.database import Store
-from dosebench.benchmark.store.inputs import Inputs, device_inputs, fit_inputs
+from dosebench.benchmark.store.inputs import Inputs, files_now, libraries_in, planned_inputs, used_inputs
 from dosebench.registry.parts import with_members
 from dosebench.registry.registry import Registry
 from dosebench.sources.digests import tree_digest
@@ -27,8 +28,10 @@ log = logging.getLogger("dosebench")
 Batches = dict[str, dict[str, FitResult]]
 """One pair's results, by batch and then by their fits' keys. The batch of built-ins' fits has no name."""
 Refit = Callable[[list[Fit]], Iterable[tuple[Fit, FitResult | Failure]]]
-Machines = Callable[[bool, bool], list[Inputs]]
-"""The libraries and devices that count as this run's, given whether a fit has third parties' code and is `cpu_only`."""
+Libraries = Callable[[Collection[str]], list[Inputs]]
+"""The libraries among some inputs, on each machine that counts as this run's."""
+DeviceKinds = Callable[[bool], list[str]]
+"""Those that count as this run's, for a fit that is `cpu_only` or is not."""
 
 MAX_CAUSES = 3
 OWN_CODE_SECONDS = 1
@@ -43,16 +46,21 @@ class Reuse:
         self._said: set[str] = set()
         self._own_code_seen = time.monotonic()
 
-    def find(self, plan: Plan, refit: Refit | None, machines: Machines) -> dict[str, FitResult]:
+    def find(self, plan: Plan, refit: Refit | None, libraries: Libraries, kinds: DeviceKinds) -> dict[str, FitResult]:
         """Each stored result that holds, by its fit's key. Without `refit`, those that would if all checks passed."""
         stored, causes = self.store.versions([fit.key for fit in plan.fits]), Counter[str]()
         pairs: dict[tuple[str, str], dict[str, Fit]] = defaultdict(dict)
         for fit in plan.fits:
             if fit.key in stored:
                 pairs[fit.pair][fit.key] = fit
+        names = {name for results in stored.values() for result in results for name in result.inputs}
+        files = files_now(names, self.registry.files)
+        machines = [own | files for own in libraries(names)] if stored else []
         batches, witnesses = {}, []
         for pair, fits in pairs.items():
-            batches[pair] = self._unchanged(list(fits.values()), stored, plan, machines, causes)
+            first = next(iter(fits.values()))
+            planned = [planned_inputs(first, self.registry.harness, kind) for kind in kinds(first.method.cpu_only)]
+            batches[pair] = self._unchanged(list(fits.values()), stored, plan, planned, machines, causes)
             if batches[pair] and "" not in batches[pair] and pair not in self._batches:
                 witnesses.append(fits[next(iter(_largest(batches[pair])))])
         for fit, fresh in refit(witnesses) if refit and witnesses else ():
@@ -61,11 +69,14 @@ class Reuse:
                 self._batches[fit.pair] = max(agreeing, key=lambda name: len(own[name]))
             else:
                 self._batches[fit.pair] = uuid.uuid4().hex
-                cause = f"{fit.method.label} gave another result when it was fitted again, so it reads something that"
-                causes[f"{cause} has changed, or draws without its seed"] += len(_largest(own))
+                cause = "gave another result when it was fitted again, so it reads something that has changed"
+                cause = "failed its check" if isinstance(fresh, Failure) else f"{cause}, or draws without its seed"
+                causes[f"{fit.method.label} {cause}"] += len(_largest(own))
         found: dict[str, FitResult] = {}
         for pair, own in batches.items():
             found |= own.get(self._batches[pair], {}) if pair in self._batches else _largest(own)
+        for result in found.values():
+            result.libraries = libraries_in(result.inputs)
         if causes:
             self._say_once(_explanation(causes))
         elif not stored and self.store.predates_inputs():
@@ -73,40 +84,46 @@ class Reuse:
         return found
 
     def keep(self, fit: Fit, plan: Plan, result: FitResult) -> None:
-        """A result from a cluster comes with its worker's libraries."""
         if self._was_edited(fit, plan):
             self._say_once(f"Fits of {fit.method.label} are not stored, because their code or files changed meanwhile.")
             return
         checked = bool(plan.third_parties(fit))
-        inputs = fit_inputs(fit, self.registry.harness) | (result.inputs or self.registry.libraries(checked))
-        inputs |= device_inputs(str(result.device))
+        inputs = planned_inputs(fit, self.registry.harness, str(result.device))
+        inputs |= used_inputs(result.libraries, result.opened, self.registry.files)
         batch = self._batches.setdefault(fit.pair, uuid.uuid4().hex) if checked else ""
         self.store.put(fit.key, replace(result, inputs=inputs, batch=batch))
-        result.inputs = {}  # they would be most of a large run's memory
 
     def _unchanged(
         self,
         fits: list[Fit],
         stored: dict[str, list[FitResult]],
         plan: Plan,
-        machines: Machines,
+        planned: list[Inputs],
+        machines: list[Inputs],
         causes: Counter[str],
     ) -> Batches:
         """Those whose inputs hold, and that have every metric."""
-        checked, planned = bool(plan.third_parties(fits[0])), fit_inputs(fits[0], self.registry.harness)
-        accepted = [planned | machine for machine in machines(checked, fits[0].method.cpu_only)]
+        checked = bool(plan.third_parties(fits[0]))
+
+        def changes(result: FitResult) -> list[str]:
+            """On the machine that comes nearest."""
+            found = []
+            for own, machine in itertools.product(planned, machines):
+                now = own | {name: machine[name] for name in result.inputs if name in machine}
+                found.append([name for name in now | result.inputs if result.inputs.get(name) != now.get(name)])
+            return min(found, key=len)
+
         wanted = {metric.part.score_key for metric in (*plan.metrics, *plan.extra_metrics)}
         batches: Batches = defaultdict(dict)
         for fit in fits:
             alike = [result for result in stored[fit.key] if bool(result.batch) == checked]
-            current = [result for result in alike if result.inputs in accepted]
+            current = [result for result in alike if not changes(result)]
             complete = [result for result in current if wanted <= result.scores.keys()]
             for result in complete:
                 batches[result.batch][fit.key] = result
             if not complete:
-                before, now = (alike or stored[fit.key])[-1].inputs, accepted[0]
-                changed = [name for name in now | before if before.get(name) != now.get(name)]
-                by_metric = current or not changed or (not alike and changed[0] not in planned)
+                changed = changes((alike or stored[fit.key])[-1])
+                by_metric = current or not changed or (not alike and changed[0] not in planned[0])
                 causes["a metric is new or changed" if by_metric else f"{changed[0]} changed"] += 1
         return batches
 

@@ -42,7 +42,7 @@ class Verification:
     """For each fit that was looked at: its `dataset`, `method` and `replicate`, the `finding`, and its `reason`.
     A finding is "agrees", "differs", "unchecked", or "published" for a fit that equals the shipped one."""
     scored: int
-    """How many fits of the chosen methods have scores."""
+    """How many fits the chosen methods have."""
     tolerance: float
     notes: list[str] = field(default_factory=list)
 
@@ -92,7 +92,7 @@ class Verification:
 
     def _summary(self) -> str:
         found = Counter(check.finding for check in self.checks)
-        sample = f"Of {count(self.scored, 'fit')} with scores, {len(self.checks):,} were looked at"
+        sample = f"Of {count(self.scored, 'fit')}, {len(self.checks):,} were looked at"
         if self.passed:
             return f"The scores hold. {sample}, and all agree."
         opening = (

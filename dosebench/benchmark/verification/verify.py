@@ -1,5 +1,6 @@
 """`dosebench.verify`."""
 
+import itertools
 import logging
 import math
 import random
@@ -13,7 +14,7 @@ from dosebench.benchmark.fit.result import FitResult, environment
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.verification.refits import Refits
 from dosebench.benchmark.verification.verdict import Check, Finding, Verification
-from dosebench.errors import InputError, first_few, whole_number
+from dosebench.errors import InputError, check_tolerance, first_few, whole_number
 from dosebench.files import PathLike
 from dosebench.names import device_kind
 from dosebench.registry.parts import Labelled
@@ -77,14 +78,12 @@ def verify(
     True
     """
     execution = Execution(jobs, devices, workers_per_device, None, timeout, progress, debug)
-    if not 0 <= tolerance < 1:
-        raise InputError(f"--tolerance is a fraction from 0 to below 1, as in 0.05 for 5%, and not {tolerance}.")
+    check_tolerance(tolerance)
     loaded = load(results)
     chosen = loaded.methods if methods is None else find(methods, loaded.methods, "method")
     every = [record for record in loaded.fits if record.method in chosen]
-    if not (scored := [record for record in every if record.status == "ok" and _scores(record)]):
-        raise InputError("These results have no score to verify.")
-    checks, others = _against_published(scored, loaded)
+    _refuse_gaps(every)
+    checks, others = _against_published(every, loaded)
     sample = _sample(others, whole_number(fits, "--fits", 1))
     refits = Refits(Resolver(Registry(plugins)))
     planned, unplanned = _plan_fits(sample, refits)
@@ -93,9 +92,29 @@ def verify(
     checks += unplanned
     checks += [_judge(record, finished[_kind(record), fit.key], metrics, tolerance) for record, fit in planned]
     notes = _option_notes(planned, refits) + _machine_notes(checks, sample, loaded)
-    if len(scored) < len(every):
-        notes.append(f"{len(every) - len(scored):,} fits failed or were skipped, and so have no score to check.")
-    return Verification(checks, len(scored), tolerance, notes)
+    return Verification(checks, len(every), tolerance, notes)
+
+
+def _refuse_gaps(records: Sequence[Record]) -> None:
+    """What is not in the file cannot be sampled, and leaving out a bad replicate would improve a mean."""
+    if not records:
+        raise InputError("These results have no score to verify.")
+    scored = {record.method for record in records if _scores(record)}
+    if unscored := [method for method in dict.fromkeys(record.method for record in records) if method not in scored]:
+        raise InputError(
+            f"There is no score to verify for {first_few(unscored, 5)}: every fit failed or was skipped. "
+            "--methods chooses the others."
+        )
+    rows: dict[tuple[str, str, int], set[int]] = {}
+    for record in records:
+        rows.setdefault((record.dataset, record.method, record.seed), set()).add(record.replicate)
+    for (dataset, method, _), replicates in rows.items():
+        if max(replicates) >= len(replicates):
+            gap = next(number for number in itertools.count() if number not in replicates)
+            raise InputError(
+                f"{method} on {dataset} has replicate {max(replicates)} and lacks replicate {gap}. A run writes every "
+                "replicate, so ask for its whole file."
+            )
 
 
 def _scores(record: Record) -> dict[str, float]:
@@ -176,6 +195,10 @@ def _fit_again(
 
 
 def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> Check:
+    if record.status != "ok":  # calling a bad fit failed or skipped would improve a mean too
+        if isinstance(result, Failure):
+            return _check(record, "agrees")
+        return _check(record, "differs", f"It is {record.status} in the file, and has scores here.")
     if isinstance(result, Failure):
         return _check(record, "unchecked", f"The fit gave no score here: {result.message}")
     if record.data and not same_fingerprint(record.data, result.data):

@@ -14,6 +14,10 @@ FOLLOWS = 0.9
 # Real units differ in ways that no covariate records: by this share of the curves' variance or more, beyond the noise.
 OWN_VARIATION = 0.1
 MOST_UNITS, MOST_DOSES = 2000, 12
+# Of what noise would leave of a cause, the curves leave less than this of a column that was worked out from them.
+EXACTLY, NEARLY = 0.003, 0.1
+# A held-out prediction is better than chance from this many standard errors.
+STANDARD_ERRORS = 3.0
 
 
 def refuse_giveaways(covariates: pd.DataFrame, curves: Floats, path: Path) -> None:
@@ -25,10 +29,13 @@ def refuse_giveaways(covariates: pd.DataFrame, curves: Floats, path: Path) -> No
         return
     filled = pd.DataFrame(curves[usable]).interpolate(axis=1, limit_direction="both").to_numpy()
     units_vary = cache(lambda: _units_vary(covariates.iloc[usable], filled))
+    have_noise = cache(lambda: _have_noise(filled))
     for name, column in numbers.items():
         known = column.notna().to_numpy()
         values, own = column.to_numpy()[known], filled[known]
-        if _shares_their_noise(values, own) or (_follows(values, own) and units_vary()):
+        left = _left_by_curves(values, own)
+        is_derived = left < NEARLY and (have_noise() or (left < EXACTLY and not _decides(values, own)))
+        if is_derived or (_follows(values, own) and units_vary()):
             raise InputError(
                 f"{path}: the column '{name}' gives the curves away. Was it measured after the dose, or worked out "
                 f"from the outcomes? If so, give ignore={name}. If it was known before any dose, give as_is={name}."
@@ -42,14 +49,37 @@ def _regression(values: Floats, features: Floats) -> tuple[Floats, float]:
     return slopes, float(np.square(target - centred @ slopes).sum() / max(1, len(values) - rank - 1))
 
 
-def _shares_their_noise(values: Floats, curves: Floats) -> bool:
-    """As an area under the curve does. The noise would keep the curves from predicting any cause so exactly."""
+def _left_by_curves(values: Floats, curves: Floats) -> float:
+    """The variance that the curves leave of the values, over what their noise would leave of any cause.
+
+    It is near 0 for a column that shares their noise, as an area under the curve does.
+    """
     curves = curves[:, np.ptp(curves, axis=0) > 0]
     if not 0 < 3 * curves.shape[1] < len(curves):
-        return False
+        return np.inf
     slopes, variance = _regression(values, curves)
     sizes = np.linalg.eigvalsh(np.atleast_2d(np.cov(curves.T)))
-    return bool(sizes[0] > 1e-9 * sizes[-1] and variance < 0.1 * sizes[0] * (slopes @ slopes))
+    if sizes[0] <= 1e-9 * sizes[-1] or not slopes.any():
+        return np.inf
+    return variance / (sizes[0] * (slopes @ slopes))
+
+
+def _have_noise(curves: Floats) -> bool:
+    """Whether the least way in which they differ is noise. Where a formula made them, it follows from the others."""
+    from sklearn.ensemble import ExtraTreesRegressor
+    from sklearn.model_selection import cross_val_predict
+
+    curves = curves[:, np.ptp(curves, axis=0) > 0]
+    components = np.linalg.svd(curves - curves.mean(0), full_matrices=False)[0]
+    least = rankdata(components[:, -1])
+    predicted = cross_val_predict(ExtraTreesRegressor(50, random_state=0), components[:, :-1], least, cv=10)
+    return bool(np.corrcoef(predicted, least)[0, 1] < STANDARD_ERRORS / np.sqrt(len(curves)))
+
+
+def _decides(values: Floats, curves: Floats) -> bool:
+    """Whether units that are neighbours by these values have all but the same curve."""
+    steps = np.diff(curves[np.argsort(values)], axis=0)
+    return bool(np.median(np.square(steps).sum(1)) < 0.02 * curves.var(0).sum())
 
 
 def _follows(values: Floats, curves: Floats) -> bool:

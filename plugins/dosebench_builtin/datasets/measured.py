@@ -25,20 +25,18 @@ class Measured(reading.Aimed, MeasuredDataset):
 
     name = "measured"
 
-    class Options(MeasuredDataset.Options, reading.Reading, reading.Aim):
+    class Options(MeasuredDataset.Options, reading.Reading, reading.Answers, reading.Aim):
         path: str = option(help="A CSV, TSV, xlsx or Parquet file", min_length=1)
         unit: tuple[str, ...] = option((), "The columns that together name a unit, such as a cell line")
         dose: str | None = option(None, "The column of doses, in a table with a row for each measurement")
         outcome: str | None = option(None, "The column of outcomes in such a table")
-        as_is: tuple[str, ...] = option((), "Covariates that neither give the curves away nor name a unit")
 
     def files(self) -> Sequence[Path]:
         return [reading.table_at(self.options.path)]
 
     def load(self) -> MeasuredCurves:
         [path], options = self.files(), self.options
-        roles = options.unit, options.dose, options.outcome, options.as_is
-        return _read(path, *roles, **reading.reading_settings(options))
+        return _read(path, options.unit, options.dose, options.outcome, **reading.reading_settings(options))
 
 
 @reading.read_once
@@ -66,6 +64,9 @@ def _read(
                 "columns of a long table with unit=, dose= and outcome=."
             )
         doses, y = _doses_of_columns(names, path), frame[names].to_numpy(float)
+    dosebench.check_table(frame[names], dose=dose, outcomes=[outcome] if outcome else names, as_is=as_is)
+    labels = list(dict.fromkeys([*unit, *frame.select_dtypes("category")]))
+    dosebench.check_table(frame[labels], labels=unit, as_is=as_is)
     wells = Wells(frame.drop(columns=names), np.broadcast_to(doses, y.shape), y, path)
     covariates, measurements = wells.by_unit(unit or wells.evident_unit(as_is))
     if len(covariates) < len(frame) and not covariates.empty:
@@ -74,6 +75,7 @@ def _read(
         covariates = dosebench.read_table(covariates, categorical=kept).reindex(covariates.index)
     curves = _curves(measurements, len(covariates))
     usable = reading.usable_covariates(covariates, path)
+    dosebench.check_table(usable.select_dtypes("number"), as_is=as_is)
     refuse_giveaways(usable.drop(columns=as_is, errors="ignore"), curves.to_numpy(), path)
     x = reading.encoded(usable, path)
     return MeasuredCurves(x=x.to_numpy(float), columns=list(x), doses=curves.columns, curves=curves.to_numpy())

@@ -30,6 +30,13 @@ class Reading(dosebench.Options):
     missing: tuple[str, ...] = option((), "More spellings of a missing value")
 
 
+class Answers(dosebench.Options):
+    """To the questions of `check_table`."""
+
+    as_is: tuple[str, ...] = option((), "Columns to take as they are, without a question")
+    unify: tuple[str, ...] = option((), "Columns in which spellings that nearly agree are one")
+
+
 class Aim(dosebench.Options):
     best: Literal["highest", "lowest"] | None = option(None, "Which outcome is best; by default the highest")
     target: float | None = option(None, "An outcome to come as near to as possible")
@@ -45,7 +52,8 @@ class Aimed(dosebench.Dataset):
 
 
 def reading_settings(options: Reading) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in Reading.model_fields}
+    names = [*Reading.model_fields, *(Answers.model_fields if isinstance(options, Answers) else ())]
+    return {name: getattr(options, name) for name in names}
 
 
 def table_at(path: str) -> Path:

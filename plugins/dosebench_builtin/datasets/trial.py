@@ -17,7 +17,7 @@ class Trial(reading.Aimed, TrialDataset):
     name = "trial"
     citation = "after Gentzel, Pruthi and Jensen (2021)"
 
-    class Options(TrialDataset.Options, reading.Reading, reading.Aim):
+    class Options(TrialDataset.Options, reading.Reading, reading.Answers, reading.Aim):
         path: str = option(help="A CSV, TSV, xlsx or Parquet file, one row per unit", min_length=1)
         dose: str = option(help="The column of doses", min_length=1)
         outcome: str = option(help="The column of outcomes", min_length=1)
@@ -32,7 +32,16 @@ class Trial(reading.Aimed, TrialDataset):
 
 
 @reading.read_once
-def _read(path: Path, /, dose: str, outcome: str, site: str | None, ignore: Sequence[str], **dialect: Any) -> TrialRows:
+def _read(
+    path: Path,
+    /,
+    dose: str,
+    outcome: str,
+    site: str | None,
+    ignore: Sequence[str],
+    as_is: Sequence[str],
+    **dialect: Any,
+) -> TrialRows:
     from dosebench_builtin.datasets.randomisation import likely_sites, why_not_randomised
 
     reading.refuse_double_roles(dose, outcome, site, *ignore)
@@ -43,6 +52,8 @@ def _read(path: Path, /, dose: str, outcome: str, site: str | None, ignore: Sequ
         raise InputError(f"{path} has no row with both a dose and an outcome.")
     if lacking := len(frame) - len(rows):
         reading.note(f"Rows of {path} that lack the dose, the outcome or the site, and are left out: {lacking:,}.")
+    as_is = reading.columns_named(frame, as_is, path)
+    dosebench.check_table(rows, dose=dose, outcomes=[outcome], labels=sites, as_is=as_is)
     others, doses = rows.drop(columns=[dose, outcome]), rows[dose].to_numpy()
     tried: Sequence[str | None] = sites or [*likely_sites(others, doses)[:3], None]
     for name in tried:
@@ -53,6 +64,6 @@ def _read(path: Path, /, dose: str, outcome: str, site: str | None, ignore: Sequ
     else:
         raise InputError(f"{path} was not randomised: {reason}")
     if name and not sites:
-        reading.note(f"The doses of {path} differ by '{name}', which is taken for the site and never split.")
+        reading.note(f"The doses of {path} differ by '{name}', which is taken for the site.")
     numbers = None if labels is None else labels.factorize()[0]
     return TrialRows(x=x.to_numpy(float), dose=doses, y=rows[outcome].to_numpy(), sites=numbers, columns=list(x))

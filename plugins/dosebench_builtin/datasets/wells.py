@@ -25,6 +25,7 @@ class Wells:
         """`labels` are the other columns. `doses` and `y` have a line for each of their rows."""
         known = ~np.isnan(doses + y)
         self.labels, self.path = labels.reset_index(drop=True), path
+        self.row_numbers = labels.index
         self.rows, self.doses, self.y = np.nonzero(known)[0], doses[known], y[known]
         if not known.any():
             raise InputError(f"{path} has no row with both a dose and an outcome.")
@@ -33,7 +34,7 @@ class Wells:
         self.variation = np.square(_centred(self.y, self.dose_codes)).sum()
 
     def by_unit(self, unit: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A row of covariates for each unit, and the measurements with their `unit`, `dose` and `y`."""
+        """A row of covariates for each unit, under its first row's number, and the `unit`, `dose` and `y` measured."""
         units, covariates = np.arange(len(self.labels)), self.labels
         if unit:
             units = self._in_order_of_names(unit)
@@ -43,11 +44,17 @@ class Wells:
                     f"{self.path}: '{found}' differs within a unit, and so does the outcome with it. If it makes "
                     f"another unit, give unit=[{','.join([*unit, found])}]. To average over it, give ignore={found}."
                 )
+            if found := next((name for name in varying if self._describes_units(name, units)), None):
+                raise InputError(
+                    f"{self.path}, {self._disagreement(found, units)}. A covariate has one value for each unit, so "
+                    f"correct it, or give ignore={found}."
+                )
             if varying:
                 note(f"Left out of {self.path}, because they differ within a unit: {', '.join(varying)}.")
             covariates = self.labels.drop(columns=varying).groupby(units).first()
             if len(unit) == 1 and _is_label(covariates[unit[0]]):
                 covariates = covariates.drop(columns=unit)
+        covariates = covariates.set_axis(self.row_numbers[np.unique(units, return_index=True)[1]])
         return covariates, pd.DataFrame({"unit": units[self.rows], "dose": self.doses, "y": self.y})
 
     def evident_unit(self, as_is: Sequence[str]) -> list[str]:
@@ -96,6 +103,25 @@ class Wells:
         """A value that is written on only some of a unit's rows does not vary."""
         return list(self.labels.columns[self.labels.groupby(units).nunique().max() > 1])
 
+    def _describes_units(self, name: str, units: Integers) -> bool:
+        """Whether most of the column's variation lies between units. That of a well's label lies within them."""
+        column = self.labels[name].dropna()
+        units = units[column.index]
+        if column.dtype.kind == "f":
+            ranks = column.rank()
+            return bool(ranks.groupby(units).var().mean() < ranks.var() / 2)
+        if column.dtype != "category":
+            return False
+        counts = column.groupby(units).value_counts()
+        return _chance_to_differ(counts) < _chance_to_differ(pd.concat([column.value_counts()], keys=[0])) / 2
+
+    def _disagreement(self, name: str, units: Integers) -> str:
+        """The first row whose value is not its unit's most common one."""
+        column = self.labels[name].dropna().astype(object)
+        usual = column.groupby(units[column.index]).transform(lambda own: own.value_counts().index[0])
+        row = (column != usual).idxmax()
+        return f"row {self.row_numbers[row]}: '{name}' is {column[row]}, and {usual[row]} elsewhere in the same unit"
+
     def _cells(self, units: Integers) -> Integers:
         return pd.factorize(units[self.rows] * len(self.doses) + self.dose_codes)[0]
 
@@ -115,6 +141,12 @@ class Wells:
 
 def _is_label(column: pd.Series) -> bool:
     return column.dtype.kind != "f" or bool((column % 1 == 0).all())
+
+
+def _chance_to_differ(counts: pd.Series) -> float:
+    """For two rows of one group. `counts` has the rows by group and then by value."""
+    sizes = counts.groupby(level=0).sum()
+    return float(1 - (counts * (counts - 1)).sum() / (sizes * (sizes - 1)).sum())
 
 
 def _centred(values: Floats, groups: Integers) -> Floats:

@@ -53,6 +53,7 @@ class PolicyValue(Metric):
 
     name = "policy_value"
     better = "higher"
+    has_offset = True
 
     def score(self, curves: Curves) -> float:
         return curves.value(lambda treatment, doses: curves.merit(curves.predicted(treatment, doses), doses))

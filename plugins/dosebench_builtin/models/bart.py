@@ -23,6 +23,7 @@ class BART(RegressorEstimator):
     name = "bart"
     citation = "Chipman, George and McCulloch (2010); Herren, Hahn, Murray and Carvalho (2025)"
     cpu_only = True
+    holds_out_validation = False
     grid = {"trees": [50, 200], "min_leaf": [2, 5, 10], "prepare": [False, True]}
 
     class Options(dosebench.Options):

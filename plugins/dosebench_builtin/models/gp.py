@@ -38,6 +38,7 @@ class GaussianProcess(Estimator):
     name = "gp"
     citation = "Rasmussen and Williams (2006)"
     cpu_only = True
+    holds_out_validation = True
     grid = {"rank": [0, 1, 2, 4], "lr": [0.05, 0.15], "batch_size": [125, 250], "prepare": [False, True]}
 
     class Options(dosebench.Options):

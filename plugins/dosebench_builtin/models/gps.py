@@ -33,6 +33,7 @@ class GPS(Estimator):
     name = "gps"
     citation = "Hirano and Imbens (2004)"
     cpu_only = True
+    holds_out_validation = True
 
     def fit(self, train: Observations, validation: Observations) -> None:
         # A treatment type that no training row has borrows the fit to all rows.

@@ -43,6 +43,7 @@ class Linear(Estimator):
     name = "linear"
     citation = "Belloni, Chernozhukov and Hansen (2014)"
     cpu_only = True
+    holds_out_validation = True
     grid = {"shapes": [0, 1, 3, 6], "discount": [0.5, 0.8, 1.0]}
 
     class Options(dosebench.Options):

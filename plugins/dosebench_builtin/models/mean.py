@@ -36,6 +36,7 @@ class Mean(Estimator):
     name = "mean"
     citation = "Eilers and Marx (1996)"
     cpu_only = True
+    holds_out_validation = True
 
     def fit(self, train: Observations, validation: Observations) -> None:
         check_doses(train.dose)

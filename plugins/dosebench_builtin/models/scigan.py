@@ -147,6 +147,7 @@ class SCIGAN(Estimator):
     """
 
     name = "scigan"
+    holds_out_validation = True
     citation = "Bica, Jordon and van der Schaar (2020)"
     grid = {"alpha": [0.03, 0.1, 0.3], "weight_decay": [0.0001, 0.001], "dose_sd": [3.0, 8.0]}
     authors_setting = {

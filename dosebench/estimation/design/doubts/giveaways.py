@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dosebench.api.component import Floats
+from dosebench.api.component import Floats, Integers
 from dosebench.estimation.design.adjustment import Adjustment
 from dosebench.estimation.design.doses import FEW_DOSES
 from dosebench.estimation.design.doubts.order import MOST_TRIED
@@ -25,34 +25,42 @@ def giveaways(sample: Sample, reader: Reader, adjustment: Adjustment, reading: R
     roles, rows = sample.roles, sample_of((reading.y == sample.y) & (sample.sides == 0))
     reading = reading.without(EXPECTED)  # that is meant to be near the dose
     numbers = {coder.name for coder in adjustment.covariates.coders if isinstance(coder, NumberCoder)}
-    raw = {name: reader.numbers(name)[rows] for name in dict.fromkeys(reading.sources.tolist()) if name in numbers}
+    values = {name: reader.numbers(name) for name in reading.sources.tolist() if name in numbers}
+    for names, of_outcome in suspects(reading, rows, values):
+        if not roles.settled.issuperset(names):
+            # Where cases were oversampled, it is the weight that follows from the outcome.
+            distinct = reader.column(names[0]).readings["."]
+            may_weigh = of_outcome and not roles.weights and len(distinct) < FEW_DOSES and distinct.min() > 0
+            in_order = [name for name in reader.sheet.columns if name in names]
+            yield _doubt(in_order, roles.outcome if of_outcome else roles.dose, may_weigh)
+
+
+def suspects(reading: Reading, rows: Integers, numbers: dict[str, Floats]) -> list[tuple[list[str], bool]]:
+    """Sets of columns that give something away on these rows, and whether that is the outcome rather than the dose."""
+    raw = {name: numbers[name][rows] for name in dict.fromkeys(reading.sources.tolist()) if name in numbers}
     dose, y = reading.dose[rows], reading.y[rows]
-    found = [
-        ([name], roles.dose) for name in _following(dose + 1e3 * np.ptp(dose) * reading.types[rows], reading, rows)
-    ]
-    found += [([name], roles.outcome) for name in _following(y, reading, rows)]
-    found += [([name], roles.outcome) for name in list(raw)[:MOST_TRIED] if _decides(raw[name], y)]
+    found = [([name], False) for name in _following(dose + 1e3 * np.ptp(dose) * reading.types[rows], reading, rows)]
+    found += [([name], True) for name in _following(y, reading, rows)]
+    found += [([name], True) for name in list(raw)[:MOST_TRIED] if _decides(raw[name], y)]
     alone = {name for [name], _ in found}
     raw = {name: values for name, values in raw.items() if name not in alone}
     for scale in (np.positive, _logarithms):  # sums, and then products and ratios
         columns = {name: scale(values) for name, values in raw.items()}
-        found.append((_determining(columns, scale(dose), NEARLY / 2), roles.dose))
-        found.append((_determining(columns, scale(y), NEARLY, scale(dose)), roles.outcome))
-    for names, target in found:
-        if not roles.settled.issuperset(names):
-            # Where cases were oversampled, it is the weight that follows from the outcome.
-            values = reader.column(names[0]).readings["."]
-            may_weigh = target == roles.outcome and not roles.weights and len(values) < FEW_DOSES and values.min() > 0
-            yield _doubt([name for name in reader.sheet.columns if name in names], target, may_weigh)
+        found.append((_determining(columns, scale(dose), NEARLY / 2), False))
+        found.append((_determining(columns, scale(y), NEARLY, scale(dose)), True))
+    return [(names, of_outcome) for names, of_outcome in found if names]
+
+
+def giveaway_question(names: list[str], target: str) -> str:
+    listed = " and ".join(f"'{name}'" for name in names)
+    gives, which = ("gives", "it") if len(names) == 1 else ("give", "one of them")
+    return f"{listed} {gives} '{target}' away. Was {which} worked out from '{target}', or known only after the dose?"
 
 
 def _doubt(names: list[str], target: str, may_weigh: bool) -> Doubt:
     """A column that was worked out from others mostly stands after them, so the last is the one to try without."""
-    listed, last = " and ".join(f"'{name}'" for name in names), names[-1]
-    gives, which = ("gives", "it") if len(names) == 1 else ("give", "one of them")
-    question = (
-        f"{listed} {gives} '{target}' away. Was {which} worked out from '{target}', or known only after the dose?"
-    )
+    last = names[-1]
+    question = giveaway_question(names, target)
     if_so = give("ignore", last) + ("" if len(names) == 1 else ", or whichever it is")
     if may_weigh:
         if_so += f", but {give('weights', last)} if it is a sampling weight"

@@ -26,6 +26,7 @@ _NINES = [10**digits - 1 for digits in range(2, 10)]
 _HIGH = [code for n in _NINES for code in (n, n - 1, n - 2, n * 8 // 9, n * 7 // 9, n + 0.9, n + 0.99)]
 CODES = np.array([*_HIGH, *(-code for code in _HIGH), -9, -8, -7, -1])
 FAR_TOO_LARGE = 30
+MOST_TWINS = 10
 # An outcome of more values than this is a measurement, and should have no spike.
 MEASURED = 20
 _CENSORING = re.compile(r"cens(or(ed|ing)?)?|event")
@@ -38,18 +39,30 @@ def missing_codes(sample: Sample, reader: Reader, adjustment: Adjustment) -> Ite
     numbers = {roles.dose: sample.doses, roles.outcome: sample.y}
     for name in [*numbers, *(coder.name for coder in coders if isinstance(coder, NumberCoder))]:
         values = numbers[name] if name in numbers else reader.numbers(name)
-        present = values[~np.isnan(values)]
-        if codes := _codes(present) or (name == roles.dose and _lone_values(present)):
+        if codes := likely_codes(values, is_dose=name == roles.dose):
             rows, listed = np.isin(values, codes), ",".join(map(tidy, codes))
-            first = f"{rows.sum():,} rows, from row" if rows.sum() > 1 else "row"
             yield Doubt(
                 name,
-                f"'{name}' has {listed} in {first} {reader.sheet.rows[rows.argmax()]}, far from its other values. Is "
-                "that a code for missing, or a mistake?",
+                code_question(name, values, codes, reader.sheet.rows),
                 give("missing", f"{name}={listed}"),
                 partial(Reading.on, rows=~rows),
                 matters=Reading.differs if name in numbers else Reading.clearly_differs,
             )
+
+
+def likely_codes(values: Floats, is_dose: bool = False) -> list[float]:
+    """The values that may stand for a missing one, or be mistakes."""
+    present = values[~np.isnan(values)]
+    return _codes(present) or (_lone_values(present) if is_dose and len(present) > 1 else [])
+
+
+def code_question(name: str, values: Floats, codes: list[float], row_names: np.ndarray) -> str:
+    rows = np.isin(values, codes)
+    first = f"{rows.sum():,} rows, from row" if rows.sum() > 1 else "row"
+    return (
+        f"'{name}' has {','.join(map(tidy, codes))} in {first} {row_names[rows.argmax()]}, far from its other values. "
+        "Is that a code for missing, or a mistake?"
+    )
 
 
 def _codes(values: Floats) -> list[float]:
@@ -119,10 +132,14 @@ def spellings(sample: Sample, reader: Reader) -> Iterator[Doubt]:
             places = {key(spelling): place for place, spelling in enumerate(sample.names)}
             usual = {key(rare): key(common) for rare, common in found.items() if name == roles.treatment}
             types = np.array([places[usual.get(spelling, spelling)] for spelling in places])[sample.types]
-            pairs = ", and ".join(f"'{rare}' the same as '{common}'" for rare, common in found.items())
-            yield Doubt(
-                name, f"In '{name}', is {pairs}?", give("unify", name), partial(replace, types=types), None, always
-            )
+            question = twin_question(name, found)
+            yield Doubt(name, question, give("unify", name), partial(replace, types=types), None, always)
+
+
+def twin_question(name: str, twins: dict[str, str]) -> str:
+    pairs = [f"'{rare}' the same as '{common}'" for rare, common in twins.items()]
+    more = f", and so for {len(pairs) - MOST_TWINS:,} more" if pairs[MOST_TWINS:] else ""
+    return f"In '{name}', is {', and '.join(pairs[:MOST_TWINS])}{more}?"
 
 
 def cut_offs(sample: Sample, reader: Reader, names: list[str]) -> Iterator[Doubt]:
