@@ -27,6 +27,25 @@ def test_a_model_of_format_1_predicts_what_it_did(name):
     np.testing.assert_allclose(predicted, PREDICTIONS[name], rtol=1e-5)
 
 
+SECOND = DATA / "models-2"
+ANSWERS = pd.read_csv(SECOND / "answers.csv", index_col=["model", "call"])
+CALLS = {
+    "predict": DoseResponse.predict,
+    "best_dose": DoseResponse.best_dose,
+    "bands": lambda model, table: model.bands(table, [5])[1][:, 0],
+}
+
+
+@pytest.mark.parametrize("name", ANSWERS.index.unique("model"))
+def test_a_model_of_format_2_answers_as_it_did_also_when_it_is_saved_again(name):
+    model = joblib.load(SECOND / f"{name}.joblib")
+    saved_again = pickle.loads(pickle.dumps(model))
+    table = pd.read_csv(SECOND / "table.csv")[: len(ANSWERS.columns)]
+    for call, answers in ANSWERS.loc[name].iterrows():
+        np.testing.assert_allclose(CALLS[call](model, table), answers, rtol=1e-5)
+        np.testing.assert_allclose(CALLS[call](saved_again, table), answers, rtol=1e-5)
+
+
 def fitted(method):
     table = pd.read_csv(RELEASED / "table.csv")
     return DoseResponse("mg", method, treatment="drug").fit(table, np.log(table.mg) + np.log(table.income)), table
