@@ -109,6 +109,18 @@ def test_estimate_keeps_the_users_files_and_none_of_its_own_earlier_ones():
     assert contents() == before
 
 
+def test_a_run_replaces_results_and_no_other_file():
+    arguments = {"models": "mean", "datasets": SMALL, "replicates": 1, "jobs": 1, "debug": True}
+    settings = write("settings.json", '{"degree": 3}')
+    with pytest.raises(InputError, match="is no results file"):
+        dosebench.run(**arguments, out=settings)
+    assert Path(settings).read_text() == '{"degree": 3}'
+    write("r.json", "")
+    dosebench.run(**arguments, out="r.json")
+    dosebench.run(**arguments, seed=1, out="r.json")
+    assert dosebench.Results.load("r.json").fits[0].seed == 1
+
+
 def test_plots_replace_the_earlier_ones_and_no_others():
     dosebench.report("ci", plots="out", methods="gps", datasets="ihdp")
     shutil.copy("out/curves-ihdp.pdf", "out/figure-1.pdf")

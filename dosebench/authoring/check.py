@@ -30,6 +30,7 @@ _TRAVEL = (
     "A worker imports the plugin afresh, in another process. Create locks, open files and connections inside its "
     "methods, and rely on nothing that was set up after the import."
 )
+_SKIPS = "The checks use 200 rows with 4 covariates. Raise `Skip` only for data that it really cannot handle."
 
 
 def check_plugin(plugin: str | type, *, plugins: Iterable[PathLike | type] = ()) -> None:
@@ -88,6 +89,8 @@ def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> l
         return [*findings, *(Finding(check.name, "skip") for check in later)]
     findings += [check(subject) for check in later]
     registry.sources.session.settle()
+    if all(finding.status == "skip" for finding in findings[1:-1]):
+        findings.append(Finding("something was checked", "FAIL", "It skipped every check of what it does.", _SKIPS))
     return findings
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from dosebench.api.component import Component, summary
@@ -34,6 +35,19 @@ def check_results_path(out: PathLike, inputs: list[Any]) -> None:
             f"Write results.json, and make other formats from it with `dosebench report`."
         )
     refuse_newer(path)
+    _refuse_other_file(path)
+
+
+def _refuse_other_file(path: Path) -> None:
+    """Replace nothing but results. Any other file may be one that a plugin reads, such as its weights."""
+    if not path.is_file() or path.stat().st_size == 0:
+        return
+    try:
+        Results.load(path)
+    except InputError:
+        raise InputError(
+            f"Cannot write {path}: it is there already, and is no results file. Delete it, or choose another name."
+        ) from None
 
 
 def collect(plan: Plan, finished: Mapping[str, FitResult | Failure], registry: Registry) -> Results:

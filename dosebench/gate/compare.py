@@ -96,11 +96,7 @@ def compare(
     failures = [loss for loss in comparison.losses if loss.how in reasons.values()]
     judged: list[Difference | Loss] = [*comparison.differences, *failures]
     if not any(one.method in own for one in judged):
-        names = first_few(own, 5)
-        raise InputError(
-            "Nothing is comparable: the two share no scored data set, method of yours, replicate and metric."
-            + (f" So {names} would be ungated." if names else "")
-        )
+        raise _nothing_comparable(before, after, own)
     comparison.strict, comparison.fail_ungated = strict, fail_ungated
     return comparison
 
@@ -125,6 +121,19 @@ def _check_data(before: Results, after: Results) -> None:
         other = now.get((fit.dataset, canonical(fit.method), fit.draw))
         if other and fit.status == "ok" and not same_data(fit, other):
             raise _other_data(f"replicate {fit.replicate} of {fit.dataset}")
+
+
+def _nothing_comparable(before: Results, after: Results, own: list[str]) -> InputError:
+    sentences = ["Nothing is comparable: the two share no scored data set, method of yours, replicate and metric."]
+    if own:
+        sentences.append(f"So {first_few(own, 5)} would be ungated.")
+    gone = [label for label in (*before.datasets, *before.methods) if label not in (*after.datasets, *after.methods)]
+    if gone:
+        sentences.append(
+            f"Only the baseline has {first_few(gone, 3)}. If you have renamed a method or moved a table, accept that "
+            "in a commit which changes nothing else, because no loss can be seen across it."
+        )
+    return InputError(" ".join(sentences))
 
 
 def _other_data(where: str) -> InputError:

@@ -167,6 +167,52 @@ def test_files_whose_truth_is_of_other_rows_or_whose_test_rows_differ_are_caught
     assert name.startswith(check)
 
 
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: t.assign(y_factual=t.y), "'y_factual' gives 'y' away"),
+        (lambda t: t.assign(mu_at_1=t.mu_at_1.mask(t.index == t.index[t.split == "test"][0], -999)), "has -999"),
+        (lambda t: t.assign(dose=10 * t.dose), "the true curves only from 0 to 1"),
+    ],
+)
+def test_files_with_a_copy_of_the_outcome_a_code_or_a_grid_in_other_units_are_not_scored(spoil, message):
+    write("b/0.csv", spoil(fixed_table()).to_csv(index=False))
+    with pytest.raises(dosebench.InputError, match=message):
+        dosebench.export("files[path=b]")
+
+
+class Pooling(dosebench.Estimator):
+    """It keeps the outcomes of every fit on its class."""
+
+    name = "pooling"
+    multi_treatment = False
+    outcomes = []
+
+    def fit(self, train, validation):
+        self.outcomes.extend(train.y)
+
+    def predict(self, x, treatment, doses):
+        return np.full((len(x), len(doses)), np.mean(self.outcomes))
+
+
+def test_a_model_that_keeps_data_between_fits_is_caught():
+    assert "predict differently" in failures(Pooling)["determinism"]
+
+
+@pytest.mark.slow
+def test_a_model_that_skips_every_check_does_not_conform():
+    class Skipping(Pooling):
+        """It never fits."""
+
+        name = "skipping"
+
+        def fit(self, train, validation):
+            raise dosebench.Skip("Not today.")
+
+    with pytest.raises(AssertionError, match="It skipped every check"):
+        dosebench.check_plugin(Skipping)
+
+
 @pytest.mark.parametrize("sound", [True, False])
 def test_a_trial_must_be_randomised_and_a_measured_tables_chances_must_follow_its_covariates(sound):
     x, hidden, chance = np.random.default_rng(0).normal(size=(3, 400, 1))

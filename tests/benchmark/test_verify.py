@@ -48,6 +48,25 @@ def test_a_fit_that_is_said_to_have_no_score_must_have_none_here(submitted, stat
     assert f"It is {status} in the file, and has scores here" in text
 
 
+@pytest.mark.parametrize("said", [None, {"sqrt_mise": "It does not apply."}])
+def test_a_rival_cannot_be_taken_out_of_the_ranking(submitted, said):
+    def withhold(fits):
+        for fit in fits[:3]:
+            del fit["metrics"]["sqrt_mise"]
+            fit["skipped_metrics"] = said
+
+    code, text = submitted(withhold)
+    assert code == 1
+    assert "It has no sqrt_mise in the file" in text
+
+
+def test_a_metric_cannot_be_turned_around(submitted, cli):
+    content = json.loads(Path("r.json").read_text())
+    content["metrics"][0]["better"] = "higher"
+    Path("sent.json").write_text(json.dumps(content))
+    cli("verify", "sent.json", "--plugin", "mine.py").refused("higher is better for sqrt_mise")
+
+
 def test_scores_from_other_data_differ(submitted):
     code, text = submitted(lambda fits: fits[0].update(data=[1.0]))
     assert code == 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, PopulationCurve
-from dosebench.authoring.conformance.kit import Subject, check, require
+from dosebench.authoring.conformance.kit import CheckWarning, Subject, check, require
 from dosebench.authoring.conformance.probe import probe
 from dosebench.benchmark.data.replicate import Replicate
 from dosebench.benchmark.fit.curves import FitCurves, Truth
@@ -71,6 +71,8 @@ def direction(subject: Subject) -> None:
         perfect, poor = _score(subject, 0.0), _score(subject)
         wins = perfect <= poor if better == "lower" else perfect >= poor
         require(wins, f"It says {better} is better, but gives the truth {perfect:.3g} and a poor estimate {poor:.3g}.")
+        if perfect == poor:
+            raise CheckWarning("It gives the truth and a poor estimate the same score.")
 
 
 @check("several treatment types", "Average over `range(curves.treatments)`, or raise `dosebench.Skip` with the reason.")

@@ -1,10 +1,12 @@
 """Checks of anything that can be fitted: an estimator, a network, or a regularizer on a small network."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, Observations, checked_band, has_individual_curves
-from dosebench.authoring.conformance.kit import FIRST, Check, Subject, check, close, require
+from dosebench.authoring.conformance.kit import FIRST, Check, CheckWarning, Subject, check, close, require
 from dosebench.authoring.conformance.probe import probe
 from dosebench.benchmark.fit.curves import checked_population
 from dosebench.errors import Skip
@@ -86,8 +88,19 @@ def consistent(subject: Subject) -> None:
     "`self.generator`. Keep nothing on the class between fits.",
 )
 def deterministic(subject: Subject) -> None:
-    first, second = (estimator.predict(x, 0, DOSES.copy()) for estimator, x in (fitted(subject), fitted(subject)))
+    """A fit to other outcomes comes between the two, to show up what is kept from one fit to the next."""
+    first, moved, second = (_curves_after_fit(subject, shift) for shift in (0.0, 10.0, 0.0))
     require(close(first, second, 1e-9), "Two fits with one seed predict differently.")
+    if close(first, moved, 1e-9):
+        raise CheckWarning("It predicts the same after a fit to other outcomes. Does it keep an earlier fit?")
+
+
+def _curves_after_fit(subject: Subject, shift: float) -> Floats:
+    estimator = unfitted(subject)
+    data = probe()
+    train, validation = (replace(rows, y=rows.y + shift) for rows in map(data.part, ("train", "validation")))
+    _fit(estimator, train, validation)
+    return estimator.predict(data.part("test").x[:7], 0, DOSES.copy())
 
 
 @check("inputs left unchanged", "Copy an array before changing it: write `x = x - mean`, not `x -= mean`.")

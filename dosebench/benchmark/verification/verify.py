@@ -88,9 +88,12 @@ def verify(
     refits = Refits(Resolver(Registry(plugins)))
     planned, unplanned = _plan_fits(sample, refits)
     metrics = _find_metrics(loaded.scored(), refits)
+    _refuse_other_directions(loaded, metrics, refits.resolver.registry)
     finished = _fit_again(planned, metrics, refits.resolver.registry, execution)
     checks += unplanned
-    checks += [_judge(record, finished[_kind(record), fit.key], metrics, tolerance) for record, fit in planned]
+    for record, fit in planned:
+        result = finished[_kind(record), fit.key]
+        checks.append(_withheld(record, result, metrics, loaded) or _judge(record, result, metrics, tolerance))
     notes = _option_notes(planned, refits) + _machine_notes(checks, sample, loaded)
     return Verification(checks, len(every), tolerance, notes)
 
@@ -174,6 +177,14 @@ def _find_metrics(names: Sequence[str], refits: Refits) -> dict[str, Labelled]:
     return metrics
 
 
+def _refuse_other_directions(results: Results, metrics: Mapping[str, Labelled], registry: Registry) -> None:
+    """A metric that is turned around reverses the ranking, although every score holds."""
+    for name, metric in metrics.items():
+        cls: Any = registry.find("metric", metric.part.qualified).cls
+        if results.better.get(name, cls.better) != cls.better:
+            raise InputError(f"The file says that {results.better[name]} is better for {name}, and it is {cls.better}.")
+
+
 def _kind(record: Record) -> str:
     return device_kind(record.device or "cpu")
 
@@ -192,6 +203,19 @@ def _fit_again(
             results = dispatcher.results(Plan(fits, [], list(metrics.values())))
         finished |= {(kind, key): result for key, result in results.items()}
     return finished
+
+
+def _withheld(
+    record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], results: Results
+) -> Check | None:
+    """Find a score that the fit has here, and that the file calls skipped or lacks where methods are ranked by it."""
+    if record.status != "ok" or isinstance(result, Failure):
+        return None
+    for name in [*results.metrics[:1], *(record.skipped_metrics or ())]:
+        is_scored_here = name in metrics and result.scores.get(metrics[name].part.score_key) is not None
+        if is_scored_here and record.score(name) is None:
+            return _check(record, "differs", f"It has no {name} in the file, and has one here.")
+    return None
 
 
 def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> Check:

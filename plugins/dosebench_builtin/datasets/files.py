@@ -6,8 +6,15 @@ from typing import Any
 import numpy as np
 
 import dosebench
-from dosebench import FixedDataset, FixedRows, InputError, option
-from dosebench_builtin.datasets.reading import Reading, doses_in, reading_settings, usable_covariates, without_ignored
+from dosebench import FixedDataset, FixedRows, Floats, InputError, option
+from dosebench_builtin.datasets.reading import (
+    Answers,
+    Reading,
+    doses_in,
+    reading_settings,
+    usable_covariates,
+    without_ignored,
+)
 
 CURVE = re.compile(r"mu[ _]?at[ _]?(.*)", re.IGNORECASE)
 SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
@@ -23,7 +30,7 @@ class Files(FixedDataset):
 
     name = "files"
 
-    class Options(FixedDataset.Options, Reading):
+    class Options(FixedDataset.Options, Reading, Answers):
         path: str = option(help="The directory of the tables", min_length=1)
 
     def files(self) -> Sequence[Path]:
@@ -47,6 +54,7 @@ class Files(FixedDataset):
     def load(self, replicate: int) -> FixedRows:
         self.path, settings = self.files()[replicate], reading_settings(self.options)
         ignored = settings.pop("ignore")
+        as_is = settings.pop("as_is")
         settings["categorical"] += ("split",)
         frame = dosebench.read_table(self.path, numbers=["dose", "y"], **settings)
         others = without_ignored(frame, ignored, self.path)
@@ -59,7 +67,14 @@ class Files(FixedDataset):
         self._refuse(frame.loc[test, curves].isna(), "a test row needs its whole true curve")
         # `mu` is the truth that `export` writes, and must never reach an estimator.
         reserved = [names[name] for name in ("treatment", "mu") if name in names]
-        x = self._covariates(others.drop(columns=["dose", "y", "split", *curves, *reserved], errors="ignore"))
+        covariates = others.drop(columns=["dose", "y", "split", *curves, *reserved], errors="ignore")
+        x = self._covariates(covariates)
+        grid = self._grid(curves)
+        truth = dosebench.read_table(frame.loc[test, curves], numbers=curves) if test.any() else frame.loc[test, curves]
+        dosebench.check_table(frame[[*covariates, "dose", "y"]], dose="dose", outcomes="y", as_is=as_is)
+        dosebench.check_table(truth, outcomes=curves, as_is=as_is)
+        if "dose" not in map(str.casefold, as_is):
+            self._refuse_other_scale(frame["dose"].to_numpy(), grid)
         return FixedRows(
             x=x.to_numpy(float),
             columns=list(x.columns),
@@ -67,10 +82,8 @@ class Files(FixedDataset):
             dose=frame["dose"].to_numpy(),
             y=frame["y"].to_numpy(),
             split=list(split),
-            grid=self._grid(curves),
-            curves=dosebench.read_table(frame.loc[test, curves], numbers=curves).to_numpy()
-            if test.any()
-            else np.empty(0),
+            grid=grid,
+            curves=truth.to_numpy(),
         )
 
     def _covariates(self, frame: Any) -> Any:
@@ -90,6 +103,16 @@ class Files(FixedDataset):
         if len(names) < 2:
             raise InputError(f"{self.path} needs the true curves of its test rows, in columns such as mu_at_0.25.")
         return doses_in(names, CURVE, self.path)
+
+    def _refuse_other_scale(self, doses: Floats, grid: Floats) -> None:
+        """Refuse a grid that most doses lie far from, as when it is on a scale from 0 to 1 and they are not."""
+        step = np.diff(np.sort(grid)).max()
+        near = (doses >= grid.min() - step) & (doses <= grid.max() + step)
+        if near.mean() < 0.5:
+            raise InputError(
+                f"{self.path}: the doses run from {doses.min():g} to {doses.max():g}, and the true curves only from "
+                f"{grid.min():g} to {grid.max():g}. Give both in the same units. If they are, give as_is=dose."
+            )
 
     def _refuse(self, wrong: Any, problem: str) -> None:
         if wrong.any(axis=None):
