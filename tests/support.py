@@ -200,13 +200,13 @@ def estimate(frame, **options):
 
 def design(frame, **options):
     """What `estimate` makes of a table, before any fit."""
-    from dosebench.estimation.design.settling import settled_design
     from dosebench.estimation.read import read_main
     from dosebench.estimation.request import Request
+    from dosebench.estimation.study.making import make_study
     from dosebench.tables.numbers import Reader
 
     request = Request(frame, "dose", "y", **options)
-    return settled_design(Reader(read_main(request)), request)
+    return make_study(Reader(read_main(request)), request)
 
 
 def holds(curve, truth, tolerance):

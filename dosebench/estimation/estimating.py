@@ -10,7 +10,6 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dosebench.estimation.design.settling import settled_design
 from dosebench.estimation.diagnose.balance import compare_rows
 from dosebench.estimation.diagnose.findings import Findings, diagnose
 from dosebench.estimation.dosing.policy import Planner, Policy
@@ -18,6 +17,7 @@ from dosebench.estimation.fit import fit, outcome_methods
 from dosebench.estimation.infer import infer
 from dosebench.estimation.read import read_main, read_units
 from dosebench.estimation.request import Request
+from dosebench.estimation.study.making import make_study
 from dosebench.estimation.write.advice import AdviceWords
 from dosebench.estimation.write.frames import (
     curve_frame,
@@ -108,7 +108,7 @@ class Estimate:
     def save(self, directory: PathLike) -> None:
         """Write curve.csv, units.csv, policy.csv, report.html and, if there is one, overlap.csv."""
         # Seven digits of the outcome's spread: more would only be rounding error, and slow to write.
-        decimals = 6 - math.floor(math.log10(self._findings.design.sd))
+        decimals = 6 - math.floor(math.log10(self._findings.study.sd))
         texts = {"report.html": page(self._advice, self.units)}
         frames = {
             "curve.csv": self.curve,
@@ -252,15 +252,15 @@ def _estimate(
     request: Request, execution: Execution, plugins: Iterable[PathLike | type], out: PathLike | None
 ) -> Estimate:
     reader = Reader(read_main(request))
-    design = settled_design(reader, request)
-    rows_compared, adjustment, units = compare_rows(design, reader), design.adjustment, design.own
+    study = make_study(reader, request)
+    rows_compared, adjustment, units = compare_rows(study, reader), study.adjustment, study.own
     if request.units is None and request.counts is not None:
-        units = design.other_units(Reader(reader.sheet.take(design.kept)))
+        units = study.other_units(Reader(reader.sheet.take(study.kept)))
     elif request.units is not None:
         needed = [coder.name for coder in adjustment.covariates.coders if coder.name not in adjustment.optional]
         other = read_units(request, needed, reader)
-        units = design.other_units(Reader(other))
-        design.notes += other.notes
+        units = study.other_units(Reader(other))
+        study.notes += other.notes
     del reader  # its cells are most of the memory
     resolver = Resolver(Registry(plugins))
     methods = outcome_methods(resolver, request.method)
@@ -268,24 +268,24 @@ def _estimate(
     with Workers(execution, resolver.registry, partial(Bundle.setup, resolver.registry)) as workers:
         if out is not None:
             OutputFolder(out, "estimate", inputs).check(FILES)
-        for warning in design.gaps.warnings:
+        for warning in study.gaps.warnings:
             log.warning("%s", warning)
-        for note in design.notes:
+        for note in study.notes:
             log.info("%s", note)
-        fitted = fit(design, methods, units, workers)
-    findings = diagnose(design, rows_compared, fitted, infer(design, fitted))
-    policy = Planner(design, fitted, findings.inferred).policy(units)
+        fitted = fit(study, methods, units, workers)
+    findings = diagnose(study, rows_compared, fitted, infer(study, fitted))
+    policy = Planner(study, fitted, findings.inferred).policy(units)
     result = Estimate(
         curve=curve_frame(findings),
-        units=units_frame(design, policy, fitted, units),
+        units=units_frame(study, policy, fitted, units),
         policy=policy_frame(policy),
-        segments=segments_frame(design, policy.rules),
+        segments=segments_frame(study, policy.rules),
         rule=policy.recommended,
         slope=slope_frame(findings),
         error=findings.inferred.error,
         baseline_error=findings.inferred.baseline_error,
-        notes=[*design.gaps.warnings, *design.precautions, *design.notes],
-        warnings=design.gaps.warnings,
+        notes=[*study.gaps.warnings, *study.precautions, *study.notes],
+        warnings=study.gaps.warnings,
         overlap=overlap_frame(findings),
         _findings=findings,
         _policy=policy,

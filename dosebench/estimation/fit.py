@@ -13,11 +13,11 @@ import numpy as np
 from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Estimator, checked_band, has_individual_curves
 from dosebench.errors import FitFailed, InputError
-from dosebench.estimation.design.design import Design, Units
+from dosebench.estimation.study.study import Study, Units
 from dosebench.global_state import IN_A_WORKER, seed_globally, under_torch_settings
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import FOLDS, Cases
-from dosebench.inference.crossfit import Candidate, Fold, FoldFit, Mixture, candidates, folds
+from dosebench.inference.crossfit import Fold, FoldFit, Mixture, OutcomeModel, candidates, folds
 from dosebench.inference.estimator import DoublyRobustEstimator
 from dosebench.inference.glm import LinkRegression
 from dosebench.names import label
@@ -62,14 +62,14 @@ class FoldCurves(NamedTuple):
 
     held_out: list[Floats]
     asked: list[Floats]
-    reaches: list[Floats]
+    band_offsets: list[Floats]
     """From its curves to the low and the high ends of their bands, if it has any: 2 × units × doses."""
 
 
 @dataclass(frozen=True)
 class FoldJob:
     fold: Fold
-    candidate: Candidate
+    candidate: OutcomeModel
     method: Method
     grids: list[Floats]
     asked: Floats
@@ -97,15 +97,15 @@ class FoldJob:
             seed_globally(fold.seed, device)
             make = partial(build_method, worker.state, self.method, fold.train.treatments, fold.seed, device)
             model, own = fold.fit(self.candidate.build(make))
-            return FoldFit(FoldCurves(curves(fold.held_out.x), curves(self.asked), self._reaches(model)), own)
+            return FoldFit(FoldCurves(curves(fold.held_out.x), curves(self.asked), self._band_offsets(model)), own)
 
-    def _reaches(self, model: Estimator) -> list[Floats]:
-        x, reaches = self.banded, []
+    def _band_offsets(self, model: Estimator) -> list[Floats]:
+        x, band_offsets = self.banded, []
         for w, grid in enumerate(self.grids if len(x) else ()):
             if (band := checked_band(model, x, w, grid)) is None:
                 return []
-            reaches.append(np.array(band) - model.predict(x, w, grid))
-        return reaches
+            band_offsets.append(np.array(band) - model.predict(x, w, grid))
+        return band_offsets
 
 
 @dataclass(frozen=True)
@@ -117,11 +117,11 @@ class AssignmentJob:
         return Assignment(self.cases)
 
 
-class Asked:
+class PredictionTargets:
     """The units that every fit predicts for: any whose curves are averaged over the folds, and then the sample."""
 
-    def __init__(self, design: Design, units: Units) -> None:
-        cases, is_own = design.cases, units is design.own
+    def __init__(self, study: Study, units: Units) -> None:
+        cases, is_own = study.cases, units is study.own
         rng = np.random.default_rng(derive_seed(cases.seed, "sample"))
         self.sample = np.sort(rng.permutation(len(cases.rows))[:SAMPLE_ROWS])
         self.units = 0 if is_own and len(units.x) > AVERAGED_UNITS else len(units.x)
@@ -135,7 +135,7 @@ class Asked:
 class Predictions:
     """A mixture's predictions. Each list is by treatment type, on its grid."""
 
-    def __init__(self, cases: Cases, fits: Sequence[Sequence[FoldFit[FoldCurves]]], asked: Asked) -> None:
+    def __init__(self, cases: Cases, fits: Sequence[Sequence[FoldFit[FoldCurves]]], asked: PredictionTargets) -> None:
         mixture, types = Mixture(cases, fits), range(cases.rows.treatments)
         self.shares, self.own = mixture.shares, mixture.own
         self.curves = [_held_out_curves(mixture, w) for w in types]
@@ -145,7 +145,9 @@ class Predictions:
         """For the units that were asked for, unless they are too many: means over the folds' fits."""
         self.samples = [[curves[fold][asked.places_of_sample] for curves in by_fold] for fold in range(FOLDS)]
         """By fold, for the rows that rules are learnt from."""
-        self.reaches = _reaches([[fit.model.reaches for fit in of_fold] for of_fold in fits], self.shares, asked)
+        self.band_offsets = _band_offsets(
+            [[fit.model.band_offsets for fit in of_fold] for of_fold in fits], self.shares, asked
+        )
         """From the units' curves to the ends of their bands, 2 × units × doses, if some method has a band."""
 
 
@@ -157,7 +159,7 @@ def _asked_curves(mixture: Mixture[FoldCurves], treatment: int) -> list[Floats]:
     return mixture.by_fold(lambda curves: curves.asked[treatment])
 
 
-def _reaches(by_fold: Sequence[Sequence[list[Floats]]], shares: Floats, asked: Asked) -> list[Floats]:
+def _band_offsets(by_fold: Sequence[Sequence[list[Floats]]], shares: Floats, asked: PredictionTargets) -> list[Floats]:
     """Those of the candidate with the largest share, among the ones that have a band."""
     if not (banded := [place for place, own in enumerate(by_fold[0]) if own]):
         return []
@@ -187,12 +189,12 @@ class Fitted:
     """The rows that rules are learnt from."""
 
 
-def fit(design: Design, methods: Sequence[Method], units: Units, workers: Workers) -> Fitted:
-    cases, grids, asked = design.cases, design.unit_grids, Asked(design, units)
+def fit(study: Study, methods: Sequence[Method], units: Units, workers: Workers) -> Fitted:
+    cases, grids, asked = study.cases, study.unit_grids, PredictionTargets(study, units)
     chosen = candidates(len(methods), cases)
     labels = [candidate.label(methods[candidate.method].label) for candidate in chosen]
-    with_bands = design.request.band and len(units.x) <= BANDED_UNITS
-    if design.request.band and not with_bands:
+    with_bands = study.request.band and len(units.x) <= BANDED_UNITS
+    if study.request.band and not with_bands:
         log.info("Units get no band past %s of them. Give --units a table of those that need one.", f"{BANDED_UNITS:,}")
 
     def jobs() -> Iterator[Job]:
@@ -206,16 +208,16 @@ def fit(design: Design, methods: Sequence[Method], units: Units, workers: Worker
     assignment, *answers = _run(workers, jobs(), names)
     fits = [answers[start : start + len(chosen)] for start in range(0, len(answers), len(chosen))]
     model = Predictions(cases, fits, asked)
-    _match_rows_set_aside(design, model)
+    _match_rows_set_aside(study, model)
     shares = dict(zip(labels, model.shares.tolist(), strict=True))
     return Fitted(shares, model, Naive(cases, grids), assignment, asked.sample)
 
 
-def _match_rows_set_aside(design: Design, model: Predictions) -> None:
+def _match_rows_set_aside(study: Study, model: Predictions) -> None:
     """They may differ in more than the value that they lack, so their own outcomes set the level of their curves."""
-    cases, rows = design.cases, design.gaps.set_aside
+    cases, rows = study.cases, study.gaps.set_aside
     if rows.any():
-        expected, seen = np.average([model.own[rows], design.y[rows]], axis=1, weights=cases.weight[rows])
+        expected, seen = np.average([model.own[rows], study.y[rows]], axis=1, weights=cases.weight[rows])
         for curves in model.curves:
             curves[rows] = cases.with_average(curves[rows], expected, seen)
 

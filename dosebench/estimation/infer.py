@@ -8,14 +8,14 @@ from scipy.special import stdtrit
 
 from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
-from dosebench.estimation.design.design import Design
 from dosebench.estimation.fit import Fitted
+from dosebench.estimation.study.study import Study
 from dosebench.inference.cases import Mask
 from dosebench.inference.curve import Band, Correction, Curve, Estimates, HeldOut
 from dosebench.inference.testing import clearest_difference, p_alike, p_flat, shape_of
 
 
-class Contrast(NamedTuple):
+class DoseContrast(NamedTuple):
     """The mean outcome at one dose, minus that at a base."""
 
     dose: float
@@ -49,9 +49,9 @@ class Arm:
     """The outcome model's own average curve."""
     naive: Floats
     difference: Band | None
-    contrast: Contrast | None
+    contrast: DoseContrast | None
     slope: Slope | None
-    tested: Contrast | None
+    tested: DoseContrast | None
     """The difference that the test of no effect sees most clearly. All three are None where there is one dose."""
     p_flat: float
     """Of the test of no effect or, if it is smaller, of the contrast. So a clear contrast is always an effect."""
@@ -81,10 +81,10 @@ class Inferred:
         return self.by_group or self.overall
 
 
-def infer(design: Design, fitted: Fitted) -> Inferred:
-    cases, types, seen = design.cases, range(len(design.names)), design.cases.observed
-    overall = [infer_arm(design, fitted, w, np.ones(len(cases.rows), bool)) for w in types]
-    by_group = [infer_arm(design, fitted, w, rows, group) for w in types for group, rows in design.groups.items()]
+def infer(study: Study, fitted: Fitted) -> Inferred:
+    cases, types, seen = study.cases, range(len(study.names)), study.cases.observed
+    overall = [infer_arm(study, fitted, w, np.ones(len(cases.rows), bool)) for w in types]
+    by_group = [infer_arm(study, fitted, w, rows, group) for w in types for group, rows in study.groups.items()]
     alike = [p_alike([arm.shape for arm in by_group if arm.treatment == w]) for w in types if by_group]
     error, baseline_error = (
         float(np.average((predictions.own - cases.rows.y)[seen] ** 2, weights=cases.weight[seen]) ** 0.5)
@@ -93,38 +93,38 @@ def infer(design: Design, fitted: Fitted) -> Inferred:
     return Inferred(overall, by_group, alike, error, baseline_error)
 
 
-def infer_arm(design: Design, fitted: Fitted, treatment: int, population: Mask, group: str | None = None) -> Arm:
-    doses, grid = design.grids[treatment], design.unit_grids[treatment]
+def infer_arm(study: Study, fitted: Fitted, treatment: int, population: Mask, group: str | None = None) -> Arm:
+    doses, grid = study.grids[treatment], study.unit_grids[treatment]
     model = HeldOut(fitted.model.own, grid, fitted.model.curves[treatment])
     correction = Correction(fitted.assignment, treatment, population, model)
     curve, weights = correction.curve(grid, model.curves), correction.all_weights
     band, shape = correction.band(grid, model.curves), shape_of(fitted.assignment, treatment, population, model)
-    if not design.request.band:
+    if not study.request.band:
         band = Band(band.mean, *np.full((2, len(grid)), np.nan))
     # Groups are compared over the same doses, which are those of the whole treatment type.
-    given = (design.cases.rows.treatment == treatment) & design.cases.observed
-    lowest, highest = nearest(doses, np.quantile(design.doses[weights > 0], [0.05, 0.95])).tolist()
-    lower, upper = nearest(doses, np.quantile(design.doses[given], [0.25, 0.75])).tolist()
-    shares = np.bincount(nearest(doses, design.doses[given]), design.cases.weight[given], len(doses))
+    given = (study.cases.rows.treatment == treatment) & study.cases.observed
+    lowest, highest = nearest(doses, np.quantile(study.doses[weights > 0], [0.05, 0.95])).tolist()
+    lower, upper = nearest(doses, np.quantile(study.doses[given], [0.25, 0.75])).tolist()
+    shares = np.bincount(nearest(doses, study.doses[given]), study.cases.weight[given], len(doses))
     slope, tested = None, None
     if np.count_nonzero(shares) > 1:
-        slope = _slope(doses, shares / shares.sum(), band.mean, curve, correction, design.request.band)
+        slope = _slope(doses, shares / shares.sum(), band.mean, curve, correction, study.request.band)
     if len(shape.value):
-        of_type = design.doses[design.cases.rows.treatment == treatment]
+        of_type = study.doses[study.cases.rows.treatment == treatment]
         dose, base_dose, value, half = clearest_difference(shape, of_type)
-        scale = float(np.average(band.mean, weights=shares)) if design.cases.long_tailed else 1.0  # it tests ratios
-        half = half if design.request.band else np.nan
-        tested = Contrast(dose, base_dose, scale * value, scale * (value - half), scale * (value + half), np.nan)
+        scale = float(np.average(band.mean, weights=shares)) if study.cases.long_tailed else 1.0  # it tests ratios
+        half = half if study.request.band else np.nan
+        tested = DoseContrast(dose, base_dose, scale * value, scale * (value - half), scale * (value + half), np.nan)
     quartiles = (lower, upper) if lower < upper else (0, len(doses) - 1)
-    reference = next(iter(np.flatnonzero(doses == design.request.reference).tolist()), None)
+    reference = next(iter(np.flatnonzero(doses == study.request.reference).tolist()), None)
     base = quartiles[0] if reference is None else reference
     other = max(quartiles, key=lambda place: abs(place - base))
     from_base = curve - curve[[base]]
     difference = band.mean - band.mean[base]
-    reach = from_base.half_width if design.request.band else np.nan
+    reach = from_base.half_width if study.request.band else np.nan
     differences = Band(difference, difference - reach, difference + reach)
     robustness = _robustness(float(difference[other]), from_base.leverage[other], correction)
-    contrast = Contrast(doses[other], doses[base], *(float(ends[other]) for ends in differences), robustness)  # type: ignore[call-arg]
+    contrast = DoseContrast(doses[other], doses[base], *(float(ends[other]) for ends in differences), robustness)  # type: ignore[call-arg]
     return Arm(
         treatment=treatment,
         group=group,

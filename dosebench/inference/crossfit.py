@@ -19,7 +19,7 @@ Model = TypeVar("Model")
 """A fitted estimator or, where that stays in a worker, the predictions that it made there."""
 
 
-class Candidate(NamedTuple):
+class OutcomeModel(NamedTuple):
     """An outcome model: one of the methods on some scale, or the regression of the outcome's link."""
 
     method: int
@@ -40,13 +40,13 @@ class Candidate(NamedTuple):
         return f"{method} on logarithms" if self.kind == "logarithms" else method
 
 
-def candidates(methods: int, cases: Cases) -> list[Candidate]:
+def candidates(methods: int, cases: Cases) -> list[OutcomeModel]:
     """With a long tail, each method is fitted to logarithms, and the first also stays on the plain scale."""
     bounds = cases.bounds
-    plain = [Candidate(index, "plain", bounds) for index in range(methods)]
+    plain = [OutcomeModel(index, "plain", bounds) for index in range(methods)]
     if cases.long_tailed:
-        return [*(Candidate(index, "logarithms", bounds) for index in range(methods)), plain[0]]
-    return [*plain, Candidate(0, "regression", bounds)] if bounds != Bounds() or np.ptp(cases.weight) else plain
+        return [*(OutcomeModel(index, "logarithms", bounds) for index in range(methods)), plain[0]]
+    return [*plain, OutcomeModel(0, "regression", bounds)] if bounds != Bounds() or np.ptp(cases.weight) else plain
 
 
 class FoldFit(NamedTuple, Generic[Model]):

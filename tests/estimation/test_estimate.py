@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dosebench
-from dosebench.estimation.design.doses import DoseScale
+from dosebench.estimation.study.doses import DoseScale
 from support import estimator_file
 
 FLAGS = ["--dose", "mg", "--outcome", "response", "--out", "out", "--jobs", 1]

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from dosebench import DoseResponse
-from dosebench.estimation.design.groups import GroupEffects
+from dosebench.estimation.study.groups import GroupEffects
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet

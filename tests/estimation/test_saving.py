@@ -1,5 +1,6 @@
 """A saved `DoseResponse` loads in every later release."""
 
+import io
 import pickle
 import re
 import sys
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from dosebench import DoseResponse
+from dosebench.estimation.saving import _Unpickler
 from support import DATA
 
 RELEASED = DATA / "models-1"
@@ -78,5 +80,18 @@ def test_a_model_with_weights_and_groups_names_one_module_too():
 
 def test_a_newer_format_is_refused():
     state = fitted("mean")[0].__getstate__()
-    with pytest.raises(ValueError, match="format 3, by a newer dosebench"):
+    with pytest.raises(ValueError, match="format 4, by a newer dosebench"):
         DoseResponse().__setstate__(state | {"format": state["format"] + 1})
+
+
+def test_the_models_own_parts_are_saved_as_plain_data():
+    """Beside public classes and the estimator's, it names only the coders of the columns."""
+    names = set()
+
+    class Listing(pickle.Unpickler):
+        def persistent_load(self, name):
+            names.add(name)
+            return _Unpickler.persistent_load(self, name)
+
+    Listing(io.BytesIO(fitted("gps")[0].__getstate__()["attributes"])).load()
+    assert names == {"CategoryCoder", "DateCoder", "NumberCoder", "Observations", "Options", "Use"}

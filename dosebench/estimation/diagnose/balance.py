@@ -8,8 +8,8 @@ import pandas as pd
 
 from dosebench.api.component import Floats
 from dosebench.errors import InputError
-from dosebench.estimation.design.design import Design
 from dosebench.estimation.infer import Arm
+from dosebench.estimation.study.study import Study
 from dosebench.tables.numbers import Reader
 
 USUAL_LINE = 0.1
@@ -35,12 +35,12 @@ class Means(NamedTuple):
     dropped: float
 
 
-def balance_of(design: Design, arm: Arm) -> list[Balance]:
+def balance_of(study: Study, arm: Arm) -> list[Balance]:
     """The least balanced first. A category goes by its worst level, unnamed: its labels may be people's names."""
     rows = arm.weights > 0
-    x, dose = design.cases.rows.x[rows], design.cases.rows.dose[rows]
-    before, after = (_correlations(x, dose, weights[rows]) for weights in (design.cases.weight, arm.weights))
-    worst = pd.DataFrame(np.abs([before, after]).T[: len(design.adjustment.sources)], design.adjustment.sources)
+    x, dose = study.cases.rows.x[rows], study.cases.rows.dose[rows]
+    before, after = (_correlations(x, dose, weights[rows]) for weights in (study.cases.weight, arm.weights))
+    worst = pd.DataFrame(np.abs([before, after]).T[: len(study.adjustment.sources)], study.adjustment.sources)
     found = map(Balance._make, worst.groupby(level=0, sort=False).max().itertuples())
     return sorted(found, key=lambda one: -max(one.before, one.after))
 
@@ -52,18 +52,18 @@ def _correlations(x: Floats, dose: Floats, weights: Floats) -> Floats:
     return (shares * dose) @ x / np.sqrt(np.maximum(variances * (shares @ dose**2), 1e-18))
 
 
-def compare_rows(design: Design, whole: Reader) -> list[Means]:
+def compare_rows(study: Study, whole: Reader) -> list[Means]:
     """The numeric covariates, the most different first. Empty if nearly every row was used."""
-    used = np.zeros(len(design.kept), bool)
-    used[design.places] = ~np.isnan(design.y)
+    used = np.zeros(len(study.kept), bool)
+    used[study.places] = ~np.isnan(study.y)
     if (~used).sum() < ROWS_FOR_A_MEAN:
         return []
     found = []
-    for use in design.adjustment.covariates.uses.values():
+    for use in study.adjustment.covariates.uses.values():
         with contextlib.suppress(InputError):  # a dropped row may hold anything
             if use.role == "number" and use.column in whole.sheet.columns:
                 values = whole.numbers(use.column)
-                parts = (values[rows & ~np.isnan(values)] for rows in (used, design.kept & ~used, ~design.kept))
+                parts = (values[rows & ~np.isnan(values)] for rows in (used, study.kept & ~used, ~study.kept))
                 found.append(
                     Means(
                         use.column,

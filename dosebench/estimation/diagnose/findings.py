@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.balance import Balance, Means, balance_of
 from dosebench.estimation.diagnose.overlap import Overlap, overlap_of
 from dosebench.estimation.fit import Fitted
 from dosebench.estimation.infer import Arm, Inferred
+from dosebench.estimation.study.study import Study
 from dosebench.sharing import SharedOptions
 
 
 @dataclass
 class Findings:
-    design: Design
+    study: Study
     rows_compared: list[Means]
     shares: dict[str, float]
     inferred: Inferred
@@ -26,9 +26,9 @@ class Findings:
         return list(zip(self.inferred.arms, self.overlaps, strict=True))
 
 
-def diagnose(design: Design, rows_compared: list[Means], fitted: Fitted, inferred: Inferred) -> Findings:
-    overlaps = [overlap_of(design, fitted, arm) for arm in inferred.arms]
-    balances = [balance_of(design, arm) for arm in inferred.overall]
+def diagnose(study: Study, rows_compared: list[Means], fitted: Fitted, inferred: Inferred) -> Findings:
+    overlaps = [overlap_of(study, fitted, arm) for arm in inferred.arms]
+    balances = [balance_of(study, arm) for arm in inferred.overall]
     shared = SharedOptions()
     shares = {shared.label(method): share for method, share in fitted.shares.items()}
-    return Findings(design, rows_compared, shares, inferred, overlaps, balances)
+    return Findings(study, rows_compared, shares, inferred, overlaps, balances)

@@ -6,9 +6,9 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
-from dosebench.estimation.design.design import Design
 from dosebench.estimation.fit import Fitted
 from dosebench.estimation.infer import Arm, infer_arm
+from dosebench.estimation.study.study import Study
 from dosebench.inference.cases import Mask
 from dosebench.inference.curve import Band
 
@@ -49,18 +49,18 @@ def count_nearby(doses: Floats, grid: Floats) -> np.ndarray:
     return np.searchsorted(doses, grid + WINDOW, "right") - np.searchsorted(doses, grid - WINDOW, "left")
 
 
-def overlap_of(design: Design, fitted: Fitted, arm: Arm) -> Overlap:
-    model, grid = fitted.assignment.dose_models[arm.treatment], design.unit_grids[arm.treatment]
-    doses = np.sort(design.cases.rows.dose[arm.weights > 0])
+def overlap_of(study: Study, fitted: Fitted, arm: Arm) -> Overlap:
+    model, grid = fitted.assignment.dose_models[arm.treatment], study.unit_grids[arm.treatment]
+    doses = np.sort(study.cases.rows.dose[arm.weights > 0])
     typical = np.quantile(doses, np.linspace(0.05, 0.95, 19), method="nearest")
     plausible, typical = model.plausible(grid)[arm.population], nearest(grid, typical)
     typical_share = float(plausible[:, typical].mean())
     shapes = fitted.model.curves[arm.treatment][np.ix_(arm.population, typical)]
-    if design.cases.long_tailed:  # where a higher level means a steeper curve
+    if study.cases.long_tailed:  # where a higher level means a steeper curve
         shapes = shapes * (shapes.mean() / np.maximum(shapes.mean(1, keepdims=True), 1e-3 * shapes.mean()))
     shapes = shapes - shapes.mean(0) - shapes.mean(1, keepdims=True) + shapes.mean()
     extrapolated = np.sqrt(np.mean(shapes**2 * ~plausible[:, typical]))
-    noise = np.nanstd(design.cases.rows.y - fitted.model.own)
+    noise = np.nanstd(study.cases.rows.y - fitted.model.own)
     poor = typical_share < POOR or (typical_share < 0.95 and extrapolated > EXTRAPOLATED * noise)
     overlap = Overlap(plausible.mean(0), count_nearby(doses, grid), typical_share, bool(poor))
     if not overlap.poor:
@@ -70,7 +70,7 @@ def overlap_of(design: Design, fitted: Fitted, arm: Arm) -> Overlap:
         units, inside = model.plausible(ends).all(1) & arm.population, (grid >= ends[0]) & (grid <= ends[1])
         enough = units.sum() >= LEAST_UNITS * arm.population.sum() and (arm.weights[units] > 0).sum() >= LEAST_OUTCOMES
         if enough and inside.any():
-            whole = infer_arm(design, fitted, arm.treatment, units, arm.group)
+            whole = infer_arm(study, fitted, arm.treatment, units, arm.group)
             overlap.part = replace(
                 whole, doses=whole.doses[inside], band=Band(*(values[inside] for values in whole.band))
             )

@@ -20,19 +20,19 @@ PLATEAU = 0.2
 SHARED_BY = 0.9
 
 
-class Choice(NamedTuple):
+class Prescription(NamedTuple):
     """For each unit, a dose of each treatment type, and the type to give."""
 
     places: Integers
     """Units × types, each an index into its menu."""
     treatment: Integers
 
-    def take(self, units: Integers | Mask) -> "Choice":
-        return Choice(self.places[units], self.treatment[units])
+    def take(self, units: Integers | Mask) -> "Prescription":
+        return Prescription(self.places[units], self.treatment[units])
 
 
 @dataclass(frozen=True)
-class Prospects:
+class FeasibleDoses:
     """What each dose would do for some units. Each list is by treatment type, and each array is units × doses."""
 
     menus: Sequence[Menu]
@@ -41,15 +41,15 @@ class Prospects:
     error: float
     """The standard error of the mean outcome."""
 
-    def take(self, units: Integers | Mask) -> "Prospects":
-        return Prospects(self.menus, [m[units] for m in self.merits], [a[units] for a in self.allowed], self.error)
+    def take(self, units: Integers | Mask) -> "FeasibleDoses":
+        return FeasibleDoses(self.menus, [m[units] for m in self.merits], [a[units] for a in self.allowed], self.error)
 
-    def pooled(self, shares: Floats, common: Sequence[Mask]) -> "Prospects":
+    def pooled(self, shares: Floats, common: Sequence[Mask]) -> "FeasibleDoses":
         """Of groups that each get one dose. `shares` is groups × units, and `common` marks the doses to prefer."""
         reach = [shares @ allowed for allowed in self.allowed]
         reach = [own * mask if (own * mask).any(1).all() else own for own, mask in zip(reach, common, strict=True)]
         allowed = [(own >= SHARED_BY * own.max(1, keepdims=True)) & (own > 0) for own in reach]
-        return Prospects(self.menus, [shares @ merit for merit in self.merits], allowed, self.error)
+        return FeasibleDoses(self.menus, [shares @ merit for merit in self.merits], allowed, self.error)
 
     def best(self, treatment: int) -> Integers:
         return np.where(self.allowed[treatment], self.merits[treatment], -np.inf).argmax(1)
@@ -62,13 +62,13 @@ class Prospects:
         least = (self.allowed[treatment] & (merits >= enough[:, None])).argmax(1)
         return np.where(places[best] - places[least] >= PLATEAU, least, best)
 
-    def choose(self) -> Choice:
+    def choose(self) -> Prescription:
         return self.with_best_type(np.column_stack([self.least_as_good(w) for w in range(len(self.menus))]))
 
-    def with_best_type(self, places: Integers) -> Choice:
-        return Choice(places, self.merit_at(places).argmax(1))
+    def with_best_type(self, places: Integers) -> Prescription:
+        return Prescription(places, self.merit_at(places).argmax(1))
 
-    def merit_of(self, choice: Choice) -> Floats:
+    def merit_of(self, choice: Prescription) -> Floats:
         return self.merit_at(choice.places)[np.arange(len(choice.treatment)), choice.treatment]
 
     def merit_at(self, places: Integers) -> Floats:

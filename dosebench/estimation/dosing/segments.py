@@ -16,7 +16,7 @@ WORTH_A_SEGMENT = 0.1
 
 
 @dataclass(frozen=True)
-class Question:
+class Split:
     """Whether a column of the encoded covariates is below a cut."""
 
     column: int
@@ -29,57 +29,57 @@ class Question:
         return x[:, self.column] < self.cut
 
 
-Segment = tuple[tuple[Question, bool], ...]
+Segment = tuple[tuple[Split, bool], ...]
 """The questions on the way to it, each with whether its units are below the cut."""
 
 
-def questions_about(coders: Sequence[Coder], x: Floats) -> list[Question]:
+def possible_splits(coders: Sequence[Coder], x: Floats) -> list[Split]:
     """Dates and the effects of groups say nothing that could be acted on for a new unit."""
     starts = np.cumsum([0, *(len(coder.columns) for coder in coders)]).tolist()
-    return [one for coder, start in zip(coders, starts, strict=False) for one in _questions(coder, start, x)]
+    return [one for coder, start in zip(coders, starts, strict=False) for one in _splits_of(coder, start, x)]
 
 
-def _questions(coder: Coder, start: int, x: Floats) -> Iterator[Question]:
+def _splits_of(coder: Coder, start: int, x: Floats) -> Iterator[Split]:
     if isinstance(coder, CategoryCoder):
         for column, text in enumerate(coder.columns, start):
-            yield Question(column, 0.5, coder.name, text.removeprefix(f"{coder.name}="))
+            yield Split(column, 0.5, coder.name, text.removeprefix(f"{coder.name}="))
     elif isinstance(coder, NumberCoder):
         # The least value of each upper part, rounded to a tenth of the spread or so.
         upper = np.quantile(x[:, start], [*np.linspace(0.1, 0.9, 9), 1], method="higher")
         decimals = 1 - int(np.floor(np.log10(coder.scale)))
         cuts = np.unique(coder.decode(upper).round(decimals))
         for value, cut in zip(cuts.tolist(), coder.encode_values(cuts, "", [])[:, 0].tolist(), strict=True):
-            yield Question(start, cut - 1e-9, coder.name, value)
+            yield Split(start, cut - 1e-9, coder.name, value)
 
 
 def members(segment: Segment, x: Floats) -> Mask:
-    return np.all([np.ones(len(x), bool), *(question.is_below(x) == below for question, below in segment)], axis=0)
+    return np.all([np.ones(len(x), bool), *(split.is_below(x) == below for split, below in segment)], axis=0)
 
 
 def segment_of(segments: Sequence[Segment], x: Floats) -> Integers:
     return np.argmax([members(segment, x) for segment in segments], axis=0)
 
 
-def grow(questions: Sequence[Question], x: Floats, shares: Floats, worth: Callable[[Floats], Floats]) -> list[Segment]:
+def grow(splits_to_try: Sequence[Split], x: Floats, shares: Floats, worth: Callable[[Floats], Floats]) -> list[Segment]:
     """Splits whichever segment gains most. `worth` gives the mean merit of groups, each under its own best dose."""
     segments: list[Segment] = [()]
-    splits, gained = {one: _best_split(one, questions, x, shares, worth) for one in segments}, 0.0
+    splits, gained = {one: _best_split(one, splits_to_try, x, shares, worth) for one in segments}, 0.0
     while len(segments) < MOST_SEGMENTS:
         parent = max(segments, key=lambda segment: splits[segment][0])
-        gain, question = splits[parent]
-        if question is None or (len(segments) > 1 and gain <= WORTH_A_SEGMENT * gained + 1e-12):
+        gain, split = splits[parent]
+        if split is None or (len(segments) > 1 and gain <= WORTH_A_SEGMENT * gained + 1e-12):
             break
-        children, place = [(*parent, (question, below)) for below in (True, False)], segments.index(parent)
+        children, place = [(*parent, (split, below)) for below in (True, False)], segments.index(parent)
         segments[place : place + 1], gained = children, gained + max(gain, 0)
-        splits |= {child: _best_split(child, questions, x, shares, worth) for child in children}
+        splits |= {child: _best_split(child, splits_to_try, x, shares, worth) for child in children}
     return segments
 
 
 def _best_split(
-    segment: Segment, questions: Sequence[Question], x: Floats, shares: Floats, worth: Callable[[Floats], Floats]
-) -> tuple[float, Question | None]:
+    segment: Segment, splits_to_try: Sequence[Split], x: Floats, shares: Floats, worth: Callable[[Floats], Floats]
+) -> tuple[float, Split | None]:
     whole = shares * members(segment, x)
-    lower = np.array([whole * question.is_below(x) for question in questions]).reshape(-1, len(x))
+    lower = np.array([whole * split.is_below(x) for split in splits_to_try]).reshape(-1, len(x))
     usable = np.flatnonzero(np.minimum(lower.sum(1), (whole - lower).sum(1)) >= LEAST_SHARE)
     if not len(usable):
         return -np.inf, None
@@ -88,14 +88,14 @@ def _best_split(
         return groups.sum(1) * worth(groups / groups.sum(1, keepdims=True))
 
     gains = total(lower[usable]) + total(whole - lower[usable]) - total(whole[None])
-    return float(gains.max()), questions[usable[gains.argmax()]]
+    return float(gains.max()), splits_to_try[usable[gains.argmax()]]
 
 
 def in_words(segment: Segment) -> str:
     """As in "weight from 60 to under 80, and smoker is not yes"."""
     phrases = []
-    for name in dict.fromkeys(question.name for question, _ in segment):
-        answers = [(question.value, below) for question, below in segment if question.name == name]
+    for name in dict.fromkeys(split.name for split, _ in segment):
+        answers = [(split.value, below) for split, below in segment if split.name == name]
         under, at_least = ([value for value, below in answers if below == side] for side in (True, False))
         if isinstance(answers[0][0], str):
             phrases.append(f"{name} is {at_least[0]}" if at_least else f"{name} is not {' or '.join(map(str, under))}")

@@ -14,7 +14,7 @@ from scipy.special import ndtr, stdtrit
 from dosebench.api.component import Floats, Integers
 from dosebench.api.doses import nearest
 from dosebench.api.goal import Goal
-from dosebench.estimation.dosing.choice import Choice, Prospects
+from dosebench.estimation.dosing.choice import FeasibleDoses, Prescription
 from dosebench.inference.assignment import Assignment, cap
 from dosebench.inference.cases import Cases
 
@@ -49,7 +49,7 @@ class Scores(NamedTuple):
 @dataclass(frozen=True)
 class Scorer:
     assignment: Assignment
-    held_out: Prospects
+    held_out: FeasibleDoses
     own: Floats
     """Each row's expected merit at its own dose."""
     merit: Floats
@@ -62,7 +62,7 @@ class Scorer:
     def as_observed(self) -> Scores:
         return Scores(self.own + self._residuals(), self.mean(self._residuals()), 0.0)
 
-    def under(self, choice: Choice, final: Choice, sample: Integers) -> Scores:
+    def under(self, choice: Prescription, final: Prescription, sample: Integers) -> Scores:
         """`choice` is that of the folds' rules, and `final` that of the rule of all rows for a sample of them."""
         weights = np.zeros(len(self.own))
         for w in np.unique(choice.treatment).tolist():

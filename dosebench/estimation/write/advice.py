@@ -1,6 +1,6 @@
 """Which doses to give and what that gains, in words and small tables."""
 
-from dosebench.estimation.dosing.choice import Choice
+from dosebench.estimation.dosing.choice import Prescription
 from dosebench.estimation.dosing.policy import OBSERVED, Policy
 from dosebench.estimation.dosing.segments import in_words
 from dosebench.estimation.dosing.value import Gain
@@ -19,7 +19,7 @@ FEW_OUT_OF_REACH = 0.1
 
 class AdviceWords:
     def __init__(self, words: Words, policy: Policy) -> None:
-        self.words, self.policy, self.roles, self.goal = words, policy, words.roles, words.design.request.goal
+        self.words, self.policy, self.roles, self.goal = words, policy, words.roles, words.study.request.goal
 
     def recommendation(self) -> list[str]:
         rule, gains = self.policy.recommended, self.policy.gains
@@ -96,11 +96,11 @@ class AdviceWords:
         ]
         return Table("The segments", ["segment", "units", "give"], rows, "lr")
 
-    def _dose(self, choice: Choice, place: int) -> str:
+    def _dose(self, choice: Prescription, place: int) -> str:
         arm = self.words.findings.inferred.overall[treatment := int(choice.treatment[place])]
         dose = self.words.dose(arm, arm.doses[choice.places[place, treatment]])
         return f"{self.roles.dose} = {dose}" + (
-            f" of {self.words.design.names[treatment]}" if self.roles.treatment else ""
+            f" of {self.words.study.names[treatment]}" if self.roles.treatment else ""
         )
 
     def _gain(self, gain: Gain) -> str:

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dosebench.estimation.design.design import Design
 from dosebench.estimation.diagnose.findings import Findings
 from dosebench.estimation.diagnose.overlap import MIN_NEARBY, MIN_SHARE
+from dosebench.estimation.study.study import Study
 from dosebench.estimation.write.advice import AdviceWords
 from dosebench.estimation.write.plots import PHONE_SIZE, balance_plot, curve_plot, curves_figure
 from dosebench.estimation.write.words import ASSUMPTION, number
@@ -22,7 +22,7 @@ COMPARED_COVARIATES = 10
 
 
 def page(advice: AdviceWords, units: pd.DataFrame) -> str:
-    words, findings, design = advice.words, advice.words.findings, advice.words.design
+    words, findings, study = advice.words, advice.words.findings, advice.words.study
     balanced = zip(findings.inferred.overall, findings.balances, strict=True)
     with style():
         curves = [
@@ -37,12 +37,12 @@ def page(advice: AdviceWords, units: pd.DataFrame) -> str:
         balances = [balance_plot(words, arm, balance) for arm, balance in balanced if balance and arm.contrast]
     return render_page(
         "estimate.html",
-        design=design,
+        study=study,
         words=words,
         advice=advice,
-        source=file_name(design.source),
-        warnings=[*_shared(design.gaps.warnings, design), *words.poor_overlap()],
-        notes=_shared(design.notes, design),
+        source=file_name(study.source),
+        warnings=[*_shared(study.gaps.warnings, study), *words.poor_overlap()],
+        notes=_shared(study.notes, study),
         assumption=ASSUMPTION,
         curves=curves,
         balances=balances,
@@ -50,20 +50,20 @@ def page(advice: AdviceWords, units: pd.DataFrame) -> str:
         nearby=MIN_NEARBY,
         supported=f"{units['supported'].mean():.0%}",
         rows=_rows(findings),
-        columns=Table("", ["column", "used as", "detail"], [[use.column, use.role, use.detail] for use in design.uses]),
+        columns=Table("", ["column", "used as", "detail"], [[use.column, use.role, use.detail] for use in study.uses]),
         methods=_methods(findings),
     )
 
 
 def notebook_view(advice: AdviceWords) -> str:
     """A fragment of HTML, without a style sheet or scripts."""
-    words, design = advice.words, advice.words.design
-    warnings = _shared(design.gaps.warnings, design)
+    words, study = advice.words, advice.words.study
+    warnings = _shared(study.gaps.warnings, study)
     cautions = [f"Warning: {warning}" for warning in (*warnings, *words.poor_overlap())]
     remarks = [
         *advice.recommendation(),
         advice.meaning_of_goal(),
-        *design.precautions,
+        *study.precautions,
         *cautions,
         words.method(),
         ASSUMPTION,
@@ -72,21 +72,21 @@ def notebook_view(advice: AdviceWords) -> str:
     return render_page("notebook.html", finding=words.finding(), remarks=remarks, plot=plot)
 
 
-def _shared(remarks: list[str], design: Design) -> list[str]:
+def _shared(remarks: list[str], study: Study) -> list[str]:
     """Without the cells that they quote, and without the directories of the tables."""
     shown = list(map(discreet, remarks))
-    for given in design.request.paths():
+    for given in study.request.paths():
         for path in (str(Path(given).expanduser()), given):
             shown = [remark.replace(path, file_name(path)) for remark in shown]
     return shown
 
 
 def _rows(findings: Findings) -> list[Table]:
-    design, observed = findings.design, ~np.isnan(findings.design.y)
-    counts = {"in the table": len(design.kept), **{f"dropped: {cause}": n for cause, n in design.dropped.items()}}
+    study, observed = findings.study, ~np.isnan(findings.study.y)
+    counts = {"in the table": len(study.kept), **{f"dropped: {cause}": n for cause, n in study.dropped.items()}}
     counts |= {"kept, with an outcome": observed.sum(), "kept, without an outcome": (~observed).sum()}
-    if design.gaps.set_aside.any():
-        counts["with an outcome, but set aside for lack of a confounder"] = design.gaps.set_aside.sum()
+    if study.gaps.set_aside.any():
+        counts["with an outcome, but set aside for lack of a confounder"] = study.gaps.set_aside.sum()
     tables = [Table("", ["rows", "number"], [[name, Cell(f"{n:,}", n)] for name, n in counts.items()], "lr")]
     lines: list[Line] = [
         [one.covariate, *(number(mean, one.sd) for mean in (one.used, one.without_outcome, one.dropped))]
@@ -99,7 +99,7 @@ def _rows(findings: Findings) -> list[Table]:
 
 
 def _methods(findings: Findings) -> str:
-    design, roles = findings.design, findings.design.roles
+    study, roles = findings.study, findings.study.roles
     mixture = ", ".join(f"{name} {share:.0%}" for name, share in findings.shares.items())
     sentences = [
         f"The mean of {roles.outcome} under each value of {roles.dose} was estimated with dosebench {__version__}, "
@@ -113,18 +113,18 @@ def _methods(findings: Findings) -> str:
         "Gaussian kernel, after Kallus and Zhou (2018).",
     ]
     extras = {
-        f"Folds and standard errors were clustered by {design.clustered_by}.": design.clustered_by,
+        f"Folds and standard errors were clustered by {study.clustered_by}.": study.clustered_by,
         f"All means and models were weighted by {roles.weights}.": roles.weights,
         f"Each row stood for as many units as {roles.counts} says.": roles.counts,
         "Each outcome was taken as the change from its unit's rows before the dose, plus the mean of all such "
         "rows.": roles.before,
         "Outcomes beyond a limit were replaced by their mean under a censored regression (Tobin 1958), whose "
-        "uncertainty is part of the intervals.": design.sides.any(),
+        "uncertainty is part of the intervals.": study.sides.any(),
         "Outcomes were taken to be missing at random, and rows were weighted by the inverse of their fitted chance of "
-        "having one.": not design.cases.observed.all(),
+        "having one.": not study.cases.observed.all(),
         "Rows that lack a confounder were treated as if they lacked the outcome, and the confounder was imputed by "
-        "predictive mean matching.": design.gaps.set_aside.any(),
+        "predictive mean matching.": study.gaps.set_aside.any(),
         "For its long tail, the outcome was also modelled on logarithms, and bands and tests "
-        "are of ratios.": design.cases.long_tailed,
+        "are of ratios.": study.cases.long_tailed,
     }
     return " ".join([*sentences, *(sentence for sentence, applies in extras.items() if applies)])

@@ -46,7 +46,7 @@ def _draw_curve(figure: Figure | SubFigure, words: Words, arm: Arm, overlap: Ove
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[5, 1.2, 1.2])
     marker, handles = "o" if len(arm.doses) < 15 else "", dict[str, Any]()
     [handles["adjusted"]] = top.plot(arm.doses, arm.band.mean, marker=marker, color=colour(0), linewidth=2)
-    if words.design.request.band:
+    if words.study.request.band:
         handles["95% band"] = top.fill_between(arm.doses, *arm.band[1:], color=colour(0), alpha=0.2, linewidth=0)
     if arm.group is None:
         [handles["naive"]] = top.plot(arm.doses, arm.naive, marker=marker, linestyle="--", color=colour(1))
@@ -57,7 +57,7 @@ def _draw_curve(figure: Figure | SubFigure, words: Words, arm: Arm, overlap: Ove
         for axis in (top, middle, bottom):
             handles["thin overlap"] = axis.axvspan(*edges[index : index + 2], color="#e8e8e8", linewidth=0, zorder=0)
     middle.plot(arm.doses, 100 * overlap.share, marker=marker, color=colour(2))
-    bottom.hist(words.design.doses[arm.weights > 0], edges if len(arm.doses) > 1 else 1, color="#999999")
+    bottom.hist(words.study.doses[arm.weights > 0], edges if len(arm.doses) > 1 else 1, color="#999999")
     top.set(ylabel=short(words.roles.outcome), title=short(words.of(arm).strip(), 70))
     middle.set(ylabel="overlap, %", ylim=(0, 105))
     bottom.set(xlabel=short(words.roles.dose), ylabel="rows")

@@ -7,7 +7,7 @@ import numpy as np
 from dosebench.errors import first_few
 from dosebench.estimation.diagnose.findings import Findings
 from dosebench.estimation.diagnose.overlap import Overlap
-from dosebench.estimation.infer import Arm, Contrast, Slope
+from dosebench.estimation.infer import Arm, DoseContrast, Slope
 from dosebench.inference.testing import LEVEL
 from dosebench.reports.table import Cell, Table, count
 
@@ -36,18 +36,18 @@ def p_value(p: float) -> str:
 
 class Words:
     def __init__(self, findings: Findings) -> None:
-        self.findings, self.design, self.roles = findings, findings.design, findings.design.roles
+        self.findings, self.study, self.roles = findings, findings.study, findings.study.roles
 
     def outcome(self, value: float) -> str:
-        return number(value, self.design.sd)
+        return number(value, self.study.sd)
 
     def dose(self, arm: Arm, value: float) -> str:
-        grid = self.design.scales[arm.treatment].grid
+        grid = self.study.scales[arm.treatment].grid
         text = number(value, min(np.ptp(grid), 30 * np.diff(grid).min(initial=np.inf)))
         return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
     def of(self, arm: Arm) -> str:
-        treatment = f" for {self.design.names[arm.treatment]}" if self.roles.treatment else ""
+        treatment = f" for {self.study.names[arm.treatment]}" if self.roles.treatment else ""
         return treatment + ("" if arm.group is None else f" where {self.roles.by} is {arm.group}")
 
     def finding(self) -> list[str]:
@@ -56,17 +56,17 @@ class Words:
         return [*map(" ".join, curves), *self.groups_differ()]
 
     def method(self) -> str:
-        adjusted = count(len(self.design.adjustment.names), "covariate")
+        adjusted = count(len(self.study.adjustment.names), "covariate")
         models = [name for name, share in sorted(self.findings.shares.items(), key=lambda pair: -pair[1]) if share]
-        clustered = f" in {count(self.design.cases.cluster.max() + 1, 'cluster')}" if self.design.clustered_by else ""
+        clustered = f" in {count(self.study.cases.cluster.max() + 1, 'cluster')}" if self.study.clustered_by else ""
         weighted = f", weighted by {self.roles.weights}" if self.roles.weights else ""
         return (
-            f"{count(len(self.design.cases.rows), 'row')}{clustered}{weighted}, adjusted for {adjusted} with "
+            f"{count(len(self.study.cases.rows), 'row')}{clustered}{weighted}, adjusted for {adjusted} with "
             f"{', '.join(models)}."
         )
 
     def adjusted_for(self) -> list[str]:
-        names = self.design.adjustment.names
+        names = self.study.adjustment.names
         if self.roles.covariates is not None or not names:
             return []
         return [
@@ -126,10 +126,10 @@ class Words:
                 f"It still allows a difference of up to {self.outcome(arm.largest_effect)} between two doses of the "
                 "middle 90%."
             )
-        goal, effect = self.design.request.goal, f"The dose has an effect{self.of(arm)} ({p_value(arm.p_flat)})."
+        goal, effect = self.study.request.goal, f"The dose has an effect{self.of(arm)} ({p_value(arm.p_flat)})."
         if goal.target is not None or goal.dose_cost:
             return effect
-        choices = np.isin(arm.doses, self.design.scales[arm.treatment].choices)
+        choices = np.isin(arm.doses, self.study.scales[arm.treatment].choices)
         place = np.where(choices, goal.merit(arm.band.mean, arm.doses), -np.inf).argmax()
         where = f"{self.roles.dose} = {self.dose(arm, arm.doses[place])}"
         if overlap.thin[place]:
@@ -149,13 +149,13 @@ class Words:
         return sentences
 
     def _slope(self, arm: Arm, slope: Slope) -> str:
-        spread = self.design.sd / np.ptp(arm.doses)
+        spread = self.study.sd / np.ptp(arm.doses)
         ends = sorted(end * math.copysign(1, slope.slope) for end in (slope.low, slope.high))
         interval = "" if math.isnan(slope.low) else f" (95% interval {' to '.join(number(e, spread) for e in ends)})"
         verb, size = "lowers" if slope.slope < 0 else "raises", number(abs(slope.slope), spread)
         return f"On average, each further unit of {self.roles.dose} {verb} {self.roles.outcome} by {size}{interval}."
 
-    def _difference(self, arm: Arm, found: Contrast) -> str:
+    def _difference(self, arm: Arm, found: DoseContrast) -> str:
         ends = f"{self.outcome(found.low)} to {self.outcome(found.high)}"
         interval = "" if math.isnan(found.low) else f" (95% interval {ends})"
         doses = f"{self.roles.dose} {self.dose(arm, found.dose)} against {self.dose(arm, found.base)}"

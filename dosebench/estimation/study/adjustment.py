@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.estimation.design.groups import EXPECTED, LEAST_WITHIN, GroupEffects, large_categories, share_within
+from dosebench.estimation.study.groups import EXPECTED, LEAST_WITHIN, GroupEffects, large_categories, share_within
 from dosebench.inference.cases import Mask
 from dosebench.tables.coders import MAX_CATEGORIES, CategoryCoder, DateCoder, NumberCoder, Use
 from dosebench.tables.covariates import Covariates

@@ -51,7 +51,10 @@ def levels(reader: Reader, name: str) -> tuple[list[str], Integers]:
     return [spellings.get(level, "") for level in found], numbers.astype(np.int64)
 
 
-def treatments(reader: Reader, name: str, observed: Mask) -> tuple[list[str], Integers]:
+def treatments(reader: Reader, name: str | None, observed: Mask) -> tuple[list[str], Integers]:
+    """Name the treatment types, and number each row's. Without a column there is one type."""
+    if not name:
+        return ["0"], np.zeros(len(observed), dtype=np.int64)
     names, types = levels(reader, name)
     if len(names) > MAX_LEVELS:
         raise InputError(

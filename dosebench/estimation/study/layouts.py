@@ -6,7 +6,7 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.errors import InputError, suggest
-from dosebench.estimation.design import columns
+from dosebench.estimation.study import columns
 from dosebench.inference.cases import Mask
 from dosebench.tables.numbers import Reader
 from dosebench.tables.sheet import key

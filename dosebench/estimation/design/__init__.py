@@ -1,1 +1,0 @@
-"""From a sheet and the roles of its columns to the cases that models learn from."""
