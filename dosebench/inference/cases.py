@@ -11,6 +11,7 @@ from scipy import sparse
 from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Observations
 from dosebench.inference.bounds import Bounds, Positive
+from dosebench.inference.least_squares import LeastSquares, cluster_sums, polynomials
 from dosebench.seeds import derive_seed
 
 FOLDS = 5
@@ -79,25 +80,17 @@ class Cases:
     @cached_property
     def design_effect(self) -> float:
         """Where whole clusters got a dose, how many rows tell as much of it as one independent row (Kish 1965)."""
-        cluster = np.unique(self.cluster[self.observed], return_inverse=True)[1]
-        sizes = np.bincount(cluster)
-
-        def correlation_within_clusters(values: Floats) -> float:
-            within = np.square(values - (np.bincount(cluster, values) / sizes)[cluster]).sum()
-            return max(0.0, 1 - within / (len(values) - len(sizes)) / (values.var() or 1.0))
-
-        if sizes.max() == 1 or correlation_within_clusters(self.rows.dose[self.observed]) < GIVEN_BY_CLUSTER:
-            return 1.0
         rows = self.rows.take(self.observed)
-        terms = np.column_stack([rows.x, np.vander(rows.dose, 4)])
-        unexplained = rows.y - terms @ np.linalg.lstsq(terms, rows.y)[0]
-        return 1 + (sizes.mean() - 1) * correlation_within_clusters(unexplained)
+        _, cluster, sizes = np.unique(self.cluster[self.observed], return_inverse=True, return_counts=True)
+        if sizes.max() == 1 or _intraclass_correlation(rows.dose, cluster) < GIVEN_BY_CLUSTER:
+            return 1.0
+        terms = np.column_stack([rows.x, polynomials(rows.dose, 3)])
+        return 1 + (sizes.mean() - 1) * _intraclass_correlation(LeastSquares(terms, rows.y).residuals, cluster)
 
     def by_cluster(self, rows: Integers) -> sparse.csr_array:
-        """Clusters × these rows: sums, raised for the degree of freedom that centring takes."""
+        """Give the matrix that sums these rows by cluster, raised for the degree of freedom that centring takes."""
         clusters = self.cluster.max() + 1
-        factor = np.full(len(rows), np.sqrt(clusters / (clusters - 1)))
-        return sparse.csr_array((factor, (self.cluster[rows], np.arange(len(rows)))), (clusters, len(rows)))
+        return np.sqrt(clusters / (clusters - 1)) * cluster_sums(self.cluster[rows], clusters)
 
     def through_imputation(self, rows: Integers, shares: "Floats | sparse.csr_array") -> Floats:
         """Clusters × sums: influences, by way of the outcomes that were filled in, on `shares` @ these rows' y."""
@@ -142,3 +135,10 @@ class Cases:
         _, firsts, sizes = np.unique(self.cluster[rows], return_index=True, return_counts=True)
         kept = np.maximum(np.round(sizes / self.design_effect), 1)
         return np.sort(rows[np.arange(len(rows)) - firsts.repeat(sizes) < kept.repeat(sizes)])
+
+
+def _intraclass_correlation(values: Floats, cluster: Integers) -> float:
+    sizes = np.bincount(cluster)
+    means = np.bincount(cluster, values) / sizes
+    variance_within = np.square(values - means[cluster]).sum() / (len(values) - len(sizes))
+    return max(0.0, 1 - variance_within / (values.var() or 1.0))

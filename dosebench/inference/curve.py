@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri, stdtr, stdtrit
-from scipy.stats import rankdata
 
 from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import Mask
+from dosebench.inference.least_squares import LeastSquares, polynomials, uncorrelated_polynomials
 from dosebench.inference.smoother import BANDWIDTHS, Smoother
 
 # The band takes its width from a narrow smoother, which has little bias. It widens as the curve nears a line.
@@ -203,11 +203,11 @@ class Correction:
         """
         if self.confounding < 0.1:
             return np.zeros(len(score))
-        basis = np.polynomial.legendre.legvander(2 * self.smoother.rank(self.dose) - 1, min(DEGREES, len(score) // 10))
-        root = np.sqrt(self.cases.weight[self.rows])
-        basis, scaled = basis * root[:, None], score * root
-        apart = scaled - basis @ np.linalg.lstsq(basis, scaled)[0]
-        return score * (apart @ (residuals * root)) / (apart @ apart + 0.01 * scaled @ scaled)
+        weight = self.cases.weight[self.rows]
+        terms = polynomials(self.smoother.rank(self.dose), min(DEGREES, len(score) // 10))
+        apart = LeastSquares(terms, score, weight).residuals
+        slope = weight @ (apart * residuals) / (weight @ (apart**2 + 0.01 * score**2))
+        return slope * score
 
     def _continuation(self, plausible: Mask) -> Floats:
         """On the grid: how the curve would move if units that never get a dose kept their own tilt up to it.
@@ -222,9 +222,9 @@ class Correction:
             if rows.sum() >= ROWS_FOR_A_SLOPE and np.ptp(places[rows]):
                 others = self.shares * (~beyond + 1e-9)  # everyone, where no unit gets the dose
                 gap = (shares / shares.sum() - others / others.sum()) @ self._curves - shift
-                roots = np.sqrt(shares[self.rows][rows])
-                line = np.polyfit(self._grid[places[rows]], (gap[places] + residuals)[rows], 1, w=roots)
-                moves[place] = shares.sum() * (np.polyval(line, self._grid[place]) - gap[place] - shift[place])
+                terms = polynomials(self._grid, 1)
+                line = LeastSquares(terms[places[rows]], (gap[places] + residuals)[rows], shares[self.rows][rows])
+                moves[place] = shares.sum() * (terms[place] @ line.coefficients - gap[place] - shift[place])
         return moves
 
     def _scale_at(self, doses: Floats) -> Floats:
@@ -289,6 +289,7 @@ def shrunk_ratios(y: Floats, predictions: Floats, weights: Floats, dose: Floats)
 
 def _spread_changes(values: Floats, dose: Floats) -> bool:
     """Whether the values' distance from a parabola in the dose's rank has a slope or a bend of its own."""
-    basis = np.linalg.qr(np.vander(rankdata(dose), 3, increasing=True))[0]
-    sizes = np.abs(values - basis @ (basis.T @ values))
-    return bool((np.abs(basis[:, 1:].T @ sizes) > CHANGING_TAIL * sizes.std()).any())
+    terms = uncorrelated_polynomials(dose, 2)
+    sizes = np.abs(LeastSquares(terms, values - values.mean()).residuals)
+    standard_error = sizes.std() / np.sqrt(len(sizes))
+    return bool((np.abs(LeastSquares(terms, sizes).coefficients) > CHANGING_TAIL * standard_error).any())

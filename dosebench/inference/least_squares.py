@@ -1,4 +1,4 @@
-"""Least squares with clustered errors, and polynomials in the dose's rank. Every plain regression of ours is here."""
+"""Least squares with clustered errors, and polynomials in the dose's rank. `estimate` has no other."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -112,9 +112,9 @@ def unit_ranks(values: Floats) -> Floats:
     return (rankdata(values) - 0.5) / len(values)
 
 
-def polynomials(ranks: Floats, degree: int) -> Floats:
-    """Give rows × the Legendre polynomials of ranks in [0, 1], from the constant up."""
-    return legvander(2 * ranks - 1, degree)
+def polynomials(values: Floats, degree: int) -> Floats:
+    """Give rows × the Legendre polynomials of values in [0, 1], from the constant up."""
+    return legvander(2 * values - 1, degree)
 
 
 def rank_polynomials(values: Floats, degree: int) -> Floats:

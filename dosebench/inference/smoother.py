@@ -1,9 +1,9 @@
 """Local lines through weighted values, along the dose's ranks. Rows are binned, so the cost is linear in them."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 from dosebench.api.component import Floats
+from dosebench.inference.least_squares import unit_ranks
 
 BINS = 100
 RANK_SD = 12**-0.5
@@ -13,7 +13,7 @@ BANDWIDTHS = (30.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12)
 
 class Smoother:
     def __init__(self, dose: Floats, weights: Floats) -> None:
-        ranks = (rankdata(dose) - 0.5) / len(dose)
+        ranks = unit_ranks(dose)
         self.bin = np.unique((ranks * BINS).astype(int), return_inverse=True)[1]
         self.counts, self.mass = np.bincount(self.bin), np.bincount(self.bin, weights)
         self.share = weights / self.mass[self.bin]

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import fdtrc, stdtrit
-from scipy.stats import rankdata
 
 from dosebench.api.component import Floats
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import Mask
 from dosebench.inference.curve import DEGREES, Estimates, HeldOut, shrunk_ratios
+from dosebench.inference.least_squares import LeastSquares, uncorrelated_polynomials
 
 LEVEL = 0.05
 ROWS_PER_TERM = 10
@@ -35,32 +35,20 @@ def shape_of(assignment: Assignment, treatment: int, population: Mask, model: He
     else:
         left = y - expected
     # Groups' shapes must be on one scale to be compared, so the polynomials are those of all rows of the type.
-    shapes = _polynomials(cases.rows.dose[doses.own], degree)[counted[doses.own]]
-    controls = _polynomials(doses.expected[counted], min(DEGREES, len(y) // (2 * ROWS_PER_TERM)))
+    shapes = uncorrelated_polynomials(cases.rows.dose[doses.own], degree)[counted[doses.own]]
+    controls = uncorrelated_polynomials(doses.expected[counted], min(DEGREES, len(y) // (2 * ROWS_PER_TERM)))
     terms = np.column_stack([shapes, np.ones(len(y)), controls])
-    solver = _solver(terms, weights)
-    leverage = np.einsum("ij,ji->i", terms, solver)
-    residuals = (left - terms @ (solver @ left)) / np.sqrt(np.maximum(1 - leverage, 0.1))
-    value = solver[:degree] @ left
-    # What the model of the dose took out of these is the outcome model's error. Some of that error will remain.
-    unadjusted = _solver(terms[:, : degree + 1], weights)[:degree] @ left
-    influence = cases.by_cluster(np.flatnonzero(counted)) @ (solver[:degree] * residuals).T
+    fit = LeastSquares(terms, left, weights)
+    value = fit.coefficients[:degree]
+
+    rows = np.flatnonzero(counted)
+    influence = cases.by_cluster(rows) @ fit.influence(np.eye(degree, terms.shape[1]), by_leverage=True)
     scale = np.maximum(expected, 0.05 * y.mean()) if cases.long_tailed else 1.0
-    influence += cases.through_imputation(np.flatnonzero(counted), solver[:degree] / scale)
+    influence += cases.through_imputation(rows, fit.solver[:degree] / scale)
+
+    # What the model of the dose took out of the coefficients is the outcome model's error. Some of that will remain.
+    unadjusted = fit.without(np.arange(terms.shape[1]) > degree).coefficients[:degree]
     return Estimates(value, influence, unadjusted - value)
-
-
-def _polynomials(values: Floats, degree: int) -> Floats:
-    """Of the ranks, from the line up. They are uncorrelated even where many values are the same."""
-    ranks = (rankdata(values) - 0.5) / len(values)
-    degree = min(degree, len(np.unique(values)) - 1)
-    orthonormal, triangle = np.linalg.qr(np.polynomial.legendre.legvander(2 * ranks - 1, degree))
-    return (orthonormal * np.sign(triangle.diagonal()))[:, 1:] * np.sqrt(len(values))
-
-
-def _solver(terms: Floats, weights: Floats) -> Floats:
-    """Terms × rows: weighted least squares, as a matrix."""
-    return np.linalg.pinv(terms.T @ (terms * weights[:, None]), hermitian=True) @ (terms.T * weights)
 
 
 def clearest_difference(shape: Estimates, doses: Floats) -> tuple[float, float, float, float]:
@@ -71,7 +59,7 @@ def clearest_difference(shape: Estimates, doses: Floats) -> tuple[float, float, 
     terms = len(shape.value)
     order, places = np.argsort(doses), (np.array(QUANTILES) * len(doses)).astype(int)
     low, high = order[np.sort(places[np.array(np.triu_indices(len(places), 1))], axis=0)]
-    gaps = np.subtract(*_polynomials(doses, terms)[[high, low]]).T  # terms × pairs
+    gaps = np.subtract(*uncorrelated_polynomials(doses, terms)[[high, low]]).T  # terms × pairs
     for count in sorted({1, min(2, terms), terms}):
         found = shape[:count] @ gaps[:count]
         reach = stdtrit(found.degrees_of_freedom, 1 - LEVEL / 2) * np.hypot(found.error, found.remainder)

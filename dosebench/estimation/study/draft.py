@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Observations
@@ -16,6 +15,7 @@ from dosebench.estimation.study.gaps import Gaps
 from dosebench.estimation.study.rows import MIN_ROWS, Rows
 from dosebench.estimation.study.specification import Specification
 from dosebench.inference.cases import Imputation, Mask
+from dosebench.inference.least_squares import unit_ranks
 from dosebench.inference.tobit import fill_in
 from dosebench.tables.numbers import Reader
 
@@ -123,7 +123,7 @@ class DraftStudy:
         if left.sum() < MIN_ROWS or np.ptp(rows.y[left]) == 0 or clusters < columns.MIN_CLUSTERS:
             return False
         observed = ~np.isnan(rows.y)
-        fifth = (5 * (rankdata(rows.scaled) - 0.5) / len(left)).astype(int)
+        fifth = (5 * unit_ranks(rows.scaled)).astype(int)
         for population in (observed, *(observed & group for group in rows.groups.values())):
             for treatment in range(len(rows.names)):
                 own = population & (rows.types == treatment)

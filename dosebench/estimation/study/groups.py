@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from dosebench.api.component import Floats, Integers
+from dosebench.inference.least_squares import LeastSquares, cluster_sums
 from dosebench.tables.coders import FEW_CATEGORIES, CategoryCoder, labels
 from dosebench.tables.covariates import Covariates
 from dosebench.tables.numbers import Reader
@@ -23,7 +24,8 @@ EXPECTED = "expected dose"
 # The share of the dose's variance that must lie within a category's levels, for it to be adjusted for.
 LEAST_WITHIN = 0.02
 # Covariates may take this share of the degrees of freedom that the levels leave.
-SHARE_FOR_COVARIATES, MOST_COVARIATES = 0.2, 100
+SHARE_FOR_COVARIATES = 0.2
+MOST_COVARIATES = 100
 
 
 def large_categories(covariates: Covariates) -> list[str]:
@@ -32,13 +34,14 @@ def large_categories(covariates: Covariates) -> list[str]:
 
 
 def assignment_columns(doses: Floats, types: Integers) -> Floats:
-    """Each row's dose in [0, 1], and then indicators of its treatment type."""
+    """Give each row's dose in [0, 1], and then indicators of its treatment type."""
     return np.column_stack([doses, np.eye(types.max() + 1)[types, 1:]])
 
 
 def share_within(reader: Reader, name: str, assigned: Floats) -> float:
-    """The share of the assignment's variance that lies within the levels of a category."""
-    within = _without(_indicators(pd.factorize(_levels(reader, name))[0]), assigned)
+    """Find the share of the assignment's variance that lies within the levels of a category."""
+    codes, _ = pd.factorize(_levels(reader, name))
+    within = _without_effects(_indicators(codes), assigned)
     return float(within.var(0).sum() / assigned.var(0).sum())
 
 
@@ -46,26 +49,33 @@ class GroupEffects:
     """Appends the expected dose, and the expected share of each further treatment type, to encoded covariates."""
 
     def __init__(self, names: Sequence[str] = ()) -> None:
-        self.names, self.columns = list(names), list[str]()
+        self.names = list(names)
+        self.columns: list[str] = []
 
     def fit(self, reader: Reader, x: Floats, assigned: Floats) -> Self:
         if not self.names:
             return self
         codes, levels = zip(*(pd.factorize(_levels(reader, name)) for name in self.names), strict=True)
         indicators = sparse.hstack(list(map(_indicators, codes)), format="csr")
-        within = _without(indicators, x)
+
+        # The slopes of the covariates that are closest to the assignment within the levels.
+        within = _without_effects(indicators, x)
         varying = np.flatnonzero(within.std(0) > 1e-3 * x.std(0) + 1e-9)
         closeness = np.abs(assigned.T @ within[:, varying]).max(0) / within[:, varying].std(0)
-        most = min(MOST_COVARIATES, int(SHARE_FOR_COVARIATES * max(len(x) - indicators.shape[1], 0)))
+        degrees_of_freedom = max(len(x) - indicators.shape[1], 0)
+        most = min(MOST_COVARIATES, int(SHARE_FOR_COVARIATES * degrees_of_freedom))
         self.chosen = varying[np.argsort(-closeness)[:most]]
-        self.slopes = np.linalg.lstsq(within[:, self.chosen], assigned, rcond=1e-6)[0]
+        self.slopes = LeastSquares(within[:, self.chosen], assigned).coefficients
+
+        # The levels' effects on what those covariates leave, as a table for each category.
         effects = _effects(indicators, assigned - x[:, self.chosen] @ self.slopes)
-        self.effects = list(map(pd.DataFrame, np.split(effects, np.cumsum(list(map(len, levels)))[:-1]), levels))
+        ends = np.cumsum([len(own) for own in levels])
+        self.effects = list(map(pd.DataFrame, np.split(effects, ends[:-1]), levels))
         self.columns = [EXPECTED, *(f"expected share of type {w}" for w in range(1, assigned.shape[1]))]
         return self
 
     def transform(self, reader: Reader, x: Floats) -> Floats:
-        """An unseen level is an average one, and so is each of a category that the table lacks."""
+        """Append the columns. An unseen level is an average one, and so is each of a category that the table lacks."""
         if not self.names:
             return x
         expected = x[:, self.chosen] @ self.slopes
@@ -80,16 +90,16 @@ def _levels(reader: Reader, name: str) -> np.ndarray:
 
 
 def _indicators(codes: np.ndarray) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))
+    return cluster_sums(codes).T.tocsr()
 
 
 def _effects(indicators: sparse.csr_array, values: Floats) -> Floats:
-    """Levels × columns, by least squares. With columns of length 1, a single category takes one step."""
+    """Fit the effects, levels × columns, by sparse least squares. Scaled so, a single category takes one step."""
     scale = indicators.sum(0) ** -0.5
     scaled = indicators @ sparse.diags_array(scale)
     effects = [scale * lsmr(scaled, column, atol=1e-9, btol=1e-9, maxiter=500)[0] for column in values.T]
     return np.reshape(effects, (values.shape[1], len(scale))).T
 
 
-def _without(indicators: sparse.csr_array, values: Floats) -> Floats:
+def _without_effects(indicators: sparse.csr_array, values: Floats) -> Floats:
     return values - indicators @ _effects(indicators, values)
