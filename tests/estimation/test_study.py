@@ -85,3 +85,9 @@ def test_columns_of_x_may_have_any_name():
     renamed = X.rename(columns={"frailty": "Outcome", "age": "sample weight"})
     expected = DoseResponse(method="linear").fit(X, table.y, weights).predict(X)
     np.testing.assert_allclose(DoseResponse(method="linear").fit(renamed, table.y, weights).predict(renamed), expected)
+
+
+@pytest.mark.parametrize("seed", [1, 7])
+def test_fixed_effects_do_not_hide_that_rows_lack_a_confounder(seed):
+    [slope] = estimate(random_table(seed)).slope.itertuples()
+    assert slope.low < 0 < slope.high

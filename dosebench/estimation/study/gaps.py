@@ -11,6 +11,7 @@ import numpy as np
 from dosebench.api.component import Floats, Integers
 from dosebench.api.doses import nearest
 from dosebench.api.estimator import Observations
+from dosebench.estimation.study.groups import EXPECTED
 from dosebench.estimation.study.screening import most_correlated, sample_of, standard_ranks, standardised
 from dosebench.inference.cases import Mask
 from dosebench.inference.least_squares import LeastSquares, rank_polynomials
@@ -99,8 +100,9 @@ class Gaps:
         return fit.p_zero(np.ones(len(fit.coefficients), bool))
 
     def _others(self, name: str) -> Floats:
-        """Give the columns of the other covariates."""
-        return self._x[:, self._controls[self._sources[self._controls] != name]]
+        """Give the columns of the other covariates. The expected dose is made of this one too, and would hide it."""
+        is_other = ~np.isin(self._sources[self._controls], [name, EXPECTED])
+        return self._x[:, self._controls[is_other]]
 
     def _outcome_fit(self, name: str, rows: np.ndarray) -> tuple[LeastSquares, Mask]:
         """Regress the outcome on the dose, the covariate and the others. Also mark the covariate's own terms."""
