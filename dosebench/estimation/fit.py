@@ -219,7 +219,7 @@ def _match_rows_set_aside(study: Study, model: Predictions) -> None:
     if rows.any():
         expected, seen = np.average([model.own[rows], study.y[rows]], axis=1, weights=cases.weight[rows])
         for curves in model.curves:
-            curves[rows] = cases.with_average(curves[rows], expected, seen)
+            curves[rows] = cases.scale.with_average(curves[rows], expected, seen)
 
 
 def _run(workers: Workers, jobs: Iterator[Job], names: Sequence[str]) -> list[Any]:

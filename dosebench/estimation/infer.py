@@ -112,7 +112,8 @@ def infer_arm(study: Study, fitted: Fitted, treatment: int, population: Mask, gr
     if len(shape.value):
         of_type = study.doses[study.cases.rows.treatment == treatment]
         dose, base_dose, value, half = clearest_difference(shape, of_type)
-        scale = float(np.average(band.mean, weights=shares)) if study.cases.long_tailed else 1.0  # it tests ratios
+        mean = np.average(band.mean, weights=shares, keepdims=True)
+        [scale] = study.cases.scale.unit(mean, least=0).tolist()  # the test may be of ratios
         half = half if study.request.band else np.nan
         tested = DoseContrast(dose, base_dose, scale * value, scale * (value - half), scale * (value + half), np.nan)
     quartiles = (lower, upper) if lower < upper else (0, len(doses) - 1)

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from dosebench.api.component import Floats, Integers
 from dosebench.api.estimator import Observations
-from dosebench.inference.bounds import Bounds, Positive
+from dosebench.inference.bounds import Bounds
 from dosebench.inference.least_squares import LeastSquares, cluster_sums, polynomials
+from dosebench.inference.scales import AdditiveScale, RatioScale, has_long_tail
 from dosebench.seeds import derive_seed
 
 FOLDS = 5
@@ -20,7 +21,6 @@ VALIDATION_EVERY = 7
 NEGLIGIBLE_SHARE = 0.02
 # More rows than this teach a model little that the correction does not supply.
 MAX_TRAINING_ROWS = 30_000
-LONG_TAIL = 2.5
 # With this share of its variance between clusters, the dose was in effect given to whole clusters.
 GIVEN_BY_CLUSTER = 0.95
 
@@ -63,19 +63,13 @@ class Cases:
     def bounds(self) -> Bounds:
         return Bounds.of(self.rows.y[self.observed])
 
-    @cached_property
-    def long_tailed(self) -> bool:
-        """Whether the outcome is like a cost: never negative, and so skewed that effects are better seen as ratios."""
-        y = self.rows.y[self.observed]
-        return (
-            isinstance(self.bounds, Positive)
-            and (y > 0).sum() >= 30
-            and np.mean((y - y.mean()) ** 3) > LONG_TAIL * y.std() ** 3
-        )
+    @property
+    def scale(self) -> AdditiveScale:
+        return RatioScale(self.bounds) if self._has_long_tail else AdditiveScale(self.bounds)
 
-    def with_average(self, means: Floats, old: Floats, new: Floats) -> Floats:
-        """Move means whose average is `old` so that it is `new`. With a long tail, they keep their ratios."""
-        return means * (new / old) if self.long_tailed else self.bounds.with_average(means, old, new)
+    @cached_property
+    def _has_long_tail(self) -> bool:
+        return has_long_tail(self.rows.y[self.observed])
 
     @cached_property
     def design_effect(self) -> float:

@@ -12,6 +12,7 @@ from dosebench.inference.bounds import Bounds, Positive, Proportion
 from dosebench.inference.cases import FOLDS, NEGLIGIBLE_SHARE, Cases
 from dosebench.inference.glm import LinkRegression, weighted
 from dosebench.inference.outcomes import Make, Standardised, TwoPart, WithinBounds
+from dosebench.inference.scales import LEAST_EXPECTED
 from dosebench.inference.stacking import stacking_weights
 from dosebench.seeds import derive_seed
 
@@ -41,12 +42,8 @@ class OutcomeModel(NamedTuple):
 
 
 def candidates(methods: int, cases: Cases) -> list[OutcomeModel]:
-    """With a long tail, each method is fitted to logarithms, and the first also stays on the plain scale."""
-    bounds = cases.bounds
-    plain = [OutcomeModel(index, "plain", bounds) for index in range(methods)]
-    if cases.long_tailed:
-        return [*(OutcomeModel(index, "logarithms", bounds) for index in range(methods)), plain[0]]
-    return [*plain, OutcomeModel(0, "regression", bounds)] if bounds != Bounds() or np.ptp(cases.weight) else plain
+    models = cases.scale.outcome_models(methods, weighted=bool(np.ptp(cases.weight)))
+    return [OutcomeModel(method, transform, cases.bounds) for method, transform in models]
 
 
 class FoldFit(NamedTuple, Generic[Model]):
@@ -114,6 +111,5 @@ def _shares(cases: Cases, predictions: Floats) -> Floats:
     """With a long tail, errors count relative to what is expected."""
     seen = predictions[cases.observed]
     y, scale = cases.rows.y[cases.observed], np.sqrt(cases.weight[cases.observed])
-    if cases.long_tailed:
-        scale = scale / np.maximum(np.median(seen, axis=1), 0.05 * y.mean())
+    scale = scale / cases.scale.unit(np.median(seen, axis=1), LEAST_EXPECTED * y.mean())
     return stacking_weights((seen - y[:, None]) * scale[:, None], NEGLIGIBLE_SHARE)

@@ -18,7 +18,7 @@ from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import Mask
-from dosebench.inference.least_squares import LeastSquares, polynomials, uncorrelated_polynomials
+from dosebench.inference.least_squares import LeastSquares, polynomials
 from dosebench.inference.smoother import BANDWIDTHS, Smoother
 
 # The band takes its width from a narrow smoother, which has little bias. It widens as the curve nears a line.
@@ -29,9 +29,6 @@ REMAINDER = 3.0
 # The penalty on each degree of freedom with which the curve follows the residuals. In Mallows' Cp it is 2.
 PENALTY_PER_DEGREE = 3.0
 DEGREES = 6
-ROWS_FOR_A_TAIL = 5000
-# The tail changes with the dose if the spread of the outcome's logarithm does, with this t statistic.
-CHANGING_TAIL = 2.5
 # Where units never get a dose, the band allows this multiple of how far a straight continuation would move the curve.
 EXTRAPOLATION, ROWS_FOR_A_SLOPE = 2.5, 20
 
@@ -136,16 +133,15 @@ class Correction:
         score = assignment.dose_models[treatment].expected
         score = (score - self.shares @ score)[self.rows]
         self.confounding = min(float(score.std()), 1.0)
-        residuals, self._excess = (cases.rows.y - model.own)[self.rows], np.zeros(len(self.rows))
+        y = cases.rows.y[self.rows]
+        expected = model.own[self.rows]
         weight = cases.weight[self.rows]
-        self._dispersion = weight @ np.square(residuals) / (weight @ cases.bounds.variance(model.own[self.rows]))
-        if cases.long_tailed:
-            y, expected = cases.rows.y[self.rows], model.own[self.rows]
-            residuals, self._excess = shrunk_ratios(y, expected, self.weights, self.dose)
+        self._dispersion = weight @ np.square(y - expected) / (weight @ cases.bounds.variance(expected))
+        residuals, self._excess = cases.scale.residuals(y, expected, self.weights, self.dose)
         self.residuals = residuals - self._along(score, residuals)
         self.means = smoother.means(self.residuals)
         self.blend = self._blend(self.means)
-        level = np.interp(self.dose, self._grid, self._level)
+        level = np.interp(self.dose, self._grid, cases.scale.linked(self._average, self._least_mean))
         straightness = sum(share * np.log(h) for h, share in self._blend(self.means + smoother.means(level)).items())
         self.band_bandwidth = BAND_BANDWIDTH * np.exp(WIDENING * max(straightness, 0))
         if np.ptp(assignment.dose_models[treatment].spread):
@@ -156,15 +152,14 @@ class Correction:
         ranks = self.smoother.rank(doses)
         smooth = sum(share * self.smoother.matrix(ranks, bandwidth) for bandwidth, share in self.blend.items())
         shift = smooth @ self.means
-        return (np.maximum(shift, -0.9) if self.cases.long_tailed else shift) * self._scale_at(doses)
+        return np.maximum(shift, self.cases.scale.least_shift) * self._scale_at(doses)
 
     def curve(self, doses: Floats, curves: Floats) -> Curve:
         average, smoother = self.shares @ curves, self.smoother
         unscaled = smoother.matrix(smoother.rank(doses), self.band_bandwidth)
         narrow = unscaled * self._scale_at(doses)[:, None]
         influence = self._by_cluster_and_bin @ narrow.T + self._sampling(curves)
-        if self.cases.long_tailed:
-            influence += np.outer(self.cases.by_cluster(self.rows) @ self._excess, self._scale_at(doses))
+        influence += np.outer(self.cases.by_cluster(self.rows) @ self._excess, self._scale_at(doses))
         by_bin = sparse.csr_array((smoother.share, (smoother.bin, np.arange(len(self.rows)))))
         influence += self.cases.through_imputation(self.rows, by_bin) @ unscaled.T
         influence = np.vstack([influence, self._model_noise(curves, unscaled) * self._scale_at(doses)])
@@ -181,19 +176,15 @@ class Correction:
         """The curve with its 95% band, strictly within the outcome's bounds."""
         curve, bounds = self.curve(doses, curves), self.cases.bounds
         mean, half_width = bounds.moved(self.shares @ curves, self.shift(doses)), curve.half_width
-        if self.cases.long_tailed:
-            ratio = np.exp(np.minimum(half_width / np.maximum(mean, 1e-300), 3))
-            return Band(mean, mean / ratio, np.maximum(mean * ratio, mean + half_width))
         # As in Wilson's (1927) interval, the end that is further from a bound has the variance that outcomes would have
         # if it were the truth. So the band has a width even where every outcome is on the bound.
         lean = ndtri(0.975) ** 2 * self._dispersion * np.square(curve.leverage).sum(1) * bounds.variance_slope(mean) / 2
-        down, up = (extra + np.hypot(half_width, extra) for extra in (np.maximum(-lean, 0), np.maximum(lean, 0)))
-        return Band(mean, bounds.moved(mean, -down), bounds.moved(mean, up))
+        return Band(mean, *self.cases.scale.band_ends(mean, half_width, lean))
 
     @cached_property
-    def _level(self) -> Floats:
-        """The model's average curve, on the residuals' scale."""
-        return np.log(self._scale_at(self._grid)) if self.cases.long_tailed else self._average
+    def _least_mean(self) -> float:
+        """No ratio is taken to a curve that is lower than this."""
+        return 0.01 * float(np.nanmean(self.cases.rows.y))
 
     def _along(self, score: Floats, residuals: Floats) -> Floats:
         """What the expected dose explains of the residuals, beside the dose.
@@ -228,10 +219,8 @@ class Correction:
         return moves
 
     def _scale_at(self, doses: Floats) -> Floats:
-        """With a long tail, residuals are ratios to the curve."""
-        if not self.cases.long_tailed:
-            return np.ones(len(doses))
-        return np.maximum(np.interp(doses, self._grid, self._average), 0.01 * np.nanmean(self.cases.rows.y))
+        """Give what a residual of 1 is worth in the outcome, at each dose."""
+        return self.cases.scale.unit(np.interp(doses, self._grid, self._average), self._least_mean)
 
     def _sampling(self, curves: Floats) -> Floats:
         """The influence of which units happen to be in the population."""
@@ -242,9 +231,8 @@ class Correction:
         fold = self.cases.fold
         by_fold = np.array([self.shares * (fold == k) for k in np.unique(fold[self.shares > 0])])
         by_fold /= by_fold.sum(1, keepdims=True)
-        at_doses, on_grid = by_fold @ curves, by_fold @ self._curves
-        if self.cases.long_tailed:
-            at_doses, on_grid = np.log(at_doses), np.log(on_grid)
+        at_doses = self.cases.scale.linked(by_fold @ curves)
+        on_grid = self.cases.scale.linked(by_fold @ self._curves)
         of_bins = np.array([self.smoother.means(np.interp(self.dose, self._grid, curve)) for curve in on_grid])
         wiggles = at_doses - of_bins @ smoothing.T
         return (wiggles - wiggles.mean(0)) * np.sqrt(1 - 1 / len(wiggles))
@@ -269,27 +257,3 @@ class Correction:
             risks.append(smoother.mass @ (misfit + PENALTY_PER_DEGREE * optimism) / noise)
         shares = np.exp(-(np.array(risks) - min(risks)) / 4)
         return dict(zip(BANDWIDTHS, (shares / shares.sum()).tolist(), strict=True))
-
-
-def shrunk_ratios(y: Floats, predictions: Floats, weights: Floats, dose: Floats) -> tuple[Floats, Floats]:
-    """Residuals as ratios with their tail drawn in, and what that hides of each row's influence on the curve's level.
-
-    A few huge outcomes would otherwise decide the curve's shape. The power is near a logarithm for few rows and nears 1
-    for many. It is scaled so that a change of level shows at its true size, and the mean ratio is kept. That gives
-    the shape of the mean only if the tail is the same at all doses, so a tail that changes is left as it is.
-    """
-    ratios, shares = y / np.maximum(predictions, 0.05 * y.mean()), weights / weights.sum()
-    positive, power, level = ratios > 0, len(y) / (len(y) + ROWS_FOR_A_TAIL), shares @ ratios
-    if not positive.any() or _spread_changes(np.log(ratios[positive]), dose[positive]):
-        return ratios - 1, np.zeros(len(y))
-    chance, powered = shares @ positive, ratios**power
-    centred = level * (positive / chance * (1 + (powered * chance / (shares @ powered) - 1) / power) - 1)
-    return centred + level - 1, shares * (ratios - level - centred)
-
-
-def _spread_changes(values: Floats, dose: Floats) -> bool:
-    """Whether the values' distance from a parabola in the dose's rank has a slope or a bend of its own."""
-    terms = uncorrelated_polynomials(dose, 2)
-    sizes = np.abs(LeastSquares(terms, values - values.mean()).residuals)
-    standard_error = sizes.std() / np.sqrt(len(sizes))
-    return bool((np.abs(LeastSquares(terms, sizes).coefficients) > CHANGING_TAIL * standard_error).any())

@@ -13,8 +13,9 @@ from scipy.special import fdtrc, stdtrit
 from dosebench.api.component import Floats
 from dosebench.inference.assignment import Assignment
 from dosebench.inference.cases import Mask
-from dosebench.inference.curve import DEGREES, Estimates, HeldOut, shrunk_ratios
+from dosebench.inference.curve import DEGREES, Estimates, HeldOut
 from dosebench.inference.least_squares import LeastSquares, uncorrelated_polynomials
+from dosebench.inference.scales import LEAST_EXPECTED
 
 LEVEL = 0.05
 ROWS_PER_TERM = 10
@@ -29,11 +30,8 @@ def shape_of(assignment: Assignment, treatment: int, population: Mask, model: He
     degree = min(DEGREES, counted.sum() // ROWS_PER_TERM, len(np.unique(cases.rows.dose[counted])) - 1)
     weights = (cases.weight / assignment.response)[counted]
     y, expected = cases.rows.y[counted], model.at_average_dose(doses.doses)[counted]
-    if cases.long_tailed:
-        ratios = shrunk_ratios(y, expected, weights, cases.rows.dose[counted])[0] + 1
-        left = ratios / (np.average(ratios, weights=weights) or 1.0)
-    else:
-        left = y - expected
+    left = cases.scale.left_to_explain(y, expected, weights, cases.rows.dose[counted])
+
     # Groups' shapes must be on one scale to be compared, so the polynomials are those of all rows of the type.
     shapes = uncorrelated_polynomials(cases.rows.dose[doses.own], degree)[counted[doses.own]]
     controls = uncorrelated_polynomials(doses.expected[counted], min(DEGREES, len(y) // (2 * ROWS_PER_TERM)))
@@ -43,8 +41,8 @@ def shape_of(assignment: Assignment, treatment: int, population: Mask, model: He
 
     rows = np.flatnonzero(counted)
     influence = cases.by_cluster(rows) @ fit.influence(np.eye(degree, terms.shape[1]), by_leverage=True)
-    scale = np.maximum(expected, 0.05 * y.mean()) if cases.long_tailed else 1.0
-    influence += cases.through_imputation(rows, fit.solver[:degree] / scale)
+    unit = cases.scale.unit(expected, LEAST_EXPECTED * y.mean())
+    influence += cases.through_imputation(rows, fit.solver[:degree] / unit)
 
     # What the model of the dose took out of the coefficients is the outcome model's error. Some of that will remain.
     unadjusted = fit.without(np.arange(terms.shape[1]) > degree).coefficients[:degree]

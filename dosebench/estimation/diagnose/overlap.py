@@ -55,9 +55,7 @@ def overlap_of(study: Study, fitted: Fitted, arm: Arm) -> Overlap:
     typical = np.quantile(doses, np.linspace(0.05, 0.95, 19), method="nearest")
     plausible, typical = model.plausible(grid)[arm.population], nearest(grid, typical)
     typical_share = float(plausible[:, typical].mean())
-    shapes = fitted.model.curves[arm.treatment][np.ix_(arm.population, typical)]
-    if study.cases.long_tailed:  # where a higher level means a steeper curve
-        shapes = shapes * (shapes.mean() / np.maximum(shapes.mean(1, keepdims=True), 1e-3 * shapes.mean()))
+    shapes = study.cases.scale.at_one_level(fitted.model.curves[arm.treatment][np.ix_(arm.population, typical)])
     shapes = shapes - shapes.mean(0) - shapes.mean(1, keepdims=True) + shapes.mean()
     extrapolated = np.sqrt(np.mean(shapes**2 * ~plausible[:, typical]))
     noise = np.nanstd(study.cases.rows.y - fitted.model.own)

@@ -118,7 +118,7 @@ class Planner:
     def _corrected(self, curves: Floats, treatment: int) -> Floats:
         """The outcome model's curves, moved as the population's was."""
         overall = self.inferred.overall[treatment]
-        return self.study.cases.with_average(curves, overall.uncorrected, overall.band.mean)
+        return self.study.cases.scale.with_average(curves, overall.uncorrected, overall.band.mean)
 
     def _curves(self, units: Units, treatment: int) -> Floats:
         """The table's own units average to the population's curve, and to that of their group."""
@@ -127,5 +127,5 @@ class Planner:
             return self._corrected(curves, treatment)
         for arm in (arm for arm in (*self.inferred.overall, *self.inferred.by_group) if arm.treatment == treatment):
             average = np.average(curves[arm.population], axis=0, weights=cases.weight[arm.population])
-            curves[arm.population] = cases.with_average(curves[arm.population], average, arm.band.mean)
+            curves[arm.population] = cases.scale.with_average(curves[arm.population], average, arm.band.mean)
         return curves

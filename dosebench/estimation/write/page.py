@@ -124,7 +124,6 @@ def _methods(findings: Findings) -> str:
         "having one.": not study.cases.observed.all(),
         "Rows that lack a confounder were treated as if they lacked the outcome, and the confounder was imputed by "
         "predictive mean matching.": study.gaps.set_aside.any(),
-        "For its long tail, the outcome was also modelled on logarithms, and bands and tests "
-        "are of ratios.": study.cases.long_tailed,
     }
-    return " ".join([*sentences, *(sentence for sentence, applies in extras.items() if applies)])
+    sentences += [sentence for sentence, applies in extras.items() if applies]
+    return " ".join([*sentences, study.cases.scale.method_note]).strip()
