@@ -51,6 +51,8 @@ from .gate.compare import compare as compare
 from .gate.comparison import Comparison as Comparison
 from .gate.history import history as history
 from .gate.setup import init_ci as init_ci
+from .inference.crossfit import Mixture as Mixture
+from .inference.crossfit import cross_fit as cross_fit
 from .inference.estimator import CrossFitEstimator as CrossFitEstimator
 from .inference.estimator import DoublyRobustEstimator as DoublyRobustEstimator
 from .inference.stacking import stacking_weights as stacking_weights

@@ -23,13 +23,13 @@ from dosebench.estimation.encoder import Encoder
 from dosebench.estimation.study.adjustment import Adjustment
 from dosebench.estimation.study.doses import DoseScale
 from dosebench.estimation.study.groups import GroupEffects
+from dosebench.inference.crossfit import Mixture
 from dosebench.tables.covariates import Covariates
 
 FORMAT = 3
 _PLACES = {
     "inference.bounds": ("Bounds", "Positive", "Proportion"),
     "inference.cases": ("Cases",),
-    "inference.crossfit": ("Mixture",),
     "inference.curve": ("Correction",),
     "inference.glm": ("LinkRegression", "Reweighted"),
     "inference.outcomes": ("Standardised", "TwoPart", "WithinBounds"),
@@ -134,7 +134,17 @@ class _StandIn(SimpleNamespace):
     """Holds the attributes of a class that is no longer saved."""
 
 
-_OLD_NAMES: dict[str, Any] = {"LogDoseRange": LogDoseRange}
+class _OldMixture(Mixture[Any]):
+    """Turns into a `Mixture` as it is loaded. It had each fold's models with their weights, and none of weight 0."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        by_learner = zip(*state["_models"], strict=True)
+        models = [[model for _, model in next(by_learner)] if weight else [] for weight in state["shares"]]
+        vars(self).update(weights=state["shares"], models=models, predictions=state["own"], fold=state["_fold"])
+        object.__setattr__(self, "__class__", Mixture)
+
+
+_OLD_NAMES: dict[str, Any] = {"LogDoseRange": LogDoseRange, "Mixture": _OldMixture}
 _OLD_NAMES |= dict.fromkeys(["Adjustment", "Covariates", "DoseScale", "Encoding", "GroupEffects", "Seen"], _StandIn)
 
 

@@ -1,115 +1,138 @@
-"""Cross-fitting: each candidate model is fitted without each fold, and the candidates are mixed by held-out error."""
+"""Cross-fitting: each model is fitted without each fold, and the models are mixed by their held-out errors."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Generic, Literal, NamedTuple, TypeVar
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from dosebench.api.component import Floats
-from dosebench.api.estimator import Estimator, Observations, predict_observed
-from dosebench.inference.bounds import Bounds, Positive, Proportion
-from dosebench.inference.cases import FOLDS, NEGLIGIBLE_SHARE, Cases
-from dosebench.inference.glm import LinkRegression, weighted
-from dosebench.inference.outcomes import Make, Standardised, TwoPart, WithinBounds
-from dosebench.inference.scales import LEAST_EXPECTED
+from dosebench.api.component import Floats, Integers
 from dosebench.inference.stacking import stacking_weights
-from dosebench.seeds import derive_seed
 
 Model = TypeVar("Model")
-"""A fitted estimator or, where that stays in a worker, the predictions that it made there."""
-
-
-class OutcomeModel(NamedTuple):
-    """An outcome model: one of the methods on some scale, or the regression of the outcome's link."""
-
-    method: int
-    """Its place among the methods that were given."""
-    kind: Literal["plain", "logarithms", "regression"]
-    bounds: Bounds
-
-    def build(self, make: Make) -> Estimator:
-        if self.kind == "regression":
-            return LinkRegression(self.bounds)
-        if self.kind == "logarithms":
-            return TwoPart(make)
-        return Standardised(make) if self.bounds == Bounds() else WithinBounds(make, self.bounds)
-
-    def label(self, method: str) -> str:
-        if self.kind == "regression":
-            return f"a {({Proportion: 'logistic', Positive: 'Poisson'}).get(type(self.bounds), 'weighted')} regression"
-        return f"{method} on logarithms" if self.kind == "logarithms" else method
-
-
-def candidates(methods: int, cases: Cases) -> list[OutcomeModel]:
-    models = cases.scale.outcome_models(methods, weighted=bool(np.ptp(cases.weight)))
-    return [OutcomeModel(method, transform, cases.bounds) for method, transform in models]
-
-
-class FoldFit(NamedTuple, Generic[Model]):
-    model: Model
-    own: Floats
-    """For each held-out row, at its own treatment and dose."""
+"""A fitted model or, where that stays in a worker, the predictions that it made there."""
 
 
 @dataclass(frozen=True)
-class Fold:
-    seed: int
-    train: Observations
-    validation: Observations
-    held_out: Observations
-    bounds: Bounds
-    weights: Floats | None
-    """Of the training rows and then the validation rows, unless they are all the same."""
-
-    def fit(self, model: Estimator) -> FoldFit[Estimator]:
-        rows, model = self.held_out, weighted(model, self.bounds, self.weights)
-        model.fit(self.train, self.validation)
-        return FoldFit(model, predict_observed(model, rows.x, rows.treatment, rows.dose))
-
-
-def folds(cases: Cases) -> Iterator[Fold]:
-    for fold in range(FOLDS):
-        seed, (train, validation) = derive_seed(cases.seed, "fold", fold), cases.training_and_validation(fold)
-        take, weights = cases.rows.take, cases.unequal_weights(np.r_[train, validation])
-        yield Fold(seed, take(train), take(validation), take(cases.fold == fold), cases.bounds, weights)
-
-
 class Mixture(Generic[Model]):
-    """The best mixture of cross-fitted candidates."""
+    """What `cross_fit` gives: fitted models with the weights that mix them.
 
-    def __init__(self, cases: Cases, fits: Sequence[Sequence[FoldFit[Model]]]) -> None:
-        """`fits` is folds × candidates."""
-        self._fold = cases.fold
-        predictions = np.empty((len(cases.rows), len(fits[0])))  # rows × candidates
-        for fold, of_fold in enumerate(fits):
-            predictions[cases.fold == fold] = np.column_stack([fit.own for fit in of_fold])
-        self.shares = _shares(cases, predictions)
-        self.own: Floats = predictions @ self.shares
-        """For every row, at its own treatment and dose, from fits that never saw it."""
-        self._models = [
-            [(share, fit.model) for share, fit in zip(self.shares, of_fold, strict=True) if share] for of_fold in fits
-        ]
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> y, fold = np.arange(6.0), np.arange(6) % 2
+    >>> def fit(k, summary):
+    ...     level = summary(y[fold != k])
+    ...     return level, np.full(3, level)
+    >>> dosebench.cross_fit(fit, [np.mean], fold, y).averaged(float)
+    np.float64(2.5)
+    """
 
-    def held_out(self, predict: Callable[[Model, np.ndarray], Floats]) -> Floats:
-        """For every row, from the fold that held it out. `predict` is given a model and the mask of those rows."""
-        parts = []
-        for fold, models in enumerate(self._models):
-            parts.append(sum(share * predict(model, self._fold == fold) for share, model in models))
-        place_in_parts = np.argsort(np.argsort(self._fold, kind="stable"))
-        return np.concatenate(parts)[place_in_parts]
-
-    def averaged(self, predict: Callable[[Model], Floats]) -> Floats:
-        """For new rows: the mean over the folds."""
-        return np.mean(self.by_fold(predict), axis=0)
+    weights: Floats
+    """One for each learner. They sum to 1."""
+    models: list[list[Model]]
+    """For each learner, its model of each fold. One that was dropped has only those of the first folds."""
+    predictions: Floats
+    """The mixture's prediction for each row, from the models that never saw it."""
+    fold: Integers
+    """Each row's fold."""
 
     def by_fold(self, predict: Callable[[Model], Floats]) -> list[Floats]:
-        return [np.asarray(sum(share * predict(model) for share, model in models)) for models in self._models]
+        """For each fold, the weighted sum of what `predict` gives for its models."""
+        return [self._mixed(fold, predict) for fold in range(self.fold.max() + 1)]
+
+    def averaged(self, predict: Callable[[Model], Floats]) -> Floats:
+        """The mean of `by_fold`, for new rows."""
+        return np.mean(self.by_fold(predict), axis=0)
+
+    def held_out(self, predict: Callable[[Model, np.ndarray], Floats]) -> Floats:
+        """A prediction for each row from the fold that held it out. `predict` gets a model and those rows' mask."""
+        parts = [self._mixed(fold, predict, self.fold == fold) for fold in range(self.fold.max() + 1)]
+        return in_row_order(parts, self.fold[self.fold >= 0])
+
+    def without_idle_models(self) -> "Mixture[Model]":
+        """The same mixture without the models of weight 0, to keep or to save."""
+        return replace(
+            self, models=[own if weight else [] for weight, own in zip(self.weights, self.models, strict=True)]
+        )
+
+    def _mixed(self, fold: int, predict: Callable[..., Floats], *more: Any) -> Floats:
+        pairs = zip(self.weights, self.models, strict=True)
+        return np.asarray(sum(weight * predict(own[fold], *more) for weight, own in pairs if weight))
 
 
-def _shares(cases: Cases, predictions: Floats) -> Floats:
-    """With a long tail, errors count relative to what is expected."""
-    seen = predictions[cases.observed]
-    y, scale = cases.rows.y[cases.observed], np.sqrt(cases.weight[cases.observed])
-    scale = scale / cases.scale.unit(np.median(seen, axis=1), LEAST_EXPECTED * y.mean())
-    return stacking_weights((seen - y[:, None]) * scale[:, None], NEGLIGIBLE_SHARE)
+def cross_fit(
+    fit: Callable[[int, Any], Any],
+    learners: Sequence[Any],
+    fold: Integers,
+    y: Floats,
+    *,
+    weigh: Callable[[Floats], Floats] = stacking_weights,
+    keep: Callable[[int, Floats], Iterable[bool]] | None = None,
+    map: Callable[..., Iterable[Any]] = map,
+) -> Mixture[Any]:
+    """Fit each learner without each fold, and mix the learners by their errors on the rows that they never saw.
+
+    Parameters
+    ----------
+    fit
+        `fit(k, learner)` fits without fold k. It returns the model, and its predictions for that fold's rows.
+    learners
+        Whatever `fit` needs to know of each kind of model, such as its name.
+    fold
+        Each row's fold, numbered from 0. A row of -1 is never held out.
+    y
+        What is predicted. A row of NaN has no say in the weights.
+    weigh
+        Gives the weights from the residuals, which are rows × learners.
+    keep
+        `keep(k, residuals)` is asked before each fold but the first. It marks the learners that are worth going on
+        with. Those that it has dropped have no column in later residuals, and get a weight of 0.
+    map
+        Calls `fit` for each fold and learner, as the built-in `map` does. Give an executor's to fit in parallel.
+
+    Returns
+    -------
+    Mixture
+        The models, their weights, and the held-out predictions.
+
+    Examples
+    --------
+    >>> import dosebench, numpy as np
+    >>> x, fold = np.linspace(0, 1, 50), np.arange(50) % 5
+    >>> def fit(k, degree):
+    ...     model = np.polynomial.Polynomial.fit(x[fold != k], x[fold != k] ** 2, degree)
+    ...     return model, model(x[fold == k])
+    >>> dosebench.cross_fit(fit, [0, 2], fold, x**2).weights.round(2)
+    array([0., 1.])
+    """
+    models: list[list[Any]] = [[] for _ in learners]
+    predictions = np.full((len(fold), len(learners)), np.nan)
+    running = list(range(len(learners)))
+
+    def residuals(folds_done: int) -> Floats:
+        rows = (fold >= 0) & (fold < folds_done) & ~np.isnan(y)
+        return predictions[np.ix_(rows, running)] - y[rows, None]
+
+    # Without `keep`, no fit waits for another, so all go to `map` at once.
+    count = int(fold.max()) + 1
+    rounds = [[k] for k in range(count)] if keep else [list(range(count))]
+    for folds in rounds:
+        if keep and folds[0] > 0:
+            running = list(itertools.compress(running, keep(folds[0], residuals(folds[0]))))
+        pairs = list(itertools.product(folds, running))
+        results = map(fit, [k for k, _ in pairs], [learners[place] for _, place in pairs])
+        for (k, place), (model, predicted) in zip(pairs, results, strict=True):
+            models[place].append(model)
+            predictions[fold == k, place] = predicted
+
+    weights = np.zeros(len(learners))
+    weights[running] = weigh(residuals(count))
+    return Mixture(weights, models, predictions[:, running] @ weights[running], fold)
+
+
+def in_row_order(parts: Sequence[np.ndarray], fold: Integers, axis: int = 0) -> np.ndarray:
+    """Join arrays that each have the rows of one fold, in the rows' own order."""
+    place_in_parts = np.argsort(np.argsort(fold, kind="stable"))
+    return np.concatenate(parts, axis).take(place_in_parts, axis)

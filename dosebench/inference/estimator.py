@@ -45,20 +45,22 @@ class CrossFitEstimator(Estimator):
     def fit(self, train: Observations, validation: Observations) -> None:
         # These bring in SciPy and scikit-learn, and the plugin is loaded by commands that never fit it.
         from dosebench.inference.cases import Cases
-        from dosebench.inference.crossfit import Mixture, candidates, folds
+        from dosebench.inference.outcome_models import FoldRows, OutcomeModel, cross_fit_outcomes, outcome_models
 
-        if not (methods := list(self.uses())):
+        methods = list(self.uses())
+        if not methods:
             raise InputError(f"{type(self).__name__} must name its outcome models in uses(self)")
         self.rows = train.joined(validation)
-        self.cases = cases = Cases.independent(self.rows, self.seed)
+        self.cases = Cases.independent(self.rows, self.seed)
         prepare = getattr(self.options, "prepare", None)  # None leaves each outcome model its own default
-        fits = []
-        for fold in folds(cases):
-            make = partial(make_estimator, seed=fold.seed, device=self.device, prepare=prepare)
-            makers = [partial(make, method) for method in methods]
-            models = [candidate.build(makers[candidate.method]) for candidate in candidates(len(methods), cases)]
-            fits.append([fold.fit(model) for model in models])
-        self.mixture = Mixture(cases, fits)
+
+        def fit(fold: int, model: OutcomeModel) -> tuple[Estimator, Floats]:
+            rows = FoldRows.of(self.cases, fold)
+            make = partial(make_estimator, methods[model.method], seed=rows.seed, device=self.device, prepare=prepare)
+            return rows.fit(model.build(make))
+
+        mixture = cross_fit_outcomes(self.cases, fit, outcome_models(len(methods), self.cases))
+        self.mixture = mixture.without_idle_models()
 
     def held_out_curves(self, treatment: int, doses: Floats) -> Floats:
         """Rows × doses: each row's expected outcome at each dose."""
@@ -66,7 +68,7 @@ class CrossFitEstimator(Estimator):
 
     def held_out_outcomes(self) -> Floats:
         """Each row's expected outcome at its own treatment type and dose."""
-        return self.mixture.own
+        return self.mixture.predictions
 
     def held_out_regression(self, target: Floats) -> Floats:
         """What the covariates predict of any value that each row has, such as its dose."""
@@ -103,11 +105,12 @@ class DoublyRobustEstimator(CrossFitEstimator):
         from dosebench.inference.curve import Correction, HeldOut
 
         super().fit(train, validation)
-        assignment, everyone = Assignment(self.cases), np.ones(len(self.rows), bool)
-        self.corrections = {
-            w: Correction(assignment, w, everyone, HeldOut(self.mixture.own, GRID, self.held_out_curves(w, GRID)))
-            for w in assignment.dose_models
-        }
+        assignment = Assignment(self.cases)
+        everyone = np.ones(len(self.rows), bool)
+        self.corrections = {}
+        for treatment in assignment.dose_models:
+            model = HeldOut(self.held_out_outcomes(), GRID, self.held_out_curves(treatment, GRID))
+            self.corrections[treatment] = Correction(assignment, treatment, everyone, model)
 
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
         if treatment not in self.corrections:

@@ -9,6 +9,7 @@ from dosebench import (
     Estimator,
     Floats,
     Observations,
+    cross_fit,
     make_estimator,
     option,
     predict_observed,
@@ -24,16 +25,19 @@ NEGLIGIBLE = 1e-3
 HEAD_START = 20
 # Among many members, some get a small weight by chance. A power above 1 takes most of that back.
 SHARPENING = 1.5
-# Past this many rows, each member is fitted twice and no more: averaging more fits gains little.
+# Every default member is fitted on this many folds, before any is dropped.
+FOLDS_FOR_ALL = 2
+# Past this many rows there are no further folds, because averaging more fits gains little.
 MANY_ROWS = 10_000
 # There, the validation error of a network creeps down for ever. So it stops when it has been shown this many rows.
 ROWS_SHOWN = 3_000_000
 # A 95% band joins multiples of the members' spread and of the Gaussian process's band. Set on the tuning stream.
-BAND_SPREADS, BAND_OF_PROCESS = 3.0, 0.6
+BAND_SPREADS = 3.0
+BAND_OF_PROCESS = 0.6
 
 
 def default_members(rows: int) -> list[str]:
-    """With short schedules, since each is fitted several times. The Gaussian process comes first."""
+    """List the members, with short schedules since each is fitted several times. The Gaussian process comes first."""
     batch = int(np.clip(rows // 8, 150, 1000))
     limit = f",max_epochs={max(10, ROWS_SHOWN // rows)}" if rows > MANY_ROWS else ""
     return [
@@ -68,26 +72,32 @@ class Ensemble(Estimator):
         return self.options.members or default_members(0)
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        rows, rng = train.joined(validation), np.random.default_rng(self.seed)
-        by_default, methods = not self.options.members, self.options.members or default_members(len(rows))
+        rows = train.joined(validation)
+        by_default = not self.options.members
+        methods = self.options.members or default_members(len(rows))
+        rng = np.random.default_rng(self.seed)
         fold = rng.permutation(len(rows)) % self.options.folds
-        residuals = np.empty((len(rows), len(methods)))
-        fitted: dict[int, list[Estimator]] = {column: [] for column in range(len(methods))}
-        for k in np.unique(fold)[: 2 if by_default and len(rows) > MANY_ROWS else None]:
-            if by_default and k >= 2:  # a member that has no weight so far is not worth its time
-                so_far = dict(zip(fitted, stacking_weights(residuals[fold < k][:, list(fitted)]), strict=True))
-                fitted = {column: fits for column, fits in fitted.items() if column == 0 or so_far[column] > 0}
-            seeds, own = rng.integers(2**32, size=len(methods)).tolist(), rows.take(fold == k)
-            for column, fits in fitted.items():
-                fits.append(make_estimator(methods[column], seed=seeds[column], device=self.device, prepare=False))
-                fits[-1].fit(rows.take(fold != k), own)
-                residuals[fold == k, column] = predict_observed(fits[-1], own.x, own.treatment, own.dose) - own.y
-        held_out = residuals[fold <= k][:, list(fitted)]
-        self.weights = np.zeros(len(methods))
-        self.weights[list(fitted)] = cautious_weights(held_out) if by_default else stacking_weights(held_out)
+        seeds = [rng.integers(2**32, size=len(methods)).tolist() for _ in range(self.options.folds)]
+        if by_default and len(rows) > MANY_ROWS:
+            fold[fold >= FOLDS_FOR_ALL] = -1
+
+        def fit(k: int, place: int) -> tuple[Estimator, Floats]:
+            member = make_estimator(methods[place], seed=seeds[k][place], device=self.device, prepare=False)
+            held_out = rows.take(fold == k)
+            member.fit(rows.take(fold != k), held_out)
+            return member, predict_observed(member, held_out.x, held_out.treatment, held_out.dose)
+
+        places = range(len(methods))
         if by_default:
-            self.process, self.rarity = cast("GaussianProcess", fitted[0][0]), DoseRarity(rows, self.seed)
-        kept = [(self.weights[c], member) for c in fitted if self.weights[c] > NEGLIGIBLE for member in fitted[c]]
+            mixture = cross_fit(fit, places, fold, rows.y, weigh=cautious_weights, keep=worth_their_time)
+            self.process = cast("GaussianProcess", mixture.models[0][0])
+            self.rarity = DoseRarity(rows, self.seed)
+        else:
+            mixture = cross_fit(fit, places, fold, rows.y)
+
+        self.weights = mixture.weights
+        pairs = zip(mixture.weights, mixture.models, strict=True)
+        kept = [(weight, member) for weight, fits in pairs if weight > NEGLIGIBLE for member in fits]
         total = sum(weight for weight, _ in kept)
         self.members = [(weight / total, member) for weight, member in kept]
 
@@ -100,15 +110,22 @@ class Ensemble(Estimator):
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
         if self.rarity is None:
             return None
-        asked = x, treatment, doses
-        mean = self.predict(*asked)
-        spread = np.sqrt(sum(weight * (member.predict(*asked) - mean) ** 2 for weight, member in self.members))
-        reach = np.hypot(BAND_SPREADS * spread, BAND_OF_PROCESS * self.process.band_reach(*asked))
-        return self.rarity.band(*asked, mean, reach)
+        mean = self.predict(x, treatment, doses)
+        squares = (weight * (member.predict(x, treatment, doses) - mean) ** 2 for weight, member in self.members)
+        spread = np.sqrt(sum(squares))
+        half_width = np.hypot(BAND_SPREADS * spread, BAND_OF_PROCESS * self.process.band_reach(x, treatment, doses))
+        return self.rarity.band(x, treatment, doses, mean, half_width)
+
+
+def worth_their_time(fold: int, residuals: Floats) -> list[bool]:
+    """Keep the Gaussian process, and the members that have some weight so far."""
+    if fold < FOLDS_FOR_ALL:
+        return [True] * residuals.shape[1]
+    return [True, *(stacking_weights(residuals)[1:] > 0)]
 
 
 def cautious_weights(residuals: Floats) -> Floats:
-    """Stacking in which the first member has a head start, and small weights shrink."""
+    """Stack the members so that the first has a head start, and small weights shrink."""
     others_error = np.sqrt(HEAD_START * np.square(residuals).mean(0).min())
     imagined = others_error * (np.arange(residuals.shape[1]) > 0)
     weights = stacking_weights(np.vstack([residuals, imagined])) ** SHARPENING
