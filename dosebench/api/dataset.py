@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from dosebench.api import component
+from dosebench.api.clashes import refuse_clashes_in_instance
 from dosebench.api.component import Component, Floats, Integers, option
 from dosebench.api.doses import UNIT, DoseRange
 from dosebench.api.goal import Goal
@@ -80,7 +81,11 @@ class Dataset(Component):
 
 
 def check_declarations(dataset: Dataset) -> None:
-    """Refuse a `dose_range` or a `goal` of another type, which would change what the scores mean if it were ignored."""
+    """Refuse an attribute that hides a hook, and a `dose_range` or a `goal` of another type.
+
+    To ignore such a `dose_range` or `goal` would change what the scores mean.
+    """
+    refuse_clashes_in_instance(dataset)
     for name, kind, example in (("dose_range", DoseRange, "DoseRange(0, 50)"), ("goal", Goal, "Goal('lowest')")):
         if not isinstance(getattr(dataset, name), kind):
             raise InputError(

@@ -163,7 +163,7 @@ def has_individual_curves(estimator: Estimator | type[Estimator]) -> bool:
 
 
 def checked_band(estimator: Estimator, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
-    if (band := type(estimator).predict_band(estimator, x.copy(), treatment, doses.copy())) is None:
+    if (band := estimator.predict_band(x.copy(), treatment, doses.copy())) is None:
         return None
     if not (isinstance(band, tuple | list) and len(band) == 2):
         raise BadPrediction("predict_band should return a pair, (low, high)")

@@ -30,5 +30,5 @@ class Trainable(Component, nn.Module):
 
 
 def overrides(plugin: object, base: type, hook: str) -> bool:
-    """By its class: an attribute of the instance is the plugin's own business."""
+    """Say whether a plugin's class, given as itself or by an instance, has another `hook` than `base` has."""
     return getattr(plugin if isinstance(plugin, type) else type(plugin), hook) is not getattr(base, hook)

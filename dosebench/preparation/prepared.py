@@ -118,7 +118,7 @@ class PreparedPopulation(Prepared):
         return PlainOutcome()
 
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
-        return type(self.inner).estimate_population(self.inner, treatment, self.warps.of_doses(doses))
+        return self.inner.estimate_population(treatment, self.warps.of_doses(doses))
 
 
 class PreparedBoth(PreparedPopulation, PreparedCurves):

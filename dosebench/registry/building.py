@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, cast
 
+from dosebench.api.clashes import refuse_clashes_in_instance
 from dosebench.api.component import Component
 from dosebench.api.estimator import Estimator
 from dosebench.errors import InputError, Skip
@@ -84,6 +85,8 @@ def _build(classes: Sequence[Any], given: Sequence[Mapping[str, Any]], seed: int
 
 def assemble(parts: Sequence[Component], seed: int, device: str) -> Estimator:
     """`parts` is a model followed by its regularizers."""
+    for part in parts:
+        refuse_clashes_in_instance(part)
     model, *regularizers = parts
     if not isinstance(model, Estimator):
         from dosebench.training.estimator import NetworkEstimator
@@ -124,7 +127,9 @@ def load_classes(registry: Registry, parts: Iterable[Part]) -> None:
 
 
 def build_part(registry: Registry, part: Part) -> Any:
-    return class_of(registry, part)(**part.given)
+    plugin = class_of(registry, part)(**part.given)
+    refuse_clashes_in_instance(plugin)
+    return plugin
 
 
 def build_method(registry: Registry, method: Method, treatments: int, seed: int, device: str) -> Estimator:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypedDict
 
+from dosebench.api.clashes import refuse_clashes_in_instance
 from dosebench.api.component import Component, summary, validate_options
 from dosebench.api.estimator import Estimator
 from dosebench.errors import InputError, describe
@@ -23,7 +24,7 @@ class Declaration(TypedDict):
     """Those for which a flat list is the value, and not a sweep. Both lists are in lower case."""
 
 
-class Setup(TypedDict):
+class Configuration(TypedDict):
     """A class with some options."""
 
     options: dict[str, Any]
@@ -44,7 +45,7 @@ def declaration_of(cls: type[Component]) -> Declaration:
     }
 
 
-def setup_of(cls: type[Component], given: Mapping[str, Any]) -> Setup:
+def configuration_of(cls: type[Component], given: Mapping[str, Any]) -> Configuration:
     own, prepared = own_options(cls, given), is_prepared(cls, given)
     validated = validate_options(cls, own, [PREPARE] if cls.kind == "model" else [])
     if cls.kind == "model" and not issubclass(cls, Estimator):
@@ -55,8 +56,8 @@ def setup_of(cls: type[Component], given: Mapping[str, Any]) -> Setup:
     if prepared or own != given:
         options[PREPARE] = prepared
     with setting_up(cls):
-        uses = cls(**own).uses() if issubclass(cls, Estimator) and cls.uses is not Estimator.uses else ()
-        files = cls.files(cls(**own)) if callable(cls.files) and cls.files is not Component.files else ()
+        uses = _instance(cls, own).uses() if issubclass(cls, Estimator) and cls.uses is not Estimator.uses else ()
+        files = _instance(cls, own).files() if cls.files is not Component.files else ()
         return {"options": options, "uses": list(uses), "files": list(map(os.fspath, files))}
 
 
@@ -69,6 +70,12 @@ def setting_up(cls: type[Component]) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"The {cls.kind} {cls.name.lower()} cannot be set up: {describe(error)}.") from error
+
+
+def _instance(cls: type[Component], options: Mapping[str, Any]) -> Any:
+    plugin = cls(**options)
+    refuse_clashes_in_instance(plugin)
+    return plugin
 
 
 def _is_list(annotation: Any) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 import pluggy
 
 from dosebench.api import hooks
+from dosebench.api.clashes import refuse_clashes_in_class
 from dosebench.api.component import Component
 from dosebench.errors import InputError, describe
 from dosebench.files import read_bytes
@@ -33,6 +34,7 @@ def check_class(candidate: Any) -> type[Component]:
     if not isinstance(name, str) or not re.fullmatch(NAME, name) or name.lower() == "none":
         raise InputError(f'{candidate.__name__} needs a name of its own, as in name = "my-method", not {name!r}.')
     refuse_clashing_options(candidate)
+    refuse_clashes_in_class(candidate)
     return candidate
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from dosebench.errors import InputError, located
 from dosebench.names import Chain, Choice, label, parse
-from dosebench.registry.declarations import Declaration, declaration_of, setup_of
+from dosebench.registry.declarations import Declaration, configuration_of, declaration_of
 from dosebench.registry.packages import Entry
 from dosebench.registry.parts import Labelled, Part
 from dosebench.registry.registry import Registry
@@ -106,12 +106,12 @@ class Resolver:
 
     def _new_part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
         code = self.registry.code_of(entry)  # before any of the class's own code runs
-        setup = self.registry.ask(entry, setup_of, dict(sorted(given.items())))
-        chains = [chain for text in setup["uses"] for chain in parse(text)]
+        configuration = self.registry.ask(entry, configuration_of, dict(sorted(given.items())))
+        chains = [chain for text in configuration["uses"] for chain in parse(text)]
         pairs = (pair for chain in chains for pair in zip(self.entries("model", chain), chain, strict=True))
         members = tuple(self.part(used, choice.options) for used, choice in pairs)
-        declared = [Path(file).absolute() for file in setup["files"]]
-        paths = [*declared, *filter(None, map(_named_path, _texts(setup["options"])))]
+        declared = [Path(file).absolute() for file in configuration["files"]]
+        paths = [*declared, *filter(None, map(_named_path, _texts(configuration["options"])))]
         self.inputs += paths
         if entry.kind != "dataset":  # whose files stay here, because a cluster is sent its replicates
             self.registry.declared_files.update(declared)
@@ -119,7 +119,9 @@ class Resolver:
         if cpu_only is None and entry.built_in and members:
             cpu_only = all(part.cpu_only for part in members if part.kind == "model")
         files = {path: self._tree_digest(path) for path in paths}
-        return Part(entry.kind, entry.qualified, dict(given), setup["options"], code, files, members, bool(cpu_only))
+        return Part(
+            entry.kind, entry.qualified, dict(given), configuration["options"], code, files, members, bool(cpu_only)
+        )
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from dosebench.api.batch import Batch
+from dosebench.api.clashes import refuse_clashes_in_instance
 from dosebench.api.network import Network, Sizes
 from dosebench.api.phase import MAIN, Phase
 from dosebench.api.regularizer import Regularizer
@@ -37,15 +38,17 @@ class Assembly(nn.Module):
         super().__init__()
         with _seeded(seed, device):
             network.build(sizes)
+            refuse_clashes_in_instance(network)
             with torch.no_grad():  # which is also when lazy layers draw their weights
                 width = network.eval().represent(torch.zeros(2, sizes.covariates)).shape[-1]
         for regularizer in regularizers:
             regularizer.generator = torch.Generator().manual_seed(derive_seed(seed, regularizer.name))
             with _seeded(derive_seed(seed, regularizer.name, "weights"), device):
                 regularizer.build(replace(sizes, representation=width))
+            refuse_clashes_in_instance(regularizer)
         seed_torch(derive_seed(seed, "dropout"), device)
         self.network = network
-        self.batch_size = type(network).rows_per_batch(network, sizes.rows)
+        self.batch_size = network.rows_per_batch(sizes.rows)
         self.regularizers = list(regularizers)
         self.registered = nn.ModuleList(regularizers)
         self.parts: list[Trainable] = [network, *regularizers]
@@ -58,7 +61,7 @@ class Assembly(nn.Module):
         """With every setting filled in."""
         phases = [Phase(MAIN)]
         for part in self.parts:
-            for phase in type(part).extra_phases(part):
+            for phase in part.extra_phases():
                 if not isinstance(phase, Phase):
                     raise BadHook(f"{name_of(part)}: extra_phases gave {phase!r}, not a dosebench.Phase")
                 if phase.name in [earlier.name for earlier in phases]:
@@ -104,7 +107,7 @@ class Assembly(nn.Module):
             if (own := part.weigh_rows(batch, representation)) is not None
         ]
         total = factual = self.factual_loss(batch, prediction, weights)
-        if (of_weights := type(self.network).penalise_weights(self.network, batch)) is not None:
+        if (of_weights := self.network.penalise_weights(batch)) is not None:
             total = total + checked(self.network, "penalise_weights", of_weights, ())
         for regularizer in self._penalisers:
             penalty = regularizer.penalty(batch, representation, mean_of_members(prediction))
@@ -118,7 +121,7 @@ class Assembly(nn.Module):
             return nn.functional.mse_loss(prediction, batch.y.expand_as(prediction))
         if prediction.ndim == 2:
             return torch.stack([self.factual_loss(batch, member, weights) for member in prediction]).mean()
-        losses = type(self.network).loss_per_row(self.network, batch, prediction)
+        losses = self.network.loss_per_row(batch, prediction)
         losses = checked(self.network, "loss_per_row", losses, batch.y.shape)
         for factor in weights:
             losses = losses * factor

@@ -41,7 +41,7 @@ class Stepper:
         if not self.scheduled:
             return
         network = self.assembly.network
-        multiplier: Any = type(network).lr_multiplier(network, epoch, epochs)
+        multiplier: Any = network.lr_multiplier(epoch, epochs)
         if not (isinstance(multiplier, Real) and 0 <= float(multiplier) < float("inf")):
             raise BadHook(f"{name_of(network)}: lr_multiplier returned {multiplier!r}, not a number of 0 or more")
         self.optimizer.multiplier = float(multiplier)
@@ -65,7 +65,7 @@ def _alternating_parameters(part: Trainable) -> list[Tensor]:
     defined = [hook for hook in hooks if overrides(part, Trainable, hook)]
     if len(defined) == 1:
         raise BadHook(f"{name_of(part)}: {' and '.join(hooks)} go together, and it defines only {defined[0]}")
-    apart = list(type(part).alternating_parameters(part))
+    apart = list(part.alternating_parameters())
     own = set(part.parameters())
     if not all(isinstance(parameter, nn.Parameter) and parameter in own for parameter in apart):
         raise BadHook(f"{name_of(part)}: alternating_parameters should give its own, as self.critic.parameters() does")
@@ -76,10 +76,10 @@ def _network_optimizer(network: Network, rates: dict[Tensor, float]) -> Optimize
     if not rates:
         raise BadHook(f"{name_of(network)} has no parameters to train: create its layers in build")
     groups = [{"params": [p for p in rates if rates[p] == rate], "lr": rate} for rate in dict.fromkeys(rates.values())]
-    own = type(network).choose_optimizer(network, groups)
+    own = network.choose_optimizer(groups)
     if own is None:
         multipliers: dict[Tensor, float] = {
-            parameter: type(network).decay_multiplier(network, name) for name, parameter in network.named_parameters()
+            parameter: network.decay_multiplier(name) for name, parameter in network.named_parameters()
         }
         decays = [network.options.weight_decay * multipliers.get(parameter, 1.0) for parameter in rates]
         return BUILT_IN[network.options.optimizer](list(rates), list(rates.values()), decays)
