@@ -39,10 +39,13 @@ class Training(Protocol):
         """The mean factual loss on the validation rows after the last epoch, and 1 before the first."""
 
     def represent(self, x: Tensor) -> Tensor:
-        """(n, width): the representation φ(x) of covariates of the shape (n, covariates)."""
+        """Return the representation φ(x), (n, width), of covariates of the shape (n, covariates)."""
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        """(n,): standardised outcomes at (n,) doses in [0, 1], differentiable in the representation and the dose."""
+        """Predict standardised outcomes, (n,), at (n,) doses in [0, 1].
+
+        They are differentiable in the representation and the dose.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +82,18 @@ class Batch:
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def cached(self, compute: Callable[["Batch"], T]) -> T:
-        """`compute(batch)`, worked out on first use. Pass a function or a method, not a new lambda."""
+        """Return `compute(batch)`, which is worked out on first use. Pass a function or a method, not a new lambda."""
         if compute not in self._cache:
             self._cache[compute] = compute(self)
         return self._cache[compute]
 
     def predict(self, representation: Tensor, dose: Tensor) -> Tensor:
-        """(n,): the head's outcome for each row under its own treatment type, at any (n,) doses."""
+        """Return the head's outcome, (n,), for each row under its own treatment type, at any (n,) doses."""
         if dose.shape != self.dose.shape:
             raise ValueError(f"batch.predict takes one dose a row, {tuple(self.dose.shape)}, not {tuple(dose.shape)}")
-        by_type = enumerate(zip(representation.split(list(self.counts)), dose.split(list(self.counts)), strict=True))
-        return torch.cat([self.training.head(rows, w, doses) for w, (rows, doses) in by_type if len(rows)])
+        counts = list(self.counts)
+        by_type = zip(representation.split(counts), dose.split(counts), strict=True)
+        outcomes = [
+            self.training.head(rows, treatment, doses) for treatment, (rows, doses) in enumerate(by_type) if len(rows)
+        ]
+        return torch.cat(outcomes)

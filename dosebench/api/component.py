@@ -89,16 +89,17 @@ class Component:
         self.options = validate_options(type(self), options)
 
     def files(self) -> Sequence[Path]:
-        """Optional: files or directories that it reads, so that its fits are redone when one changes."""
+        """Optional: list the files or directories that it reads, so that its fits are redone when one changes."""
         return ()
 
 
 def summary(component: type[Component]) -> str:
+    """Return the first line of the class's docstring."""
     return inspect.cleandoc(component.__doc__ or "").partition("\n")[0]
 
 
 def options_model(component: type[Component]) -> type[Options]:
-    """The component's options together with those of its base classes, whatever `Options` inherits from."""
+    """Return a model of the component's options and those of its base classes, whatever `Options` inherits from."""
     return _merged_options(cast(type, component))
 
 
@@ -106,41 +107,58 @@ def options_model(component: type[Component]) -> type[Options]:
 def _merged_options(component: type) -> type[Options]:
     declared = [vars(base)["Options"] for base in component.__mro__ if "Options" in vars(base)]
     models = [cls if issubclass(cls, pydantic.BaseModel) else _as_model(cls) for cls in declared] + [Options]
-    bases = [cls for cls in models if not any(other is not cls and issubclass(other, cls) for other in models)]
+
+    def is_inherited(model: type) -> bool:
+        return any(other is not model and issubclass(other, model) for other in models)
+
+    bases = [model for model in models if not is_inherited(model)]
     if len(bases) == 1:
         return bases[0]
     return type("Options", tuple(dict.fromkeys(bases)), {"__module__": component.__module__})
 
 
 def _as_model(plain: type) -> type[Options]:
+    """Turn an `Options` class that is no pydantic model into one."""
     namespace = {key: value for key, value in vars(plain).items() if key not in ("__dict__", "__weakref__")}
     return type("Options", (Options,), namespace)
 
 
 def validate_options(component: type[Component], given: Mapping[str, Any], others: Sequence[str] = ()) -> Options:
-    """`others` are options that the harness takes itself, and that a misspelt name may have meant."""
+    """Check the given options, whose names may be in any case, and fill in the defaults.
+
+    `others` are options that the harness takes itself, and that a misspelt name may have meant.
+    """
     model = options_model(component)
     name = getattr(component, "name", component.__name__)
+
     fields = {field.lower(): field for field in model.model_fields}
     values = {}
     for key, value in given.items():
         if key.lower() not in fields:
             raise InputError(f"{name} has no option '{key}'. {suggest(key, [*model.model_fields, *others])}")
         values[fields[key.lower()]] = value
+
     try:
         options = model(**values)
     except ImportError as error:
         raise MissingLibrary(f"{name}: {error}.") from None
     except pydantic.ValidationError as error:
-        problem = error.errors()[0]
-        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        if not problem["loc"]:
-            raise InputError(f"{name}: {reason}.") from None
-        key = str(problem["loc"][0])
-        if problem["type"] == "missing":
-            raise InputError(f"{name} needs the option '{key}', as in '{name}[{key}=...]'.") from None
-        raise InputError(f"Option {key}={problem['input']!r} of {name} is not valid: {reason}.") from None
+        raise InputError(_first_problem(name, error)) from None
+
+    # pydantic accepts true and false as 1 and 0.
     for key, value in values.items():
         if isinstance(value, bool) and not isinstance(getattr(options, key), bool):
             raise InputError(f"Option {key}={value!r} of {name} is not valid: it should be a number.")
     return options
+
+
+def _first_problem(name: str, error: pydantic.ValidationError) -> str:
+    """Put the first problem with the options of the plugin `name` into one sentence."""
+    problem = error.errors()[0]
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not problem["loc"]:
+        return f"{name}: {reason}."
+    key = str(problem["loc"][0])
+    if problem["type"] == "missing":
+        return f"{name} needs the option '{key}', as in '{name}[{key}=...]'."
+    return f"Option {key}={problem['input']!r} of {name} is not valid: {reason}."

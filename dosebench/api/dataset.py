@@ -59,24 +59,27 @@ class Dataset(Component):
         )
 
     def covariates(self, rng: np.random.Generator) -> Floats:
-        """Units × covariates. If there are more rows than the option `n`, dosebench subsamples them."""
+        """Return the covariates, as units × covariates.
+
+        If there are more rows than the option `n`, dosebench subsamples them.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define covariates(self, rng)")
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
         """Optional: keep on `self` what this replicate's generator needs. `x` is not yet subsampled."""
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Integers | int, Floats]:
-        """Each unit's treatment type (or one type for all) and its dose, within `dose_range`."""
+        """Return each unit's treatment type (or one type for all) and its dose, within `dose_range`."""
         raise NotImplementedError(f"{type(self).__name__} must define assign(self, x, rng)")
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        """μ of each row of `x` at its own entry of `dose`. Not random, and no row depends on another."""
+        """Return μ of each row of `x` at its own entry of `dose`. It is not random, and no row depends on another."""
         raise NotImplementedError(f"{type(self).__name__} must define response(self, x, treatment, dose)")
 
     def draw_outcomes(
         self, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
     ) -> Floats:
-        """Optional: the observed outcomes, such as 0 and 1 or counts. Their expectation must be `mu`."""
+        """Optional: draw the observed outcomes, such as 0 and 1 or counts. Their expectation must be `mu`."""
         return mu + self.options.noise * rng.normal(size=len(mu))
 
 
@@ -86,9 +89,11 @@ def check_declarations(dataset: Dataset) -> None:
     To ignore such a `dose_range` or `goal` would change what the scores mean.
     """
     refuse_clashes_in_instance(dataset)
-    for name, kind, example in (("dose_range", DoseRange, "DoseRange(0, 50)"), ("goal", Goal, "Goal('lowest')")):
-        if not isinstance(getattr(dataset, name), kind):
+    expected = (("dose_range", DoseRange, "DoseRange(0, 50)"), ("goal", Goal, "Goal('lowest')"))
+    for name, kind, example in expected:
+        declared = getattr(dataset, name)
+        if not isinstance(declared, kind):
             raise InputError(
-                f"The {name} of {dataset.name} is {getattr(dataset, name)!r}. Declare it as in {name} = "
+                f"The {name} of {dataset.name} is {declared!r}. Declare it as in {name} = "
                 f"dosebench.{example} or, if it means something else, rename it."
             )

@@ -44,15 +44,17 @@ class DoseRange:
 
 @dataclass(frozen=True)
 class LogDoseRange(DoseRange):
-    """[0, 1] is even in log(dose + offset)."""
+    """A range whose doses are scaled to [0, 1] evenly in log(dose + offset)."""
 
     offset: float = 0.0
 
     def to_unit(self, dose: Floats) -> Floats:
-        return np.log((np.clip(dose, self.low, self.high) + self.offset) / (self.low + self.offset)) / self._width
+        shifted = np.clip(dose, self.low, self.high) + self.offset
+        return np.log(shifted / (self.low + self.offset)) / self._width
 
     def from_unit(self, dose: Floats) -> Floats:
-        return np.clip((self.low + self.offset) * np.exp(self._width * dose) - self.offset, self.low, self.high)
+        shifted = (self.low + self.offset) * np.exp(self._width * dose)
+        return np.clip(shifted - self.offset, self.low, self.high)
 
     @property
     def _width(self) -> float:
@@ -84,5 +86,6 @@ def check_doses(doses: Floats) -> None:
 
 
 def nearest(grid: Floats, doses: Any) -> Any:
-    """For each dose, its index in an ascending grid."""
-    return np.searchsorted((grid[1:] + grid[:-1]) / 2, doses)
+    """Return, for each dose, the index of the nearest point of an ascending grid."""
+    midpoints = (grid[1:] + grid[:-1]) / 2
+    return np.searchsorted(midpoints, doses)

@@ -43,14 +43,18 @@ class Observations:
         return len(self.y)
 
     def take(self, rows: NDArray[Any]) -> "Observations":
-        """A copy of the rows that an array of indices or a mask selects."""
+        """Copy the rows that an array of indices or a mask selects."""
         return Observations(self.x[rows], self.treatment[rows], self.dose[rows], self.y[rows], self.treatments)
 
     def joined(self, other: "Observations") -> "Observations":
-        """These rows, and then the other's."""
-        pairs: Any = ((self.x, other.x), (self.treatment, other.treatment), (self.dose, other.dose), (self.y, other.y))
-        x, treatment, dose, y = (np.concatenate(pair) for pair in pairs)
-        return Observations(x, treatment, dose, y, self.treatments)
+        """Return these rows, followed by the other's."""
+        return Observations(
+            np.concatenate([self.x, other.x]),
+            np.concatenate([self.treatment, other.treatment]),
+            np.concatenate([self.dose, other.dose]),
+            np.concatenate([self.y, other.y]),
+            self.treatments,
+        )
 
 
 @dataclass(frozen=True)
@@ -120,50 +124,60 @@ class Estimator(Component):
         raise NotImplementedError(f"{type(self).__name__} must define fit(self, train, validation)")
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
-        """Units × doses: the expected outcome of every row of `x` at every dose."""
+        """Predict the expected outcome of every row of `x` at every dose, as units × doses."""
         raise NotImplementedError(f"{type(self).__name__} must define predict(self, x, treatment, doses)")
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        """The expected outcome of each row at its own dose. Override it if that can be done faster."""
+        """Predict the expected outcome of each row at its own dose. Override it if that can be done faster."""
+        # `predict` gives every row at every dose, of which only the diagonal is needed. So it gets few rows at a time.
         parts = []
         for start in range(0, len(x), 16):
             rows = slice(start, start + 16)
-            curves, count = self.predict(x[rows], treatment, dose[rows]), len(dose[rows])
+            curves = self.predict(x[rows], treatment, dose[rows])
+            count = len(dose[rows])
             parts.append(checked_prediction("predict", curves, (count, count)).diagonal())
         return np.concatenate(parts)
 
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
-        """Optional: the low and the high ends of a 95% band for each unit's expected outcome, each units × doses."""
+        """Optional: return the low and the high ends of a 95% band for each unit's expected outcome.
+
+        Each is units × doses.
+        """
         return None
 
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve | None:
-        """Optional: the curve of the population that it was fitted to. With it, `predict` may be left out."""
+        """Optional: estimate the curve of the population that it was fitted to. With it, `predict` may be left out."""
         return None
 
     def represent(self, x: Floats) -> Floats | None:
-        """Optional: the dose-free representation φ(x), for metrics of balance."""
+        """Optional: return the dose-free representation φ(x), for metrics of balance."""
         return None
 
     def uses(self) -> Sequence[str]:
-        """Optional: methods that this one builds with `dosebench.make_estimator`.
+        """Optional: name the methods that this one builds with `dosebench.make_estimator`.
 
         They are checked before any training, and an edit to one costs this one a refit.
         """
         return ()
 
     def record_epoch(self, training: float, validation: float, phase: str = "main") -> None:
-        """Call it in `fit`, with the two losses, to have the report plot a learning curve."""
+        """Record an epoch's two losses. Call it in `fit` to have the report plot a learning curve."""
         recorded_epochs(self).append((float(training), float(validation), str(phase)))
 
 
 def has_individual_curves(estimator: Estimator | type[Estimator]) -> bool:
-    """False for one that gives only the population's. One that gives neither is told so when it is asked."""
+    """Say whether the estimator predicts units' curves, and not only the population's.
+
+    One that defines neither counts as predicting them, and is told what it lacks when it is asked.
+    """
     cls = estimator if isinstance(estimator, type) else type(estimator)
     return cls.predict is not Estimator.predict or cls.estimate_population is Estimator.estimate_population
 
 
 def checked_band(estimator: Estimator, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
-    if (band := estimator.predict_band(x.copy(), treatment, doses.copy())) is None:
+    """Ask the estimator for its band, if it has one, and refuse a band that is malformed."""
+    band = estimator.predict_band(x.copy(), treatment, doses.copy())
+    if band is None:
         return None
     if not (isinstance(band, tuple | list) and len(band) == 2):
         raise BadPrediction("predict_band should return a pair, (low, high)")
@@ -174,6 +188,7 @@ def checked_band(estimator: Estimator, x: Floats, treatment: int, doses: Floats)
 
 
 def recorded_epochs(estimator: Estimator) -> list[tuple[float, float, str]]:
+    """Return the estimator's own list of each epoch's training loss, validation loss and phase."""
     return vars(estimator).setdefault("_dosebench_epochs", [])
 
 

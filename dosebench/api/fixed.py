@@ -9,6 +9,7 @@ import pydantic
 from dosebench.api.component import Floats, Integers
 from dosebench.api.dataset import Dataset
 
+# The options of every data set that a fixed one refuses, each with the reason.
 _INAPPLICABLE = {
     "assignment": "other doses would need outcomes that were never recorded",
     "noise": "its outcomes are recorded, not drawn",
@@ -78,9 +79,9 @@ class FixedDataset(Dataset):
             return self
 
     def replicates(self) -> int:
-        """The number of replicates."""
+        """Return the number of replicates."""
         raise NotImplementedError(f"{type(self).__name__} must define replicates(self)")
 
     def load(self, replicate: int) -> FixedRows:
-        """The `FixedRows` of one replicate, counted from 0."""
+        """Return the `FixedRows` of one replicate, counted from 0."""
         raise NotImplementedError(f"{type(self).__name__} must define load(self, replicate)")

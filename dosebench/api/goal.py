@@ -40,6 +40,7 @@ class Goal:
         for name, value in {"target": self.target, "dose cost": self.dose_cost}.items():
             if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(f"The {name} should be a number, not {value!r}.")
+
         if self.target is not None and self.best is not None:
             raise InputError(f"The best outcome cannot be both the {self.best} and a target. Leave out best or target.")
         if self.target is not None and self.dose_cost is not None:
@@ -53,6 +54,6 @@ class Goal:
         return -1 if self.best == "lowest" or self.target is not None else 1
 
     def merit(self, outcomes: Floats, doses: Floats) -> Floats:
-        """How good each outcome is, where higher is better. `doses` are in their own units."""
+        """Say how good each outcome is, where higher is better. `doses` are in their own units."""
         valued = outcomes if self.target is None else np.abs(outcomes - self.target)
         return self.sign * valued - (self.dose_cost or 0) * doses

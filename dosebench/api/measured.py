@@ -62,5 +62,5 @@ class MeasuredDataset(Dataset):
         )
 
     def load(self) -> MeasuredCurves:
-        """The `MeasuredCurves`. It is asked for once a replicate, so cache what is slow to read."""
+        """Return the `MeasuredCurves`. It is called once a replicate, so cache what is slow to read."""
         raise NotImplementedError(f"{type(self).__name__} must define load(self)")

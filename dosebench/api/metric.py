@@ -38,40 +38,41 @@ class Curves(Protocol):
     """128 evenly spaced doses in [0, 1]."""
 
     def true(self, treatment: int, doses: Floats) -> Floats:
-        """Units × doses: the true curves."""
+        """Return the true curves, as units × doses."""
 
     def predicted(self, treatment: int, doses: Floats) -> Floats:
-        """Units × doses: the estimated curves."""
+        """Return the estimated curves, as units × doses."""
 
     def band(self, treatment: int, doses: Floats) -> tuple[Floats, Floats]:
-        """The low and the high ends of the units' 95% bands. For a model that has none, this skips the metric."""
+        """Return the low and the high ends of the units' 95% bands. For a model without any, this skips the metric."""
 
     def merit(self, curves: Floats, doses: Floats) -> Floats:
-        """Units × doses: how well these curves meet the data set's goal, where higher is better."""
+        """Say how well these curves meet the data set's goal, as units × doses. Higher is better."""
 
     def value(self, preference: Callable[[int, Floats], Floats]) -> float:
-        """The mean true merit if each unit gets the type and dose for which `preference(treatment, doses)` is highest.
+        """Return the mean true merit if each unit gets its preferred type and dose.
 
-        In a trial it is the mean over the test rows that got that dose, each weighted by 1 over its chance of it.
+        Those are the ones for which `preference(treatment, doses)` is highest. In a trial the value is the mean over
+        the test rows that got that dose, each weighted by 1 over its chance of it.
         """
 
     def errors(self, doses: Floats) -> Floats:
-        """Treatments × units × doses: the estimate minus μ."""
+        """Return the estimate minus μ, as treatments × units × doses."""
 
     def factual_errors(self) -> Floats:
-        """The estimate minus μ, for each unit at its own treatment and dose."""
+        """Return the estimate minus μ, for each unit at its own treatment and dose."""
 
     def population(self, treatment: int, doses: Floats) -> PopulationCurve:
-        """The model's own population curve, or else the mean of its curves for the rows that it was fitted to."""
+        """Return the model's own population curve, or else the mean of its curves for the rows it was fitted to."""
 
     def true_population(self, treatment: int, doses: Floats) -> Floats:
-        """The mean of μ over all the replicate's units."""
+        """Return the mean of μ over all the replicate's units."""
 
     def representation(self) -> Floats | None:
-        """Units × width: φ(x), if the model has one."""
+        """Return φ(x), as units × width, if the model has one."""
 
     def dose_quantile(self, level: float) -> float:
-        """A quantile of all the replicate's doses."""
+        """Return a quantile of all the replicate's doses."""
 
 
 class Metric(Component):
@@ -99,5 +100,5 @@ class Metric(Component):
     """Set it to True if a score of 0 means nothing, as for a mean outcome. The gate then allows less of a loss."""
 
     def score(self, curves: Curves) -> float:
-        """A finite number. Raise `Skip` where the metric does not apply to the model."""
+        """Return a finite number. Raise `Skip` where the metric does not apply to the model."""
         raise NotImplementedError(f"{type(self).__name__} must define score(self, curves)")

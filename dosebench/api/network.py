@@ -91,73 +91,88 @@ class Network(Trainable):
         averaged_epochs: float = option(0.0, "Use a running average of the weights over about this many epochs", ge=0)
 
     def study_inputs(self, x: Tensor, dose: Tensor) -> None:
-        """Optional: called before `build` with all training rows, to keep their statistics as buffers."""
+        """Optional: keep statistics of the training rows as buffers. It is called before `build`, with all of them."""
 
     def build(self, sizes: Sizes) -> None:
         """Create the layers. dosebench has already seeded torch."""
         raise NotImplementedError(f"{type(self).__name__} must define build(self, sizes)")
 
     def represent(self, x: Tensor) -> Tensor:
-        """(n, width): the representation φ(x) of covariates of the shape (n, covariates)."""
+        """Return the representation φ(x), (n, width), of covariates of the shape (n, covariates)."""
         raise NotImplementedError(f"{type(self).__name__} must define represent(self, x)")
 
     def encode_dose(self, dose: Tensor) -> Tensor:
-        """Optional: features that `head` gets in place of the dose. They are computed once, and not learnt."""
+        """Optional: return features that `head` gets in place of the dose. They are computed once, and not learnt."""
         return dose
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        """(n,): the outcomes of rows that share a treatment type, each at its own dose."""
+        """Predict the outcomes, (n,), of rows that share a treatment type, each at its own dose."""
         if overrides(self, Network, "heads_of_members"):
             return self.heads_of_members(representation, treatment, dose).mean(0)
         raise NotImplementedError(f"{type(self).__name__} must define head(self, representation, treatment, dose)")
 
     def heads_of_members(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        """Optional, in place of `head`: (members, n). Each member trains on its own loss, and their mean predicts."""
+        """Optional, in place of `head`: predict each member's outcomes, (members, n).
+
+        Each member trains on its own loss, and their mean predicts.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no members")
 
     def band_reach(self, spread: Tensor, error: float) -> Tensor:
-        """Optional, with two members or more: half the width of a unit's 95% band.
+        """Optional, with two members or more: return half the width of a unit's 95% band.
 
         `spread` is the sd of the members' predictions, and `error` their mean's RMSE on the validation rows.
         """
         raise NotImplementedError(f"{type(self).__name__} has no band")
 
     def sweep(self, representation: Tensor, treatment: int, doses: Tensor) -> Tensor:
-        """(n, m): every row at each of m doses. Override it if that can be done faster than by `head`."""
-        n, m = len(representation), len(doses)
+        """Predict every row at each of m doses, (n, m). Override it if that can be done faster than by `head`."""
+        n = len(representation)
+        m = len(doses)
         encoded = torch.cat([self.encode_dose(doses)] * n)
-        return self.head(representation.repeat_interleave(m, dim=0), treatment, encoded).reshape(n, m)
+        repeated = representation.repeat_interleave(m, dim=0)
+        return self.head(repeated, treatment, encoded).reshape(n, m)
 
     def loss_per_row(self, batch: Batch, prediction: Tensor) -> Tensor:
-        """Optional: (n,), the factual loss. Training stops on its mean over the validation rows."""
+        """Optional: return the factual loss, (n,). Training stops on its mean over the validation rows."""
         return (prediction - batch.y).square()
 
     def penalise_weights(self, batch: Batch) -> Tensor | None:
-        """Optional: a scalar that is added to the loss in training, and not on the validation rows."""
+        """Optional: return a scalar that is added to the loss in training, and not on the validation rows."""
         return None
 
     def decay_multiplier(self, parameter: str) -> float:
-        """Optional: what the option `weight_decay` is multiplied by for the parameter of this name."""
+        """Optional: return what the option `weight_decay` is multiplied by for the parameter of this name."""
         return 1.0
 
     def rows_per_batch(self, rows: int) -> int:
-        """Optional: the most rows in a batch, given the number of training rows."""
+        """Optional: return the most rows in a batch, given the number of training rows."""
         return int(self.options.batch_size)
 
     def choose_optimizer(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer | None:
-        """Optional: a torch optimizer of these parameter groups, which have their `lr`. None heeds the option."""
+        """Optional: return a torch optimizer of these parameter groups, which have their `lr`.
+
+        With None, the option `optimizer` decides.
+        """
         return None
 
     def lr_multiplier(self, epoch: int, epochs: int) -> float:
-        """Optional: what every learning rate is multiplied by in an epoch, counted from 0, of at most `epochs`."""
-        return (1 + math.cos(math.pi * epoch / epochs)) / 2 if self.options.schedule == "cosine" else 1.0
+        """Optional: return the factor of every learning rate in an epoch, counted from 0, of at most `epochs`."""
+        if self.options.schedule == "cosine":
+            return (1 + math.cos(math.pi * epoch / epochs)) / 2
+        return 1.0
 
 
 def refuse_idle_options(cls: type[Network], options: Any) -> None:
-    """An option that a hook overrules, and that the hook does not read, would be ignored in silence."""
+    """Refuse an option that is set although the network's own hook overrules it and does not read it.
+
+    It would be ignored in silence.
+    """
     for name, hook in (("optimizer", "choose_optimizer"), ("schedule", "lr_multiplier")):
-        field = type(options).model_fields[name]
-        if overrides(cls, Network, hook) and getattr(options, name) != field.default:
-            code = getattr(getattr(cls, hook), "__code__", None)
-            if code and not {name, "super"} & {*code.co_names}:
-                raise InputError(f"{cls.name} chooses its own {name}, so the option {name} cannot apply.")
+        default = type(options).model_fields[name].default
+        if not overrides(cls, Network, hook) or getattr(options, name) == default:
+            continue
+        # The hook may heed the option if its code names it, or calls the inherited hook.
+        code = getattr(getattr(cls, hook), "__code__", None)
+        if code and name not in code.co_names and "super" not in code.co_names:
+            raise InputError(f"{cls.name} chooses its own {name}, so the option {name} cannot apply.")

@@ -8,10 +8,11 @@ from dosebench.api.component import Floats
 
 
 class BadPrediction(ValueError):
-    pass
+    """An estimator returned something other than its method promises."""
 
 
 def checked_prediction(method: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    """Copy what `method` returned into an array of floats, which must be finite and have this shape."""
     array = np.array(values, dtype=float)
     if array.shape != shape:
         meaning = "units × doses" if len(shape) == 2 else "one value a unit"

@@ -36,33 +36,38 @@ class RegressorEstimator(Estimator):
     holds_out_validation = True
 
     def regressor(self) -> Any:
-        """A new, unfitted regressor. Any `random_state` that it leaves at None is set to the fit's seed."""
+        """Return a new, unfitted regressor. Any `random_state` that it leaves at None is set to the fit's seed."""
         raise NotImplementedError(f"{type(self).__name__} must define regressor(self)")
 
     def fit_arguments(self, validation: Observations) -> dict[str, Any]:
-        """Optional: keyword arguments for the regressor's `fit`."""
+        """Optional: return keyword arguments for the regressor's `fit`."""
         return {}
 
     def features(self, x: Floats, treatment: Integers | int, dose: Floats) -> Floats:
-        """The regressor's X."""
+        """Build the regressor's X."""
         check_doses(dose)
         types = np.arange(self._treatments if self._treatments > 1 else 0)
-        return np.column_stack([x, np.broadcast_to(treatment, len(x))[:, None] == types, dose])
+        one_hot = np.broadcast_to(treatment, len(x))[:, None] == types
+        return np.column_stack([x, one_hot, dose])
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        self._treatments, self._model = train.treatments, self.regressor()
+        self._treatments = train.treatments
+        self._model = self.regressor()
+
         parameters = self._model.get_params() if hasattr(self._model, "get_params") else {}
-        if unseeded := [key for key, value in parameters.items() if key.endswith("random_state") and value is None]:
+        unseeded = [key for key, value in parameters.items() if key.endswith("random_state") and value is None]
+        if unseeded:
             self._model.set_params(**dict.fromkeys(unseeded, self.seed))
+
         features = self.features(train.x, train.treatment, train.dose)
         self._model.fit(features, train.y, **self.fit_arguments(validation))
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
-        step = max(1, CELLS // (len(doses) * (x.shape[1] + 1)))
-        parts = [
-            self.predict_each(rows.repeat(len(doses), axis=0), treatment, np.tile(doses, len(rows)))
-            for rows in np.split(x, range(step, len(x), step))
-        ]
+        units_per_call = max(1, CELLS // (len(doses) * (x.shape[1] + 1)))
+        parts = []
+        for units in np.split(x, range(units_per_call, len(x), units_per_call)):
+            repeated = units.repeat(len(doses), axis=0)
+            parts.append(self.predict_each(repeated, treatment, np.tile(doses, len(units))))
         return np.concatenate(parts).reshape(len(x), len(doses))
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
@@ -96,14 +101,18 @@ def from_sklearn(regressor: Any, name: str | None = None) -> type[Estimator]:
 
     regressor = regressor() if isinstance(regressor, type) else regressor
     title = type(regressor).__name__
-    if not all(hasattr(regressor, method) for method in ("fit", "predict", "get_params")) or is_classifier(regressor):
+    has_methods = all(hasattr(regressor, method) for method in ("fit", "predict", "get_params"))
+    if not has_methods or is_classifier(regressor):
         raise InputError(f"from_sklearn takes a scikit-learn regressor, such as Ridge(), and {title} is none.")
+
     template = clone(regressor)
+    # The class belongs to the caller's module, because a plugin file provides only its own classes.
+    callers_module = sys._getframe(1).f_globals.get("__name__", "__main__")
     namespace = {
         "name": name or title.lower(),
         "regressor": lambda self: clone(template),
         "__doc__": f"scikit-learn's {title} on the covariates, the treatment and the dose.",
-        "__module__": sys._getframe(1).f_globals.get("__name__", "__main__"),  # a plugin file provides its own classes
+        "__module__": callers_module,
         "__qualname__": f"from_sklearn.<locals>.{title}",
     }
     return type(title, (RegressorEstimator,), namespace)

@@ -34,16 +34,16 @@ class Regularizer(Trainable):
         """Optional: create parameters. They are trained with the network's, unless they alternate."""
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
-        """A scalar, already weighted, from φ(x), (n, width), and the factual predictions, (n,)."""
+        """Return a scalar, already weighted, from φ(x), (n, width), and the factual predictions, (n,)."""
         raise NotImplementedError(f"{type(self).__name__} must define penalty(self, batch, representation, prediction)")
 
     def learning_rates(self) -> dict[str, float]:
-        """Optional: parameters, by name, that do not train at the network's learning rate."""
+        """Optional: return the rates, by name, of parameters that do not train at the network's learning rate."""
         return {}
 
     def finish(self, batch: Batch, representation: Tensor, prediction: Tensor) -> None:
-        """Optional: called once after training, with all training rows and without gradients."""
+        """Optional: do any last work. It is called once after training, with all training rows and no gradients."""
 
     def adjust(self, representation: Tensor, treatment: int, dose: Tensor, prediction: Tensor) -> Tensor:
-        """Optional: new standardised predictions, (n, m). `dose` is (1, m), or (n, 1) for a dose per row."""
+        """Optional: return new standardised predictions, (n, m). `dose` is (1, m), or (n, 1) for a dose per row."""
         return prediction

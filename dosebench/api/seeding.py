@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch.overrides import TorchFunctionMode
 
+# The names of torch's functions that draw random numbers.
 _DRAWS = re.compile(
     r"rand(n|int|perm)?(_like)?|random_|\w*(uniform|normal|bernoulli|multinomial|poisson|exponential|cauchy)_?"
 )
@@ -24,11 +25,14 @@ class _DrawsFrom(TorchFunctionMode):
         self, func: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: dict[str, Any] | None = None
     ) -> Any:
         kwargs = kwargs or {}
-        if not _DRAWS.fullmatch(getattr(func, "__name__", "")) or kwargs.get("generator") is not None:
+        is_random = _DRAWS.fullmatch(getattr(func, "__name__", ""))
+        if not is_random or kwargs.get("generator") is not None:
             return func(*args, **kwargs)
+
         try:
             return func(*args, **kwargs | {"generator": self.generator})
-        except (TypeError, RuntimeError):  # it takes no generator, or none on the CPU
+        except (TypeError, RuntimeError):
+            # It takes no generator, or none on the CPU. So the global generator draws from our generator's state.
             torch.set_rng_state(self.generator.get_state())
             drawn = func(*args, **kwargs)
             self.generator.set_state(torch.get_rng_state())

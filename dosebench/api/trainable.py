@@ -10,22 +10,31 @@ from dosebench.api.phase import Phase
 
 
 class Trainable(Component, nn.Module):
-    """The hooks' names are unusual on purpose: `loss`, `optimizer` and the like stay free for plugins' own use."""
+    """The base of networks and regularizers, with the hooks that they share.
+
+    The hooks' names are unusual on purpose: `loss`, `optimizer` and the like stay free for plugins' own use.
+    """
 
     def weigh_rows(self, batch: Batch, representation: Tensor) -> Tensor | None:
-        """Optional: (n,) weights of the rows in the factual loss, best with mean 1. Gradients pass through them."""
+        """Optional: return the rows' weights in the factual loss, (n,), best with mean 1.
+
+        Gradients pass through them.
+        """
         return None
 
     def alternating_parameters(self) -> Iterable[nn.Parameter]:
-        """Optional: parameters that train on `alternating_loss` alone, by Adam without weight decay."""
+        """Optional: return the parameters that train on `alternating_loss` alone, by Adam without weight decay."""
         return ()
 
     def alternating_loss(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor | None:
-        """Optional: a scalar from detached inputs. It gets one step on each batch, before the network's step."""
+        """Optional: return a scalar loss from detached inputs.
+
+        It gets one step on each batch, before the network's step.
+        """
         return None
 
     def extra_phases(self) -> Iterable[Phase]:
-        """Optional: more training after the main phase. `batch.training.phase` says which is running."""
+        """Optional: return phases to train in after the main one. `batch.training.phase` says which is running."""
         return ()
 
 

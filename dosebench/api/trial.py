@@ -64,5 +64,5 @@ class TrialDataset(Dataset):
             return self
 
     def load(self) -> TrialRows:
-        """The `TrialRows`. It is asked for once a replicate, so cache what is slow to read."""
+        """Return the `TrialRows`. It is called once a replicate, so cache what is slow to read."""
         raise NotImplementedError(f"{type(self).__name__} must define load(self)")
