@@ -19,7 +19,7 @@ from dosebench.registry.resolver import Names, Resolver, read_names
 from dosebench.sources.code import Code
 
 _in_use: dict[int, Registry] = {}
-"""By thread: the registry of the run that it is fitting for."""
+"""For each thread, the registry of the run that it is fitting for."""
 
 
 @contextmanager
@@ -68,31 +68,45 @@ def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu", prepare
 def estimator_and_entries(
     method: Names, seed: int, device: str, prepare: bool | None = None
 ) -> tuple[Estimator, list[Entry]]:
-    # A thread that a plugin started has no registry of its own, and takes that of the latest run.
-    registry = _in_use.get(threading.get_ident()) or next(reversed(list(_in_use.values())), None) or Registry()
-    chain, entries = Resolver(registry).one_method(read_names(method, registry, "The method") or [])
+    """Build the estimator as `make_estimator` does, and also return the entries of its model and regularizers."""
+    registry = _current_registry()
+    chains = read_names(method, registry, "The method") or []
+    chain, entries = Resolver(registry).one_method(chains)
     given = [dict(choice.options) for choice in chain]
     if prepare is not None:
         given[0] = with_default_preparation(entries[0].cls, given[0], prepare)
     return _build([entry.cls for entry in entries], given, seed, device), entries
 
 
+def _current_registry() -> Registry:
+    """Return the registry of the run that this thread is fitting for, or a new one outside any run."""
+    own = _in_use.get(threading.get_ident())
+    if own is not None:
+        return own
+    # A thread that a plugin started has no registry of its own, and takes that of the latest run.
+    registries = list(_in_use.values())
+    return registries[-1] if registries else Registry()
+
+
 def _build(classes: Sequence[Any], given: Sequence[Mapping[str, Any]], seed: int, device: str) -> Estimator:
+    """Build an estimator from the classes of a model and its regularizers, and the options given for each."""
     parts = [cls(**own_options(cls, options)) for cls, options in zip(classes, given, strict=True)]
     estimator = assemble(parts, seed, device)
     return prepared(estimator) if is_prepared(classes[0], given[0]) else estimator
 
 
 def assemble(parts: Sequence[Component], seed: int, device: str) -> Estimator:
-    """`parts` is a model followed by its regularizers."""
+    """Make one estimator of a model followed by its regularizers. A network is wrapped in the training loop."""
     for part in parts:
         refuse_clashes_in_instance(part)
+
     model, *regularizers = parts
     if not isinstance(model, Estimator):
         from dosebench.training.estimator import NetworkEstimator
 
         model = NetworkEstimator(cast(Any, model), cast(Any, regularizers))
-    model.seed, model.device = seed, device
+    model.seed = seed
+    model.device = device
     return model
 
 
@@ -107,6 +121,7 @@ def verify(registry: Registry, code: Code, name: str) -> None:
 
 
 def class_of(registry: Registry, part: Part) -> Any:
+    """Load a part's class in this process, and make sure that its code is what the run was planned with."""
     try:
         entry = registry.find(part.kind, part.qualified)
     except InputError:
@@ -120,19 +135,22 @@ def class_of(registry: Registry, part: Part) -> Any:
 
 
 def load_classes(registry: Registry, parts: Iterable[Part]) -> None:
-    """For a worker's warm-up, so that imports count against no fit's time."""
+    """Import all that the parts need. A worker does so as it warms up, so that imports add to no fit's time."""
     for part in with_members(parts):
-        if (cls := class_of(registry, part)).kind == "model" and not issubclass(cls, Estimator):
+        cls = class_of(registry, part)
+        if cls.kind == "model" and not issubclass(cls, Estimator):
             importlib.import_module("dosebench.training.estimator")
 
 
 def build_part(registry: Registry, part: Part) -> Any:
+    """Create an instance of a part's class, with the options that were given."""
     plugin = class_of(registry, part)(**part.given)
     refuse_clashes_in_instance(plugin)
     return plugin
 
 
 def build_method(registry: Registry, method: Method, treatments: int, seed: int, device: str) -> Estimator:
+    """Build a method's unfitted estimator, or raise `Skip` if it cannot handle this many treatment types."""
     classes = [class_of(registry, part) for part in method.parts]
     model = classes[0]
     if treatments > 1 and not model.multi_treatment:

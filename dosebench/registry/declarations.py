@@ -15,22 +15,26 @@ from dosebench.registry.options import PREPARE, is_prepared, option_fields, own_
 
 
 class Declaration(TypedDict):
+    """What a plugin class declares, whatever its options are set to."""
+
     summary: str
     citation: str
     takes_regularizers: bool
     cpu_only: bool | None
     options: list[str]
     list_options: list[str]
-    """Those for which a flat list is the value, and not a sweep. Both lists are in lower case."""
+    """The options for which a flat list is the value, and not a sweep. Both lists are in lower case."""
 
 
 class Configuration(TypedDict):
-    """A class with some options."""
+    """What follows from a plugin class together with the options that were given for it."""
 
     options: dict[str, Any]
-    """Every one, resolved."""
+    """The value of every option, with the defaults filled in."""
     uses: list[str]
+    """The methods that it builds."""
     files: list[str]
+    """The files and directories that it reads."""
 
 
 def declaration_of(cls: type[Component]) -> Declaration:
@@ -46,24 +50,30 @@ def declaration_of(cls: type[Component]) -> Declaration:
 
 
 def configuration_of(cls: type[Component], given: Mapping[str, Any]) -> Configuration:
-    own, prepared = own_options(cls, given), is_prepared(cls, given)
+    """Check the given options, and ask the plugin which methods and files it needs with them."""
+    own = own_options(cls, given)
+    prepared = is_prepared(cls, given)
     validated = validate_options(cls, own, [PREPARE] if cls.kind == "model" else [])
     if cls.kind == "model" and not issubclass(cls, Estimator):
         from dosebench.api.network import refuse_idle_options
 
         refuse_idle_options(typing.cast(Any, cls), validated)
+
     options = validated.model_dump(mode="json")
-    if prepared or own != given:
+    if prepared or own != given:  # they differ if `prepare` was given
         options[PREPARE] = prepared
+
     with setting_up(cls):
-        uses = _instance(cls, own).uses() if issubclass(cls, Estimator) and cls.uses is not Estimator.uses else ()
-        files = _instance(cls, own).files() if cls.files is not Component.files else ()
+        defines_uses = issubclass(cls, Estimator) and cls.uses is not Estimator.uses
+        defines_files = cls.files is not Component.files
+        uses = _instance(cls, own).uses() if defines_uses else ()
+        files = _instance(cls, own).files() if defines_files else ()
         return {"options": options, "uses": list(uses), "files": list(map(os.fspath, files))}
 
 
 @contextmanager
 def setting_up(cls: type[Component]) -> Iterator[None]:
-    """Whatever a plugin raises before any training is bad input."""
+    """Turn whatever a plugin raises into an InputError. Before any training, a fault counts as bad input."""
     try:
         yield
     except InputError:
@@ -79,6 +89,7 @@ def _instance(cls: type[Component], options: Mapping[str, Any]) -> Any:
 
 
 def _is_list(annotation: Any) -> bool:
-    union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
-    members = typing.get_args(annotation) if union else (annotation,)
+    """Say whether a type, or any member of a union, is a list, a tuple or a sequence."""
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    members = typing.get_args(annotation) if is_union else (annotation,)
     return any((typing.get_origin(member) or member) in (list, tuple, Sequence) for member in members)

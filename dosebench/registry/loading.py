@@ -4,6 +4,7 @@ import pkgutil
 import re
 import sys
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -25,6 +26,7 @@ Plugin = type[Component] | hooks.LazyPlugin
 
 
 def check_class(candidate: Any) -> type[Component]:
+    """Return the candidate if it is a plugin class with a valid name and no clashing names, and else refuse it."""
     if not (isinstance(candidate, type) and issubclass(candidate, Component) and hasattr(candidate, "kind")):
         raise InputError(
             f"{candidate!r} is not a subclass of Dataset, Estimator, Network, Regularizer or Metric. Pass the "
@@ -39,23 +41,32 @@ def check_class(candidate: Any) -> type[Component]:
 
 
 def classes_of(plugin: Any) -> list[Plugin]:
-    """What the plugin's hook returns. A module without the hook provides the named classes that it defines."""
+    """List the plugins that a class or a module provides.
+
+    A module provides what its hook returns. Without the hook, it provides the named classes that it defines.
+    """
     if isinstance(plugin, type):
         return [check_class(plugin)]
+
     manager = pluggy.PluginManager(hooks.GROUP)
     manager.add_hookspecs(hooks)
     manager.register(plugin)
     manager.check_pending()
-    if answers := manager.hook.dosebench_plugins():
-        return [one if isinstance(one, hooks.LazyPlugin) else check_class(one) for answer in answers for one in answer]
+    answers = manager.hook.dosebench_plugins()
+    if answers:
+        listed = chain.from_iterable(answers)
+        return [one if isinstance(one, hooks.LazyPlugin) else check_class(one) for one in listed]
+
     components = [cls for cls in vars(plugin).values() if isinstance(cls, type) and issubclass(cls, Component)]
     own = [cls for cls in components if f"{cls.__module__}.".startswith(f"{plugin.__name__}.")]
     if not own:
         raise InputError("it defines no Dataset, Estimator, Network, Regularizer or Metric.")
-    return [check_class(cls) for cls in [cls for cls in own if "name" in vars(cls)] or own]
+    named = [cls for cls in own if "name" in vars(cls)]
+    return [check_class(cls) for cls in named or own]  # if none has a name, the check says so
 
 
 def load_lazy(plugin: hooks.LazyPlugin) -> type[Component]:
+    """Import the class that a `LazyPlugin` stands for, and make sure that it has the listed kind and name."""
     try:
         cls = check_class(pkgutil.resolve_name(plugin.path))
     except (Exception, SystemExit) as error:
@@ -70,19 +81,27 @@ def load_lazy(plugin: hooks.LazyPlugin) -> type[Component]:
 
 
 def load_entry_point(point: metadata.EntryPoint) -> list[Plugin]:
-    requirements = point.dist.requires if point.dist and point.dist.name != hooks.GROUP else None
-    for text in requirements or ():
-        if text.lower().startswith("dosebench"):
-            from packaging.requirements import Requirement
-
-            needed = Requirement(text)
-            applies = needed.name.lower() == "dosebench" and (needed.marker is None or needed.marker.evaluate())
-            if applies and not needed.specifier.contains(__version__, prereleases=True):
-                raise InputError(f"it needs dosebench{needed.specifier}, and this is dosebench {__version__}.")
+    """Import an installed package's plugins, unless it needs another version of dosebench."""
+    if point.dist and point.dist.name != hooks.GROUP:
+        for requirement in point.dist.requires or ():
+            _check_requirement(requirement)
     return classes_of(point.load())
 
 
+def _check_requirement(text: str) -> None:
+    """Refuse a package's requirement if it asks for another version of dosebench."""
+    if not text.lower().startswith("dosebench"):
+        return
+    from packaging.requirements import Requirement
+
+    needed = Requirement(text)
+    applies = needed.name.lower() == "dosebench" and (needed.marker is None or needed.marker.evaluate())
+    if applies and not needed.specifier.contains(__version__, prereleases=True):
+        raise InputError(f"it needs dosebench{needed.specifier}, and this is dosebench {__version__}.")
+
+
 def module_name(plugin_file: Path) -> str:
+    """Return the name under which a plugin file is in `sys.modules`."""
     return FILE_MODULE + re.sub(r"\W", "_", plugin_file.stem)
 
 

@@ -14,7 +14,7 @@ PREPARE_HELP = "Transform rough covariates, doses and outcomes where the observe
 
 
 def option_fields(cls: type[Component]) -> dict[str, FieldInfo]:
-    """Every option that a user may set."""
+    """Return every option that a user may set, by name."""
     fields = dict(options_model(cls).model_fields)
     if _harness_prepares(cls):
         fields[PREPARE] = option(getattr(cls, "prepare_by_default", False), PREPARE_HELP)
@@ -22,11 +22,12 @@ def option_fields(cls: type[Component]) -> dict[str, FieldInfo]:
 
 
 def own_options(cls: type[Component], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that the class itself takes."""
+    """Return those of the given options that the class itself takes."""
     return {name: value for name, value in given.items() if name != PREPARE or not _harness_prepares(cls)}
 
 
 def is_prepared(cls: type[Component], given: Mapping[str, Any]) -> bool:
+    """Say whether the harness prepares the rows for this class, with these options."""
     if not _harness_prepares(cls):
         return False
     value = given.get(PREPARE, getattr(cls, "prepare_by_default", False))
@@ -36,12 +37,18 @@ def is_prepared(cls: type[Component], given: Mapping[str, Any]) -> bool:
 
 
 def with_default_preparation(cls: type[Component], given: Mapping[str, Any], prepare: bool) -> dict[str, Any]:
-    """For a method that another one builds. What its own brackets say still holds."""
+    """Add a value of `prepare` to the options of a method that another one builds.
+
+    A value in the method's own brackets still holds.
+    """
     return {PREPARE: prepare, **given} if _harness_prepares(cls) else dict(given)
 
 
 def refuse_clashing_options(cls: type[Component]) -> None:
-    """Under one name, a user could not tell a plugin's option from ours, and one of the two would be ignored."""
+    """Refuse a plugin's option that has the name of one that dosebench acts on.
+
+    Under one name, a user could not tell the two apart, and one of them would be ignored.
+    """
     fields = options_model(cls).model_fields
     if _harness_prepares(cls) and PREPARE in map(str.lower, fields):
         raise InputError(
@@ -53,7 +60,8 @@ def refuse_clashing_options(cls: type[Component]) -> None:
 
         for name, ours in (("optimizer", OptimizerName), ("schedule", ScheduleName)):
             declared = fields[name].annotation
-            if get_origin(declared) is not Literal or not set(get_args(declared)) <= set(get_args(ours)):
+            has_our_type = get_origin(declared) is Literal and set(get_args(declared)) <= set(get_args(ours))
+            if not has_our_type:
                 raise InputError(
                     f"The option {name} of {cls.name} clashes with the one that dosebench gives every network. Rename "
                     f"it or, to change our default, give it the type dosebench.{name.title()}Name."
@@ -61,6 +69,6 @@ def refuse_clashing_options(cls: type[Component]) -> None:
 
 
 def _harness_prepares(cls: type[Component]) -> bool:
-    """Whether the harness takes `prepare`, so that the class never sees it."""
+    """Say whether the harness takes `prepare`, so that the class never sees it."""
     hands_it_on = getattr(cls, "_hands_on_prepare", False) and PREPARE in options_model(cls).model_fields
     return cls.kind == "model" and not hands_it_on

@@ -17,27 +17,27 @@ class Part:
 
     kind: str
     qualified: str
-    """`package:name`."""
+    """The plugin's name with its package's, as `package:name`."""
     given: Mapping[str, Any]
     """The options that were set, as they were given."""
     options: Mapping[str, Any]
-    """Every option, resolved, as JSON values."""
+    """The value of every option, with the defaults filled in, as JSON values."""
     code: Code | None = None
-    """None for predictions that were made elsewhere."""
+    """The digests of its code, or None for predictions that were made elsewhere."""
     files: Mapping[Path, str] = field(default_factory=dict)
-    """The digests of those that it declares, or that its options name."""
+    """The digests of the files that it declares, or that its options name."""
     members: tuple["Part", ...] = ()
     """The models and regularizers that it is made of."""
     cpu_only: bool = False
 
     @cached_property
     def key(self) -> str:
-        """What was asked for. Whether a stored answer still holds is for its inputs to say."""
+        """A digest of the plugin's name and options. Whether a stored answer still holds is for its inputs to say."""
         return digest(self.kind, self.qualified, self.options)
 
     @cached_property
     def score_key(self) -> str:
-        """What a metric's scores are stored under. Changing one metric leaves the others' scores good."""
+        """The digest that a metric's scores are stored under. Changing one metric leaves the others' scores good."""
         code = self.code and [self.code.packages, self.code.session]
         return digest(self.key, code, list(self.files.values()))
 
@@ -51,17 +51,18 @@ class Part:
 
 
 def with_members(parts: Iterable[Part]) -> list[Part]:
+    """List each part, followed by the parts that it is made of, at any depth."""
     return [one for part in parts for one in (part, *with_members(part.members))]
 
 
 def third_parties(parts: Iterable[Part]) -> frozenset[str]:
-    """The plugins among these and their members that are not built in."""
+    """Name the plugins, among these parts and their members, that are not built in."""
     return frozenset(f"{part.kind} {part.qualified}" for part in with_members(parts) if not part.built_in)
 
 
 @dataclass(frozen=True)
 class Labelled:
-    """A data set or a metric."""
+    """A data set or a metric, with the label that results show for it."""
 
     label: str
     part: Part
@@ -69,6 +70,8 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Method:
+    """A model with its regularizers, and the label that results show for it."""
+
     label: str
     parts: tuple[Part, ...]
     """The model, then its regularizers."""
@@ -76,7 +79,9 @@ class Method:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.parts[0].key, sorted(part.key for part in self.parts[1:]))
+        """A digest of the parts' keys, in which the order of the regularizers does not count."""
+        model, *regularizers = self.parts
+        return digest(model.key, sorted(part.key for part in regularizers))
 
     @property
     def cpu_only(self) -> bool:

@@ -37,7 +37,10 @@ class Registry:
         self.remembered: dict[str, Any] = {}
         """The answers of `ask`, which a store keeps from run to run."""
         self.looks_for_namesakes = True
+        """Whether to search the source of unloaded packages for a name, in case several have it."""
         self.codes: dict[Entry, Code] = {}
+        """The answers of `code_of`, for plugins that are not built in."""
+
         if isinstance(plugins, str | os.PathLike | type):
             plugins = [plugins]
         for plugin in plugins:
@@ -52,10 +55,13 @@ class Registry:
         name = re.sub(r"[^a-z0-9_.-]", "_", path.name.lower())
         if any(package.name == name for package in self.packages):
             raise InputError(f"Two plugin files are called {path.name}. Rename one.")
-        self.packages.insert(-1, Package(name, modules={module_name(path)}).add(load_file(path)))
+        package = Package(name, modules={module_name(path)})
+        package.add(load_file(path))
+        self.packages.insert(-1, package)  # the session's package stays the last
         self.files[name] = path
 
     def add_class(self, cls: type) -> Entry:
+        """Return the class's entry. A class that no package provides is added to the session's package."""
         checked = check_class(cls)
         for package in self.packages:
             if top_of(cls.__module__) in package.modules:
@@ -66,7 +72,7 @@ class Registry:
         return self.session.add([checked]).entries[-1]
 
     def entries(self, kind: str | None = None) -> list[Entry]:
-        """Of every package, all of which are loaded for it."""
+        """Load every package, and list its entries: all of them, or those of one kind."""
         for package in self.packages:
             package.load()
         return [entry for entry in self._loaded() if kind in (None, entry.kind)]
@@ -75,28 +81,41 @@ class Registry:
         return [entry for package in self.packages for entry in package.entries]
 
     def _load_for(self, name: str, package: str = "") -> None:
-        """If just one package has the name, the others stay unloaded."""
-        waiting = [one for one in self.packages if one.loaders]
-        likely = [one for one in waiting if self.looks_for_namesakes and name in one.names_in_source]
-        has_namesakes = bool(likely) and len(likely) + any(entry.name == name for entry in self._loaded()) > 1
-        for one in waiting:
+        """Load `package`, and the packages whose source seems to provide `name`.
+
+        If just one package has the name, the others stay unloaded. If several have it, all packages are loaded.
+        """
+        unloaded = [one for one in self.packages if one.loaders]
+        likely = [one for one in unloaded if self.looks_for_namesakes and name in one.names_in_source]
+        has_namesakes = len(likely) > 1 or (len(likely) == 1 and any(entry.name == name for entry in self._loaded()))
+        for one in unloaded:
             if has_namesakes or one in likely or normal_name(one.name) == normal_name(package):
                 one.load()
 
     def label(self, entry: Entry) -> str:
-        """The shortest name that selects the entry."""
+        """Return the shortest name that selects the entry."""
         self._load_for(entry.name)
         namesakes = [other for other in self._loaded() if (other.kind, other.name) == (entry.kind, entry.name)]
         return entry.name if len(namesakes) == 1 else entry.qualified
 
     def find(self, kind: str | None, name: str) -> Entry:
-        """`name` is `vcnet` or, to choose between namesakes, `package:vcnet`."""
+        """Find the one plugin of this kind and name. A `kind` of None stands for any.
+
+        `name` is `vcnet` or, to choose between namesakes, `package:vcnet`.
+        """
         package, _, bare = name.lower().rpartition(":")
         self._load_for(bare, package)
+
+        def has_the_name(entry: Entry) -> bool:
+            return entry.name == bare and normal_name(package) in ("", normal_name(entry.package))
+
+        # The packages that are loaded already are searched first, and the others only if that finds nothing.
         for candidates in (self._loaded, self.entries):
-            named = [e for e in candidates() if e.name == bare and normal_name(package) in ("", normal_name(e.package))]
-            if found := [entry for entry in named if kind in (None, entry.kind)]:
+            named = [entry for entry in candidates() if has_the_name(entry)]
+            found = [entry for entry in named if kind in (None, entry.kind)]
+            if found:
                 break
+
         if len(found) == 1:
             return found[0]
         if found:
@@ -104,14 +123,16 @@ class Registry:
             raise InputError(f"Several plugins are named '{bare}'. Choose one by writing {choices}.")
         if named:
             raise InputError(f"'{name}' is a {named[0].kind}, not a {kind}. See `dosebench list`.")
+
         known = [entry.qualified if package else entry.name for entry in self.entries(kind)]
         hint = suggest(name, known)
-        if missing := [p.name for p in self.packages if p.problem or p.excluded]:
-            hint += f" Not loaded: {', '.join(missing)}; see `dosebench list plugins`."
+        not_loaded = [one.name for one in self.packages if one.problem or one.excluded]
+        if not_loaded:
+            hint += f" Not loaded: {', '.join(not_loaded)}; see `dosebench list plugins`."
         raise InputError(f"Unknown {kind or 'plugin'} '{name}'. {hint}")
 
     def ask(self, entry: Entry, question: Callable[..., T], *arguments: Any) -> T:
-        """`question(entry.cls, *arguments)`, which gives JSON values.
+        """Return `question(entry.cls, *arguments)`, which must give JSON values.
 
         What a built-in method has answered is remembered, so that a run with nothing to fit need not import torch.
         """
@@ -124,27 +145,35 @@ class Registry:
 
     @cached_property
     def harness(self) -> Code:
+        """The digests of dosebench's own code."""
         return self.sources.harness()
 
     @cached_property
     def built_ins(self) -> Code:
+        """The digests of the built-in plugins' code."""
         modules = frozenset(top for package in self.packages if package.name == GROUP for top in package.modules)
         return self.sources.code(modules, modules, {})
 
     def code_of(self, entry: Entry) -> Code:
+        """Return the digests of the code behind a plugin."""
         if entry.built_in:
             return self.built_ins
         if entry not in self.codes:
-            own = next(package.modules for package in self.packages if package.name == entry.package)
-            # A class that a function has made, as `from_sklearn` does, has no source of its own.
-            has_source = own or importable(entry.cls)
-            live = {} if has_source else {f"the code of {entry.cls.__name__} ({entry.name})": entry.cls}
-            tops = own if live else own | {top_of(entry.module or entry.cls.__module__)}
-            plugins = frozenset(tops).union(*(package.modules for package in self.packages))
-            self.codes[entry] = self.sources.code(tops, plugins, live)
+            self.codes[entry] = self._read_code(entry)
         return self.codes[entry]
 
+    def _read_code(self, entry: Entry) -> Code:
+        modules = next(package.modules for package in self.packages if package.name == entry.package)
+        without_source: dict[str, Any] = {}
+        if modules or importable(entry.cls):
+            modules = modules | {top_of(entry.module or entry.cls.__module__)}
+        else:
+            # A class that a function has made, as `from_sklearn` does, has no source of its own.
+            without_source[f"the code of {entry.cls.__name__} ({entry.name})"] = entry.cls
+        plugin_modules = frozenset(modules).union(*(package.modules for package in self.packages))
+        return self.sources.code(modules, plugin_modules, without_source)
+
     def versions(self) -> dict[str, str]:
-        """Of the installed packages, loaded or not, and of those that were given."""
+        """Return the versions of the installed packages, loaded or not, and of those that were given."""
         present = (package for package in self.packages if package.entries or package.loaders)
         return {package.name: package.version or "unpackaged" for package in present}

@@ -24,11 +24,13 @@ Names = str | type | Iterable[str | type] | None
 
 
 def read_names(names: Names, registry: Registry, flag: str) -> list[Chain] | None:
+    """Parse names and classes into chains, and add the classes to the registry. `flag` names the argument in errors."""
     if names is None:
         return None
-    chains: list[Chain] = []
     if isinstance(names, str) or not isinstance(names, Iterable):
         names = [names]
+
+    chains: list[Chain] = []
     for name in names:
         if isinstance(name, str):
             chains += parse(name) if name.strip() else []
@@ -40,6 +42,8 @@ def read_names(names: Names, registry: Registry, flag: str) -> list[Chain] | Non
 
 
 class Resolver:
+    """Looks up names in a registry, expands their sweeps and checks their options."""
+
     def __init__(self, registry: Registry) -> None:
         self.registry = registry
         self.inputs: list[Path] = list(registry.files.values())
@@ -51,37 +55,50 @@ class Resolver:
         return self.registry.ask(entry, declaration_of)
 
     def entries(self, kind: str, chain: Chain) -> list[Entry]:
-        """The first choice is of `kind`. Only a model may be followed, by distinct regularizers."""
+        """Find the plugin of each choice in a chain.
+
+        The first choice is of `kind`. Only a model may be followed, by distinct regularizers.
+        """
         if kind != "model" and len(chain) > 1:
             with located(chain[0].where):
                 raise InputError(f"'{label(chain)}' joins {kind}s with '+'. Separate them with commas.")
         entries = []
         for index, choice in enumerate(chain):
             with located(choice.where):
-                entries.append(self.registry.find("regularizer" if index else kind, choice.name))
-                if entries[-1] in entries[:-1]:
+                entry = self.registry.find("regularizer" if index else kind, choice.name)
+                if entry in entries:
                     raise InputError(f"'{label(chain)}' has the regularizer {choice.name} twice.")
+                entries.append(entry)
         return entries
 
     def expand(self, kind: str, chain: Chain) -> list[Chain]:
-        """One chain for each point of the sweeps in `chain`, with names in their shortest form."""
+        """Return one chain for each point of the sweeps in `chain`, with names in their shortest form."""
         entries = self.entries(kind, chain)
-        axes = {
-            (index, key): _sweep(choice, key, key in self.declaration(entry)["list_options"])
-            for index, (entry, choice) in enumerate(zip(entries, chain, strict=True))
-            for key in choice.options
-        }
-        if (size := math.prod(map(len, axes.values()))) > MAX_VARIANTS:
+
+        # Each option is an axis of the sweep, known by its choice's place in the chain and by its own name.
+        axes: dict[tuple[int, str], list[Any]] = {}
+        for index, (entry, choice) in enumerate(zip(entries, chain, strict=True)):
+            for key in choice.options:
+                takes_list = key in self.declaration(entry)["list_options"]
+                axes[index, key] = _sweep(choice, key, takes_list)
+        size = math.prod(map(len, axes.values()))
+        if size > MAX_VARIANTS:
             with located(chain[-1].where):
                 raise InputError(f"The sweep of {chain[0].name} has {size:,} points; the limit is {MAX_VARIANTS:,}.")
+
         names = [self.registry.label(entry) for entry in entries]
-        points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-        return [
-            tuple(Choice(names[i], {key: point[i, key] for key in c.options}, c.where) for i, c in enumerate(chain))
-            for point in points
-        ]
+        chains: list[Chain] = []
+        for values in itertools.product(*axes.values()):
+            point = dict(zip(axes, values, strict=True))
+            choices = []
+            for index, choice in enumerate(chain):
+                options = {key: point[index, key] for key in choice.options}
+                choices.append(Choice(names[index], options, choice.where))
+            chains.append(tuple(choices))
+        return chains
 
     def one_method(self, written: Sequence[Chain]) -> tuple[Chain, list[Entry]]:
+        """Return the chain and the entries of the one method that was written, and refuse any other number."""
         chains = [chain for one in written for chain in self.expand("model", one)]
         if len(chains) != 1:
             raise InputError(f"Name one method, not {len(chains)}.")
@@ -91,40 +108,61 @@ class Resolver:
         return chains[0], entries
 
     def labelled(self, kind: str, chains: Sequence[Chain]) -> list[Labelled]:
+        """Resolve data sets or metrics: one for each distinct point of their sweeps."""
         choices = {str(choice): choice for chain in chains for (choice,) in self.expand(kind, chain)}
         found = []
         for text, choice in choices.items():
             with located(choice.where):
-                found.append(Labelled(text, self.part(self.registry.find(kind, choice.name), choice.options)))
+                entry = self.registry.find(kind, choice.name)
+                found.append(Labelled(text, self.part(entry, choice.options)))
         return found
 
     def part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
-        memo = repr((entry.kind, entry.qualified, sorted(given.items())))
-        if memo not in self._parts:
-            self._parts[memo] = self._new_part(entry, given)
-        return self._parts[memo]
+        """Check a plugin's options and return its `Part`, which is made once for each set of options."""
+        key = repr((entry.kind, entry.qualified, sorted(given.items())))
+        if key not in self._parts:
+            self._parts[key] = self._new_part(entry, given)
+        return self._parts[key]
 
     def _new_part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
         code = self.registry.code_of(entry)  # before any of the class's own code runs
         configuration = self.registry.ask(entry, configuration_of, dict(sorted(given.items())))
-        chains = [chain for text in configuration["uses"] for chain in parse(text)]
-        pairs = (pair for chain in chains for pair in zip(self.entries("model", chain), chain, strict=True))
-        members = tuple(self.part(used, choice.options) for used, choice in pairs)
+        members = self._members(configuration["uses"])
+
         declared = [Path(file).absolute() for file in configuration["files"]]
-        paths = [*declared, *filter(None, map(_named_path, _texts(configuration["options"])))]
+        named_by_options = filter(None, map(_named_path, _texts(configuration["options"])))
+        paths = [*declared, *named_by_options]
         self.inputs += paths
         if entry.kind != "dataset":  # whose files stay here, because a cluster is sent its replicates
             self.registry.declared_files.update(declared)
+
         cpu_only = self.declaration(entry)["cpu_only"]
         if cpu_only is None and entry.built_in and members:
             cpu_only = all(part.cpu_only for part in members if part.kind == "model")
-        files = {path: self._tree_digest(path) for path in paths}
+
         return Part(
-            entry.kind, entry.qualified, dict(given), configuration["options"], code, files, members, bool(cpu_only)
+            kind=entry.kind,
+            qualified=entry.qualified,
+            given=dict(given),
+            options=configuration["options"],
+            code=code,
+            files={path: self._tree_digest(path) for path in paths},
+            members=members,
+            cpu_only=bool(cpu_only),
         )
+
+    def _members(self, methods: Sequence[str]) -> tuple[Part, ...]:
+        """Resolve the models and regularizers of the methods that a plugin uses."""
+        chains = [chain for text in methods for chain in parse(text)]
+        members = []
+        for chain in chains:
+            for entry, choice in zip(self.entries("model", chain), chain, strict=True):
+                members.append(self.part(entry, choice.options))
+        return tuple(members)
 
 
 def _texts(value: Any) -> Iterator[str]:
+    """Yield every text among JSON values, at any depth."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict):
@@ -135,6 +173,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _sweep(choice: Choice, key: str, takes_list: bool) -> list[Any]:
+    """List the values that one option takes in turn. For an option that takes a list, a sweep is a list of lists."""
     value = choice.options[key]
     if takes_list:
         if not isinstance(value, list):
@@ -148,6 +187,9 @@ def _sweep(choice: Choice, key: str, takes_list: bool) -> list[Any]:
 
 
 def _named_path(text: str) -> Path | None:
-    """A directory that holds the working directory also holds the results, and so is passed over."""
+    """Return the existing path that an option's text names, if there is one.
+
+    A directory that holds the working directory also holds the results, and so is passed over.
+    """
     path = Path(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111 (Path raises on texts that are no paths)
     return path if os.path.exists(path) and not Path.cwd().is_relative_to(path) else None  # noqa: PTH110
