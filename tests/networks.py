@@ -10,12 +10,16 @@ DOSES = np.linspace(0, 1, 5)
 
 
 def made(base, **members):
+    """Make a plugin class named "made", with these attributes and methods."""
     return type("Made", (base,), {"name": "made", "__doc__": "A summary.", **members})
 
 
 def trained(network=Host, *regularizers, treatments=1, **options):
+    """Fit a network with regularizers to the probe, by default for at most 12 epochs. The options are the network's."""
     data = probe(treatments)
-    estimator = assemble([network(**{"max_epochs": 12} | options), *(cls() for cls in regularizers)], 0, "cpu")
+    options = {"max_epochs": 12} | options
+    parts = [network(**options), *(cls() for cls in regularizers)]
+    estimator = assemble(parts, 0, "cpu")
     estimator.fit(data.part("train"), data.part("validation"))
     return estimator
 

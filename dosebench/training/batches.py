@@ -17,17 +17,20 @@ from dosebench.training.returns import BadHook, checked
 
 
 class Progress:
-    """The `Training` protocol."""
+    """The training that is under way, as hooks see it in `batch.training`. It implements the `Training` protocol."""
 
     def __init__(
         self, network: Network, train: Callable[[], Observations], treatment: Integers, device: torch.device
     ) -> None:
-        self.network, self.device, self.phase, self.epoch = network, device, MAIN, 0
+        self.network = network
+        self.device = device
+        self.phase = MAIN
+        self.epoch = 0
         self.validation_loss = 1.0
         self._train: Callable[[], Observations] | None = train
         self._set_training = mode_switch(network)
         self.positions = np.argsort(np.argsort(treatment, kind="stable"))
-        """Of the training rows in `rows`."""
+        """For each training row, its place in `rows`, which is sorted by treatment type."""
 
     @cached_property
     def rows(self) -> Batch:
@@ -59,6 +62,7 @@ class Progress:
 
     @contextmanager
     def _query_mode(self) -> Iterator[None]:
+        """Answer in evaluation mode while gradients are off, so that the network learns nothing from a query."""
         switch = self.network.training and not torch.is_grad_enabled()
         if switch:
             self._set_training(False)
@@ -73,21 +77,27 @@ class Block:
     """A batch sorted by treatment type, so that each head takes one slice, with its doses encoded."""
 
     def __init__(self, rows: Observations, progress: Progress, positions: Integers | None = None) -> None:
-        order, device = np.argsort(rows.treatment, kind="stable"), progress.device
-        rows, self.progress = rows.take(order), progress
-        x, dose, y = (torch.tensor(a, dtype=torch.float32).to(device) for a in (rows.x, rows.dose, rows.y))
+        self.progress = progress
+        device = progress.device
+        order = np.argsort(rows.treatment, kind="stable")
+        rows = rows.take(order)
+
         self.batch = Batch(
-            x,
-            torch.tensor(rows.treatment).to(device),
-            dose,
-            y,
-            rows.treatments,
+            x=torch.tensor(rows.x, dtype=torch.float32).to(device),
+            treatment=torch.tensor(rows.treatment).to(device),
+            dose=torch.tensor(rows.dose, dtype=torch.float32).to(device),
+            y=torch.tensor(rows.y, dtype=torch.float32).to(device),
+            treatments=rows.treatments,
             training=progress,
             positions=None if positions is None else torch.tensor(positions[order]).to(device),
             counts=np.bincount(rows.treatment, minlength=rows.treatments).tolist(),
         )
-        self.treatments, self.counts = (a.tolist() for a in np.unique(rows.treatment, return_counts=True))
-        self.doses = self.split(dose)
+
+        # These lists have an item for each treatment type that occurs in the rows.
+        treatments, counts = np.unique(rows.treatment, return_counts=True)
+        self.treatments = treatments.tolist()
+        self.counts = counts.tolist()
+        self.doses = self.split(self.batch.dose)
         with torch.no_grad():
             self.encoded = [progress.network.encode_dose(part) for part in self.doses]
 
@@ -95,13 +105,19 @@ class Block:
         return sum(self.counts)
 
     def split(self, rows: Tensor) -> Sequence[Tensor]:
+        """Split a tensor with the batch's rows into one slice for each treatment type that occurs."""
         return (rows,) if len(self.counts) == 1 else rows.split(self.counts)
 
 
 def mode_switch(root: nn.Module) -> Callable[[bool], object]:
-    """`root.train` without its walk over the tree, unless some module overrides it."""
+    """Return a function that does what `root.train` does, but without its walk over the tree of modules.
+
+    If some module overrides `train`, it is `root.train` itself.
+    """
     modules = list(root.modules())
-    return root.train if any(type(one).train is not nn.Module.train for one in modules) else partial(_set_mode, modules)
+    if any(type(module).train is not nn.Module.train for module in modules):
+        return root.train
+    return partial(_set_mode, modules)
 
 
 def _set_mode(modules: Sequence[nn.Module], training: bool) -> None:

@@ -17,7 +17,7 @@ BLOW_UP = 100
 
 
 class Diverged(ArithmeticError):
-    pass
+    """The validation loss became infinite or NaN, or stayed far above that of a constant."""
 
 
 def train_until_stale(
@@ -29,35 +29,53 @@ def train_until_stale(
     record: Callable[[float, float, str], None],
 ) -> int:
     """Run one of the assembly's phases, restore the weights with the least validation loss, and count the epochs."""
-    step, progress, set_training = Stepper(assembly, phase.lr), blocks[0].progress, mode_switch(assembly)
+    step = Stepper(assembly, phase.lr)
+    progress = blocks[0].progress
+    set_training = mode_switch(assembly)
     parameters = [parameter.detach() for parameter in assembly.parameters()]
     average = RunningAverage(parameters, assembly.network.options.averaged_epochs * len(blocks))
-    best, best_epoch = math.inf, 0
+
+    best_error = math.inf
+    best_epoch = 0
     best_state: list[torch.Tensor] = []
     for epoch in range(phase.max_epochs):
-        progress.phase, progress.epoch = phase.name, epoch
+        progress.phase = phase.name
+        progress.epoch = epoch
         step.begin_epoch(epoch, phase.max_epochs)
+
         set_training(True)
+        order = rng.permutation(len(blocks)) if len(blocks) > 1 else (0,)
         losses = []
-        for index in rng.permutation(len(blocks)) if len(blocks) > 1 else (0,):
+        for index in order:
             losses.append(step(blocks[index]))
             average.update()
+
         set_training(False)
         with torch.no_grad(), average.in_place_of_weights():
             error = sum(map(assembly.summed_loss, validation)) / sum(map(len, validation))
-            if error < best:
-                best, best_epoch = error, epoch
+            if error < best_error:
+                best_error = error
+                best_epoch = epoch
                 best_state = [tensor.clone() for tensor in (*parameters, *assembly.buffers())]
+
         record(sum(map(float, losses)) / len(losses), error, phase.name)
         if not math.isfinite(error):
             raise Diverged(f"training diverged: the validation error was {error} at epoch {epoch + 1}; lower lr")
         progress.validation_loss = error
         if epoch - best_epoch >= phase.patience:
             break
-    with torch.no_grad():
-        constant = max(1.0, *(float(assembly.factual_loss(b.batch, torch.zeros_like(b.batch.y))) for b in validation))
-    if best > BLOW_UP * constant:
-        raise Diverged(f"training diverged: the validation error stayed {best / constant:.2g} times a constant's")
+
+    constant = _error_of_a_constant(assembly, validation)
+    if best_error > BLOW_UP * constant:
+        raise Diverged(f"training diverged: the validation error stayed {best_error / constant:.2g} times a constant's")
+
     for tensor, saved in zip((*parameters, *assembly.buffers()), best_state, strict=True):
         tensor.copy_(saved)
     return epoch + 1
+
+
+def _error_of_a_constant(assembly: Assembly, validation: Sequence[Block]) -> float:
+    """Return the loss of predicting the training mean, on the batch where it is worst, and at least 1."""
+    with torch.no_grad():
+        losses = [float(assembly.factual_loss(block.batch, torch.zeros_like(block.batch.y))) for block in validation]
+    return max(1.0, *losses)

@@ -14,14 +14,18 @@ MOMENTUM = 0.9
 
 
 class Optimizer(Protocol):
+    """What the training loop needs of an optimizer."""
+
     multiplier: float
-    """Of every learning rate."""
+    """The factor by which every learning rate is multiplied."""
 
     def minimise(self, loss: Tensor) -> None:
-        """One step. Parameters that the loss does not reach are left alone."""
+        """Take one step. Parameters that the loss does not reach are left alone."""
 
 
 class _Fused:
+    """The base of the built-in optimizers. Parameters that share a rate and a decay are updated in one call."""
+
     def __init__(self, parameters: Sequence[Tensor], rates: Sequence[float], decays: Sequence[float]) -> None:
         self.parameters = list(parameters)
         self.multiplier = 1.0
@@ -38,11 +42,13 @@ class _Fused:
         self.steps += 1
         with torch.no_grad():
             for (rate, decay), group in self.groups.items():
-                if reached := [index for index in group if gradients[index] is not None]:
-                    slopes = [_laid_out_like(self.parameters[index], gradients[index]) for index in reached]
-                    self._update(reached, slopes, rate * self.multiplier, decay)
+                reached = [index for index in group if gradients[index] is not None]
+                if reached:
+                    laid_out = [_laid_out_like(self.parameters[index], gradients[index]) for index in reached]
+                    self._update(reached, laid_out, rate * self.multiplier, decay)
 
     def _update(self, reached: list[int], gradients: list[Tensor], rate: float, decay: float) -> None:
+        """Update the parameters whose indices are in `reached`, given their gradients."""
         raise NotImplementedError
 
 
@@ -76,6 +82,8 @@ class AdamW(Adam):
 
 
 class Nesterov(_Fused):
+    """Stochastic gradient descent with Nesterov momentum."""
+
     def _update(self, reached: list[int], gradients: list[Tensor], rate: float, decay: float) -> None:
         torch._fused_sgd_(
             [self.parameters[index] for index in reached],
@@ -95,10 +103,11 @@ BUILT_IN = {"adam": Adam, "adamw": AdamW, "sgd": Nesterov}
 
 
 class TorchOptimizer:
-    """A `torch.optim.Optimizer`."""
+    """Puts a `torch.optim.Optimizer` behind the `Optimizer` protocol."""
 
     def __init__(self, optimizer: torch.optim.Optimizer) -> None:
-        self.optimizer, self.multiplier = optimizer, 1.0
+        self.optimizer = optimizer
+        self.multiplier = 1.0
         self.rates = [group.get("lr") for group in optimizer.param_groups]
         self.parameters = [parameter for group in optimizer.param_groups for parameter in group["params"]]
 
@@ -113,7 +122,10 @@ class TorchOptimizer:
 
 
 def _laid_out_like(parameter: Tensor, gradient: Tensor) -> Tensor:
-    """The kernel walks memory in order, so a transposed or sparse gradient must be copied first."""
+    """Return the gradient with the same layout in memory as its parameter.
+
+    The kernel walks memory in order, so a transposed or sparse gradient must be copied first.
+    """
     if gradient.is_sparse:
         gradient = gradient.to_dense()
     return gradient if gradient.stride() == parameter.stride() else torch.empty_like(parameter).copy_(gradient)

@@ -8,11 +8,14 @@ from dosebench.api.component import Component
 
 
 class BadHook(ValueError):
-    pass
+    """A hook of a network or a regularizer broke its contract with the training loop."""
 
 
 def checked(plugin: Component, hook: str, value: Any, shape: tuple[int, ...]) -> Tensor:
-    """`shape` is that of one value a row, or () for a scalar, which may have axes of length 1."""
+    """Return what a hook gave if it is a tensor of this shape, and else raise `BadHook`.
+
+    `shape` is that of one value a row, or () for a scalar, which may have axes of length 1.
+    """
     if isinstance(value, Tensor) and (value.shape == shape or (not shape and value.numel() == 1)):
         return value
     seen = f"shape {tuple(value.shape)}" if isinstance(value, Tensor) else type(value).__name__

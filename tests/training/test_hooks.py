@@ -29,14 +29,17 @@ def test_a_query_agrees_with_the_prediction_and_its_slope_with_a_difference():
     seen = []
 
     def penalty(self, batch, representation, prediction):
-        dose, rows = batch.dose.clone().requires_grad_(), batch.training.rows
+        dose = batch.dose.clone().requires_grad_()
         outcome = batch.predict(representation, dose)
         [slope] = torch.autograd.grad(outcome.sum(), dose, retain_graph=True)
         torch.testing.assert_close(outcome, prediction)
         rise = batch.predict(representation, dose + 0.01) - batch.predict(representation, dose - 0.01)
         torch.testing.assert_close(slope, rise / 0.02, atol=1e-4, rtol=1e-3)
+
+        rows = batch.training.rows
         torch.testing.assert_close(batch.training.represent(rows.x)[batch.positions], representation)
-        assert torch.equal(rows.y[batch.positions], batch.y) and len(rows.y) == 120
+        assert torch.equal(rows.y[batch.positions], batch.y)
+        assert len(rows.y) == 120
         seen.append(batch.training.epoch)
         return 0.0
 
@@ -73,7 +76,8 @@ class Tug(Regularizer):
         return [self.value]
 
     def alternating_loss(self, batch, representation, prediction):
-        assert not (representation.requires_grad or prediction.requires_grad)
+        assert not representation.requires_grad
+        assert not prediction.requires_grad
         return (self.value - 1) ** 2
 
     def penalty(self, batch, representation, prediction):
@@ -81,7 +85,8 @@ class Tug(Regularizer):
 
 
 def test_alternating_parameters_train_on_their_own_loss_alone():
-    fitted, reference = trained(Host, Tug), torch.zeros((), requires_grad=True)
+    fitted = trained(Host, Tug)
+    reference = torch.zeros((), requires_grad=True)
     adam = torch.optim.Adam([reference], 0.05)
     for _ in range(12):
         adam.zero_grad()
@@ -92,11 +97,24 @@ def test_alternating_parameters_train_on_their_own_loss_alone():
 
 
 def test_rows_of_weight_zero_teach_nothing():
-    low = made(Regularizer, weigh_rows=lambda self, batch, representation: (batch.dose < 0.5).float())
-    blind = made(Host, loss_per_row=lambda self, batch, p: (p - batch.y.where(batch.dose < 0.5, 99)).square())
-    seeing = made(Host, loss_per_row=lambda self, batch, p: (p - batch.y).square())
-    first, second = (recorded_epochs(trained(network, low, patience=99))[-1][0] for network in (seeing, made(blind)))
-    assert first == second != recorded_epochs(trained())[-1][0]
+    def weigh_low_doses(self, batch, representation):
+        return (batch.dose < 0.5).float()
+
+    def true_loss(self, batch, prediction):
+        return (prediction - batch.y).square()
+
+    def loss_that_is_wrong_at_high_doses(self, batch, prediction):
+        return (prediction - batch.y.where(batch.dose < 0.5, 99)).square()
+
+    def last_training_loss(estimator):
+        return recorded_epochs(estimator)[-1][0]
+
+    low = made(Regularizer, weigh_rows=weigh_low_doses)
+    seeing = trained(made(Host, loss_per_row=true_loss), low, patience=99)
+    blind = made(Host, loss_per_row=loss_that_is_wrong_at_high_doses)
+    inheriting_blind = trained(made(blind), low, patience=99)
+    assert last_training_loss(seeing) == last_training_loss(inheriting_blind)
+    assert last_training_loss(seeing) != last_training_loss(trained())
 
 
 def test_a_phase_starts_from_the_best_weights_with_its_own_settings():
@@ -106,14 +124,17 @@ def test_a_phase_starts_from_the_best_weights_with_its_own_settings():
         sizes[batch.training.phase] = len(batch.y)
         return 0.0
 
-    still = made(
-        Regularizer, penalty=penalty, extra_phases=lambda _: [Phase("still", lr=1e-12, batch_size=30, patience=2)]
-    )
+    phases = [Phase("still", lr=1e-12, batch_size=30, patience=2)]
+    still = made(Regularizer, penalty=penalty, extra_phases=lambda _: phases)
     settings = {"lr": 0.3, "max_epochs": 500, "patience": 10}
-    plain, longer = trained(**settings), trained(Host, still, **settings)
-    assert recorded_epochs(plain)[-1][1] > min(epoch[1] for epoch in recorded_epochs(plain))
+    plain = trained(**settings)
+    longer = trained(Host, still, **settings)
+
+    validation_losses = [validation for _, validation, _ in recorded_epochs(plain)]
+    assert validation_losses[-1] > min(validation_losses)
     np.testing.assert_allclose(curves(longer), curves(plain), atol=1e-6)
-    assert sizes == {"main": 120, "still": 30} and longer.epochs == plain.epochs + 3
+    assert sizes == {"main": 120, "still": 30}
+    assert longer.epochs == plain.epochs + 3
 
 
 def test_a_phase_without_a_batch_size_gets_the_one_that_the_network_chose():
@@ -139,10 +160,13 @@ def test_a_phase_without_a_batch_size_gets_the_one_that_the_network_chose():
 )
 def test_the_options_agree_with_torchs_optimizers_and_cosine_schedule(option, theirs):
     dummy = torch.optim.SGD([torch.zeros(1, requires_grad=True)], 1.0)
-    schedule, rates = torch.optim.lr_scheduler.CosineAnnealingLR(dummy, 12), []
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(dummy, 12)
+    rates = []
     for _ in range(12):
         rates.append(schedule.get_last_lr()[0])
-        dummy.step(), schedule.step()
+        dummy.step()
+        schedule.step()
+
     own = made(
         Host,
         choose_optimizer=lambda self, groups: theirs(groups, weight_decay=0.1),
@@ -155,7 +179,11 @@ def test_the_options_agree_with_torchs_optimizers_and_cosine_schedule(option, th
 
 def test_a_networks_loss_is_what_it_learns():
     def quantile(level):
-        return made(Host, loss_per_row=lambda self, b, p: torch.maximum(level * (b.y - p), (level - 1) * (b.y - p)))
+        def pinball_loss(self, batch, prediction):
+            error = batch.y - prediction
+            return torch.maximum(level * error, (level - 1) * error)
+
+        return made(Host, loss_per_row=pinball_loss)
 
     rows = probe().part("train")
     for level in (0.1, 0.9):
@@ -168,10 +196,23 @@ def test_names_that_plugins_use_for_their_own_things_stay_theirs():
         raise AssertionError("The loop called a plugin's own member.")
 
     def own_things(self):
-        self.model, self.network, self.loss, self.optimizer = nn.Identity(), "mine", nn.L1Loss(), None
+        self.model = nn.Identity()
+        self.network = "mine"
+        self.loss = nn.L1Loss()
+        self.optimizer = None
 
-    network = made(Host, build=lambda s, z: own_things(s) or Host.build(s, z), schedule=refuse)
-    regularizer = made(Regularizer, build=lambda s, z: own_things(s), penalty=lambda s, b, r, p: 0 * s.loss(p, b.y))
+    def build_network(self, sizes):
+        own_things(self)
+        Host.build(self, sizes)
+
+    def build_regularizer(self, sizes):
+        own_things(self)
+
+    def penalty(self, batch, representation, prediction):
+        return 0 * self.loss(prediction, batch.y)
+
+    network = made(Host, build=build_network, schedule=refuse)
+    regularizer = made(Regularizer, build=build_regularizer, penalty=penalty)
     assert np.array_equal(curves(trained(network, regularizer)), curves(trained()))
     assert np.array_equal(curves(trained(made(Host, loss=refuse, optimizer=refuse))), curves(trained()))
 
@@ -184,13 +225,26 @@ def test_an_option_that_clashes_with_the_loops_is_refused(name, default):
 
 
 def test_a_suites_schedule_still_means_the_regularizers_own(cli):
-    code = "class R(dosebench.Regularizer):\n name = 'r'\n class Options(dosebench.Options):\n  schedule: int = 0"
-    write("m.py", f"import dosebench\n{code}")
-    write("s.yaml", "datasets: [ihdp]\nmethods: [vcnet+r]\noptions: {ihdp: {vcnet+r: {schedule: 3}}}")
+    plugin = """
+        import dosebench
+
+        class R(dosebench.Regularizer):
+            name = "r"
+
+            class Options(dosebench.Options):
+                schedule: int = 0
+    """
+    suite = """
+        datasets: [ihdp]
+        methods: [vcnet+r]
+        options: {ihdp: {vcnet+r: {schedule: 3}}}
+    """
+    write("m.py", plugin)
+    write("s.yaml", suite)
     assert "schedule=3" in cli("run", "--plugin", "m.py", "--suite", "s.yaml", "--dry-run").out
 
 
-ZERO = {"penalty": lambda *_: 0.0}
+NO_PENALTY = {"penalty": lambda *_: 0.0}
 
 
 @pytest.mark.parametrize(
@@ -199,13 +253,17 @@ ZERO = {"penalty": lambda *_: 0.0}
         (Regularizer, {"penalty": lambda s, b, r, p: p}, "made: penalty returned shape (120,), not a scalar"),
         (Regularizer, {"penalty": lambda *_: None}, "penalty returned NoneType"),
         (Regularizer, {"weigh_rows": lambda s, b, r: b.y[:, None]}, "(120, 1), not one value a row, (120,)"),
-        (Regularizer, ZERO | {"alternating_loss": lambda *_: None}, "defines only alternating_loss"),
+        (Regularizer, NO_PENALTY | {"alternating_loss": lambda *_: None}, "defines only alternating_loss"),
         (Tug, {"alternating_loss": lambda s, b, r, p: p * s.value}, "alternating_loss returned shape (120,)"),
         (Tug, {"alternating_loss": lambda s, b, r, p: p.sum()}, "does not depend on alternating_parameters"),
         (Tug, {"alternating_parameters": lambda s: [torch.zeros(1)]}, "should give its own"),
-        (Regularizer, ZERO | {"extra_phases": lambda _: ["more"]}, "not a dosebench.Phase"),
-        (Regularizer, ZERO | {"extra_phases": lambda _: [Phase("main")]}, "already a phase named 'main'"),
-        (Regularizer, ZERO | {"extra_phases": lambda _: [Phase("a", max_epochs=0)]}, "max_epochs of the phase 'a'"),
+        (Regularizer, NO_PENALTY | {"extra_phases": lambda _: ["more"]}, "not a dosebench.Phase"),
+        (Regularizer, NO_PENALTY | {"extra_phases": lambda _: [Phase("main")]}, "already a phase named 'main'"),
+        (
+            Regularizer,
+            NO_PENALTY | {"extra_phases": lambda _: [Phase("a", max_epochs=0)]},
+            "max_epochs of the phase 'a'",
+        ),
         (Host, {"loss_per_row": lambda s, b, p: p.mean()}, "loss_per_row returned shape (), not one value a row"),
         (Host, {"lr_multiplier": lambda *_: -1}, "lr_multiplier returned -1"),
         (Host, {"choose_optimizer": lambda *_: "sgd"}, "returned str, not a torch optimizer"),
@@ -215,8 +273,10 @@ ZERO = {"penalty": lambda *_: 0.0}
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_wrong_hook_gets_one_clear_message(base, members, words):
+    plugin = made(base, **members)
+    parts = [plugin] if base is Host else [Host, plugin]
     with pytest.raises(BadHook, match=re.escape(words)):
-        trained(made(base, **members)) if base is Host else trained(Host, made(base, **members))
+        trained(*parts)
 
 
 def test_combinations_that_cannot_work_say_why():
@@ -232,13 +292,15 @@ def test_combinations_that_cannot_work_say_why():
 
 def test_fused_kernels_leave_unreached_parameters_alone():
     for cls in (AdamW, Nesterov):
-        used, unused = torch.ones(2, requires_grad=True), torch.ones(2, requires_grad=True)
+        used = torch.ones(2, requires_grad=True)
+        unused = torch.ones(2, requires_grad=True)
         cls([used, unused], [0.1, 0.1], [0.1, 0.1]).minimise(used.sum())
-        assert (used < 1).all() and (unused == 1).all()
+        assert (used < 1).all()
+        assert (unused == 1).all()
 
 
 def own_adversary(self, batch, representation, prediction):
-    """As an author would write it without the hooks."""
+    """Train an adversary inside the penalty, as an author would without the hooks."""
     with torch.no_grad():
         self.value += 0.1
     return -self.value * representation.mean()
@@ -269,12 +331,20 @@ def test_learning_curves_are_kept_thinned_for_replicate_0_and_plotted(cli):
     done = cli(
         "run", "--models", models, "--datasets", SMALL, "--replicates", 2, "--jobs", 1, "--debug", "--out", "r.json"
     )
-    traced = {fit["method"][:3]: fit for fit in json.loads(Path("r.json").read_text())["fits"] if "learning" in fit}
-    assert done.code == 1 and {fit["replicate"] for fit in traced.values()} == {0} and traced.keys() == {"vcn", "mlp"}
+    fits = json.loads(Path("r.json").read_text())["fits"]
+    traced = {fit["method"][:3]: fit for fit in fits if "learning" in fit}
+    assert done.code == 1
+    assert {fit["replicate"] for fit in traced.values()} == {0}
+    assert traced.keys() == {"vcn", "mlp"}
+
     main, second = traced["vcn"]["learning"]
-    assert (main["epochs"][0], main["epochs"][-1], second["epochs"]) == (1, 200, [201, 202, 203])
-    assert len(main["epochs"]) <= 31 and main["training"][-1] < main["training"][0]
-    assert traced["mlp"]["status"] == "failed" and "Learning curves" in dosebench.report("r.json", format="html")
+    assert main["epochs"][0] == 1
+    assert main["epochs"][-1] == 200
+    assert second["epochs"] == [201, 202, 203]
+    assert len(main["epochs"]) <= 31
+    assert main["training"][-1] < main["training"][0]
+    assert traced["mlp"]["status"] == "failed"
+    assert "Learning curves" in dosebench.report("r.json", format="html")
 
 
 @pytest.mark.slow

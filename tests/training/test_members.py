@@ -17,7 +17,7 @@ from networks import curves, made, trained
 
 
 class Levels(Network):
-    """Each member is one number."""
+    """A network in which each member is one number."""
 
     name = "levels"
 
@@ -35,7 +35,12 @@ class Levels(Network):
 def test_each_member_descends_its_own_loss_and_their_mean_is_scored(hooks):
     """Their mean starts at the optimum, so its loss would move neither. Their own has the gradient 2·level/2."""
     seen = []
-    watcher = made(Regularizer, penalty=lambda s, b, r, prediction: seen.append(prediction.detach()) or 0.0)
+
+    def penalty(self, batch, representation, prediction):
+        seen.append(prediction.detach())
+        return 0.0
+
+    watcher = made(Regularizer, penalty=penalty)
     network = made(Levels, choose_optimizer=lambda s, groups: torch.optim.SGD(groups), **hooks)
     fit = trained(network, watcher, treatments=2, lr=0.25, max_epochs=1)
     torch.testing.assert_close(fit.network.levels.detach(), torch.tensor([[-1.5], [1.5]]))
@@ -44,27 +49,37 @@ def test_each_member_descends_its_own_loss_and_their_mean_is_scored(hooks):
 
 
 def test_the_running_average_is_the_mean_at_first_and_then_exponential():
-    values, weight = np.random.default_rng(0).normal(size=9), torch.tensor([99.0], dtype=torch.float64)
+    values = np.random.default_rng(0).normal(size=9)
+    weight = torch.tensor([99.0], dtype=torch.float64)
     average = RunningAverage([weight], 4)
     for value in values:
         weight.fill_(value)
         average.update()
+
+    of_first_four = 0.75**5 * values[:4].mean()
+    of_last_five = 0.25 * 0.75 ** np.array([4, 3, 2, 1, 0]) @ values[4:]
     with average.in_place_of_weights():
-        assert weight.item() == pytest.approx(0.75**5 * values[:4].mean() + 0.25 * 0.75 ** np.r_[4:-1:-1] @ values[4:])
+        assert weight.item() == pytest.approx(of_first_four + of_last_five)
     assert weight.item() == values[-1]
+
+
+def losses_of(estimator):
+    """Return the training losses and the validation losses of all epochs."""
+    return np.array([epoch[:2] for epoch in recorded_epochs(estimator)]).T
 
 
 def test_averaged_weights_are_scored_and_kept_but_never_trained_from():
     settings = {"lr": 0.1, "batch_size": 30, "max_epochs": 20}
-    plain, averaged = trained(**settings), trained(averaged_epochs=3, **settings)
-    (training, validation), (same, smoother) = (
-        np.array([e[:2] for e in recorded_epochs(f)]).T for f in (plain, averaged)
-    )
-    assert np.array_equal(training, same)
-    assert np.abs(np.diff(smoother[8:])).mean() < np.abs(np.diff(validation[8:])).mean() / 2
+    plain = trained(**settings)
+    averaged = trained(averaged_epochs=3, **settings)
+    plain_training, plain_validation = losses_of(plain)
+    averaged_training, averaged_validation = losses_of(averaged)
+    assert np.array_equal(plain_training, averaged_training)
+    assert np.abs(np.diff(averaged_validation[8:])).mean() < np.abs(np.diff(plain_validation[8:])).mean() / 2
+
     rows = probe().part("validation")
     error = np.mean((averaged.predict_each(rows.x, 0, rows.dose) - rows.y) ** 2) / averaged.sd**2
-    assert error == pytest.approx(smoother.min(), rel=1e-4)
+    assert error == pytest.approx(averaged_validation.min(), rel=1e-4)
 
 
 def test_decay_by_parameter_equals_the_same_penalty_in_the_loss():
@@ -78,13 +93,15 @@ def test_decay_by_parameter_equals_the_same_penalty_in_the_loss():
 
 
 def test_a_network_studies_the_scaled_training_rows_and_is_told_the_last_validation_loss():
-    seen, losses = [], []
+    seen = []
+    losses = []
     network = made(
         Host,
         study_inputs=lambda self, x, dose: seen.extend([x, dose]),
         penalise_weights=lambda self, batch: losses.append(batch.training.validation_loss),
     )
-    fit, train = trained(network, max_epochs=3), probe().part("train")
+    fit = trained(network, max_epochs=3)
+    train = probe().part("train")
     np.testing.assert_allclose(seen[0] * torch.tensor(fit.span) + torch.tensor(fit.low), train.x, atol=1e-6)
     np.testing.assert_allclose(seen[1], train.dose, atol=1e-6)
     assert losses == pytest.approx([1, *(epoch[1] for epoch in recorded_epochs(fit)[:2])], rel=1e-3)
