@@ -10,15 +10,18 @@ from dosebench.preparation.warps import Warp, towards_normal, towards_uniform
 
 @dataclass(frozen=True)
 class InputWarps:
+    """The warps of some covariates and perhaps of the dose. Whatever has none stays as it is."""
+
     covariates: dict[int, Warp] = field(default_factory=dict)
-    """By column."""
+    """The covariates' warps, by the index of the column."""
     dose: Warp | None = None
 
     @classmethod
     def proposed(cls, rows: Observations) -> "InputWarps":
-        """A warp for whatever is uneven, whether or not the outcome gains by it."""
+        """Propose a warp for whatever is spread unevenly, whether or not the outcome gains by it."""
         warps = {index: towards_normal(column) for index, column in enumerate(rows.x.T)}
-        return cls({index: warp for index, warp in warps.items() if warp}, towards_uniform(rows.dose))
+        covariates = {index: warp for index, warp in warps.items() if warp}
+        return cls(covariates, towards_uniform(rows.dose))
 
     def of_x(self, x: Floats) -> Floats:
         if self.covariates:

@@ -8,31 +8,39 @@ from dosebench.api.component import Floats
 from dosebench.api.estimator import Observations
 from dosebench.preparation.pilot import Pilot, Terms
 
-LIMIT = 1.5  # robust standard deviations
+# Outcomes are drawn in to this many robust standard deviations from a pilot's fit.
+LIMIT = 1.5
+# How many times the pilot is fitted, each time to the outcomes that the last fit drew in.
 ROUNDS = 3
+# The standard deviation of normal noise, as a multiple of its median absolute size.
+SD_PER_MEDIAN = 1.4826
 
 Ask = Callable[[Pilot], Floats]
-"""Gives a pilot's predictions for the units and doses in question."""
+"""A function that gives a pilot's predictions for the units and doses in question."""
 
 
 class PlainOutcome:
+    """The outcome as it is, and the base of the transforms."""
+
     def forward(self, rows: Observations) -> Floats:
-        """What the model is fitted to."""
+        """Return the transformed outcomes, which the model is fitted to."""
         return rows.y
 
     def back(self, predicted: Floats, ask: Ask) -> Floats:
+        """Turn the model's predictions into means in the outcome's own units."""
         return predicted
 
 
 class LogOutcome(PlainOutcome):
-    """The model learns m, the mean of log(y - origin).
+    """Takes the outcome's logarithm, so that the model learns m, the mean of log(y - origin).
 
     With e = log(y - origin) - m, the mean of y - origin is exp(m) times that of exp(e). A pilot learns how that factor
     varies, and its level makes the predictions add up to the outcomes (after Duan 1983).
     """
 
     def __init__(self, y: Floats, origin: float) -> None:
-        self.origin, self.least = origin, y.min()
+        self.origin = origin
+        self.least = y.min()
         self.limits = np.log(y.min() - origin), np.log(y.max() - origin)
 
     def forward(self, rows: Observations) -> Floats:
@@ -43,15 +51,17 @@ class LogOutcome(PlainOutcome):
         logs = np.clip(predicted, *self.limits)
         errors = self.forward(rows) - logs
         self.factor = Pilot(terms, np.exp(errors) - errors, cautious=True)  # e has mean 0, and would only add noise
-        self.level = (rows.y - self.origin).sum() / (np.exp(logs) * np.maximum(self.factor.fitted, 1)).sum()
+        means = np.exp(logs) * np.maximum(self.factor.fitted, 1)
+        self.level = (rows.y - self.origin).sum() / means.sum()
 
     def back(self, predicted: Floats, ask: Ask) -> Floats:
         factor = self.level * np.maximum(ask(self.factor), 1)
-        return np.maximum(self.origin + factor * np.exp(np.clip(predicted, *self.limits)), self.least)
+        logs = np.clip(predicted, *self.limits)
+        return np.maximum(self.origin + factor * np.exp(logs), self.least)
 
 
 class DrawnInOutcome(PlainOutcome):
-    """The model learns outcomes that are kept within a limit of a pilot's fit (Huber 1964).
+    """Draws outliers in, so that the model learns outcomes that are within a limit of a pilot's fit (Huber 1964).
 
     Another pilot learns the mean of what was cut off, which is added back. So skewed noise leaves no bias.
     """
@@ -61,11 +71,13 @@ class DrawnInOutcome(PlainOutcome):
         for _ in range(ROUNDS):
             self.pilot = Pilot(terms, drawn_in)
             residuals = y - self.pilot.fitted
-            self.limit = LIMIT * 1.4826 * np.median(np.abs(residuals))
+            self.limit = LIMIT * SD_PER_MEDIAN * np.median(np.abs(residuals))
             kept = np.clip(residuals, -self.limit, self.limit)
             drawn_in = self.pilot.fitted + kept
+
         self.cut_off = Pilot(terms, residuals - kept, cautious=True)
-        self.variance_ratio = kept.var() / np.mean(np.abs(residuals) <= self.limit) ** 2 / (residuals.var() or 1.0)
+        share_within = np.mean(np.abs(residuals) <= self.limit)
+        self.variance_ratio = kept.var() / share_within**2 / (residuals.var() or 1.0)
         """The variance of an estimate from these outcomes, as a share of that from the plain ones."""
 
     def forward(self, rows: Observations) -> Floats:

@@ -20,26 +20,39 @@ from dosebench.preparation.inputs import InputWarps
 from dosebench.preparation.outcomes import LogOutcome, PlainOutcome
 from dosebench.preparation.pilot import Terms, most_predictive_columns
 
-# Fewer rows than the first cannot carry a choice, and more than the second would not change it.
-FEWEST_ROWS, MAX_ROWS = 40, 10_000
+# Fewer rows than this cannot carry a choice of transforms.
+FEWEST_ROWS = 40
+# More rows than this would not change the choice.
+MAX_ROWS = 10_000
 # What a model declares, and the wrapper would otherwise inherit defaults of.
 _DECLARED = ("citation", "grid", "multi_treatment", "cpu_only", "holds_out_validation", "prepare_by_default", "uses")
 
 
 def prepared(estimator: Estimator) -> Estimator:
-    """The wrapper has the methods that the estimator has, since the harness asks a class what it can do."""
+    """Wrap an estimator so that it is fitted to prepared rows.
+
+    The wrapper has the methods that the estimator has, since the harness asks a class what it can do.
+    """
     cls = type(estimator)
     if cls.estimate_population is Estimator.estimate_population:
         return PreparedCurves(estimator)
-    return PreparedPopulation(estimator) if cls.predict is Estimator.predict else PreparedBoth(estimator)
+    if cls.predict is Estimator.predict:
+        return PreparedPopulation(estimator)
+    return PreparedBoth(estimator)
 
 
 class Prepared(Estimator):
-    """What it does not have itself, such as a fitted model's weights, is the inner estimator's."""
+    """The base of the wrappers: it chooses the transforms, and fits the inner estimator to the transformed rows.
+
+    An attribute that it does not have itself, such as a fitted model's weights, is the inner estimator's.
+    """
 
     def __init__(self, inner: Estimator) -> None:
-        self.inner, self.seed, self.device = inner, inner.seed, inner.device
-        self.warps, self.outcome = InputWarps(), PlainOutcome()
+        self.inner = inner
+        self.seed = inner.seed
+        self.device = inner.device
+        self.warps = InputWarps()
+        self.outcome = PlainOutcome()
         vars(self).update({name: getattr(inner, name) for name in _DECLARED})
 
     def __getattr__(self, name: str) -> Any:
@@ -50,24 +63,28 @@ class Prepared(Estimator):
     def fit(self, train: Observations, validation: Observations) -> None:
         rows = train.joined(validation)
         if len(rows) > MAX_ROWS:
-            rows = rows.take(np.random.default_rng(self.seed).permutation(len(rows))[:MAX_ROWS])
+            order = np.random.default_rng(self.seed).permutation(len(rows))
+            rows = rows.take(order[:MAX_ROWS])
         if len(rows) < FEWEST_ROWS:
             self._fit_inner(train, validation)
             return
+
         covariates = most_predictive_columns(rows)
         self._choose(rows, covariates)
         self._fit_inner(self._transformed(train), self._transformed(validation))
+
         if isinstance(self.outcome, LogOutcome):
             rows = self.warps.of_rows(rows)
             predicted = predict_observed(self.inner, rows.x, rows.treatment, rows.dose)
             self.outcome.calibrate(rows, Terms(rows, covariates), predicted)
 
     def _choose(self, rows: Observations, covariates: Integers) -> None:
-        """The outcome's transform is judged on warped inputs, and the warps on the transformed outcome."""
+        """Choose the outcome's transform on warped inputs, and the warps on the transformed outcome."""
         proposed = InputWarps.proposed(rows)
         warped = proposed.of_rows(rows)
         self.outcome = self._outcome_for(warped, covariates)
-        self.warps = choose_inputs(replace(rows, y=self.outcome.forward(warped)), covariates, proposed)
+        with_new_outcome = replace(rows, y=self.outcome.forward(warped))
+        self.warps = choose_inputs(with_new_outcome, covariates, proposed)
         if self.warps != proposed:
             self.outcome = self._outcome_for(self.warps.of_rows(rows), covariates)
 
@@ -79,7 +96,8 @@ class Prepared(Estimator):
         return replace(warped, y=self.outcome.forward(warped))
 
     def _fit_inner(self, train: Observations, validation: Observations) -> None:
-        self.inner.seed, self.inner.device = self.seed, self.device
+        self.inner.seed = self.seed
+        self.inner.device = self.device
         try:
             self.inner.fit(train, validation)
         finally:
@@ -91,28 +109,36 @@ class Prepared(Estimator):
 
 
 class PreparedCurves(Prepared):
+    """Wraps an estimator of units' curves."""
+
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
-        x, doses = self.warps.of_x(x), self.warps.of_doses(doses)
-        curves = checked_prediction(
-            "predict", self.inner.predict(x.copy(), treatment, doses.copy()), (len(x), len(doses))
-        )
+        x = self.warps.of_x(x)
+        doses = self.warps.of_doses(doses)
+        predicted = self.inner.predict(x.copy(), treatment, doses.copy())
+        curves = checked_prediction("predict", predicted, (len(x), len(doses)))
         return self.outcome.back(curves, lambda pilot: pilot.predict(x, treatment, doses))
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        x, dose = self.warps.of_x(x), self.warps.of_doses(dose)
+        x = self.warps.of_x(x)
+        dose = self.warps.of_doses(dose)
         outcomes = predict_observed(self.inner, x, np.full(len(x), treatment), dose)
         return self.outcome.back(outcomes, lambda pilot: pilot.predict_each(x, treatment, dose))
 
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
-        x, doses = self.warps.of_x(x), self.warps.of_doses(doses)
-        if (band := checked_band(self.inner, x, treatment, doses)) is None:
+        x = self.warps.of_x(x)
+        doses = self.warps.of_doses(doses)
+        band = checked_band(self.inner, x, treatment, doses)
+        if band is None:
             return None
         low, high = self.outcome.back(np.array(band), lambda pilot: pilot.predict(x, treatment, doses))
         return low, high
 
 
 class PreparedPopulation(Prepared):
-    """Its outcome stays as it is, because a band on another scale would not be one for the mean."""
+    """Wraps an estimator of the population's curve.
+
+    Its outcome stays as it is, because a band on another scale would not be one for the mean.
+    """
 
     def _outcome_for(self, rows: Observations, covariates: Integers) -> PlainOutcome:
         return PlainOutcome()
@@ -122,4 +148,4 @@ class PreparedPopulation(Prepared):
 
 
 class PreparedBoth(PreparedPopulation, PreparedCurves):
-    pass
+    """Wraps an estimator of both the units' curves and the population's."""

@@ -14,7 +14,7 @@ from dosebench.authoring.conformance.probe import probe
 from dosebench.preparation.outcomes import DrawnInOutcome, LogOutcome, PlainOutcome
 from dosebench.preparation.pilot import Terms, _ridge
 from dosebench.preparation.warps import towards_normal, towards_uniform
-from support import SMALL, drawn, estimator_file, fitted, score, write
+from support import SMALL, drawn, fitted, score, write
 
 GRID = np.linspace(0.05, 0.95, 7)
 
@@ -24,20 +24,24 @@ def surface(z, dose):
 
 
 def sample(record=lambda z: z, outcome=lambda mu, rng: rng.normal(mu, 0.3), n=1000, seed=0):
+    """Draw rows from `surface`. `record` distorts the covariates, and `outcome` draws y from its mean."""
     rng = np.random.default_rng(seed)
-    z, dose = rng.normal(size=(n, 4)), rng.uniform(size=n)
+    z = rng.normal(size=(n, 4))
+    dose = rng.uniform(size=n)
     return Observations(record(z), np.zeros(n, dtype=int), dose, outcome(surface(z, dose), rng))
 
 
 def fit(rows, method="linear[prepare=true]"):
-    estimator, training = dosebench.make_estimator(method), np.arange(len(rows)) % 4 > 0
+    estimator = dosebench.make_estimator(method)
+    training = np.arange(len(rows)) % 4 > 0
     estimator.fit(rows.take(training), rows.take(~training))
     return estimator
 
 
 def test_tidy_rows_are_left_exactly_as_they_are():
     rows = sample()
-    prepared, plain = (fit(rows, f"linear[prepare={value}]") for value in ("true", "false"))
+    prepared = fit(rows, "linear[prepare=true]")
+    plain = fit(rows, "linear[prepare=false]")
     np.testing.assert_array_equal(prepared.predict(rows.x, 0, GRID), plain.predict(rows.x, 0, GRID))
 
 
@@ -45,7 +49,8 @@ def test_a_long_tailed_covariate_is_warped_only_if_its_effect_is_not_straight():
     rows = sample(lambda z: np.exp(1.5 * z), n=2000)
     rows = Observations(rows.x, rows.treatment, rows.dose, rows.y + 0.1 * rows.x[:, 2])
     estimator = fit(rows)
-    assert {0, 1} <= estimator.warps.covariates.keys() and 2 not in estimator.warps.covariates
+    assert {0, 1} <= estimator.warps.covariates.keys()
+    assert 2 not in estimator.warps.covariates
     assert np.corrcoef(estimator.warps.of_x(rows.x)[:, 0], np.log(rows.x[:, 0]))[0, 1] > 0.99
 
 
@@ -58,11 +63,11 @@ def test_word_counts_stay_as_they_are_although_many_rows_prove_a_slight_gain():
 )
 def test_it_lowers_the_error_on_rough_tables(trait, most):
     tables = [drawn("random", replicate, **trait) for replicate in range(3)]
-    prepared, plain = (
-        sum(score("sqrt_mise", fitted(f"gp[steps=40,prepare={on}]", data), data) for data in tables)
-        for on in (True, False)
-    )
-    assert prepared < most * plain
+
+    def total_error(method):
+        return sum(score("sqrt_mise", fitted(method, data), data) for data in tables)
+
+    assert total_error("gp[steps=40,prepare=true]") < most * total_error("gp[steps=40,prepare=false]")
 
 
 @pytest.mark.parametrize(
@@ -138,7 +143,9 @@ def test_few_rows_and_two_valued_outcomes_are_not_transformed():
 def test_a_warp_keeps_the_order_and_its_range(seed, spread, shape):
     values = np.sort(shape(2 * spread * np.random.default_rng(seed).normal(size=300)))
     warped = towards_normal(values)(values)
-    assert (np.diff(warped) >= 0).all() and (warped[0], warped[-1]) == pytest.approx((0, 1))
+    assert (np.diff(warped) >= 0).all()
+    assert warped[0] == pytest.approx(0)
+    assert warped[-1] == pytest.approx(1)
     assert abs(stats.kurtosis(warped)) < 2
 
 
@@ -155,13 +162,15 @@ def test_the_pilots_ridge_is_scikit_learns_bayesian_one():
     rows = sample(n=300)
     terms = Terms(rows, np.arange(4))
     one_group = np.zeros(terms.matrix.shape[1], dtype=int)
-    ours, theirs = [], []
+    ours = []
+    theirs = []
     for y in (rows.y, np.exp(rows.y)):
         y = stats.zscore(y)
         weights, evidence = _ridge(terms.gram, terms.matrix.T @ y, len(y), one_group)
         reference = BayesianRidge(compute_score=True, fit_intercept=False).fit(terms.matrix, y)
         np.testing.assert_allclose(weights, reference.coef_, atol=2e-3)
-        ours.append(evidence), theirs.append(reference.scores_[-1])
+        ours.append(evidence)
+        theirs.append(reference.scores_[-1])
     assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=0.1)
 
 
@@ -180,22 +189,47 @@ def test_a_prepared_model_survives_pickling():
 
 
 def test_a_prepared_model_declares_what_the_plain_one_does():
-    prepared, plain = (dosebench.make_estimator("ensemble", prepare=on) for on in (True, False))
-    assert (prepared.name, prepared.citation, prepared.uses()) == (plain.name, plain.citation, plain.uses())
+    prepared = dosebench.make_estimator("ensemble", prepare=True)
+    plain = dosebench.make_estimator("ensemble", prepare=False)
+    assert prepared.name == plain.name
+    assert prepared.citation == plain.citation
+    assert prepared.uses() == plain.uses()
 
 
 def test_which_models_are_prepared_by_default():
-    options = {model["name"]: model["options"] for model in dosebench.catalog("models")}
-    defaults = {name: next(o["default"] for o in own if o["name"] == "prepare") for name, own in options.items()}
-    prepared = {name for name, default in defaults.items() if default}
+    prepared = set()
+    for model in dosebench.catalog("models"):
+        defaults = {option["name"]: option["default"] for option in model["options"]}
+        if defaults["prepare"]:
+            prepared.add(model["name"])
     assert prepared == {"curvenet", "ensemble", "dr", "kernel-dr", "dml"}
 
 
 def test_a_plugin_gets_prepared_rows_by_the_option_and_never_sees_the_option(cli):
-    estimator_file("m.py", "assert list(self.options.model_dump()) == ['k']; self.top = train.x.max()", "self.top")
+    source = """
+        import numpy as np
+        import dosebench
+
+        class Mine(dosebench.Estimator):
+            "Predicts the largest covariate that it was given."
+
+            name = "mine"
+
+            class Options(dosebench.Options):
+                k: float = 0
+
+            def fit(self, train, validation):
+                assert list(self.options.model_dump()) == ["k"]
+                self.top = train.x.max()
+
+            def predict(self, x, treatment, doses):
+                return np.full((len(x), len(doses)), self.top)
+    """
+    write("m.py", source)
     run = ["run", "--plugin", "m.py", "--datasets", "random[skew=3]", "--replicates", 1, "--format", "json"]
     plain, prepared = cli(*run, "--models", "mine[prepare=[false,true]]").fits
-    assert plain["curves"]["estimated"][0][0][0] > 100 and prepared["curves"]["estimated"][0][0][0] < 10
+    assert plain["curves"]["estimated"][0][0][0] > 100
+    assert prepared["curves"]["estimated"][0][0][0] < 10
     cli(*run, "--models", "mine[prepare=maybe]").refused("prepare='maybe'", "true or false")
     cli(*run, "--models", "mine[prepar=true]").refused("Did you mean", "prepare")
 
@@ -212,7 +246,15 @@ def test_a_plugins_own_option_of_that_name_is_refused():
 
 
 def test_a_suite_may_set_it_and_a_grid_may_search_it(cli):
-    write("s.yaml", f"datasets: ['{SMALL}']\nmethods: [mean]\noptions: {{synthetic: {{mean: {{prepare: true}}}}}}")
+    suite = f"""
+        datasets: ['{SMALL}']
+        methods: [mean]
+        options:
+          synthetic:
+            mean:
+              prepare: true
+    """
+    write("s.yaml", suite)
     [fit] = cli("run", "--suite", "s.yaml", "--jobs", 1, "--debug", "--replicates", 1, "--format", "json").fits
     assert fit["options"]["model"]["prepare"] is True
 
