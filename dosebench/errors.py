@@ -28,7 +28,7 @@ class MissingLibrary(InputError):
 
 
 class OpenQuestions(InputError):
-    """Its message is several lines, and the command line prints them so."""
+    """The input leaves questions open. The message has several lines, and the command line prints them so."""
 
 
 class FitFailed(Exception):
@@ -63,18 +63,20 @@ class Skip(Exception):
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or else lists them."""
+    """Write a sentence that offers the nearest of `known`, or else lists them."""
     choices = {choice.casefold(): choice for choice in known}
-    if close := difflib.get_close_matches(name[:100].casefold(), choices, n=1, cutoff=0.5):
+    close = difflib.get_close_matches(name[:100].casefold(), choices, n=1, cutoff=0.5)
+    if close:
         return f"Did you mean '{choices[close[0]]}'?"
     if not choices:
         return "There are none to choose from."
     listed = sorted(choices.values())
-    return f"Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else '.'}"
+    ending = ", ..." if len(listed) > 20 else "."
+    return f"Choose from: {', '.join(listed[:20])}{ending}"
 
 
 def describe(error: BaseException) -> str:
-    """An exception as one line of bounded length."""
+    """Put an exception into one line of bounded length."""
     text = " ".join(str(error).split())[:500]
     if isinstance(error, InputError | Skip):
         return text
@@ -82,25 +84,24 @@ def describe(error: BaseException) -> str:
 
 
 def origin(error: BaseException) -> str:
-    """The innermost place in a plugin's own code that the exception passed through, if there is one."""
-    frames = [
-        (frame, line, frame.f_globals.get("__name__", "")) for frame, line in traceback.walk_tb(error.__traceback__)
-    ]
-    foreign = [one for one in frames if one[2].partition(".")[0] not in ("dosebench", *sys.stdlib_module_names)]
-    if not foreign:
-        return ""
-    # The harness calls the plugin, perhaps through torch, and the plugin calls its libraries.
-    packages = [module.partition(".")[0] for _, _, module in foreign]
-    own = next((package for package in packages if package not in ("torch", "numpy", "pydantic")), None)
-    places = [(frame.f_code, line) for (frame, line, _), top in zip(foreign, packages, strict=True) if top == own]
-    if not places:
-        return ""
-    code, line = places[-1]
-    return f"{code.co_name}, {PurePath(code.co_filename).name} line {line}"
+    """Name the innermost place in a plugin's own code that the exception passed through, if there is one."""
+    # The harness calls the plugin, perhaps through torch, and the plugin calls its libraries. So the plugin's package
+    # is the first one in the traceback that is none of these.
+    not_a_plugin = {"dosebench", "torch", "numpy", "pydantic", *sys.stdlib_module_names}
+    plugin_package: str | None = None
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if plugin_package is None and package not in not_a_plugin:
+            plugin_package = package
+        if package == plugin_package:
+            code = frame.f_code
+            place = f"{code.co_name}, {PurePath(code.co_filename).name} line {line}"
+    return place
 
 
 def describe_fault(error: BaseException) -> str:
-    """`describe`, with where a plugin raised it. An InputError speaks for itself."""
+    """Describe an exception, and add where a plugin raised it. An InputError needs no place."""
     place = "" if isinstance(error, InputError) else origin(error)
     return f"{describe(error)} (in {place})" if place else describe(error)
 
@@ -117,7 +118,7 @@ def located(where: str) -> Iterator[None]:
 
 
 def one_of(value: str, known: Iterable[str], what: str) -> str:
-    """`value` in lower case, if it is one of `known`."""
+    """Return `value` in lower case if it is one of `known`, and else refuse it with a suggestion."""
     choices = list(known)
     if value.lower() not in choices:
         raise InputError(f"Unknown {what} '{value}'. {suggest(value, choices)}")
@@ -125,6 +126,7 @@ def one_of(value: str, known: Iterable[str], what: str) -> str:
 
 
 def whole_number(value: object, what: str, least: int, most: int = 2**63 - 1) -> int:
+    """Return `value` as an int if it is a whole number from `least` to `most`, and else refuse it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         span = f"of {least} or more" if most == 2**63 - 1 else f"from {least} to {most:,}"
         raise InputError(f"{what} should be a whole number {span}, not {value!r}.")
@@ -132,12 +134,12 @@ def whole_number(value: object, what: str, least: int, most: int = 2**63 - 1) ->
 
 
 def check_tolerance(tolerance: float) -> None:
-    """Someone who writes 5 means 5%, and would let through 500%."""
+    """Refuse a tolerance that is no fraction. Someone who writes 5 means 5%, and would let through 500%."""
     if not 0 <= tolerance < 1:
         raise InputError(f"--tolerance is a fraction from 0 to below 1, as in 0.05 for 5%, and not {tolerance:g}.")
 
 
 def first_few(items: Sequence[str], most: int) -> str:
-    """A comma list that says how many it leaves out."""
+    """Join the first `most` items with commas, and say how many are left out."""
     shown = ", ".join(items[:most])
     return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown

@@ -17,6 +17,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def read_bytes(path: Path, limit_mb: int, what: str) -> bytes:
+    """Read a file of at most `limit_mb` megabytes. `what` says in an error what kind of file it is."""
     limit = limit_mb * 2**20
     try:
         with path.open("rb") as file:
@@ -29,9 +30,13 @@ def read_bytes(path: Path, limit_mb: int, what: str) -> bytes:
 
 
 def encoding_of(content: bytes) -> str | None:
-    """Of Unicode or Western European text. The library alone would take some short UTF-8 for Windows-1252."""
+    """Detect the encoding of Unicode or Western European text, or return None.
+
+    UTF-8 is tried first, because the library alone would take some short UTF-8 for Windows-1252.
+    """
     with contextlib.suppress(UnicodeDecodeError):
-        if b"\0" not in content[:4096].rstrip(b"\0") and content.decode():
+        has_null_bytes = b"\0" in content[:4096].rstrip(b"\0")  # as UTF-16 and UTF-32 have
+        if not has_null_bytes and content.decode():
             return "utf_8"
     from charset_normalizer import from_bytes
 
@@ -40,26 +45,38 @@ def encoding_of(content: bytes) -> str | None:
 
 
 def read_text(path: Path, limit_mb: int, what: str) -> str:
+    """Read a text file in the encoding that it seems to have, without any byte order mark."""
     content = read_bytes(path, limit_mb, what)
-    if not (encoding := encoding_of(content)):
+    encoding = encoding_of(content)
+    if not encoding:
         raise InputError(f"The {what} {path} is not Unicode or Western European text. Save it as UTF-8.")
     return content.decode(encoding).lstrip("\ufeff")
 
 
 def parse_json(text: str, **options: Any) -> Any:
-    """Raises a ValueError also for nesting that would later exhaust the stack."""
+    """Parse JSON, and raise a ValueError also for nesting that would later exhaust the stack."""
     with contextlib.suppress(RecursionError):
-        level = [[content := json.loads(text, **options)]]
+        content = json.loads(text, **options)
+        level: list[Any] = [[content]]
         for _ in range(MAX_JSON_DEPTH):
-            inner = (one.values() if isinstance(one, dict) else one for one in level)
-            mixed = (values for values in inner if not _CONTAINERS.isdisjoint(map(type, values)))
-            if not (level := [value for values in mixed for value in values if type(value) in _CONTAINERS]):
+            level = _containers_within(level)
+            if not level:
                 return content
     raise ValueError(f"its nesting goes past the limit of {MAX_JSON_DEPTH}")
 
 
+def _containers_within(containers: list[Any]) -> list[Any]:
+    """List the dicts and lists that lie directly within these ones."""
+    found: list[Any] = []
+    for container in containers:
+        values = container.values() if isinstance(container, dict) else container
+        if not _CONTAINERS.isdisjoint(map(type, values)):  # a quick way past long lists of numbers
+            found += [value for value in values if type(value) in _CONTAINERS]
+    return found
+
+
 def yaml_text(content: object) -> str:
-    """As a suite file is written: keys in their order, and short lists on one line."""
+    """Write YAML in the style of a suite file: keys in their order, and short lists on one line."""
     import yaml
 
     return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)

@@ -21,6 +21,8 @@ _one_fit_at_a_time = threading.RLock()
 
 
 class _Setting(NamedTuple):
+    """One of torch's settings: its default, and the functions that read and change it."""
+
     default: Any
     get: Callable[[], Any]
     set: Callable[[Any], object]
@@ -28,14 +30,14 @@ class _Setting(NamedTuple):
 
 @cache
 def torch_build() -> dict[str, Any]:
-    """The names in `torch.version`, such as `__version__` and `cuda`, without the seconds that torch's import takes."""
+    """Read the names in `torch.version`, such as `__version__` and `cuda`, without torch's slow import."""
     spec: Any = importlib.util.find_spec("torch")
     return runpy.run_path(str(Path(spec.origin).with_name("version.py")))
 
 
 @cache
 def _settings() -> dict[str, _Setting]:
-    """Those that can change a fit's figures."""
+    """List torch's settings that can change a fit's figures. torch must have been imported."""
     torch = sys.modules["torch"]
     onednn = torch.backends.mkldnn
 
@@ -45,13 +47,15 @@ def _settings() -> dict[str, _Setting]:
         except RuntimeError:  # it was lowered for one back end alone
             return "high"
 
+    def set_default_device(device: Any) -> None:
+        torch.set_default_device(None if device.type == "cpu" else device)
+
+    def flushes_denormals() -> bool:
+        return sys.float_info.min / 2 == 0
+
     return {
         "default dtype": _Setting(torch.float32, torch.get_default_dtype, torch.set_default_dtype),
-        "default device": _Setting(
-            torch.device("cpu"),
-            torch.get_default_device,
-            lambda device: torch.set_default_device(None if device.type == "cpu" else device),
-        ),
+        "default device": _Setting(torch.device("cpu"), torch.get_default_device, set_default_device),
         "gradient mode": _Setting(True, torch.is_grad_enabled, torch.set_grad_enabled),
         "autocast": _Setting(
             False, partial(torch.is_autocast_enabled, "cpu"), partial(torch.set_autocast_enabled, "cpu")
@@ -61,21 +65,26 @@ def _settings() -> dict[str, _Setting]:
         ),
         "precision of products": _Setting("highest", precision, torch.set_float32_matmul_precision),
         "oneDNN": _Setting(True, lambda: onednn.enabled, partial(setattr, onednn, "enabled")),
-        "flushing of denormals": _Setting(False, lambda: sys.float_info.min / 2 == 0, torch.set_flush_denormal),
+        "flushing of denormals": _Setting(False, flushes_denormals, torch.set_flush_denormal),
         "threads": _Setting(None, torch.get_num_threads, torch.set_num_threads),
     }
 
 
 def torch_settings() -> dict[str, Any]:
-    """Those that differ from torch's defaults, and the number of threads, which has none."""
+    """Return the settings that differ from torch's defaults, and the number of threads, which has no default."""
     if "torch" not in sys.modules:
         return {}
-    return {name: value for name, setting in _settings().items() if (value := setting.get()) != setting.default}
+    changed = {}
+    for name, setting in _settings().items():
+        value = setting.get()
+        if value != setting.default:
+            changed[name] = value
+    return changed
 
 
 @contextmanager
 def under_torch_settings(settings: Mapping[str, Any]) -> Iterator[None]:
-    """These settings and otherwise the defaults. Afterwards all are as they were, whoever has changed them."""
+    """Apply these settings, and the defaults for the rest. Afterwards all are restored, whoever has changed them."""
     before = torch_settings()
     _apply(settings)
     try:
@@ -85,34 +94,49 @@ def under_torch_settings(settings: Mapping[str, Any]) -> Iterator[None]:
 
 
 def _apply(wanted: Mapping[str, Any]) -> None:
-    for name, setting in _settings().items() if "torch" in sys.modules else ():
-        if (value := wanted.get(name, setting.default)) not in (None, setting.get()):
+    """Give each setting its wanted value, or else its default if it has one."""
+    if "torch" not in sys.modules:
+        return
+    for name, setting in _settings().items():
+        value = wanted.get(name, setting.default)
+        if value not in (None, setting.get()):
             setting.set(value)
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """For the numerical libraries, as in a worker. More threads add up in another order, which changes figures."""
+    """Limit the numerical libraries to one thread, as in a worker.
+
+    More threads add up in another order, which changes figures.
+    """
     return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(imported_modules: int) -> Any:
-    """Finding them is slow, and is needed again only after an import."""
+    """Find the libraries' thread pools. That is slow, so it is redone only when the number of modules changes."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 class _SeedsTorchOnImport:
-    """An import hook, for a plugin that imports torch only inside `fit`."""
+    """An import hook that seeds torch once it is imported, for a plugin that imports it only inside `fit`."""
 
     seeding: Callable[[], None] | None = None
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
-        spec: Any = importlib.machinery.PathFinder.find_spec(name) if name == "torch" and self.seeding else None
+        if name != "torch" or not self.seeding:
+            return None
+        spec: Any = importlib.machinery.PathFinder.find_spec(name)
         if spec:
             execute = spec.loader.exec_module
-            spec.loader.exec_module = lambda module: (execute(module), self.seeding and self.seeding())
+
+            def execute_and_seed(module: Any) -> None:
+                execute(module)
+                if self.seeding:
+                    self.seeding()
+
+            spec.loader.exec_module = execute_and_seed
         return spec
 
 
@@ -120,7 +144,7 @@ _on_import = _SeedsTorchOnImport()
 
 
 def seed_torch(seed: int, device: str) -> None:
-    """A fit on the CPU leaves the generators of GPUs alone."""
+    """Seed torch's global generators. A fit on the CPU leaves those of GPUs alone."""
     torch = sys.modules["torch"]
     torch.default_generator.manual_seed(seed)
     if device.startswith("cuda"):
@@ -128,7 +152,7 @@ def seed_torch(seed: int, device: str) -> None:
 
 
 def seed_globally(seed: int, device: str = "cpu") -> None:
-    """For plugins that forget `self.seed`."""
+    """Seed the global generators of Python, NumPy and torch, for plugins that forget `self.seed`."""
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
     if "torch" in sys.modules:
@@ -141,12 +165,17 @@ def seed_globally(seed: int, device: str = "cpu") -> None:
 
 @contextmanager
 def borrowed(device: str = "cpu") -> Iterator[None]:
-    """For a fit in the caller's own process. Threads take turns, and find their state as they left it."""
+    """Lend the global generators and torch's settings to a fit in the caller's own process.
+
+    Threads take turns, and find their state as they left it.
+    """
     with _one_fit_at_a_time, under_torch_settings(torch_settings()), ExitStack() as restore:
         restore.callback(random.setstate, random.getstate())
         restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         restore.callback(setattr, _on_import, "seeding", _on_import.seeding)
-        if torch := sys.modules.get("torch"):
-            gpus = range(torch.cuda.device_count()) if device.startswith("cuda") and torch.cuda.is_available() else ()
+        torch = sys.modules.get("torch")
+        if torch:
+            on_gpu = device.startswith("cuda") and torch.cuda.is_available()
+            gpus = range(torch.cuda.device_count()) if on_gpu else ()
             restore.enter_context(torch.random.fork_rng(devices=gpus))
         yield

@@ -38,16 +38,17 @@ Chain = tuple[Choice, ...]
 
 
 def label(chain: Chain) -> str:
+    """Write a chain as a user would type it, with each choice's options sorted."""
     return "+".join(map(str, chain))
 
 
 def in_order(chain: Chain) -> Chain:
-    """A method with its regularizers sorted, since their order means nothing."""
+    """Sort a method's regularizers by name, since their order means nothing."""
     return (*chain[:1], *sorted(chain[1:], key=lambda choice: choice.name))
 
 
 def scalar(text: str) -> Any:
-    """A number, true, false or null where the text spells one, and else the text."""
+    """Read a number, true, false or null where the text spells one, and else return the text."""
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text) and math.isfinite(float(text)):
@@ -56,7 +57,7 @@ def scalar(text: str) -> Any:
 
 
 def spell(value: Any) -> str:
-    """The text that parses back to the value."""
+    """Write the text that parses back to the value."""
     if isinstance(value, list | tuple):
         return f"[{','.join(map(spell, value))}]"
     if isinstance(value, bool) or value is None:
@@ -64,18 +65,27 @@ def spell(value: Any) -> str:
     if isinstance(value, int | float):
         return repr(value).removesuffix(".0")
     text = str(value)
-    plain = text and text == text.strip() and scalar(text) == text and not re.search(r"""[,\[\]]|^['"]""", text)
-    return text if plain else '"' + text.replace('"', '""') + '"'
+    if _needs_quotes(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _needs_quotes(text: str) -> bool:
+    """Say whether a text would not parse back to itself without quotes."""
+    if not text or text != text.strip():
+        return True
+    return scalar(text) != text or re.search(r"""[,\[\]]|^['"]""", text) is not None
 
 
 def parse(text: str, where: str = "") -> list[Chain]:
+    """Parse a comma list of chains. `where` is the place in a suite that the text came from, if it did."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"A list of names may have {MAX_LENGTH:,} characters at most.")
     return _Parser(text, where).chains()
 
 
 def parse_label(text: str) -> Chain:
-    """A label from a results file. One that is no selector counts as a single name."""
+    """Parse a label from a results file. A label that is not exactly one valid chain counts as a single name."""
     try:
         [chain] = parse(text)
     except (InputError, ValueError):
@@ -84,8 +94,12 @@ def parse_label(text: str) -> Chain:
 
 
 class _Parser:
+    """A recursive-descent parser. Each method reads what it is named for, and moves `position` past it."""
+
     def __init__(self, text: str, where: str) -> None:
-        self.text, self.where, self.at = text, where, 0
+        self.text = text
+        self.where = where
+        self.position = 0
 
     def chains(self) -> list[Chain]:
         chains = []
@@ -95,7 +109,7 @@ class _Parser:
                 chain.append(self.choice())
             chains.append(tuple(chain))
             more = self.take(",")
-            if self.at == len(self.text):
+            if self.position == len(self.text):
                 return chains
             if not more:
                 self.fail("a comma")
@@ -116,9 +130,10 @@ class _Parser:
         return Choice(name, options, self.where)
 
     def name(self, what: str) -> str:
-        if not (match := _NAME.match(self.text, self.at)):
+        match = _NAME.match(self.text, self.position)
+        if not match:
             self.fail(what)
-        self.at = match.end()
+        self.position = match.end()
         return match[1].lower()
 
     def value(self, depth: int) -> Any:
@@ -131,35 +146,44 @@ class _Parser:
                     self.fail("',' or ']'")
                 values.append(self.value(depth + 1))
             return values
-        if match := _QUOTED.match(self.text, self.at):
-            self.at = match.end()
-            return match[2].replace("''", "'") if match[1] is None else match[1].replace('""', '"')
-        match = _BARE.match(self.text, self.at)
+
+        match = _QUOTED.match(self.text, self.position)
+        if match:
+            self.position = match.end()
+            in_double_quotes, in_single_quotes = match.groups()
+            if in_double_quotes is None:
+                return in_single_quotes.replace("''", "'")
+            return in_double_quotes.replace('""', '"')
+
+        match = _BARE.match(self.text, self.position)
         if not match or not match[0].strip():
             self.fail("a value")
-        self.at = match.end()
+        self.position = match.end()
         return scalar(match[0].strip())
 
     def take(self, token: str) -> bool:
-        while self.text[self.at : self.at + 1].isspace():
-            self.at += 1
-        found = self.text.startswith(token, self.at)
-        self.at += found
+        """Skip any white space. Then, if the one-character token comes next, move past it and return True."""
+        while self.text[self.position : self.position + 1].isspace():
+            self.position += 1
+        found = self.text.startswith(token, self.position)
+        if found:
+            self.position += 1
         return found
 
     def fail(self, expected: str) -> NoReturn:
-        place = f"at '{self.text[self.at :][:20]}'" if self.at < len(self.text) else "at the end"
+        rest = self.text[self.position :]
+        place = f"at '{rest[:20]}'" if rest else "at the end"
         raise InputError(f"Cannot read '{self.text[:200]}': expected {expected} {place}.")
 
 
 def option_keys(chain: Chain) -> tuple[str, str]:
-    """The keys under a suite's `options` that apply to a chain: its bare names, then its full label."""
+    """Return the keys under a suite's `options` that apply to a chain: its bare names, then its full label."""
     ordered = in_order(chain)
     return "+".join(choice.name for choice in ordered), label(ordered)
 
 
 def listed(names: str | Iterable[str]) -> list[str]:
-    """An argument that takes one text or several."""
+    """Make a list of an argument that takes one text or several."""
     return [names] if isinstance(names, str) else list(names)
 
 

@@ -5,5 +5,9 @@ import json
 
 
 def derive_seed(*parts: str | int) -> int:
-    """A 32-bit seed, the widest that every library accepts. Changing this changes every published figure."""
-    return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:4], "big")
+    """Hash the parts into a 32-bit seed, the widest that every library accepts.
+
+    Changing this changes every published figure.
+    """
+    digest = hashlib.sha256(json.dumps(parts).encode()).digest()
+    return int.from_bytes(digest[:4], "big")

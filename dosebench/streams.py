@@ -10,6 +10,8 @@ _NO_READER = (errno.EPIPE, errno.EBADF, errno.EINVAL)  # the last is a broken pi
 
 
 class _Stream(io.FileIO):
+    """A standard stream that drops what it cannot write. On standard output, it does so only if no reader is left."""
+
     def write(self, content: Any) -> int:
         try:
             return super().write(content)
@@ -20,6 +22,7 @@ class _Stream(io.FileIO):
 
 
 def fill_closed_descriptors() -> None:
+    """Open the null device in place of any of standard input, output and error that is closed."""
     for descriptor in (0, 1, 2):
         try:
             os.fstat(descriptor)
@@ -28,6 +31,10 @@ def fill_closed_descriptors() -> None:
 
 
 def tolerate_closed_streams() -> None:
+    """Replace standard output and error with streams that outlast their reader.
+
+    A terminal stays as it is, and so does a stream that other code has put in place of Python's own.
+    """
     fill_closed_descriptors()
     for descriptor, name in ((1, "stdout"), (2, "stderr")):
         stream = getattr(sys, name)

@@ -1,3 +1,5 @@
+"""The language of names."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

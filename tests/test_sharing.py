@@ -21,16 +21,17 @@ FIRST_CURVE = "98760"  # the figure that every measured outcome of the table sta
 
 
 def text_of(path):
-    """With the pictures that a page embeds."""
+    """Return a file's name and text, with the text of the pictures that it embeds."""
     text = path.read_bytes().decode("latin-1")
     pictures = (base64.b64decode(one).decode() for one in re.findall(r"svg\+xml;base64,([\w+/=]+)", text))
     return " ".join([path.name, text, *pictures])
 
 
 def patients():
-    """Twenty patients with fifteen visits each, with whatever makes `estimate` quote a cell."""
+    """Write a CSV table of twenty patients with fifteen visits each, with whatever makes `estimate` quote a cell."""
     rng = np.random.default_rng(0)
-    patient, visits = np.repeat(range(20), 15), range(300)
+    patient = np.repeat(range(20), 15)
+    visits = range(300)
     table = pd.DataFrame(
         {
             "visit_id": [f"MARK-key-{visit}" for visit in visits],
@@ -50,19 +51,43 @@ def patients():
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
-    """The user's own files, outside the working directory."""
+    """Write the user's own files into a directory outside the working directory, and return that."""
     monkeypatch.setitem(matplotlib.rcParams, "svg.fonttype", "none")  # so that a plot's text can be searched
     home = tmp_path / HOME
     write(home / "patients.csv", patients())
     write(home / "new.csv", patients().replace("MARK other", "MARK unseen"))
+
     size = np.random.default_rng(0).normal(size=60)
     curves = {f"y_at_{dose}": 98_760 + size / 2 for dose in range(4)}
     # Every other unit lies far higher, so that no mean is near any single unit's curve.
     plots = pd.DataFrame({"size": size, **curves}).add(np.arange(60) % 2 * 500_000, axis=0).assign(size=size)
     plots.assign(plot=[f"MARK-{number}" for number in range(60)]).to_csv(home / "plots.csv", index=False)
-    plugin = estimator_file(home / "m.py", "self.options.k and open(__file__ + '.absent')")
-    options = f"k: float = 0; cache: str = {str(home / 'cache')!r}; api_key: str = ''; url: str = ''"
-    plugin.write_text(plugin.read_text().replace("k: float = 0", options) + "    grid = {'k': [0]}\n")
+
+    plugin = f"""
+        import numpy as np
+        import dosebench
+
+        class Mine(dosebench.Estimator):
+            "With k=1 it fails, with an error that holds its own path."
+
+            name = "mine"
+            grid = {{"k": [0]}}
+
+            class Options(dosebench.Options):
+                k: float = 0
+                cache: str = {str(home / "cache")!r}
+                api_key: str = ""
+                url: str = ""
+
+            def fit(self, train, validation):
+                if self.options.k:
+                    open(__file__ + ".absent")
+
+            def predict(self, x, treatment, doses):
+                return np.full((len(x), len(doses)), 0.0)
+    """
+    write(home / "m.py", plugin)
+
     Path("work").mkdir()
     monkeypatch.chdir("work")
     return home
@@ -80,13 +105,15 @@ def test_no_file_that_gets_shared_holds_a_marker(cli, home, tmp_path):
     said = done(*estimate, code=2).err + done(*estimate, "--as-is", "dose").err
     assert all(cell in said for cell in ("MARK unseen", "MARK years", "MARK Smith", "8765432"))
 
-    measured, plugin = f'measured[path="{home}/plots.csv"]', ["--plugin", home / "m.py"]
+    measured = f'measured[path="{home}/plots.csv"]'
+    plugin = ["--plugin", home / "m.py"]
     mine = "mine[k=[0,1],api_key=MARK,url=https://me:MARK@example.invalid/x?token=MARK]"
     flags = [*plugin, "--datasets", measured, "--replicates", 2, *QUICK]
     done("run", *flags, "--models", f"mean,{mine}", "--out", "r.json", code=1)
     done("run", *flags, "--models", "gps", "--against", Path.cwd() / "r.json", "--out", "against.json")
     for suffix in ("html", "md", "csv", "tex"):
-        done("report", Path.cwd() / "r.json", "--out", f"r.{suffix}", *["--plots", "plots"] * (suffix == "md"))
+        plots = ["--plots", "plots"] if suffix == "md" else []
+        done("report", Path.cwd() / "r.json", "--out", f"r.{suffix}", *plots)
     done("history", Path.cwd() / "history", "--add", Path.cwd() / "r.json", "--accept", "--out", "history.html")
     done("export", SMALL, "--replicates", 1, *plugin, "--out", Path.cwd() / "tasks")
     done("plugin", "new", Path.cwd() / "package")
@@ -111,9 +138,9 @@ def test_no_file_that_gets_shared_holds_a_marker(cli, home, tmp_path):
 
 
 def test_the_command_in_an_export_finds_a_plugin_file_above_it(cli, monkeypatch):
-    assert (
-        cli("export", SMALL, "--replicates", 1, "--plugin", estimator_file("m.py").absolute(), "--out", "a/b").code == 0
-    )
+    plugin = estimator_file("m.py").absolute()
+    done = cli("export", SMALL, "--replicates", 1, "--plugin", plugin, "--out", "a/b")
+    assert done.code == 0
     monkeypatch.chdir("a/b")
     [command] = re.findall("dosebench (score .*)", Path("README.txt").read_text())
     assert Path(shlex.split(command)[-1]).is_file()
