@@ -8,7 +8,8 @@ from dosebench_builtin import citations
 from dosebench_builtin.models.layers import SHARED_GRID, Encoder, initial
 from dosebench_builtin.splines import bspline_basis, power_basis
 
-KNOTS, DEGREE = 2, 5
+KNOTS = 2
+DEGREE = 5
 
 
 class ACFR(Network):
@@ -33,13 +34,17 @@ class ACFR(Network):
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
 
     def build(self, sizes: Sizes) -> None:
-        tokens, each = self.options.tokens, self.options.token_width
-        width, types = tokens * each, range(sizes.treatments)
+        tokens = self.options.tokens
+        token_width = self.options.token_width
+        width = tokens * token_width
         self.encoder = Encoder(sizes.covariates, width)
-        self.queries = nn.ModuleList(nn.Linear(KNOTS + DEGREE + 1, width, bias=False) for _ in types)
-        self.keys, self.key_bias = initial(width, width, fan_in=each), initial(tokens, width, fan_in=each)
-        self.values, self.value_bias = initial(width, width, fan_in=each), initial(tokens, width, fan_in=each)
-        self.output, self.output_bias = initial(sizes.treatments, width), initial(sizes.treatments, fan_in=width)
+        self.queries = nn.ModuleList(nn.Linear(KNOTS + DEGREE + 1, width, bias=False) for _ in range(sizes.treatments))
+        self.keys = initial(width, width, fan_in=token_width)
+        self.key_bias = initial(tokens, width, fan_in=token_width)
+        self.values = initial(width, width, fan_in=token_width)
+        self.value_bias = initial(tokens, width, fan_in=token_width)
+        self.output = initial(sizes.treatments, width)
+        self.output_bias = initial(sizes.treatments, fan_in=width)
 
     def represent(self, x: Tensor) -> Tensor:
         return self.encoder(x)
@@ -49,12 +54,16 @@ class ACFR(Network):
         return self.options.gain * basis(dose, KNOTS, DEGREE)
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        """Keys and values are never formed: each is only ever multiplied by the query, or by the output's weights."""
+        """Attend from the dose to the tokens, and predict the outcome.
+
+        Keys and values are never formed: each is only ever multiplied by the query, or by the output's weights.
+        """
 
         def per_token(weights: Tensor) -> Tensor:
             return (representation * weights).unflatten(1, (self.options.tokens, -1)).sum(2)  # (n, tokens)
 
-        query, output = self.queries[treatment](dose), self.output[treatment]
+        query = self.queries[treatment](dose)
+        output = self.output[treatment]
         scores = (per_token(query @ self.keys.T) + query @ self.key_bias.T) / math.sqrt(len(output))
         values = per_token(self.values @ output) + self.value_bias @ output
         return representation @ output + (scores.softmax(1) * values).sum(1) + self.output_bias[treatment]

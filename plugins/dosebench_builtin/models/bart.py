@@ -45,7 +45,8 @@ class BART(RegressorEstimator):
         return self.posterior
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        super().fit(rows := train.joined(validation), validation)
+        rows = train.joined(validation)
+        super().fit(rows, validation)
         self.rarity = DoseRarity(rows, self.seed)
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
@@ -65,7 +66,8 @@ class Posterior:
     """stochtree's sampler, with the `fit` and `predict` of a regressor."""
 
     def __init__(self, options: BART.Options, seed: int) -> None:
-        self.options, self.seed = options, seed
+        self.options = options
+        self.seed = seed
 
     def fit(self, features: Floats, y: Floats) -> None:
         from stochtree import BARTModel
@@ -84,45 +86,61 @@ class Posterior:
         return np.asarray(self.model.predict(features, type="mean", terms="y_hat"))
 
     def __getstate__(self) -> dict[str, Any]:
-        """stochtree's model cannot be pickled, but has a form in JSON."""
+        """Save stochtree's model as JSON, since it cannot be pickled."""
         return {"options": self.options, "seed": self.seed, "model": self.model.to_json()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         from stochtree import BARTModel
 
-        self.options, self.seed, self.model = state["options"], state["seed"], BARTModel()
+        self.options = state["options"]
+        self.seed = state["seed"]
+        self.model = BARTModel()
         self.model.from_json(state["model"])
 
     @cached_property
     def forests(self) -> list[list[dict[str, Any]]]:
         """The trees of each draw."""
         saved = json.loads(self.model.forest_container_mean.dump_json_string())
-        trees = range(self.options.trees)
-        return [[saved[f"forest_{draw}"][f"tree_{tree}"] for tree in trees] for draw in range(saved["num_samples"])]
+        by_draw = [saved[f"forest_{draw}"] for draw in range(saved["num_samples"])]
+        return [[forest[f"tree_{tree}"] for tree in range(self.options.trees)] for forest in by_draw]
 
     def moments(self, x: Floats, doses: Floats) -> tuple[Floats, Floats]:
-        """The mean and the sd over the draws, each (units, doses), without walking the trees once for each pair."""
+        """Compute the mean and the sd over the draws, each (units, doses).
+
+        Each tree is walked once, and not once for each pair of a unit and a dose.
+        """
         total, squares = np.zeros((2, len(x), len(doses)))
         for forest in self.forests:
-            found = (leaf for tree in forest for leaf in leaves(tree, x, doses))
-            of_units, of_doses = map(np.array, zip(*found, strict=True))  # (leaves, units), (leaves, doses)
-            total += (draw := of_units.T @ of_doses)
+            all_leaves = (leaf for tree in forest for leaf in leaves(tree, x, doses))
+            of_units, of_doses = map(np.array, zip(*all_leaves, strict=True))  # (leaves, units), (leaves, doses)
+            draw = of_units.T @ of_doses
+            total += draw
             squares += draw**2
-        variance = np.maximum(squares / len(self.forests) - (total / len(self.forests)) ** 2, 0)
-        return self.model.y_bar + self.model.y_std * total / len(self.forests), self.model.y_std * np.sqrt(variance)
+
+        draws = len(self.forests)
+        variance = np.maximum(squares / draws - (total / draws) ** 2, 0)
+        mean = self.model.y_bar + self.model.y_std * total / draws
+        return mean, self.model.y_std * np.sqrt(variance)
 
 
 def leaves(tree: dict[str, Any], x: Floats, doses: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """For each leaf, its value for the units that can reach it, and 1 for the doses that can. The others get 0."""
+    """Yield two vectors for each leaf: its value for the units that can reach it, and 1 for the doses that can.
+
+    The other units and doses get 0.
+    """
+    dose_column = x.shape[1]
     waiting = [(0, np.ones(len(x)), np.ones(len(doses)))]
     while waiting:
-        node, units, reached = waiting.pop()
-        left, right, column, threshold = (tree[key][node] for key in ("left", "right", "split_index", "threshold"))
+        node, unit_mask, dose_mask = waiting.pop()
+        left = tree["left"][node]
+        right = tree["right"][node]
+        column = tree["split_index"][node]
+        threshold = tree["threshold"][node]
         if left < 0:
-            yield tree["leaf_value"][node] * units, reached
-        elif column == x.shape[1]:
+            yield tree["leaf_value"][node] * unit_mask, dose_mask
+        elif column == dose_column:
             below = doses <= threshold
-            waiting += [(left, units, reached * below), (right, units, reached * ~below)]
+            waiting += [(left, unit_mask, dose_mask * below), (right, unit_mask, dose_mask * ~below)]
         else:
             below = x[:, column] <= threshold
-            waiting += [(left, units * below, reached), (right, units * ~below, reached)]
+            waiting += [(left, unit_mask * below, dose_mask), (right, unit_mask * ~below, dose_mask)]

@@ -34,4 +34,5 @@ class Boosting(RegressorEstimator):
         )
 
     def fit_arguments(self, validation: Observations) -> dict[str, Any]:
-        return {"X_val": self.features(validation.x, validation.treatment, validation.dose), "y_val": validation.y}
+        features = self.features(validation.x, validation.treatment, validation.dose)
+        return {"X_val": features, "y_val": validation.y}

@@ -7,6 +7,7 @@ from dosebench_builtin.models.layers import RAW_DOSE_SD, SHARED_GRID, DoseInputN
 
 
 def tower(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    """Build two leaky-ReLU layers."""
     return nn.Sequential(nn.Linear(inputs, hidden), nn.LeakyReLU(), nn.Linear(hidden, outputs), nn.LeakyReLU())
 
 
@@ -30,7 +31,9 @@ class CRNet(DoseInputNetwork):
         patience: int = option(100, "Epochs without a better validation error before training stops", ge=1)
 
     def build(self, sizes: Sizes) -> None:
-        hidden, width, joint = self.options.hidden, self.options.width, self.options.joint
+        hidden = self.options.hidden
+        width = self.options.width
+        joint = self.options.joint
         types = range(sizes.treatments)
         self.encoder = tower(sizes.covariates, hidden, width)
         self.dose_towers = nn.ModuleList(tower(1, hidden, width) for _ in types)
@@ -42,4 +45,5 @@ class CRNet(DoseInputNetwork):
         return self.encoder(x)
 
     def head(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        return self.heads[treatment](torch.cat([representation, self.dose_towers[treatment](dose)], dim=1))[:, 0]
+        of_dose = self.dose_towers[treatment](dose)
+        return self.heads[treatment](torch.cat([representation, of_dose], dim=1))[:, 0]

@@ -1,4 +1,7 @@
-"""Activations are held as (members, width, n), so that each layer of all members is one batched product."""
+"""The model `curvenet`.
+
+Activations are held as (members, width, n), so that each layer of all members is one batched product.
+"""
 
 import math
 
@@ -16,25 +19,30 @@ WARM_UP_STEPS = 100
 # Words and rare categories, where there are more than this many, together start with the weight of this many.
 RARE_COLUMNS = 25
 # No z-score gets past this.
-FURTHEST = 4
+MAX_Z_SCORE = 4
 # A 95% band joins these multiples of the members' spread and of the held-out error. Set on the tuning stream.
-BAND_SPREADS, BAND_ERRORS = 7.0, 0.8
+BAND_SPREADS = 7.0
+BAND_ERRORS = 0.8
 
 
 def waves(unit: Tensor, count: int) -> Tensor:
-    """(columns, n) on [0, 1] -> (columns, count, n): cosines that are the smaller the faster they are."""
+    """Expand values on [0, 1] into cosines, the faster ones smaller: (columns, n) -> (columns, count, n)."""
     order = torch.arange(1, count + 1, dtype=unit.dtype, device=unit.device)[:, None]
     return torch.cos(unit[:, None] * (math.pi * (order + 1))) / order
 
 
 def smooth_splines(dose: Tensor, knots: int) -> Tensor:
-    """(n, knots + 2): B-splines, mixed into waves so that weight decay falls hardest on the rough ones."""
+    """Mix B-splines into waves, so that weight decay falls hardest on the rough ones: (n,) -> (n, knots + 2)."""
     basis = bspline_basis(dose, knots)
-    place = torch.arange(count := basis.shape[1], dtype=dose.dtype, device=dose.device)
-    return basis @ (torch.cos(math.pi * place[1:] * (place[:, None] + 0.5) / count) / (1 + place[1:] / 2))
+    count = basis.shape[1]
+    index = torch.arange(count, dtype=dose.dtype, device=dose.device)
+    frequency = index[1:]
+    cosines = torch.cos(math.pi * frequency * (index[:, None] + 0.5) / count)
+    return basis @ (cosines / (1 + frequency / 2))
 
 
 def normal(*shape: int, sd: float | Tensor) -> nn.Parameter:
+    """Draw a parameter from a normal distribution with mean 0."""
     return nn.Parameter(torch.randn(shape) * sd)
 
 
@@ -71,66 +79,95 @@ class CurveNet(Network):
     shares: Tensor
 
     def study_inputs(self, x: Tensor, dose: Tensor) -> None:
+        # For each covariate, how often each of its values occurs.
         counts = [column.unique(return_counts=True)[1] for column in x.T]
         continuous = torch.tensor([len(count) > 4 and count.max() < len(x) / 2 for count in counts], dtype=torch.bool)
-        # Without a floor, the z-scores of a rare category or word would drown the other covariates.
-        floor = torch.tensor([0.5 if len(count) <= 2 else 0.125 for count in counts])
         rare = torch.tensor([count.max() > 0.75 * len(x) for count in counts], dtype=torch.bool)
-        shares = torch.where(rare, RARE_COLUMNS / max(RARE_COLUMNS, int(rare.sum())), 1.0)
+        rare_share = RARE_COLUMNS / max(RARE_COLUMNS, int(rare.sum()))
+        shares = torch.where(rare, rare_share, 1.0)
         self.register_buffer("shares", torch.cat([shares, shares[continuous]]))
         self.register_buffer("continuous", continuous.nonzero()[:, 0])
+
+        # Without a floor, the z-scores of a rare category or word would drown the other covariates.
+        floor = torch.tensor([0.5 if len(count) <= 2 else 0.125 for count in counts])
         self.register_buffer("centre", x.mean(0)[:, None])
         self.register_buffer("spread", x.std(0, correction=0).maximum(floor)[:, None])
-        self.dose_centre, self.dose_spread = float(dose.mean()), float(dose.std(correction=0)) or 1.0
+        self.dose_centre = float(dose.mean())
+        self.dose_spread = float(dose.std(correction=0)) or 1.0
 
     def build(self, sizes: Sizes) -> None:
-        members, width, shapes = self.options.members, self.options.width, self.options.shapes
-        plain, bent, terms = sizes.covariates, len(self.continuous), self.encode_dose(torch.zeros(1)).shape[1]
-        self.rows, self.strength = sizes.rows, math.sqrt(USUAL_ROWS / sizes.rows)
+        members = self.options.members
+        width = self.options.width
+        shapes = self.options.shapes
+        plain = sizes.covariates
+        bent = len(self.continuous)
+        terms = self.encode_dose(torch.zeros(1)).shape[1]
+        self.rows = sizes.rows
+        self.strength = math.sqrt(USUAL_ROWS / sizes.rows)
+
+        # φ(x). Its inputs are all covariates as they are (plain), and the continuous ones through their waves (bent).
         is_hidden = torch.cat([torch.ones(width, 1), torch.zeros(1 + shapes, 1)])  # the straight path starts at 0
         self.scales = nn.Parameter(torch.tensor([0.7] * plain + [0.5] * bent).repeat(members, 1, 1))
         self.bends = normal(bent, members, self.options.waves, sd=0.3)
         self.first = normal(members, len(is_hidden), plain + bent, sd=is_hidden * (2 * plain) ** -0.5)
         self.first_bias = normal(members, len(is_hidden), 1, sd=0.5 * is_hidden)
+
+        # Two residual layers. The dose enters the first.
         self.second = normal(members, width, width, sd=width**-0.5)
         self.second_bias = normal(members, width, 1, sd=0.5)
         self.of_dose = normal(sizes.treatments, members, width, terms, sd=width**-0.5)
         self.third = normal(members, width, width, sd=width**-0.5)
         self.third_bias = normal(members, width, 1, sd=0.1)
+
+        # The level and the amounts, the shapes that they multiply, and a curve that all units share.
         self.amounts = normal(members, 1 + shapes, width, sd=0.01)
         self.shapes = normal(sizes.treatments, members, shapes, terms - 1, sd=0.5)
         self.curve_bias = normal(sizes.treatments, members, 1, terms - 1, sd=0)
 
     def represent(self, x: Tensor) -> Tensor:
         z = (x.T - self.centre) / self.spread
-        z = z / (1 + (z / FURTHEST).square()).sqrt()
-        bent = (self.bends @ waves(x.T[self.continuous].clamp(0, 1), self.options.waves)).transpose(0, 1)
-        of_plain, of_bent = (self.first * (self.scales * self.shares)).split([len(z), len(self.continuous)], dim=2)
-        hidden, straight = self._paths(torch.baddbmm(self.first_bias + of_plain @ z, of_bent, bent))
-        return torch.cat([dropout(silu(hidden), self.options.dropout, self.training), straight], dim=1).flatten(0, 1).T
+        z = z / (1 + (z / MAX_Z_SCORE).square()).sqrt()
+        cosines = waves(x.T[self.continuous].clamp(0, 1), self.options.waves)
+        bent = (self.bends @ cosines).transpose(0, 1)
+
+        weights = self.first * (self.scales * self.shares)
+        of_plain, of_bent = weights.split([len(z), len(self.continuous)], dim=2)
+        hidden, straight = self._split_paths(torch.baddbmm(self.first_bias + of_plain @ z, of_bent, bent))
+        hidden = dropout(silu(hidden), self.options.dropout, self.training)
+        return torch.cat([hidden, straight], dim=1).flatten(0, 1).T
 
     def encode_dose(self, dose: Tensor) -> Tensor:
-        """A steep line, which can bend the layer that it enters, and then the terms of which shapes are made."""
+        """Encode the dose as a steep line, and then the terms of which shapes are made.
+
+        The line is steep so that it can bend the layer that it enters.
+        """
         line = (dose - self.dose_centre) / self.dose_spread
         return torch.column_stack([2 * line, torch.ones_like(dose), line / 2, smooth_splines(dose, self.options.knots)])
 
     def heads_of_members(self, representation: Tensor, treatment: int, dose: Tensor) -> Tensor:
-        first, straight = self._paths(representation.T.unflatten(0, (self.options.members, -1)))
-        hidden = first + silu(torch.baddbmm(self.second_bias + self.of_dose[treatment] @ dose.T, self.second, first))
+        first, straight = self._split_paths(representation.T.unflatten(0, (self.options.members, -1)))
+        bias = self.second_bias + self.of_dose[treatment] @ dose.T
+        hidden = first + silu(torch.baddbmm(bias, self.second, first))
         hidden = hidden + silu(torch.baddbmm(self.third_bias, self.third, hidden))
-        amounts, terms = torch.baddbmm(straight, self.amounts, hidden), dose.T[1:]
+
+        amounts = torch.baddbmm(straight, self.amounts, hidden)  # the level, and then the amount of each shape
+        terms = dose.T[1:]
         curves = (amounts[:, 1:] * (self.shapes[treatment] @ terms)).sum(1)
         return amounts[:, 0] + curves + (self.curve_bias[treatment] @ terms)[:, 0]
 
     def band_reach(self, spread: Tensor, error: float) -> Tensor:
-        """Members that learn from the same rows share most of their error, so their spread shows little of it."""
+        """Join the members' spread and the held-out error into half the width of a band.
+
+        Members that learn from the same rows share most of their error, so their spread shows little of it.
+        """
         return ((BAND_SPREADS * spread).square() + self.strength * (BAND_ERRORS * error) ** 2).sqrt()
 
     def penalise_weights(self, batch: Batch) -> Tensor:
-        """As a lasso's, the penalty follows the noise."""
+        """Compute the L1 penalty on the covariates' scales. Like a lasso's, it grows with the noise."""
         steps = (batch.training.epoch + 0.5) * self.rows / len(batch.y)
+        warm_up = min(1, steps / WARM_UP_STEPS)
         weight = self.options.sparsity * self.strength * math.sqrt(batch.training.validation_loss)
-        return (self.scales * self.shares).abs().sum() * (weight * min(1, steps / WARM_UP_STEPS) / self.options.members)
+        return (self.scales * self.shares).abs().sum() * (weight * warm_up / self.options.members)
 
     def rows_per_batch(self, rows: int) -> int:
         return round(self.options.batch_size * math.sqrt(max(1, rows / USUAL_ROWS)))
@@ -138,7 +175,7 @@ class CurveNet(Network):
     def decay_multiplier(self, parameter: str) -> float:
         return 0.0 if parameter == "scales" or parameter.endswith("bias") else self.strength
 
-    def _paths(self, by_member: Tensor) -> tuple[Tensor, Tensor]:
-        """The hidden units, and the straight path to the level and the amounts."""
+    def _split_paths(self, by_member: Tensor) -> tuple[Tensor, Tensor]:
+        """Split a layer into its hidden units, and the straight path to the level and the amounts."""
         hidden, straight = by_member.split([self.options.width, 1 + self.options.shapes], dim=1)
         return hidden, straight

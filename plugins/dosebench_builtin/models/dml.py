@@ -4,16 +4,22 @@ from dosebench import Floats, Observations, PopulationCurve, option
 from dosebench_builtin.models.dr import OutcomeModels
 from dosebench_builtin.models.kernel_smoother import Z_95, KernelSmoother
 
+# The density is estimated at this many evenly spaced doses, and interpolated between them.
 POINTS = 51
-TREES, LEAF = 200, 20
+TREES = 200
+MIN_LEAF = 20
 
 
 def debiased(gaps: Floats, bandwidth: float, y: Floats, curves: Floats, density: Floats) -> PopulationCurve:
-    """All but y are (rows, doses): a row's dose less that dose, γ(t, x) and f(t | x). The kernel is Epanechnikov's."""
+    """Average the rows' debiased scores into a curve with its 95% band. The kernel is Epanechnikov's.
+
+    `gaps` (a row's dose less t), `curves` (γ(t, x)) and `density` (f(t | x)) are all (rows, doses).
+    """
     kernel = 0.75 * np.maximum(1 - (gaps / bandwidth) ** 2, 0) / bandwidth
     scores = curves + kernel / density * (y[:, None] - curves)
-    mean, reach = scores.mean(0), Z_95 * scores.std(0) / np.sqrt(len(y))
-    return PopulationCurve(mean, mean - reach, mean + reach)
+    mean = scores.mean(0)
+    half_width = Z_95 * scores.std(0) / np.sqrt(len(y))
+    return PopulationCurve(mean, mean - half_width, mean + half_width)
 
 
 class DoubleML(KernelSmoother):
@@ -34,17 +40,20 @@ class DoubleML(KernelSmoother):
         from sklearn.ensemble import RandomForestRegressor
 
         super().fit(train, validation)
-        x, dose = self.rows.x, self.rows.dose
+        dose = self.rows.dose
         self.bandwidth = self.options.bandwidth * dose.std() * len(dose) ** -0.2
         self.doses = np.linspace(dose.min(), dose.max(), POINTS)
+
         forest = RandomForestRegressor(
-            TREES, min_samples_leaf=LEAF, max_features="sqrt", oob_score=True, random_state=self.seed % 2**32
+            TREES, min_samples_leaf=MIN_LEAF, max_features="sqrt", oob_score=True, random_state=self.seed % 2**32
         )
-        self.density = forest.fit(x, norm.pdf(dose[:, None], self.doses, self.bandwidth)).oob_prediction_
+        kernels = norm.pdf(dose[:, None], self.doses, self.bandwidth)  # (rows, grid)
+        self.density = forest.fit(self.rows.x, kernels).oob_prediction_
 
     def estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve:
         rows = self.rows
-        between = np.array([np.interp(doses, self.doses, unit) for unit in np.eye(POINTS)])  # (grid, doses)
+        interpolation = np.array([np.interp(doses, self.doses, one_hot) for one_hot in np.eye(POINTS)])  # (grid, doses)
         # No row may count for more than all rows together, as one far from any other would.
-        density = np.maximum(self.density @ between, 1 / (len(rows) * self.bandwidth))
-        return debiased(rows.dose[:, None] - doses, self.bandwidth, rows.y, self.held_out_curves(0, doses), density)
+        density = np.maximum(self.density @ interpolation, 1 / (len(rows) * self.bandwidth))
+        gaps = rows.dose[:, None] - doses
+        return debiased(gaps, self.bandwidth, rows.y, self.held_out_curves(0, doses), density)

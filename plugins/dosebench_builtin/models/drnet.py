@@ -24,6 +24,7 @@ class DRNet(VaryingNetwork):
     def encode_dose(self, dose: Tensor) -> Tensor:
         bins = self.options.bins
         position = dose[:, None] * bins
-        own = position.floor().clamp(0, bins - 1)  # s = 1 is in the last bin
-        indicator = (own == torch.arange(bins, device=dose.device)).to(dose.dtype)  # (n, bins)
-        return torch.cat([indicator, indicator * (2 * (position - own) - 1)], dim=1)
+        own_bin = position.floor().clamp(0, bins - 1)  # s = 1 is in the last bin
+        indicator = (own_bin == torch.arange(bins, device=dose.device)).to(dose.dtype)  # (n, bins)
+        within_bin = 2 * (position - own_bin) - 1
+        return torch.cat([indicator, indicator * within_bin], dim=1)

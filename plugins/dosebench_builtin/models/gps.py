@@ -14,13 +14,14 @@ class _Arm:
     coefficients: Floats
 
     def terms(self, x: Floats, dose: Floats) -> list[Floats]:
-        """1, s, s², R, R², sR, each broadcastable to units × doses."""
+        """Return 1, s, s², R, R² and sR, each broadcastable to units × doses."""
         mean = self.slope[0] + x @ self.slope[1:]
         score = np.exp(-0.5 * ((dose - mean[:, None]) / self.sd) ** 2) / (self.sd * np.sqrt(2 * np.pi))
         return [np.ones_like(dose), dose, dose**2, score, score**2, dose * score]
 
     def predict(self, x: Floats, dose: Floats) -> Floats:
-        return np.asarray(sum(c * term for c, term in zip(self.coefficients, self.terms(x, dose), strict=True)))
+        pairs = zip(self.coefficients, self.terms(x, dose), strict=True)
+        return np.asarray(sum(coefficient * term for coefficient, term in pairs))
 
 
 class GPS(Estimator):
@@ -47,8 +48,10 @@ class GPS(Estimator):
         sd = float(np.sqrt(np.mean((rows.dose - design @ slope) ** 2)))  # the maximum-likelihood estimate
         if sd < 1e-6:  # as many covariates as rows: the residuals say nothing about the spread
             sd = float(rows.dose.std()) or 1.0
+
         arm = _Arm(slope, sd, np.zeros(6))
-        arm.coefficients[:] = np.linalg.lstsq(np.hstack(arm.terms(rows.x, rows.dose[:, None])), rows.y)[0]
+        terms = np.hstack(arm.terms(rows.x, rows.dose[:, None]))
+        arm.coefficients[:] = np.linalg.lstsq(terms, rows.y)[0]
         return arm
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:

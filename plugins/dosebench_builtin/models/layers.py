@@ -19,12 +19,14 @@ RAW_DOSE_SD = 0.29  # of a uniform dose on [0, 1]
 
 
 def initial(*shape: int, fan_in: int | None = None) -> nn.Parameter:
-    """Weights drawn as `nn.Linear` draws them. The fan-in defaults to the last dimension."""
+    """Draw weights as `nn.Linear` draws them. The fan-in defaults to the last dimension."""
     bound = 1 / math.sqrt(fan_in or shape[-1])
     return nn.Parameter(torch.empty(shape).uniform_(-bound, bound))
 
 
 class PaperNetwork(Network):
+    """The base of `mlp`, `drnet` and `vcnet`, which share a grid and the option `width`."""
+
     grid = SHARED_GRID | {
         "lr": [0.01, 0.005, 0.001, 0.0005, 0.0001, 0.00005],
         "weight_decay": [0.0005, 0.0015, 0.005, 0.015],
@@ -39,8 +41,10 @@ class Encoder(nn.Module):
 
     def __init__(self, covariates: int, width: int) -> None:
         super().__init__()
-        self.first, self.first_bias = initial(width, covariates), initial(width, 1, fan_in=covariates)
-        self.second, self.second_bias = initial(width, width), initial(width, 1, fan_in=width)
+        self.first = initial(width, covariates)
+        self.first_bias = initial(width, 1, fan_in=covariates)
+        self.second = initial(width, width)
+        self.second_bias = initial(width, 1, fan_in=width)
 
     def forward(self, x: Tensor) -> Tensor:
         hidden = elu(affine(self.first_bias, self.first, x.T), inplace=True)  # (width, n)
@@ -69,11 +73,16 @@ class VaryingHead(nn.Module):
         return torch.addmv((basis * (self.output @ hidden)).sum(0), features, self.output_bias)
 
     def sweep(self, representation: Tensor, features: Tensor) -> Tensor:
-        """(n, m). Each unit meets each term's weights once; the doses only mix the results."""
+        """Predict every unit at each of m doses: (n, m).
+
+        Each unit meets each term's weights once; the doses only mix the results.
+        """
         n, width = representation.shape
         basis = features[:, : self.terms]  # (m, terms)
-        by_term = representation @ self.hidden.view(width, self.terms, width).permute(1, 2, 0)  # (terms, n, width)
-        hidden = (basis @ by_term.flatten(1)).view(-1, n, width).add_((features @ self.hidden_bias.T)[:, None])
+        weights = self.hidden.view(width, self.terms, width).permute(1, 2, 0)
+        by_term = representation @ weights  # (terms, n, width)
+        hidden = (basis @ by_term.flatten(1)).view(-1, n, width)  # (m, n, width)
+        hidden.add_((features @ self.hidden_bias.T)[:, None])
         output = elu(hidden, inplace=True).mul_((basis @ self.output)[:, None]).sum(2)  # (m, n)
         return output.T + features @ self.output_bias
 
@@ -98,7 +107,10 @@ class VaryingNetwork(PaperNetwork):
 
 
 def spread(dose: Tensor, sd: float) -> Tensor:
-    """The dose with mean 0 and this sd, were it uniform. A raw one barely bends the layer that it enters."""
+    """Rescale the dose so that a uniform one has mean 0 and this sd.
+
+    A raw dose barely bends the layer that it enters.
+    """
     return (dose - 0.5) * (sd * math.sqrt(12))
 
 

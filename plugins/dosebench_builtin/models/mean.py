@@ -10,21 +10,26 @@ PENALTIES = np.logspace(-2, 7, 28)
 
 
 def _smooth(dose: Floats, y: Floats) -> Callable[[Floats], Floats]:
+    """Fit a penalised cubic spline, with the penalty that has the best generalised cross-validation (GCV) score."""
     from scipy.interpolate import BSpline  # half a second that other runs need not pay
 
     basis = BSpline.design_matrix(dose, KNOTS, 3)
     centred = y - y.mean()
-    gram, moments = (basis.T @ basis).toarray(), basis.T @ centred
+    gram = (basis.T @ basis).toarray()
+    moments = basis.T @ centred
     identity = np.eye(len(gram))
     bends = np.diff(identity, 2, axis=0)
 
     def solve(penalty: float) -> tuple[float, Floats]:
+        """Return the GCV score and the coefficients."""
         inverse = np.linalg.inv(gram + penalty * bends.T @ bends + 1e-6 * identity)
         coefficients = inverse @ moments
         degrees_of_freedom = max(len(y) - 1.4 * np.trace(inverse @ gram), 1e-9)  # 1.4 curbs GCV's taste for wiggles
-        return np.sum((basis @ coefficients - centred) ** 2) / degrees_of_freedom**2, coefficients
+        squared_error = np.sum((basis @ coefficients - centred) ** 2)
+        return squared_error / degrees_of_freedom**2, coefficients
 
-    return BSpline(KNOTS, y.mean() + min(map(solve, PENALTIES), key=lambda pair: pair[0])[1], 3)
+    _, best = min(map(solve, PENALTIES), key=lambda solution: solution[0])
+    return BSpline(KNOTS, y.mean() + best, 3)
 
 
 class Mean(Estimator):

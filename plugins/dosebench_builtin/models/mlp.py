@@ -17,7 +17,8 @@ class MLP(PaperNetwork):
     takes_regularizers = False
 
     def build(self, sizes: Sizes) -> None:
-        width, inputs = self.options.width, sizes.covariates + sizes.treatments + 1
+        width = self.options.width
+        inputs = sizes.covariates + sizes.treatments + 1
         self.from_x = initial(sizes.covariates, width, fan_in=inputs)
         self.from_treatment = initial(sizes.treatments, width, fan_in=inputs)
         self.from_dose = initial(width, fan_in=inputs)

@@ -12,7 +12,9 @@ import dosebench
 from dosebench import Estimator, Floats, Observations, check_doses, option
 from dosebench_builtin.models.layers import spread
 
+# The predictor's validation error is checked after every so many steps.
 CHECK_EVERY = 25
+# About this many pairs of a unit and a dose are predicted at a time.
 CHUNK = 8192
 
 
@@ -27,52 +29,65 @@ class Slots(NamedTuple):
     mask: Tensor  # (n, k, m), one-hot
 
     def factual(self, values: Tensor) -> Tensor:
+        """Pick each row's value in its factual slot: (n, k, m) -> (n,)."""
         return (values * self.mask).sum((1, 2))
 
 
 class Outcomes(nn.Module):
-    """One shared layer, then for each type (that, the asked dose) → width → width → 1. Both G and I have this shape."""
+    """The network of both the generator G and the predictor I.
+
+    One layer is shared. Then, for each type: (that layer, the asked dose) → width → width → 1.
+    """
 
     def __init__(self, inputs: int, treatments: int, width: int) -> None:
         super().__init__()
-        self.shared, self.from_shared = nn.Linear(inputs, width), nn.Linear(width, treatments * width)
+        self.shared = nn.Linear(inputs, width)
+        self.from_shared = nn.Linear(width, treatments * width)
         self.from_dose = nn.Parameter(torch.empty(treatments, 1, width).uniform_(-1, 1))
         self.heads = nn.ModuleList(
             nn.Sequential(nn.ELU(), nn.Linear(width, width), nn.ELU(), nn.Linear(width, 1)) for _ in range(treatments)
         )
 
     def forward(self, inputs: Tensor, doses: Tensor) -> Tensor:
-        """(n, k, m) doses -> their outcomes."""
+        """Predict the outcomes of (n, k, m) doses."""
         units = self.from_shared(elu(self.shared(inputs))).unflatten(1, (len(self.heads), 1, -1))
         hidden = units + doses[..., None] * self.from_dose
-        return torch.stack([head(own)[..., 0] for head, own in zip(self.heads, hidden.unbind(1), strict=True)], dim=1)
+        by_type = [head(of_type)[..., 0] for head, of_type in zip(self.heads, hidden.unbind(1), strict=True)]
+        return torch.stack(by_type, dim=1)
 
 
 class Equivariant(nn.Module):
-    """E(u)_j = A u_j + b - C Σ_l u_l."""
+    """A layer that treats all slots alike, whatever their order: E(u)_j = A u_j + b - C Σ_l u_l."""
 
     def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
-        self.each, self.all = nn.Linear(inputs, width), nn.Linear(inputs, width, bias=False)
+        self.each = nn.Linear(inputs, width)
+        self.all = nn.Linear(inputs, width, bias=False)
 
     def forward(self, slots: Tensor) -> Tensor:
         return self.each(slots) - self.all(slots.sum(1, keepdim=True))
 
 
 class DoseCritic(nn.Module):
-    """(n, m) logits that each of one type's (dose, outcome) pairs is the factual one."""
+    """A critic that gives the (n, m) logits that each of one type's (dose, outcome) pairs is the factual one."""
 
     def __init__(self, covariates: int, width: int) -> None:
         super().__init__()
-        self.context, self.output = nn.Linear(covariates, width), nn.Linear(width, 1)
-        self.first, self.second = Equivariant(2, width), Equivariant(width, width)
+        self.context = nn.Linear(covariates, width)
+        self.output = nn.Linear(width, 1)
+        self.first = Equivariant(2, width)
+        self.second = Equivariant(width, width)
 
     def forward(self, x: Tensor, pairs: Tensor) -> Tensor:
-        return self.output(elu(self.second(elu(self.first(pairs) + elu(self.context(x))[:, None]))))[..., 0]
+        of_pairs = self.first(pairs)
+        context = elu(self.context(x))
+        hidden = elu(of_pairs + context[:, None])
+        hidden = elu(self.second(hidden))
+        return self.output(hidden)[..., 0]
 
 
 class TypeCritic(nn.Module):
-    """(n, k) logits that each type is the factual one."""
+    """A critic that gives the (n, k) logits that each type is the factual one."""
 
     def __init__(self, covariates: int, treatments: int, width: int) -> None:
         super().__init__()
@@ -81,7 +96,7 @@ class TypeCritic(nn.Module):
         self.rest = nn.Sequential(nn.Linear((treatments + 1) * width, width), nn.ELU(), nn.Linear(width, treatments))
 
     def forward(self, x: Tensor, pairs: Tensor) -> Tensor:
-        sets = [elu(layer(own)).sum(1) for layer, own in zip(self.sets, pairs.unbind(1), strict=True)]
+        sets = [elu(layer(of_type)).sum(1) for layer, of_type in zip(self.sets, pairs.unbind(1), strict=True)]
         return self.rest(torch.cat([elu(self.context(x)), *sets], dim=1))
 
 
@@ -92,33 +107,38 @@ class Game(nn.Module):
         self, covariates: int, treatments: int, slots: int, width: int, weight: float, random: torch.Generator
     ) -> None:
         super().__init__()
-        self.weight, self.random = weight, random
+        self.weight = weight
+        self.random = random
         self.generator = Outcomes(covariates + 2 + treatments * (1 + slots), treatments, width)
         self.predictor = Outcomes(covariates, treatments, width)
         self.dose_critics = nn.ModuleList(DoseCritic(covariates, width) for _ in range(treatments))
         self.type_critic = TypeCritic(covariates, treatments, width) if treatments > 1 else None
 
     def noise_like(self, values: Tensor) -> Tensor:
-        """Uniform, and drawn on the CPU, so that every device gets the same."""
+        """Draw uniform noise on the CPU, so that every device gets the same, and move it to that of `values`."""
         return torch.empty_like(values, device="cpu").uniform_(generator=self.random).to(values.device)
 
     def generate(self, rows: Slots) -> Tensor:
+        """Generate an outcome for each slot, from the factual row and noise: (n, k, m)."""
         noise = self.noise_like(rows.doses).flatten(1)
         given = [rows.x, rows.y[:, None], rows.own_type, rows.own_dose[:, None], noise]
         return self.generator(torch.cat(given, dim=1), rows.doses)
 
     def judge(self, rows: Slots, generated: Tensor) -> tuple[Tensor, Tensor | None]:
-        """The logits of doses, (n, k, m), and of types, with y in the factual slot."""
-        pairs = torch.stack([rows.doses, torch.lerp(generated, rows.y[:, None, None], rows.mask)], dim=3)
-        doses = [critic(rows.x, own) for critic, own in zip(self.dose_critics, pairs.unbind(1), strict=True)]
-        return torch.stack(doses, dim=1), None if self.type_critic is None else self.type_critic(rows.x, pairs)
+        """Put y in the factual slot, and return the critics' logits of doses, (n, k, m), and of types, (n, k)."""
+        outcomes = torch.lerp(generated, rows.y[:, None, None], rows.mask)
+        pairs = torch.stack([rows.doses, outcomes], dim=3)
+        by_type = [critic(rows.x, of_type) for critic, of_type in zip(self.dose_critics, pairs.unbind(1), strict=True)]
+        doses = torch.stack(by_type, dim=1)
+        types = None if self.type_critic is None else self.type_critic(rows.x, pairs)
+        return doses, types
 
     def critics_loss(self, rows: Slots) -> Tensor:
         with torch.no_grad():
             generated = self.generate(rows)
         doses, types = self.judge(rows, generated)
-        own = rows.own_type[:, :, None]
-        loss = binary_cross_entropy_with_logits((doses * own).sum(1), rows.mask.sum(1))
+        of_own_type = (doses * rows.own_type[:, :, None]).sum(1)
+        loss = binary_cross_entropy_with_logits(of_own_type, rows.mask.sum(1))
         return loss if types is None else loss + binary_cross_entropy_with_logits(types, rows.own_type)
 
     def generator_loss(self, rows: Slots) -> Tensor:
@@ -175,48 +195,76 @@ class SCIGAN(Estimator):
     def fit(self, train: Observations, validation: Observations) -> None:
         check_doses(train.dose)
         batches = self.prepare(train)
-        critics = [*self.game.dose_critics.parameters(), *(self.game.type_critic or nn.Identity()).parameters()]
-        generate, criticise = Descent(self.game.generator.parameters(), self), Descent(critics, self)
+        critics = list(self.game.dose_critics.parameters())
+        if self.game.type_critic is not None:
+            critics += self.game.type_critic.parameters()
+        step_generator = Descent(self.game.generator.parameters(), self)
+        step_critics = Descent(critics, self)
+
         for _ in range(self.options.rounds):
             for _ in range(self.options.generator_steps):
-                generate(self.game.generator_loss(next(batches)))
-            criticise(self.game.critics_loss(next(batches)))
+                step_generator(self.game.generator_loss(next(batches)))
+            step_critics(self.game.critics_loss(next(batches)))
         self._fit_predictor(batches, train, validation)
 
     def prepare(self, train: Observations) -> Iterator[Slots]:
-        """Learn the scales and build the game. Batches follow without end."""
-        self.low, self.span = train.x.min(0), np.where(np.ptp(train.x, axis=0) > 0, np.ptp(train.x, axis=0), 1.0)
-        self.mean, self.sd = float(train.y.mean()), float(train.y.std()) or 1.0
-        own, k = self.options, train.treatments
+        """Learn the scales, build the game, and return an endless stream of batches."""
+        self.low = train.x.min(0)
+        span = np.ptp(train.x, axis=0)
+        self.span = np.where(span > 0, span, 1.0)
+        self.mean = float(train.y.mean())
+        self.sd = float(train.y.std()) or 1.0
+
+        options = self.options
         with dosebench.seeded_torch(self.seed) as random:
-            self.game = Game(train.x.shape[1], k, own.slots, own.width, own.alpha, random).to(self.device)
-        x, dose = self._tensor((train.x - self.low) / self.span), self._tensor(train.dose)
-        y, own_type = self._tensor((train.y - self.mean) / self.sd), self._tensor(np.eye(k)[train.treatment])
+            game = Game(train.x.shape[1], train.treatments, options.slots, options.width, options.alpha, random)
+            self.game = game.to(self.device)
+
+        x = self._tensor((train.x - self.low) / self.span)
+        dose = self._tensor(train.dose)
+        y = self._tensor((train.y - self.mean) / self.sd)
+        own_type = self._tensor(np.eye(train.treatments)[train.treatment])
+        batch_size = min(options.batch_size, len(y))
 
         def draw() -> Slots:
-            rows = torch.randint(len(y), (min(own.batch_size, len(y)),), generator=random).to(self.device)
-            slots = torch.randint(own.slots, rows.shape, generator=random).to(self.device)
-            mask = own_type[rows, :, None] * one_hot(slots, own.slots)[:, None]
+            rows = torch.randint(len(y), (batch_size,), generator=random).to(self.device)
+            factual_slots = torch.randint(options.slots, rows.shape, generator=random).to(self.device)
+            mask = own_type[rows, :, None] * one_hot(factual_slots, options.slots)[:, None]
             doses = torch.lerp(self.game.noise_like(mask), dose[rows, None, None], mask)
             return Slots(
-                x[rows], y[rows], own_type[rows], spread(dose[rows], own.dose_sd), spread(doses, own.dose_sd), mask
+                x=x[rows],
+                y=y[rows],
+                own_type=own_type[rows],
+                own_dose=spread(dose[rows], options.dose_sd),
+                doses=spread(doses, options.dose_sd),
+                mask=mask,
             )
 
         return iter(draw, None)
 
     def _fit_predictor(self, batches: Iterator[Slots], train: Observations, validation: Observations) -> None:
-        learn, seen = Descent(self.game.predictor.parameters(), self), train.take(np.arange(min(len(train), 500)))
-        best, best_step, best_state = math.inf, 0, None
+        """Train the predictor until its validation error stops falling, and return it to its best state."""
+        step_predictor = Descent(self.game.predictor.parameters(), self)
+        monitored_rows = train.take(np.arange(min(len(train), 500)))
+        variance = train.y.var() or 1.0
+        best_error = math.inf
+        best_step = 0
+        best_state = None
+
         for step in range(1, self.options.steps + 1):
-            learn(self.game.predictor_loss(next(batches)))
+            step_predictor(self.game.predictor_loss(next(batches)))
             if step % CHECK_EVERY and step < self.options.steps:
                 continue
-            training, error = (self._squared_error(rows) / (train.y.var() or 1.0) for rows in (seen, validation))
-            self.record_epoch(training, error)
-            if error < best:
-                best, best_step, best_state = error, step, copy.deepcopy(self.game.predictor.state_dict())
+            training_error = self._squared_error(monitored_rows) / variance
+            error = self._squared_error(validation) / variance
+            self.record_epoch(training_error, error)
+            if error < best_error:
+                best_error = error
+                best_step = step
+                best_state = copy.deepcopy(self.game.predictor.state_dict())
             elif step - best_step >= self.options.patience:
                 break
+
         if best_state is None:
             raise ArithmeticError("training diverged; lower lr")
         self.game.predictor.load_state_dict(best_state)
@@ -235,13 +283,12 @@ class SCIGAN(Estimator):
 
     @torch.no_grad()
     def _outcomes(self, x: Floats, doses: Floats) -> Floats:
-        """(n, k, m), for (n, m) doses."""
-        step = max(1, CHUNK // doses.shape[1])
-        units, asked = (
-            self._tensor((x - self.low) / self.span).split(step),
-            spread(self._tensor(doses), self.options.dose_sd)[:, None].split(step),
-        )
-        scaled = torch.cat([self.game.predictor(*pair) for pair in zip(units, asked, strict=True)])
+        """Predict the outcomes of (n, m) doses under every treatment type: (n, k, m)."""
+        rows_per_chunk = max(1, CHUNK // doses.shape[1])
+        units = self._tensor((x - self.low) / self.span)
+        scaled_doses = spread(self._tensor(doses), self.options.dose_sd)[:, None]
+        chunks = zip(units.split(rows_per_chunk), scaled_doses.split(rows_per_chunk), strict=True)
+        scaled = torch.cat([self.game.predictor(*chunk) for chunk in chunks])
         return scaled.cpu().double().numpy() * self.sd + self.mean
 
     def _tensor(self, values: Floats) -> Tensor:
@@ -249,7 +296,7 @@ class SCIGAN(Estimator):
 
 
 class Descent:
-    """Adam on some of the game's parameters."""
+    """Adam on some of the game's parameters. Calling it with a loss takes one step."""
 
     def __init__(self, parameters: Iterable[Tensor], owner: SCIGAN) -> None:
         self.parameters = list(parameters)

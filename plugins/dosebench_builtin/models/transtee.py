@@ -1,4 +1,7 @@
-"""Activations are held as (width, ..., n), with units last: tokens are so narrow that any other layout is slow."""
+"""The model `transtee`.
+
+Activations are held as (width, ..., n), with units last: tokens are so narrow that any other layout is slow.
+"""
 
 import math
 
@@ -29,34 +32,41 @@ class Attention(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.query, self.value, self.output = (Dense(width, width) for _ in range(3))
+        self.query = Dense(width, width)
+        self.value = Dense(width, width)
+        self.output = Dense(width, width)
         self.key = initial(HEADS, width // HEADS, width)
 
-    def probes(self, asking: Tensor) -> Tensor:
-        """(width, n) -> (heads, width, n): what a token is multiplied by to give its score."""
-        return self.key.mT @ self.query(asking).unflatten(0, (HEADS, -1)) / math.sqrt(self.key.shape[1])
+    def probes(self, queries: Tensor) -> Tensor:
+        """Compute what a token is multiplied by to give its score: (width, n) -> (heads, width, n)."""
+        return self.key.mT @ self.query(queries).unflatten(0, (HEADS, -1)) / math.sqrt(self.key.shape[1])
 
     def answer(self, means: Tensor) -> Tensor:
-        """(heads, width, n) -> (width, n), from each head's weighted mean of the tokens."""
+        """Compute the output from each head's weighted mean of the tokens: (heads, width, n) -> (width, n)."""
         values = self.value.weight.view_as(self.key) @ means
         return self.output(values.flatten(0, 1) + self.value.bias[:, None])
 
-    def forward(self, asking: Tensor, tokens: Tensor) -> Tensor:
-        """(width, n) attend to (width, tokens, n)."""
-        weights = (self.probes(asking)[:, :, None] * tokens).sum(1).softmax(1)  # (heads, tokens, n)
+    def forward(self, queries: Tensor, tokens: Tensor) -> Tensor:
+        """Let (width, n) queries attend to (width, tokens, n) tokens."""
+        scores = (self.probes(queries)[:, :, None] * tokens).sum(1)
+        weights = scores.softmax(1)  # (heads, tokens, n)
         return self.answer((weights[:, None] * tokens).sum(2))
 
     def along_line(self, x: Tensor, a: Tensor, b: Tensor) -> Tensor:
-        """(width, tokens, n): self-attention of the tokens x_j a + b, for (tokens, n) x and (width, 1) a and b.
+        """Compute the self-attention of the tokens x_j a + b, which lie on a line: (width, tokens, n).
 
-        Scores are then t_j x_l plus a constant, and each head's mean is m_j a + b. Both t and the answer are linear.
+        x is (tokens, n), and a and b are (width, 1). Scores are then t_j x_l plus a constant, and each head's mean is
+        m_j a + b. Both t and the answer are linear.
         """
-        at_0, at_1 = (self.probes(torch.cat([b, a + b], dim=1)) * a).sum(1).T[:, :, None, None]
-        t = at_0 + (at_1 - at_0) * x  # (heads, tokens, n)
-        m = ((t[:, :, None] * x).softmax(2) * x).sum(2)
+        ends = torch.cat([b, a + b], dim=1)  # the tokens of x = 0 and x = 1
+        t_at_0, t_at_1 = (self.probes(ends) * a).sum(1).T[:, :, None, None]
+        t = t_at_0 + (t_at_1 - t_at_0) * x  # (heads, tokens, n)
+        weights = (t[:, :, None] * x).softmax(2)
+        m = (weights * x).sum(2)
+
         corners = torch.eye(HEADS, HEADS + 1, dtype=x.dtype, device=x.device)  # m of each head alone, then of none
-        slopes, offset = self.answer(corners[:, None] * a + b).split(HEADS, dim=1)
-        return torch.addmm(offset, slopes - offset, m.flatten(1)).unflatten(1, x.shape)
+        of_each_head, offset = self.answer(corners[:, None] * a + b).split(HEADS, dim=1)
+        return torch.addmm(offset, of_each_head - offset, m.flatten(1)).unflatten(1, x.shape)
 
 
 class TransTEE(DoseInputNetwork):
@@ -96,13 +106,23 @@ class TransTEE(DoseInputNetwork):
         max_epochs: int = option(300, "Most epochs", ge=1)
 
     def build(self, sizes: Sizes) -> None:
-        width, hidden, tokens = self.options.width, self.options.hidden, min(sizes.covariates, self.options.tokens)
+        width = self.options.width
+        hidden = self.options.hidden
+        tokens = min(sizes.covariates, self.options.tokens)
+
         self.project = Dense(sizes.covariates, tokens) if sizes.covariates > tokens else nn.Identity()
-        self.a, self.b, self.embed_dose = initial(width, 1), initial(width, 1), Dense(1, width)
-        self.among_x, self.across = Attention(width), Attention(width)
+        self.a = initial(width, 1)
+        self.b = initial(width, 1)
+        self.embed_dose = Dense(1, width)
+
+        self.among_x = Attention(width)
+        self.across = Attention(width)
         self.among_doses = nn.Sequential(Dense(width, width), Dense(width, width))  # a lone token: value, then output
-        self.encoder_ff, self.decoder_ff = feed_forward(width, hidden, width), feed_forward(width, hidden, width)
-        self.first_norm, self.second_norm = nn.BatchNorm1d(tokens), nn.BatchNorm1d(tokens)
+        self.encoder_ff = feed_forward(width, hidden, width)
+        self.decoder_ff = feed_forward(width, hidden, width)
+        self.first_norm = nn.BatchNorm1d(tokens)
+        self.second_norm = nn.BatchNorm1d(tokens)
+
         self.types = initial(sizes.treatments, width, 1) if sizes.treatments > 1 else None
         if self.types is not None:
             self.join = feed_forward(2 * width, hidden, width)
@@ -119,5 +139,6 @@ class TransTEE(DoseInputNetwork):
         if self.types is not None:
             q = self.join(torch.cat([self.types[treatment].expand_as(q), q]))
         q = q + self.among_doses(q)
-        q = q + self.across(q, representation.T.contiguous().unflatten(0, (len(q), -1)))
+        u = representation.T.contiguous().unflatten(0, (len(q), -1))  # (width, tokens, n)
+        q = q + self.across(q, u)
         return self.output(q + self.decoder_ff(q))[0]
