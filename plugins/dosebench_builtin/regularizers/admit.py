@@ -12,14 +12,16 @@ TERMS = KNOTS + 3
 
 
 def observed_basis(batch: Batch) -> Tensor:
-    return own_block(batch, bspline_basis(batch.dose, KNOTS)).T  # (n, treatments · TERMS)
+    """Evaluate the splines at each row's dose, in the block of its treatment type: (n, treatments · TERMS)."""
+    return own_block(batch, bspline_basis(batch.dose, KNOTS)).T
 
 
 def kernel(first: Tensor, second: Tensor) -> Tensor:
-    """exp(-|a - b|²/2) between all rows, from one product: the exponent is [a, -|a|²/2, 1] · [b, 1, -|b|²/2]."""
-    own, other = (rows.square().sum(1, keepdim=True) / -2 for rows in (first, second))
-    left = torch.cat([first, own, torch.ones_like(own)], dim=1)
-    right = torch.cat([second, torch.ones_like(other), other], dim=1)
+    """Compute exp(-|a - b|²/2) between all rows, from one product: [a, -|a|²/2, 1] · [b, 1, -|b|²/2]."""
+    first_term = first.square().sum(1, keepdim=True) / -2
+    second_term = second.square().sum(1, keepdim=True) / -2
+    left = torch.cat([first, first_term, torch.ones_like(first_term)], dim=1)
+    right = torch.cat([second, torch.ones_like(second_term), second_term], dim=1)
     return (left @ right.T).exp()
 
 
@@ -27,22 +29,29 @@ class DoseGroups:
     """A batch's rows in equal groups of doses, within each treatment type."""
 
     def __init__(self, batch: Batch, count: int) -> None:
-        places = torch.arange(len(batch.dose), device=batch.dose.device)
-        by_type = zip(places.split(list(batch.counts)), batch.dose.split(list(batch.counts)), strict=True)
-        self.groups = [rows for own, dose in by_type for rows in own[dose.argsort()].tensor_split(count) if len(rows)]
-        self.x = batch.x
-        self.shares = torch.stack([torch.zeros_like(batch.dose).index_fill(0, g, 1 / len(g)) for g in self.groups])
-        self.plain = self._within(batch.x)
+        positions = torch.arange(len(batch.dose), device=batch.dose.device)
+        rows_per_type = list(batch.counts)
+        self.groups: list[Tensor] = []
+        for of_type, dose in zip(positions.split(rows_per_type), batch.dose.split(rows_per_type), strict=True):
+            in_order_of_dose = of_type[dose.argsort()]
+            self.groups += [rows for rows in in_order_of_dose.tensor_split(count) if len(rows)]
 
-    def _within(self, points: Tensor) -> Tensor:
-        return torch.stack([kernel(own, own).mean() for own in (points[rows] for rows in self.groups)])
+        self.x = batch.x
+        shares = [torch.zeros_like(batch.dose).index_fill(0, rows, 1 / len(rows)) for rows in self.groups]
+        self.shares = torch.stack(shares)  # (groups, n): each row's weight in each group's mean
+        self.plain = self._mean_kernel_within(batch.x)
+
+    def _mean_kernel_within(self, points: Tensor) -> Tensor:
+        by_group = (points[rows] for rows in self.groups)
+        return torch.stack([kernel(group, group).mean() for group in by_group])
 
     def imbalance(self, weights: Tensor) -> Tensor:
-        """The mean over groups a of max over b ≠ a of MMD²(the rows ω x of a, the rows x of b)."""
+        """Compute the mean over groups a of the max over b ≠ a of MMD²(the rows ω x of a, the rows x of b)."""
         scaled = weights[:, None] * self.x
         between = self.shares @ kernel(scaled, self.x) @ self.shares.T  # (groups, groups)
-        mmds = self._within(scaled)[:, None] + self.plain - 2 * between
-        return (mmds * (1 - torch.eye(len(mmds), device=mmds.device))).amax(1).mean()
+        mmds = self._mean_kernel_within(scaled)[:, None] + self.plain - 2 * between
+        off_diagonal = 1 - torch.eye(len(mmds), device=mmds.device)
+        return (mmds * off_diagonal).amax(1).mean()
 
 
 class ADMIT(Regularizer):
@@ -79,10 +88,12 @@ class ADMIT(Regularizer):
             return None
         basis = batch.cached(observed_basis)
         by_term = self.hidden(representation).unflatten(1, (basis.shape[1], -1))  # (n, terms, width)
-        g = (self.output(elu((basis[:, :, None] * by_term).sum(1))) * basis).sum(1)
+        hidden = elu((basis[:, :, None] * by_term).sum(1))
+        g = (self.output(hidden) * basis).sum(1)
         return len(g) * (2 * g.sigmoid()).softmax(0)
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
-        if (weights := self.weigh_rows(batch, representation)) is None:
+        weights = self.weigh_rows(batch, representation)
+        if weights is None:
             return representation.new_zeros(())
         return self.options.gamma * batch.cached(self.dose_groups).imbalance(weights)

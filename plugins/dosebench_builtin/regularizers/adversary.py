@@ -37,8 +37,10 @@ class Adversary(Regularizer):
         return self.critic.parameters()
 
     def alternating_loss(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
-        errors = self.critic(representation) - batch.training.rows.cached(treatment_points)[batch.positions]
-        return errors[:, 0 if batch.treatments > 1 else 1 :].square().sum(1).mean()
+        targets = batch.training.rows.cached(treatment_points)[batch.positions]
+        errors = self.critic(representation) - targets
+        first_column = 0 if batch.treatments > 1 else 1  # a single type leaves only the dose to tell
+        return errors[:, first_column:].square().sum(1).mean()
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         if self.options.gamma == 0:

@@ -6,26 +6,35 @@ from dosebench import Batch, Regularizer, option
 from dosebench_builtin.citations import CBRNET
 from dosebench_builtin.regularizers.pairwise import squared_mmds, treatment_points
 
-STARTS, ITERATIONS = 4, 25
+STARTS = 4
+ITERATIONS = 25
 
 
 def k_means(points: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """(k, n), one-hot: the best of a few runs of Lloyd's algorithm from k-means++ starts, on the points' own device."""
+    """Cluster the points on their own device, and return one-hot memberships, (k, n).
+
+    The clustering is the best of a few runs of Lloyd's algorithm from k-means++ starts.
+    """
 
     def distances(centres: Tensor) -> Tensor:
         return torch.cdist(centres, points.expand(STARTS, -1, -1)).square()  # (starts, centres, n)
 
-    # The largest of weight/Exp(1) is a draw in proportion to the weights.
-    races = torch.empty(k, STARTS, len(points)).exponential_(generator=generator).to(points.device)
-    centres = points[races[0].argmin(1)][:, None]
-    for race in races[1:]:
-        centres = torch.cat([centres, points[(distances(centres).amin(1) / race).argmax(1)][:, None]], dim=1)
+    # Draw the starts. The largest of weight/Exp(1) is a draw in proportion to the weights.
+    exponentials = torch.empty(k, STARTS, len(points)).exponential_(generator=generator).to(points.device)
+    centres = points[exponentials[0].argmin(1)][:, None]
+    for exponential in exponentials[1:]:
+        drawn = (distances(centres).amin(1) / exponential).argmax(1)
+        centres = torch.cat([centres, points[drawn][:, None]], dim=1)
+
+    clusters = torch.arange(k, device=points.device)[:, None]
     for _ in range(ITERATIONS):
-        nearest, labels = distances(centres).min(1)
-        members = (labels[:, None] == torch.arange(k, device=points.device)[:, None]).to(points.dtype)
+        to_nearest, labels = distances(centres).min(1)
+        members = (labels[:, None] == clusters).to(points.dtype)  # (starts, k, n)
         sizes = members.sum(2, keepdim=True)
         centres = torch.where(sizes > 0, members @ points / sizes.clamp(min=1), centres)
-    return members.index_select(0, nearest.sum(1).argmin()[None])[0]
+
+    best_start = to_nearest.sum(1).argmin()
+    return members.index_select(0, best_start[None])[0]
 
 
 class Clusters(Regularizer):
@@ -44,8 +53,9 @@ class Clusters(Regularizer):
         k: int = option(5, "Clusters", ge=2, le=100)
 
     def cluster(self, rows: Batch) -> Tensor:
-        """(k, rows), one-hot, with the largest cluster first."""
-        members = k_means(torch.cat([rows.x, treatment_points(rows)], dim=1), self.options.k, self.generator)
+        """Cluster the rows, and return one-hot memberships, (k, rows), with the largest cluster first."""
+        points = torch.cat([rows.x, treatment_points(rows)], dim=1)
+        members = k_means(points, self.options.k, self.generator)
         return members[members.sum(1).argsort(descending=True, stable=True)]
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:

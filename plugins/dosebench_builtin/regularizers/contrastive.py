@@ -10,7 +10,10 @@ FEWEST_ROWS = 4
 
 
 def unit_distances(points: Tensor) -> Tensor:
-    """(n, n): Euclidean distances, U-centred and scaled to length 1. The sum of a product of two is their r."""
+    """Compute the (n, n) Euclidean distances, U-centred and scaled to length 1.
+
+    The inner product of two such matrices is their distance correlation r.
+    """
     n = len(points)
     off_diagonal = 1 - torch.eye(n, dtype=points.dtype, device=points.device)
     distances = squared_distances(points).clamp(min=TINY).sqrt() * off_diagonal
@@ -21,12 +24,12 @@ def unit_distances(points: Tensor) -> Tensor:
 
 
 def observed_distances(batch: Batch) -> Tensor:
-    """(2, n, n): of the treatments with their doses, and of the covariates."""
+    """Stack the `unit_distances` of the treatments with their doses, and those of the covariates: (2, n, n)."""
     return torch.stack([unit_distances(treatment_points(batch)), unit_distances(batch.x)])
 
 
 def partial_correlation(observed: Tensor, given: Tensor) -> Tensor:
-    """ρ = (r_sx - r_sZ r_xZ)/√((1 - r_sZ²)(1 - r_xZ²)), from the matrices of s and x, and that of Z."""
+    """Compute ρ = (r_sx - r_sZ r_xZ)/√((1 - r_sZ²)(1 - r_xZ²)), from the matrices of s and x, and that of Z."""
     r_sx = observed[0].flatten() @ observed[1].flatten()
     r_sz, r_xz = observed.flatten(1) @ given.flatten()
     return (r_sx - r_sz * r_xz) * ((1 - r_sz**2) * (1 - r_xz**2)).clamp(min=1e-6).rsqrt()
@@ -54,8 +57,10 @@ class Contrastive(Regularizer):
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         if self.options.alpha == 0 or len(representation) < FEWEST_ROWS:
             return representation.new_zeros(())
-        observed, given = batch.cached(observed_distances), unit_distances(self.projection(representation))
-        # Shuffling the other two matrices is the same, and they carry no gradient.
+        observed = batch.cached(observed_distances)
+        given = unit_distances(self.projection(representation))
+
+        # Shuffling the other two matrices is the same as shuffling Z, and they carry no gradient.
         order = torch.randperm(len(given), generator=self.generator).to(given.device)
         shuffled = observed.index_select(1, order).gather(2, order.expand_as(observed))
         return self.options.alpha * (partial_correlation(observed, given).abs() - partial_correlation(shuffled, given))

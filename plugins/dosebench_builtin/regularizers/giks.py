@@ -12,7 +12,10 @@ DRAWS = 8
 
 
 def interpolated(batch: Batch, representation: Tensor, shift: Tensor) -> Tensor:
-    """(n,): h(φ, s - e) + e ∂h/∂s(φ, s - e), which should be y. The shift e is cut to keep s - e in [0, 1]."""
+    """Compute h(φ, s - e) + e ∂h/∂s(φ, s - e), which should be y: (n,).
+
+    The shift e is cut to keep s - e in [0, 1].
+    """
     dose = (batch.dose - shift).clamp(0, 1).requires_grad_()
     outcome = batch.predict(representation, dose)
     [slope] = torch.autograd.grad(outcome.sum(), dose, create_graph=True, materialize_grads=True)
@@ -20,18 +23,26 @@ def interpolated(batch: Batch, representation: Tensor, shift: Tensor) -> Tensor:
 
 
 def posterior(units: Tensor, neighbours: Tensor, y: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
-    """(groups, n) means and variances, for (n, width) units given (groups, m, width) neighbours with outcomes y.
+    """Compute the means and variances of a linear Gaussian process, each (groups, n).
 
+    The units are (n, width), and the neighbours (groups, m, width), with outcomes y. Only the `valid` ones count.
     This is the dual form, with K = ZZᵀ and k = Zz: m = ȳ + kᵀ(K + I)⁻¹(y - ȳ) and v = zᵀz - kᵀ(K + I)⁻¹k.
     """
     neighbours = neighbours * valid[:, :, None]
     level = (y * valid).sum(1, keepdim=True) / valid.sum(1, keepdim=True).clamp(min=1)
     identity = torch.eye(valid.shape[1], dtype=units.dtype, device=units.device)
     root = torch.linalg.cholesky_ex(torch.baddbmm(identity, neighbours, neighbours.mT)).L
-    targets = torch.cat([((y - level) * valid)[:, :, None], neighbours @ units.T], dim=2)
+
+    # One solve whitens both y - ȳ and k.
+    centred = (y - level) * valid
+    targets = torch.cat([centred[:, :, None], neighbours @ units.T], dim=2)
     solved = torch.linalg.solve_triangular(root, targets, upper=False)
-    residuals, links = solved[:, :, :1], solved[:, :, 1:]
-    return level + (residuals * links).sum(1), units.square().sum(1) - links.square().sum(1)
+    residuals = solved[:, :, :1]
+    covariances = solved[:, :, 1:]
+
+    mean = level + (residuals * covariances).sum(1)
+    variance = units.square().sum(1) - covariances.square().sum(1)
+    return mean, variance
 
 
 class GIKS(Regularizer):
@@ -57,47 +68,67 @@ class GIKS(Regularizer):
         epochs: int = option(200, "Its most epochs", ge=1)
 
     def extra_phases(self) -> Iterable[Phase]:
-        own = self.options
-        if own.weight:
-            yield Phase("giks", lr=own.rate, batch_size=own.batch_rows, patience=own.wait, max_epochs=own.epochs)
+        options = self.options
+        if options.weight:
+            yield Phase(
+                "giks", lr=options.rate, batch_size=options.batch_rows, patience=options.wait, max_epochs=options.epochs
+            )
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         if batch.training.phase != "giks":
             return representation.new_zeros(())
+
+        # Each row draws one of the new doses.
         doses = (torch.arange(DRAWS, device=batch.dose.device) + self._uniform(batch, 1)) / DRAWS
         drawn = (self._uniform(batch, len(batch.dose)) * DRAWS).long()
         near = (doses[drawn] - batch.dose).abs() < self.options.delta
+
+        # L_GI, of the rows that drew a dose near their own.
         shift = (2 * self._uniform(batch, len(near)) - 1) * self.options.delta
         errors = (batch.y - interpolated(batch, representation, shift)).square()
         interpolation = (errors * near).sum() / near.sum().clamp(min=1)
+
+        # L_KS, of the others.
         mean, variance, known = self.pseudo_outcomes(batch, doses, drawn)
         far = known & ~near
-        trust = (-variance / self.options.temperature).masked_fill(~far, -1e30).softmax(0) * far
-        smoothing = (trust * (batch.predict(representation, doses[drawn]) - mean).square()).sum()
+        logits = (-variance / self.options.temperature).masked_fill(~far, -1e30)
+        trust = logits.softmax(0) * far
+        pseudo_errors = (batch.predict(representation, doses[drawn]) - mean).square()
+        smoothing = (trust * pseudo_errors).sum()
+
         return self.options.weight * (interpolation + smoothing)
 
     @torch.no_grad()
     def pseudo_outcomes(self, batch: Batch, doses: Tensor, drawn: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For each row at doses[drawn]: m, v, and whether any training row is near."""
-        rows, parts = batch.training.rows, []
-        by_type = [values.split(list(rows.counts)) for values in (rows.x, rows.dose, rows.y)]
-        by_type += [values.split(list(batch.counts)) for values in (batch.x, drawn)]
-        for x, dose, y, asking, asked in zip(*by_type, strict=True):
-            if not len(asking):
+        """Return m, v and whether any training row is near, for each row of the batch at doses[drawn]."""
+        rows = batch.training.rows
+        training_by_type = [values.split(list(rows.counts)) for values in (rows.x, rows.dose, rows.y)]
+        batch_by_type = [values.split(list(batch.counts)) for values in (batch.x, drawn)]
+
+        parts = []
+        for x, dose, y, batch_x, batch_drawn in zip(*training_by_type, *batch_by_type, strict=True):
+            if not len(batch_x):
                 continue
-            inside = (dose - doses[:, None]).abs() < self.options.delta  # (doses, rows)
-            lots, chosen = (inside * (1 + self._uniform(batch, len(dose)))).topk(
-                min(self.options.neighbours, len(dose))
-            )
-            if len(x) > chosen.numel():  # encode whichever are fewer
-                x, y, chosen = (
-                    x[chosen.flatten()],
-                    y[chosen.flatten()],
-                    torch.arange(chosen.numel(), device=x.device).view_as(chosen),
-                )
-            pool, units = normalize(batch.training.represent(torch.cat([x, asking]))).split([len(x), len(asking)])
-            mean, variance = posterior(units, pool[chosen], y[chosen], lots > 0)
-            parts.append((mean.gather(0, asked[None])[0], variance.gather(0, asked[None])[0], inside.any(1)[asked]))
+
+            # Sample the neighbours of each new dose. A row that is too far from it has a priority of 0.
+            is_near = (dose - doses[:, None]).abs() < self.options.delta  # (doses, rows)
+            priorities = is_near * (1 + self._uniform(batch, len(dose)))
+            top_priorities, chosen = priorities.topk(min(self.options.neighbours, len(dose)))
+
+            # Encode all training rows or only the chosen ones, whichever are fewer.
+            if len(x) > chosen.numel():
+                x = x[chosen.flatten()]
+                y = y[chosen.flatten()]
+                chosen = torch.arange(chosen.numel(), device=x.device).view_as(chosen)
+            encoded = normalize(batch.training.represent(torch.cat([x, batch_x])))
+            pool, units = encoded.split([len(x), len(batch_x)])
+
+            means, variances = posterior(units, pool[chosen], y[chosen], top_priorities > 0)  # (doses, units)
+            mean = means.gather(0, batch_drawn[None])[0]
+            variance = variances.gather(0, batch_drawn[None])[0]
+            known = is_near.any(1)[batch_drawn]
+            parts.append((mean, variance, known))
+
         mean, variance, known = map(torch.cat, zip(*parts, strict=True))
         return mean, variance, known
 

@@ -18,58 +18,80 @@ TINY = 1e-12
 
 
 def treatment_points(batch: Batch) -> Tensor:
-    """t = (one-hot w, s), centred."""
+    """Return t = (one-hot w, s) for each row, centred."""
     types = torch.arange(batch.treatments, device=batch.dose.device)
-    points = torch.cat([(batch.treatment[:, None] == types).to(batch.dose.dtype), batch.dose[:, None]], dim=1)
+    one_hot = (batch.treatment[:, None] == types).to(batch.dose.dtype)
+    points = torch.cat([one_hot, batch.dose[:, None]], dim=1)
     return points - points.mean(0)
 
 
 def squared_distances(points: Tensor) -> Tensor:
-    """(n, width) -> (n, n), with gradients."""
+    """Compute the squared distances between all rows, with gradients: (n, width) -> (n, n)."""
     centred = points - points.mean(0).detach()
     squares = centred.square().sum(1, keepdim=True)
     ones = torch.ones_like(squares)
-    return (torch.cat([-2 * centred, squares, ones], 1) @ torch.cat([centred, ones, squares], 1).T).clamp(min=0)
+    left = torch.cat([-2 * centred, squares, ones], 1)
+    right = torch.cat([centred, ones, squares], 1)
+    return (left @ right.T).clamp(min=0)
 
 
 class _Smoothed(torch.autograd.Function):
-    """V K, for K = Σ t^(2^j) over j below `terms`, t = exp(-d²/(breadth · mean d²)), and mean d² held constant."""
+    """Multiplies vectors V by the kernel matrix K of some points.
+
+    K = Σ t^(2^j) over j below `terms`, with t = exp(-d²/(breadth · mean d²)) and mean d² held constant.
+    """
 
     @staticmethod
     def forward(ctx: Any, points: Tensor, vectors: Tensor, breadth: float, terms: int) -> Tensor:
         columns = centred_columns(points)  # (width, n)
         squares = (columns * columns).sum(0, keepdim=True)
-        precision, ones = 1 / (2 * breadth * squares.mean() + TINY), torch.ones_like(squares)
+        precision = 1 / (2 * breadth * squares.mean() + TINY)
+        ones = torch.ones_like(squares)
         left = torch.cat([columns, squares * -0.5, ones * -0.5]).mul_(2 * LOG2_E * precision).T
         term = product(left, torch.cat([columns, ones, squares])).exp2_()  # (n, n)
-        kernel, slope = (term, term) if terms == 1 else (term.clone(), term.clone())
+
+        # The slope is t dK/dt. Further terms are made in place, so the sums need copies of the first.
+        kernel = term if terms == 1 else term.clone()
+        slope = term if terms == 1 else term.clone()
         for power in range(1, terms):
             kernel += term.mul_(term)
             slope.add_(term, alpha=2**power)
+
         ctx.save_for_backward(columns, vectors, kernel, slope, precision)
         return vectors @ kernel
 
     @staticmethod
-    def backward(ctx: Any, outer: Tensor) -> tuple[Tensor, Tensor | None, None, None]:
-        """With W = (GᵀV + VᵀG) ∘ slope, the points' gradient is 2 precision (W r - rowsum(W) r)."""
+    def backward(ctx: Any, output_gradient: Tensor) -> tuple[Tensor, Tensor | None, None, None]:
+        """Return the gradients of the points r and of the vectors V, from that of the output, G.
+
+        With W = (GᵀV + VᵀG) ∘ slope, the points' gradient is 2 precision (W r - rowsum(W) r).
+        """
         columns, vectors, kernel, slope, precision = ctx.saved_tensors
-        weights = (torch.cat([outer, vectors]).T @ torch.cat([vectors, outer])).mul_(slope)
-        gradient = product(columns, weights).sub_(columns * weights.sum(0)).mul_(2 * precision)
-        return gradient.T, outer @ kernel if ctx.needs_input_grad[1] else None, None, None
+        weights = (torch.cat([output_gradient, vectors]).T @ torch.cat([vectors, output_gradient])).mul_(slope)
+        points_gradient = product(columns, weights).sub_(columns * weights.sum(0)).mul_(2 * precision)
+        vectors_gradient = output_gradient @ kernel if ctx.needs_input_grad[1] else None
+        return points_gradient.T, vectors_gradient, None, None
 
 
 def squared_mmds(points: Tensor, first: Tensor, second: Tensor, breadth: float = 1.0, terms: int = 1) -> Tensor:
-    """(a, b): MMD² between each of (a, n) and each of (b, n) weightings of the points, whose rows sum to 1.
+    """Compute MMD² between each first and each second weighting of the points: (a, n) and (b, n) -> (a, b).
+
+    Each weighting sums to 1.
 
     The kernel is a sum of `terms` Gaussians. The widest has breadth · mean d² as its bandwidth, and each next one half.
     """
     smoothed = _Smoothed.apply(points, torch.cat([first, second]), breadth, terms)
     from_first, from_second = smoothed.split([len(first), len(second)])
-    return (from_first * first).sum(1, keepdim=True) + (from_second * second).sum(1) - 2 * from_first @ second.T
+    within_first = (from_first * first).sum(1, keepdim=True)
+    within_second = (from_second * second).sum(1)
+    return within_first + within_second - 2 * from_first @ second.T
 
 
 def centred_columns(representation: Tensor) -> Tensor:
-    """(n, width) -> (width, n), detached. Distances from products cancel badly unless the points are centred."""
+    """Detach, transpose and centre the points: (n, width) -> (width, n).
+
+    Distances from products cancel badly unless the points are centred.
+    """
     columns = representation.detach().T.contiguous()
     return columns - columns.mean(1, keepdim=True)
 
@@ -83,5 +105,5 @@ class KnownGradient(torch.autograd.Function):
         return value.detach()
 
     @staticmethod
-    def backward(ctx: Any, outer: Tensor) -> tuple[Tensor, None, None]:
-        return outer * ctx.gradient, None, None
+    def backward(ctx: Any, output_gradient: Tensor) -> tuple[Tensor, None, None]:
+        return output_gradient * ctx.gradient, None, None

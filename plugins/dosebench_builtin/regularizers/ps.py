@@ -31,7 +31,8 @@ class PS(PropensityRegularizer):
         if self.options.alpha == 0:
             return
         basis = self.observed_basis(batch).double()
-        weighted = basis / self.propensity.observed(batch, representation).clamp(min=FLOOR)
+        density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
+        weighted = basis / density
         # A slight ridge keeps ε near zero where no dose was observed.
         gram = weighted @ basis.T + 1e-2 * torch.eye(len(basis), device=basis.device)
         solution = torch.linalg.solve(gram, weighted @ (batch.y - prediction).double())

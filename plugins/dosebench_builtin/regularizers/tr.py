@@ -7,9 +7,10 @@ from dosebench import Batch, Sizes, option
 from dosebench_builtin.regularizers.density import ALPHA_GRID, FLOOR, PropensityRegularizer
 
 # The outcome model is poor if a linear fit on φ and the dose explains this share of its residuals' variance.
-POOR = 0.3
+POOR_MODEL_SHARE = 0.3
 # With fewer rows, φ can learn their outcomes and doses by heart. Then any model looks poor, and a refitted π is wild.
-ROWS_PER_COVARIATE, ROWS_PER_FEATURE = 10, 5
+ROWS_PER_COVARIATE = 10
+ROWS_PER_FEATURE = 5
 
 
 class TR(PropensityRegularizer):
@@ -49,17 +50,24 @@ class TR(PropensityRegularizer):
         return self.likelihood_penalty(density) + self.weight * targeted
 
     def finish(self, batch: Batch, representation: Tensor, prediction: Tensor) -> None:
-        basis, residual = self.observed_basis(batch), batch.y - prediction
+        """Refit π and solve for ε, if the outcome model is poor and there are enough rows to tell."""
+        basis = self.observed_basis(batch)
+        residual = batch.y - prediction
         features = torch.cat([representation.T, basis])
-        enough = len(residual) >= max(ROWS_PER_COVARIATE * batch.x.shape[1], ROWS_PER_FEATURE * len(features))
-        if not (self.weight and enough) or residual.is_meta or explained(features, residual) < POOR:
+        fewest_rows = max(ROWS_PER_COVARIATE * batch.x.shape[1], ROWS_PER_FEATURE * len(features))
+        if not self.weight or len(residual) < fewest_rows or residual.is_meta:
             return
+        if explained(features, residual) < POOR_MODEL_SHARE:
+            return
+
         density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
-        unexplained = residual + self.epsilon.flatten() @ basis / density  # y - h
+        uncorrected = residual + self.epsilon.flatten() @ basis / density  # y - h
+
         self._refit_propensity(batch, representation)
         density = self.propensity.observed(batch, representation).clamp(min=FLOOR)
-        root = density.rsqrt()
-        self.epsilon.copy_(least_squares(basis * root, unexplained * root).view_as(self.epsilon))
+        root_weights = density.rsqrt()
+        solution = least_squares(basis * root_weights, uncorrected * root_weights)
+        self.epsilon.copy_(solution.view_as(self.epsilon))
         self.solved = True
 
     def _refit_propensity(self, batch: Batch, representation: Tensor) -> None:
@@ -69,7 +77,8 @@ class TR(PropensityRegularizer):
         def loss() -> Tensor:
             optimizer.zero_grad()
             prior = sum(parameter.square().sum() for parameter in parameters) / (2 * len(batch.y))  # N(0, 1)
-            value = prior - (self.propensity.observed(batch, representation) + 1e-12).log().mean()
+            density = self.propensity.observed(batch, representation)
+            value = prior - (density + 1e-12).log().mean()
             value.backward()
             return value
 
@@ -83,14 +92,15 @@ class TR(PropensityRegularizer):
 
 
 def explained(features: Tensor, values: Tensor) -> float:
-    """The share of the mean square that (f, n) features explain, less what so many would explain by chance."""
+    """Return the share of the mean square that (f, n) features explain, less what so many would explain by chance."""
     count, n = features.shape
-    left = values - least_squares(features, values).to(values) @ features
-    return 1 - float(left.square().sum() / values.square().sum().clamp(min=1e-12)) * n / (n - count)
+    residuals = values - least_squares(features, values).to(values) @ features
+    unexplained = float(residuals.square().sum() / values.square().sum().clamp(min=1e-12))
+    return 1 - unexplained * n / (n - count)
 
 
 def least_squares(features: Tensor, values: Tensor) -> Tensor:
-    """The coefficients of (f, n) features. A slight ridge keeps ε near zero where no dose was observed."""
+    """Fit the coefficients of (f, n) features. A slight ridge keeps ε near zero where no dose was observed."""
     features = features.double()
     gram = features @ features.T + 1e-2 * torch.eye(len(features), device=features.device)
     return torch.linalg.solve(gram, features @ values.double())

@@ -19,34 +19,49 @@ LOG2_FLOOR = -58.0
 
 
 def transport_cost(representation: Tensor, t: Tensor, permuted: Tensor, iterations: int = 10) -> Tensor:
-    """Σ P ∘ C between the points (r_i, t_i) and (r_j, permuted_j), with the Sinkhorn plan P held constant.
+    """Compute Σ P ∘ C between the points (r_i, t_i) and (r_j, permuted_j), with the Sinkhorn plan P held constant.
 
     C is Euclidean distance and ε = mean C/10. With G = P/C and S = G + Gᵀ, the gradient is rowsum(S) r - S r.
     """
     n, width = representation.shape
     points = centred_columns(representation)  # (width, n)
     squares = (points * points).sum(0)
+
     # Lengths are raised by the product's worst rounding error, so that no distance comes out zero or negative.
     slack = 1 + (width + t.shape[1] + 4) * torch.finfo(points.dtype).eps
-    source, target = (((own * own).sum(1) + squares).mul_(slack).add_(TINY)[None] for own in (t, permuted))
+
+    def squared_lengths(treatments: Tensor) -> Tensor:
+        return ((treatments * treatments).sum(1) + squares).mul_(slack).add_(TINY)[None]
+
+    source = squared_lengths(t)
+    target = squared_lengths(permuted)
     ones = torch.ones_like(source)
-    left, right = torch.cat([-2 * points, -2 * t.T, source, ones]), torch.cat([points, permuted.T, ones, target])
+    left = torch.cat([-2 * points, -2 * t.T, source, ones])
+    right = torch.cat([points, permuted.T, ones, target])
     squared = product(left.T, right)  # (n, n)
+
     # Products of lower precision, such as TF32, err by more than that. Then all are raised by twice the error seen.
     least = squared.amin()
-    inverse = squared.add_(torch.where(least > 0, 0, TINY - 2 * least)).rsqrt()
-    cost = squared.mul_(inverse)
+    squared.add_(torch.where(least > 0, 0, TINY - 2 * least))
+    inverse_cost = squared.rsqrt()
+    cost = squared.mul_(inverse_cost)
+
+    # Sinkhorn's iterations find P = diag(u) kernel diag(v).
     kernel = cost.mul_(-10 * LOG2_E / cost.mean()).clamp_(min=LOG2_FLOOR).exp2_()
-    u, transposed = ones[0], kernel.T
+    transposed = kernel.T  # a view, which follows the kernel's changes
+    u = ones[0]
     for _ in range(iterations):
         v = transposed.mv(u).reciprocal_()
         u = kernel.mv(v).reciprocal_()
-    u = u / n  # P = diag(u) kernel diag(v)
-    kernel *= inverse
+    u = u / n
+
+    kernel *= inverse_cost  # from here on, G = diag(u) kernel diag(v)
     forward = product(v * right, transposed).mul_(u)  # [r, permuted, 1, ·] Gᵀ
     value = (left * forward).sum().clamp(min=0)  # Σ G ∘ C²
-    both = forward.addcmul_(product(u * right, kernel), v)
-    return KnownGradient.apply(representation, value, (both[-2] * points).sub_(both[:width]).T)
+    symmetric = forward.addcmul_(product(u * right, kernel), v)  # [r, permuted, 1, ·] S
+    row_sums = symmetric[-2]
+    gradient = (row_sums * points).sub_(symmetric[:width])
+    return KnownGradient.apply(representation, value, gradient.T)
 
 
 class Wasserstein(Regularizer):
@@ -65,5 +80,5 @@ class Wasserstein(Regularizer):
 
     def penalty(self, batch: Batch, representation: Tensor, prediction: Tensor) -> Tensor:
         t = batch.cached(treatment_points)
-        permuted = t[torch.randperm(len(t), generator=self.generator).to(t.device)]
-        return self.options.gamma * transport_cost(representation, t, permuted, self.options.iterations)
+        order = torch.randperm(len(t), generator=self.generator).to(t.device)
+        return self.options.gamma * transport_cost(representation, t, t[order], self.options.iterations)
