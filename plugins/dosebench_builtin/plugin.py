@@ -1,8 +1,8 @@
-"""The entry point. It imports no built-in, so a run pays only for those that it names."""
+"""The entry point, which registers the built-ins. It imports none, so a run pays only for those that it names."""
 
 from dosebench import LazyPlugin, hookimpl
 
-# By kind and name: where each class is, inside the folder of its kind.
+# The "module:class" of each built-in, by kind and name. The module is in the folder of its kind.
 CLASSES = {
     "dataset": {
         "synthetic": "synthetic:Synthetic",

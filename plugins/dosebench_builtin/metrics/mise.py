@@ -4,6 +4,7 @@ import numpy as np
 
 from dosebench import Curves, Metric, Skip
 
+# Where the truth has gaps, an average curve needs this many test units at a dose, on average.
 UNITS_PER_DOSE = 5
 
 
@@ -28,15 +29,18 @@ class AMSE(Metric):
     name = "sqrt_amse"
 
     def score(self, curves: Curves) -> float:
-        doses, types = curves.marginal_doses, range(curves.treatments)
+        doses = curves.marginal_doses
         if not curves.individual:
+            types = range(curves.treatments)
             errors = np.array([curves.population(w, doses).mean - curves.true_population(w, doses) for w in types])
             return float(np.sqrt(np.mean(errors**2)))
+
         errors = curves.errors(doses)
-        units = (~np.isnan(errors)).sum(1)
-        if curves.has_gaps and units.mean() < UNITS_PER_DOSE:
+        known_units = (~np.isnan(errors)).sum(1)
+        if curves.has_gaps and known_units.mean() < UNITS_PER_DOSE:
             raise Skip("too few test units share a dose to give an average curve")
-        return float(np.sqrt(np.average(np.nanmean(errors, axis=1) ** 2, weights=units)))
+        mean_errors = np.nanmean(errors, axis=1)
+        return float(np.sqrt(np.average(mean_errors**2, weights=known_units)))
 
 
 class UniformMISE(Metric):
@@ -46,4 +50,5 @@ class UniformMISE(Metric):
     citation = "Schwab, Linhardt, Bauer, Buhmann and Karlen (2020)"
 
     def score(self, curves: Curves) -> float:
-        return float(np.sqrt(np.nanmean(curves.errors(curves.uniform_doses) ** 2, axis=1).mean()))
+        squared_errors = curves.errors(curves.uniform_doses) ** 2
+        return float(np.sqrt(np.nanmean(squared_errors, axis=1).mean()))

@@ -27,8 +27,11 @@ class PEHE(Metric):
         return float(np.sqrt(np.mean((first - second) ** 2)))
 
     @staticmethod
-    def _errors(curves: Curves, treatment: int | None, dose: float | None, level: float) -> Floats:
+    def _errors(curves: Curves, treatment: int | None, dose: float | None, quantile: float) -> Floats:
+        """Return the errors at one dose, by default that quantile, for one treatment type or for all."""
         if treatment is not None and treatment >= curves.treatments:
             raise Skip(f"the data set has no treatment type {treatment}")
-        errors = curves.errors(np.array([curves.dose_quantile(level) if dose is None else dose]))
+        if dose is None:
+            dose = curves.dose_quantile(quantile)
+        errors = curves.errors(np.array([dose]))
         return errors if treatment is None else errors[[treatment]]

@@ -8,18 +8,24 @@ SCHWAB = "Schwab, Linhardt, Bauer, Buhmann and Karlen (2020)"
 
 
 def _merits(curves: Curves) -> tuple[list[Floats], list[Floats]]:
-    """True and estimated, by treatment type."""
-    types, doses = range(curves.treatments), curves.uniform_doses
-    true, predicted = ([curves.merit(ask(w, doses), doses) for w in types] for ask in (curves.true, curves.predicted))
+    """Return the true merits and the estimated ones. Each is a list, by treatment type, of units × doses."""
+    types = range(curves.treatments)
+    doses = curves.uniform_doses
+    true = [curves.merit(curves.true(w, doses), doses) for w in types]
+    predicted = [curves.merit(curves.predicted(w, doses), doses) for w in types]
     return true, predicted
 
 
 def _root_mean_squared_regret(true: Floats, predicted: Floats) -> float:
-    """Rows are decisions, and columns the choices in each."""
-    if (unknown := np.isnan(true)).sum(1).min() == true.shape[1] - 1:
+    """Measure the merit lost by taking the choice that looks best. Rows are decisions, and columns their choices."""
+    unknown = np.isnan(true)
+    choices = true.shape[1]
+    if unknown.sum(1).min() == choices - 1:
         raise Skip("it needs a unit's outcome at several doses, and policy_value does not")
-    achieved = true[np.arange(len(true)), np.where(unknown, -np.inf, predicted).argmax(axis=1)]
-    return float(np.sqrt(np.mean((np.nanmax(true, axis=1) - achieved) ** 2)))
+
+    chosen = np.where(unknown, -np.inf, predicted).argmax(axis=1)
+    regret = np.nanmax(true, axis=1) - true[np.arange(len(true)), chosen]
+    return float(np.sqrt(np.mean(regret**2)))
 
 
 class DosePolicyError(Metric):
@@ -32,7 +38,8 @@ class DosePolicyError(Metric):
     citation = SCHWAB
 
     def score(self, curves: Curves) -> float:
-        return _root_mean_squared_regret(*map(np.vstack, _merits(curves)))
+        true, predicted = _merits(curves)
+        return _root_mean_squared_regret(np.vstack(true), np.vstack(predicted))
 
 
 class PolicyError(Metric):
@@ -42,7 +49,8 @@ class PolicyError(Metric):
     citation = SCHWAB
 
     def score(self, curves: Curves) -> float:
-        return _root_mean_squared_regret(*map(np.hstack, _merits(curves)))
+        true, predicted = _merits(curves)
+        return _root_mean_squared_regret(np.hstack(true), np.hstack(predicted))
 
 
 class PolicyValue(Metric):
@@ -56,4 +64,7 @@ class PolicyValue(Metric):
     has_offset = True
 
     def score(self, curves: Curves) -> float:
-        return curves.value(lambda treatment, doses: curves.merit(curves.predicted(treatment, doses), doses))
+        def predicted_merit(treatment: int, doses: Floats) -> Floats:
+            return curves.merit(curves.predicted(treatment, doses), doses)
+
+        return curves.value(predicted_merit)

@@ -14,9 +14,9 @@ def middle_doses(curves: Curves) -> Floats:
 
 
 def bands(curves: Curves) -> tuple[Floats, Floats]:
-    """Low and high ends, each treatments × doses."""
-    stated = [curves.population(w, middle_doses(curves)) for w in range(curves.treatments)]
-    ends = [(curve.low, curve.high) for curve in stated if curve.low is not None and curve.high is not None]
+    """Return the low and the high ends of the model's band, each treatments × doses."""
+    estimates = [curves.population(w, middle_doses(curves)) for w in range(curves.treatments)]
+    ends = [(curve.low, curve.high) for curve in estimates if curve.low is not None and curve.high is not None]
     if len(ends) < curves.treatments:
         raise Skip("the model gives no band for the population's curve")
     low, high = np.stack(ends, axis=1)
@@ -24,6 +24,7 @@ def bands(curves: Curves) -> tuple[Floats, Floats]:
 
 
 def truth(curves: Curves) -> Floats:
+    """Return the population's true curves, treatments × doses."""
     return np.array([curves.true_population(w, middle_doses(curves)) for w in range(curves.treatments)])
 
 
@@ -35,7 +36,8 @@ class Coverage(Metric):
     ideal = 0.95
 
     def score(self, curves: Curves) -> float:
-        (low, high), true = bands(curves), truth(curves)
+        low, high = bands(curves)
+        true = truth(curves)
         return float(np.mean((low <= true) & (true <= high)))
 
 

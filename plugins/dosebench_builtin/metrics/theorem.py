@@ -24,11 +24,13 @@ def factual_error(curves: Curves) -> float:
 
 
 def counterfactual_error(curves: Curves) -> float:
-    treatment, dose = curves.treatment[:MAX_UNITS], curves.dose[:MAX_UNITS]
+    treatment = curves.treatment[:MAX_UNITS]
+    dose = curves.dose[:MAX_UNITS]
     total = 0.0
     for w in np.unique(treatment).tolist():
         doses = dose[treatment == w]
-        total += float(np.mean((curves.predicted(w, doses) - curves.true(w, doses)) ** 2, axis=0).sum())
+        errors = curves.predicted(w, doses) - curves.true(w, doses)
+        total += float(np.mean(errors**2, axis=0).sum())
     return total / len(dose)
 
 
@@ -64,6 +66,7 @@ class ErrorGap(Metric):
 
 
 def _as_tensors(curves: Curves) -> tuple["Tensor", "Batch"]:
+    """Return the representation of the first test units, and those units as a batch whose outcomes are 0."""
     representation = curves.representation()
     if representation is None:
         raise Skip("the model has no dose-free representation")
@@ -102,5 +105,8 @@ class WassersteinDistance(Metric):
         from dosebench_builtin.regularizers.pairwise import treatment_points
         from dosebench_builtin.regularizers.wass import transport_cost
 
-        t, rng = treatment_points(batch), np.random.default_rng(0)
-        return float(np.mean([float(transport_cost(points, t, t[rng.permutation(len(t))])) for _ in range(5)]))
+        t = treatment_points(batch)
+        rng = np.random.default_rng(0)
+        orders = [rng.permutation(len(t)) for _ in range(5)]
+        costs = [float(transport_cost(points, t, t[order])) for order in orders]
+        return float(np.mean(costs))

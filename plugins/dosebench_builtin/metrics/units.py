@@ -4,14 +4,16 @@ import numpy as np
 
 from dosebench import Curves, Floats, Metric
 
-MISS = 0.05
+MISS_RATE = 0.05  # of a 95% band
 
 
 def bands_and_truth(curves: Curves) -> Floats:
-    """Low ends, high ends and true values, for each type, unit and dose whose truth is known."""
+    """Return the low ends, high ends and true values, for each type, unit and dose whose truth is known."""
     doses = curves.marginal_doses
-    values = np.stack([[*curves.band(w, doses), curves.true(w, doses)] for w in range(curves.treatments)], axis=1)
-    return values[:, ~np.isnan(values[2])]
+    by_type = [[*curves.band(w, doses), curves.true(w, doses)] for w in range(curves.treatments)]
+    values = np.stack(by_type, axis=1)  # (3, types, units, doses)
+    is_known = ~np.isnan(values[2])
+    return values[:, is_known]
 
 
 class UnitCoverage(Metric):
@@ -19,7 +21,7 @@ class UnitCoverage(Metric):
 
     name = "unit_coverage"
     better = "higher"
-    ideal = 1 - MISS
+    ideal = 1 - MISS_RATE
 
     def score(self, curves: Curves) -> float:
         low, high, true = bands_and_truth(curves)
@@ -47,4 +49,5 @@ class IntervalScore(Metric):
 
     def score(self, curves: Curves) -> float:
         low, high, true = bands_and_truth(curves)
-        return float(np.mean(high - low + 2 / MISS * np.abs(true - np.clip(true, low, high))))
+        distance_outside = np.abs(true - np.clip(true, low, high))
+        return float(np.mean(high - low + 2 / MISS_RATE * distance_outside))
