@@ -39,34 +39,42 @@ def test_gps_survives_more_covariates_than_rows():
 
 def test_mean_recovers_a_curve_and_ignores_the_covariates():
     rng = np.random.default_rng(0)
-    dose, x = rng.uniform(size=2000), rng.normal(size=(2000, 2))
-    rows, mean = Observations(x, np.zeros(2000, int), dose, np.sin(6 * dose) + 0.3 * x[:, 0]), make_estimator("mean")
+    dose = rng.uniform(size=2000)
+    x = rng.normal(size=(2000, 2))
+    rows = Observations(x, np.zeros(2000, int), dose, np.sin(6 * dose) + 0.3 * x[:, 0])
+    mean = make_estimator("mean")
     mean.fit(rows, rows)
     np.testing.assert_allclose(mean.predict(x[:3], 0, DOSES), [np.sin(6 * DOSES)] * 3, atol=0.1)
 
 
 def test_the_likelihoods_slope_agrees_with_autograd():
     torch.manual_seed(0)
-    root, y = torch.randn(8, 8).double(), torch.randn(8).double()
+    root = torch.randn(8, 8).double()
+    y = torch.randn(8).double()
     covariance = (root @ root.T + torch.eye(8)).requires_grad_()
-    (-2 * torch.distributions.MultivariateNormal(0 * y, covariance).log_prob(y)).backward()
+    deviance = -2 * torch.distributions.MultivariateNormal(0 * y, covariance).log_prob(y)
+    deviance.backward()
     torch.testing.assert_close(likelihood_slope(covariance.detach(), y), covariance.grad)
 
 
 def test_the_gps_posterior_mean_agrees_with_kernel_ridge_regression():
     data = probe(2)
-    gp, train, x = fitted("gp[steps=20]", data), data.part("train"), data.part("test").x
+    gp = fitted("gp[steps=20]", data)
+    train = data.part("train")
+    x = data.part("test").x
     reference = KernelRidge(kernel="precomputed")
-    own = gp._against(gp.x, gp.t).numpy()
-    assert np.linalg.eigvalsh(own).min() > -1e-9
-    reference.fit(own, train.y - train.y.mean(), sample_weight=1 / gp.kernel.noise(gp.t).numpy())
-    expected = reference.predict(gp._against(gp._scaled(x), gp._described(1, np.full(len(x), 0.4))).numpy())
+    gram = gp._cross_covariance(gp.x, gp.t).numpy()
+    assert np.linalg.eigvalsh(gram).min() > -1e-9
+    reference.fit(gram, train.y - train.y.mean(), sample_weight=1 / gp.kernel.noise(gp.t).numpy())
+    t = gp._treatment_features(1, np.full(len(x), 0.4))
+    expected = reference.predict(gp._cross_covariance(gp._scaled(x), t).numpy())
     np.testing.assert_allclose(gp.predict(x, 1, np.array([0.4]))[:, 0], expected + train.y.mean(), atol=1e-8)
 
 
 def test_the_approximation_is_near_the_exact_posterior():
     data = drawn("synthetic")
-    exact, approximate = (fitted(f"gp[exact_rows={rows},inducing=300]", data) for rows in (3000, 100))
+    exact = fitted("gp[exact_rows=3000,inducing=300]", data)
+    approximate = fitted("gp[exact_rows=100,inducing=300]", data)
     assert len(approximate.x) == 300
     difference = exact.predict(data.rows.x, 0, DOSES) - approximate.predict(data.rows.x, 0, DOSES)
     assert np.sqrt(np.mean(difference**2)) < 0.03
@@ -74,8 +82,10 @@ def test_the_approximation_is_near_the_exact_posterior():
 
 def test_the_gp_finds_the_relevant_covariate_even_without_noise():
     rng = np.random.default_rng(0)
-    x, dose = rng.uniform(size=(400, 5)), rng.uniform(size=400)
-    rows, gp = Observations(x, np.zeros(400, int), dose, np.sin(8 * x[:, 2]) * dose), make_estimator("gp")
+    x = rng.uniform(size=(400, 5))
+    dose = rng.uniform(size=400)
+    rows = Observations(x, np.zeros(400, int), dose, np.sin(8 * x[:, 2]) * dose)
+    gp = make_estimator("gp")
     gp.fit(rows, rows)
     assert gp.kernel.deviations.argmax() == 2
     np.testing.assert_allclose(gp.predict(x[:20], 0, DOSES), np.sin(8 * x[:20, 2:3]) * DOSES, atol=0.1)
@@ -93,17 +103,21 @@ def test_stacking_weights_agree_with_a_constrained_optimiser(seed):
 def test_the_ensemble_weighs_members_by_held_out_error_and_not_by_training_error():
     memoriser = '"boosting[lr=1,leaves=200,min_leaf=1]"'
     ensemble = fitted(f'ensemble[folds=3,members=[{memoriser},"gp[steps=60]",mean]]', probe())
-    assert ensemble.weights.sum() == pytest.approx(1) and ensemble.weights[1] > 0.8
-
-
-SHORT = {"vcnet": "[max_epochs=3]", "drnet": "[max_epochs=3]", "mlp": "[max_epochs=3]", "gp": "[steps=3]"}
+    assert ensemble.weights.sum() == pytest.approx(1)
+    assert ensemble.weights[1] > 0.8
 
 
 @pytest.mark.parametrize(
     "method",
     [
-        *(name + SHORT.get(name, "") for name in ("mlp", "drnet", "gps", "gp", "mean", "linear")),
-        *("boosting[max_trees=3]", "vcnet[max_epochs=3]+hsic+wass+ps+tr+recon"),
+        "mlp[max_epochs=3]",
+        "drnet[max_epochs=3]",
+        "gps",
+        "gp[steps=3]",
+        "mean",
+        "linear",
+        "boosting[max_trees=3]",
+        "vcnet[max_epochs=3]+hsic+wass+ps+tr+recon",
         'ensemble[folds=2,members=["gp[steps=3]","vcnet[max_epochs=3]"]]',
     ],
 )
@@ -129,18 +143,26 @@ def test_linear_keeps_confounders_and_wins_where_rows_are_few_and_columns_many()
     rng = np.random.default_rng(0)
     x = rng.normal(size=(160, 300))
     dose = np.clip(0.5 + 0.15 * x[:, 0] + 0.08 * rng.normal(size=160), 0, 1)
-    rows = Observations(x, np.zeros(160, int), dose, 2 * dose + 0.4 * x[:, 0] + x[:, 1] + 0.3 * rng.normal(size=160))
+    y = 2 * dose + 0.4 * x[:, 0] + x[:, 1] + 0.3 * rng.normal(size=160)
+    rows = Observations(x, np.zeros(160, int), dose, y)
+
     errors = {}
     for method in ("linear", "gp[steps=60]", "boosting"):
-        (fit := make_estimator(method)).fit(rows.take(np.arange(120)), rows.take(np.arange(120, 160)))
-        errors[method] = np.abs(fit.predict(x, 0, DOSES) - 2 * DOSES - 0.4 * x[:, :1] - x[:, 1:2]).mean()
-        assert method != "linear" or 0 in fit.confounders
-    assert errors.pop("linear") < min(0.25, 0.7 * min(errors.values()))
+        estimator = make_estimator(method)
+        estimator.fit(rows.take(np.arange(120)), rows.take(np.arange(120, 160)))
+        errors[method] = np.abs(estimator.predict(x, 0, DOSES) - 2 * DOSES - 0.4 * x[:, :1] - x[:, 1:2]).mean()
+        if method == "linear":
+            assert 0 in estimator.confounders
+
+    linear_error = errors.pop("linear")
+    assert linear_error < 0.25
+    assert linear_error < 0.7 * min(errors.values())
 
 
 def test_bends_let_linear_follow_an_additive_surface():
     data = drawn("dosefinding")
-    straight, bent = (score("sqrt_mise", fitted(f"linear[folds=0,bends={n}]", data), data) for n in (0, 6))
+    straight = score("sqrt_mise", fitted("linear[folds=0,bends=0]", data), data)
+    bent = score("sqrt_mise", fitted("linear[folds=0,bends=6]", data), data)
     assert bent < 0.7 * straight
 
 
@@ -160,7 +182,8 @@ def test_the_head_start_of_the_first_member_is_worth_twenty_rows(rows):
 
 def test_with_slopes_the_gp_errs_less_where_many_covariates_are_straight_and_one_bends():
     rng = np.random.default_rng(0)
-    x, dose = rng.uniform(size=(900, 16)), rng.uniform(size=900)
+    x = rng.uniform(size=(900, 16))
+    dose = rng.uniform(size=900)
     truth = np.sin(9 * x[:, 0]) + x[:, 1:9].sum(1) + dose
     rows = Observations(x, np.zeros(900, int), dose, truth + rng.normal(0, 0.3, 900))
     errors = []

@@ -8,47 +8,60 @@ DOSES = np.linspace(0, 1, 5)
 
 
 def fit(method, x, dose, y):
-    rows, estimator = dosebench.Observations(x, np.zeros(len(y), int), dose, y), dosebench.make_estimator(method)
-    estimator.fit(rows.take(np.arange(len(y)) % 4 > 0), rows.take(np.arange(len(y)) % 4 == 0))
+    rows = dosebench.Observations(x, np.zeros(len(y), int), dose, y)
+    estimator = dosebench.make_estimator(method)
+    held_out = np.arange(len(y)) % 4 == 0
+    estimator.fit(rows.take(~held_out), rows.take(held_out))
     return estimator
 
 
 def test_it_finds_one_covariate_that_bends_among_many_that_do_nothing():
     rng = np.random.default_rng(0)
-    (x, new), dose = rng.uniform(size=(2, 600, 30)), rng.uniform(size=600)
-    y, truth = np.sin(12 * x[:, 0]) * (1 + dose) + rng.normal(0, 0.3, 600), np.sin(12 * new[:, :1]) * (1 + DOSES)
-    whole, dense, straight = (
-        np.sqrt(np.mean((fit(f"curvenet[{options}]", x, dose, y).predict(new, 0, DOSES) - truth) ** 2))
-        for options in ("members=5", "sparsity=0", "waves=0")
-    )
-    assert whole < 0.2 and whole < 0.8 * min(dense, straight)
+    x, new = rng.uniform(size=(2, 600, 30))
+    dose = rng.uniform(size=600)
+    y = np.sin(12 * x[:, 0]) * (1 + dose) + rng.normal(0, 0.3, 600)
+    truth = np.sin(12 * new[:, :1]) * (1 + DOSES)
+
+    def error(method):
+        predicted = fit(method, x, dose, y).predict(new, 0, DOSES)
+        return np.sqrt(np.mean((predicted - truth) ** 2))
+
+    whole = error("curvenet[members=5]")
+    assert whole < 0.2
+    assert whole < 0.8 * error("curvenet[sparsity=0]")
+    assert whole < 0.8 * error("curvenet[waves=0]")
 
 
 def test_it_errs_far_less_than_vcnet_where_curves_bend_sharply():
     data = drawn("dosefinding")
-    assert score("sqrt_mise", fitted("curvenet", data), data) < 0.6 * score("sqrt_mise", fitted("vcnet", data), data)
+    curvenet = score("sqrt_mise", fitted("curvenet", data), data)
+    vcnet = score("sqrt_mise", fitted("vcnet", data), data)
+    assert curvenet < 0.6 * vcnet
 
 
 @pytest.mark.parametrize("options", ["members=1,shapes=0,knots=0", "dropout=0.2,waves=0"])
 def test_it_needs_no_continuous_covariate_and_stays_bounded_far_from_its_rows(options):
     rng = np.random.default_rng(0)
-    x, dose = np.column_stack([rng.integers(2, size=200), np.ones(200)]), rng.uniform(size=200)
+    x = np.column_stack([rng.integers(2, size=200), np.ones(200)])
+    dose = rng.uniform(size=200)
     model = fit(f"curvenet[max_epochs=100,{options}]", x, dose, x[:, 0] + 2 * dose + rng.normal(0, 0.1, 200))
-    np.testing.assert_allclose(
-        model.predict(np.array([[0, 1], [1, 1.0]]), 0, DOSES), [2 * DOSES, 1 + 2 * DOSES], atol=0.2
-    )
+    curves = model.predict(np.array([[0, 1], [1, 1.0]]), 0, DOSES)
+    np.testing.assert_allclose(curves, [2 * DOSES, 1 + 2 * DOSES], atol=0.2)
     assert np.abs(model.predict(np.array([[1e6, -1e6]]), 0, DOSES)).max() < 20
 
 
 def test_among_many_rare_words_it_learns_their_small_effects_and_a_large_one_beside_them(monkeypatch):
     rng = np.random.default_rng(0)
-    (x, new), dose = rng.poisson(0.1, size=(2, 800, 300)).astype(float), rng.uniform(size=800)
+    x, new = rng.poisson(0.1, size=(2, 800, 300)).astype(float)
+    dose = rng.uniform(size=800)
     x[:, 0], new[:, 0] = rng.integers(2, size=(2, 800))
     effects = np.r_[2, rng.normal(0, 0.1, 299)]
-    y, truth = x @ effects + dose + rng.normal(0, 0.5, 800), (new @ effects)[:, None] + DOSES
+    y = x @ effects + dose + rng.normal(0, 0.5, 800)
+    truth = (new @ effects)[:, None] + DOSES
 
     def error():
-        return np.sqrt(np.mean((fit("curvenet[members=2]", x, dose, y).predict(new, 0, DOSES) - truth) ** 2))
+        predicted = fit("curvenet[members=2]", x, dose, y).predict(new, 0, DOSES)
+        return np.sqrt(np.mean((predicted - truth) ** 2))
 
     shared = error()
     monkeypatch.setattr("dosebench_builtin.models.curvenet.RARE_COLUMNS", 300)

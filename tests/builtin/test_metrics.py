@@ -1,4 +1,4 @@
-"""Closed forms, for μ = (1 + w)(s - s²) and an error of known shape."""
+"""The metrics against their closed forms, for μ = (1 + w)(s - s²) and an error of known shape."""
 
 import numpy as np
 import pytest
@@ -23,6 +23,8 @@ class Hill(dosebench.Dataset):
 
 
 class Off(dosebench.Estimator):
+    """Predicts the true curves of `Hill`, plus a given error."""
+
     def __init__(self, error):
         self.error = error
 
@@ -88,7 +90,8 @@ def test_decisions_are_judged_by_the_data_sets_goal(goal, expected):
     """μ is the dose, from 0 to 10, and the estimate is 1 too high."""
 
     class Line(Hill):
-        treatments, dose_range = 1, dosebench.DoseRange(0, 10)
+        treatments = 1
+        dose_range = dosebench.DoseRange(0, 10)
 
         def assign(self, x, rng):
             return 0, rng.uniform(0, 10, len(x))

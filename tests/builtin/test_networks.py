@@ -37,8 +37,11 @@ def test_truncated_powers():
 
 
 def test_vcnet_is_a_head_whose_weights_are_splines():
-    network, dose = built(VCNet), torch.tensor([0.4], dtype=torch.float64)
-    head, psi, r = network.heads[0], network.encode_dose(dose)[0], torch.randn(1, 50, dtype=torch.float64)
+    network = built(VCNet)
+    dose = torch.tensor([0.4], dtype=torch.float64)
+    head = network.heads[0]
+    psi = network.encode_dose(dose)[0]
+    r = torch.randn(1, 50, dtype=torch.float64)
     weights = sum(psi[term] * head.hidden[:, 50 * term : 50 * (term + 1)] for term in range(5))
     expected = psi @ head.output @ elu(weights @ r[0] + head.hidden_bias @ psi) + psi @ head.output_bias
     torch.testing.assert_close(network.head(r, 0, psi[None])[0], expected)
@@ -53,7 +56,8 @@ def test_drnet_bins_and_rescales_the_dose():
 @pytest.mark.parametrize("cls", [VCNet, DRNet, MLP])
 def test_sweeping_doses_equals_the_head_at_each(cls):
     network = built(cls, 2)
-    r, doses = network.represent(torch.rand(4, 3).double()), torch.linspace(0, 1, 7).double()
+    r = network.represent(torch.rand(4, 3).double())
+    doses = torch.linspace(0, 1, 7).double()
     expected = torch.stack([network.head(r, 1, network.encode_dose(dose.expand(4))) for dose in doses], dim=1)
     torch.testing.assert_close(network.sweep(r, 1, doses), expected)
 
@@ -61,19 +65,24 @@ def test_sweeping_doses_equals_the_head_at_each(cls):
 @pytest.mark.parametrize("cls", [VCNet, DRNet])
 def test_a_unit_updates_only_the_head_of_its_own_type(cls):
     network = built(cls, 2)
-    network.head(
-        network.represent(torch.rand(4, 3).double()), 1, network.encode_dose(torch.rand(4).double())
-    ).sum().backward()
-    assert {name.split(".")[0] for name, p in network.named_parameters() if p.grad is not None} == {"encoder", "head1"}
+    representation = network.represent(torch.rand(4, 3).double())
+    dose = network.encode_dose(torch.rand(4).double())
+    network.head(representation, 1, dose).sum().backward()
+    updated = {name.split(".")[0] for name, parameter in network.named_parameters() if parameter.grad is not None}
+    assert updated == {"encoder", "head1"}
 
 
 @pytest.mark.parametrize("bias_columns", [1, 900])
 def test_large_products_agree_with_torchs_in_value_and_gradient(bias_columns, onednn):
     torch.manual_seed(0)
     operands = [torch.randn(shape, requires_grad=True) for shape in ((50, bias_columns), (50, 250), (250, 900))]
-    outer, values = torch.randn(50, 900), [affine(*operands), torch.addmm(*operands)]
-    ours, theirs = ([value, *torch.autograd.grad(value, operands, outer)] for value in values)
-    torch.testing.assert_close(ours, theirs, rtol=1e-3, atol=1e-3)
+    output_gradient = torch.randn(50, 900)
+
+    def value_and_gradients(function):
+        value = function(*operands)
+        return [value, *torch.autograd.grad(value, operands, output_gradient)]
+
+    torch.testing.assert_close(value_and_gradients(affine), value_and_gradients(torch.addmm), rtol=1e-3, atol=1e-3)
 
 
 def test_our_adam_agrees_with_torchs():
@@ -93,7 +102,8 @@ def test_our_adam_agrees_with_torchs():
 
 
 def test_training_stops_after_its_patience_and_returns_to_the_best_epoch():
-    data, doses = drawn("synthetic", n=200), np.linspace(0, 1, 5)
+    data = drawn("synthetic", n=200)
+    doses = np.linspace(0, 1, 5)
     patient = fitted("vcnet[patience=20]", data)
     cut = fitted(f"vcnet[max_epochs={patient.epochs - 20}]", data)
     earlier = fitted(f"vcnet[max_epochs={patient.epochs - 21}]", data)
@@ -109,4 +119,6 @@ def test_divergence_is_an_error():
 @pytest.mark.parametrize("method", ["vcnet", "drnet", "vcnet[basis=power]", "vcnet[batch_size=128]", "gp", "boosting"])
 def test_models_beat_the_mean_baseline(method):
     data = drawn("ihdp")
-    assert score("sqrt_mise", fitted(method, data), data) < 0.9 * score("sqrt_mise", fitted("mean", data), data)
+    error = score("sqrt_mise", fitted(method, data), data)
+    baseline = score("sqrt_mise", fitted("mean", data), data)
+    assert error < 0.9 * baseline

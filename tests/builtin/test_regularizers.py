@@ -22,6 +22,7 @@ DOSES = np.linspace(0, 1, 9)
 
 
 def case(n, treatments, seed=0):
+    """Draw a representation, and a batch whose doses depend on it."""
     torch.manual_seed(seed)
     r = torch.randn(n, 4, dtype=torch.float64, requires_grad=True)
     dose = torch.sigmoid(r[:, 0].detach() + torch.randn(n))
@@ -38,11 +39,11 @@ def test_hsic_agrees_with_autograd_on_the_trace_formula(n, treatments, seed):
     r, batch = case(n, treatments, seed)
     centring = torch.eye(n).double() - 1 / n
     doses = gaussian(batch.dose[:, None]) * (batch.treatment[:, None] == batch.treatment)
-    expected, ours = torch.trace(gaussian(r) @ centring @ doses @ centring) / n**2, hsic(r, dose_kernel(batch))
+    expected = torch.trace(gaussian(r) @ centring @ doses @ centring) / n**2
+    ours = hsic(r, dose_kernel(batch))
     torch.testing.assert_close(ours, expected, rtol=1e-7, atol=1e-12)
-    torch.testing.assert_close(
-        *(torch.autograd.grad(3 * value, r) for value in (ours, expected)), rtol=1e-6, atol=1e-12
-    )
+    our_gradient = torch.autograd.grad(3 * ours, r)
+    torch.testing.assert_close(our_gradient, torch.autograd.grad(3 * expected, r), rtol=1e-6, atol=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore:Sinkhorn did not converge")
@@ -52,18 +53,21 @@ def test_the_transport_cost_agrees_with_pot_and_its_gradient_with_autograd(n, tr
     t = treatment_points(batch)
     permuted = t[torch.randperm(n)]
     cost = torch.linalg.norm(torch.cat([r, t], 1)[:, None] - torch.cat([r, permuted], 1), dim=2)
-    fixed, mass = cost.detach().numpy(), np.full(n, 1 / n)
+    fixed = cost.detach().numpy()
+    mass = np.full(n, 1 / n)
     plan = ot.sinkhorn(mass, mass, fixed, fixed.mean() / 10, numItermax=10, stopThr=0)
-    expected, ours = (torch.tensor(plan) * cost).sum(), transport_cost(r, t, permuted)
+    expected = (torch.tensor(plan) * cost).sum()
+    ours = transport_cost(r, t, permuted)
     torch.testing.assert_close(ours, expected, rtol=1e-4, atol=1e-6)
-    torch.testing.assert_close(*(torch.autograd.grad(value, r) for value in (ours, expected)), rtol=1e-3, atol=1e-6)
+    torch.testing.assert_close(torch.autograd.grad(ours, r), torch.autograd.grad(expected, r), rtol=1e-3, atol=1e-6)
 
 
 def test_single_precision_agrees_with_double_though_it_may_use_other_kernels():
     r, batch = case(1300, 2)
     answers = []
     for dtype in (torch.float32, torch.float64):
-        points, t = r.detach().to(dtype).requires_grad_(), treatment_points(batch).to(dtype)
+        points = r.detach().to(dtype).requires_grad_()
+        t = treatment_points(batch).to(dtype)
         for value in (hsic(points, dose_kernel(batch).to(dtype)), transport_cost(points, t, t.flip(0))):
             answers.append([value.double(), torch.autograd.grad(value, points)[0].double()])
     torch.testing.assert_close(answers[:2], answers[2:], rtol=2e-3, atol=2e-6)
@@ -72,23 +76,29 @@ def test_single_precision_agrees_with_double_though_it_may_use_other_kernels():
 @pytest.mark.parametrize("trouble", ["outlier", "coincident", "all one point", "far from zero"])
 def test_both_penalties_stay_finite_in_single_precision(trouble):
     torch.manual_seed(0)
-    r, dose = torch.randn(300, 50), torch.rand(300)
+    r = torch.randn(300, 50)
+    dose = torch.rand(300)
     if trouble == "outlier":
         r[0] = 1e6
     elif trouble == "far from zero":
         r += 1e4
     else:
-        r[: 150 if trouble == "coincident" else 300], dose[: 150 if trouble == "coincident" else 300] = 1.0, 0.5
+        identical = 150 if trouble == "coincident" else 300
+        r[:identical] = 1.0
+        dose[:identical] = 0.5
     batch = Batch(r, torch.zeros(300, dtype=torch.long), dose, dose)
-    t, r = treatment_points(batch), r.clone().requires_grad_()
+    t = treatment_points(batch)
+    r = r.clone().requires_grad_()
     for value in (transport_cost(r, t, t.flip(0)), hsic(r, dose_kernel(batch))):
-        assert value.isfinite() and torch.autograd.grad(value, r)[0].isfinite().all()
+        assert value.isfinite()
+        assert torch.autograd.grad(value, r)[0].isfinite().all()
 
 
 @pytest.mark.parametrize("treatments", [1, 3])
 def test_the_density_integrates_to_one(treatments):
     r, batch = case(6, treatments)
-    density, doses = Propensity(4, treatments).double(), torch.linspace(0, 1, 1001).double()
+    density = Propensity(4, treatments).double()
+    doses = torch.linspace(0, 1, 1001).double()
     with torch.no_grad():
         total = sum(trapezoid(density(5 * r, w, doses[None]).numpy(), doses.numpy()) for w in range(treatments))
         each = torch.stack([density(r, w, batch.dose[:, None])[:, 0] for w in range(treatments)])
@@ -98,20 +108,24 @@ def test_the_density_integrates_to_one(treatments):
 
 @torch.no_grad()
 def test_ps_adds_the_weighted_least_squares_spline_of_the_residuals():
-    (r, batch), ps = case(500, 1), PS()
+    r, batch = case(500, 1)
+    ps = PS()
     ps.build(Sizes(4, 1, 500, 4))
     ps.double().finish(batch, r, torch.zeros(500))
-    root, basis = ps.propensity.observed(batch, r).clamp(min=0.05).rsqrt().numpy(), bspline_basis(batch.dose, 2).numpy()
+    root = ps.propensity.observed(batch, r).clamp(min=0.05).rsqrt().numpy()
+    basis = bspline_basis(batch.dose, 2).numpy()
     expected = basis @ np.linalg.lstsq(root[:, None] * basis, root * batch.y.numpy())[0]
     np.testing.assert_allclose(ps.adjust(r, 0, batch.dose[:, None], torch.zeros(500, 1))[:, 0], expected, atol=2e-3)
 
 
 @torch.no_grad()
 def test_tr_penalises_the_error_of_the_predictions_that_it_makes():
-    (r, batch), tr = case(100, 1), TR()
+    r, batch = case(100, 1)
+    tr = TR()
     tr.build(Sizes(4, 1, 100, 4))
     tr.double().epsilon.normal_()
-    h, density = torch.randn(100).double(), tr.propensity.observed(batch, r)
+    h = torch.randn(100).double()
+    density = tr.propensity.observed(batch, r)
     targeted = h + bspline_basis(batch.dose, 5) @ tr.epsilon[0] / density.clamp(min=0.05)
     torch.testing.assert_close(tr.adjust(r, 0, batch.dose[:, None], h[:, None])[:, 0], targeted)
     expected = -0.5 * density.log().mean() + 10 / 100**0.5 * (batch.y - targeted).square().mean()
@@ -135,13 +149,15 @@ class Blind(dosebench.Network):
 
 
 def strongly_steered(n, rng):
+    """Draw x and doses that depend strongly on it. The third value is the outcome's slope in x."""
     x = rng.uniform(size=n)
     return x, rng.beta(1 + 1.5 * x, 2.5 - 1.5 * x), 2
 
 
 def weakly_steered(n, rng):
     """The dose's density is 1 + 0.8 (2x - 1)(2s - 1), and x matters more to the outcome."""
-    x, tries = rng.uniform(size=n), rng.uniform(size=(n, 40))
+    x = rng.uniform(size=n)
+    tries = rng.uniform(size=(n, 40))
     accepted = 1.8 * rng.uniform(size=tries.shape) < 1 + 0.8 * (2 * x[:, None] - 1) * (2 * tries - 1)
     return x, tries[np.arange(n), accepted.argmax(1)], 4
 
@@ -150,26 +166,36 @@ def weakly_steered(n, rng):
 @pytest.mark.parametrize("doses", [strongly_steered, weakly_steered])
 def test_tr_repairs_the_average_curve_of_a_poor_outcome_model(doses, seed):
     """y = s + slope · (x - 1/2) + noise, so the average curve is s."""
-    rng, grid, parts, errors = np.random.default_rng(seed), np.linspace(0.1, 0.9, 17), [], []
+    rng = np.random.default_rng(seed)
+    parts = []
     for n in (2000, 500):
         x, dose, slope = doses(n, rng)
         y = dose + slope * (x - 0.5) + 0.3 * rng.normal(size=n)
         parts.append(dosebench.Observations(x[:, None], np.zeros(n, int), dose, y))
+
+    grid = np.linspace(0.1, 0.9, 17)
+    errors = []
     for regularizers in ([], [TR()]):
         estimator = assemble([Blind(lr=0.03, max_epochs=200), *regularizers], seed, "cpu")
         estimator.fit(*parts)
-        errors.append(np.sqrt(np.mean((estimator.predict(parts[0].x, 0, grid).mean(0) - grid) ** 2)))
-    assert errors[0] > 0.15 and errors[1] < 0.5 * errors[0]
+        average_curve = estimator.predict(parts[0].x, 0, grid).mean(0)
+        errors.append(np.sqrt(np.mean((average_curve - grid) ** 2)))
+
+    plain, targeted = errors
+    assert plain > 0.15
+    assert targeted < 0.5 * plain
 
 
 @pytest.mark.parametrize("dataset", ["synthetic", "ihdp"])
 def test_tr_also_repairs_it_where_some_doses_are_rare(dataset):
-    data, errors = drawn(dataset), []
+    data = drawn(dataset)
+    errors = []
     for regularizers in ([], [TR()]):
         estimator = assemble([Blind(lr=0.03, max_epochs=100), *regularizers], 0, "cpu")
         estimator.fit(data.part("train"), data.part("validation"))
         errors.append(score("sqrt_amse", estimator, data))
-    assert errors[1] < 0.6 * errors[0]
+    plain, targeted = errors
+    assert targeted < 0.6 * plain
 
 
 @pytest.mark.parametrize(("dataset", "n"), [("synthetic", 1000), ("news", 500)])
@@ -182,13 +208,15 @@ def test_tr_leaves_a_network_that_has_learnt_or_memorised_the_outcome_as_it_was_
     "off", ["hsic[gamma=0]", "wass[gamma=0]", "recon[gamma=0]", "ps[alpha=0]", "tr[alpha=0,beta=0]"]
 )
 def test_a_weight_of_zero_equals_no_regularizer(model, off):
-    data, plain = drawn("synthetic", n=150), f"{model}[max_epochs=40,batch_size=50]"
-    first, second = (fitted(method, data).predict(data.rows.x, 0, DOSES) for method in (plain, f"{plain}+{off}"))
-    assert np.array_equal(first, second)
+    data = drawn("synthetic", n=150)
+    plain = f"{model}[max_epochs=40,batch_size=50]"
+    without = fitted(plain, data).predict(data.rows.x, 0, DOSES)
+    turned_off = fitted(f"{plain}+{off}", data).predict(data.rows.x, 0, DOSES)
+    assert np.array_equal(without, turned_off)
 
 
 def distance_correlation(points, dose):
-    """A measure of dependence that neither penalty optimises, and that shrinking φ cannot lower."""
+    """Measure dependence in a way that neither penalty optimises, and that shrinking φ cannot lower."""
     distances = [torch.cdist(side, side) for side in (torch.tensor(points), torch.tensor(dose)[:, None])]
     a, b = (d - d.mean(0) - d.mean(1, keepdim=True) + d.mean() for d in distances)
     return float(((a * b).sum() / (a.norm() * b.norm())).sqrt())
@@ -198,9 +226,10 @@ def distance_correlation(points, dose):
 @pytest.mark.parametrize(("name", "gammas"), [("hsic", (0, 1, 10)), ("wass", (0, 0.1, 1))])
 def test_a_larger_gamma_lowers_the_dependence_on_held_out_rows(name, gammas):
     data = drawn("ihdp3")  # where the same covariates drive dose and outcome, so that φ starts out dependent
-    test, fits = data.part("test"), [fitted(f"vcnet+{name}[gamma={gamma}]", data) for gamma in gammas]
-    own = [score(f"ipm_{name}", fit, data) for fit in fits]
-    assert own[0] > own[1] > own[2]
+    test = data.part("test")
+    fits = [fitted(f"vcnet+{name}[gamma={gamma}]", data) for gamma in gammas]
+    ipms = [score(f"ipm_{name}", fit, data) for fit in fits]
+    assert ipms[0] > ipms[1] > ipms[2]
     none, _, most = (distance_correlation(fit.represent(test.x), test.dose) for fit in fits)
     assert most < none
 
@@ -208,14 +237,17 @@ def test_a_larger_gamma_lowers_the_dependence_on_held_out_rows(name, gammas):
 @pytest.mark.parametrize(("regularizer", "target"), [("ps", "dose"), ("tr", "dose"), ("recon[gamma=10]", "x")])
 def test_the_others_keep_their_target_in_the_representation(regularizer, target):
     data = drawn("ihdp")
-    train, test = data.part("train"), data.part("test")
+    train = data.part("train")
+    test = data.part("test")
 
     def error(method):
         fit = fitted(method, data)
         centre = fit.represent(train.x).mean(0)
-        known, mean = fit.represent(train.x) - centre, getattr(train, target).mean(0)
-        weights = np.linalg.solve(known.T @ known + np.eye(50), known.T @ (getattr(train, target) - mean))
-        return np.mean(((fit.represent(test.x) - centre) @ weights + mean - getattr(test, target)) ** 2)
+        features = fit.represent(train.x) - centre
+        mean = getattr(train, target).mean(0)
+        weights = np.linalg.solve(features.T @ features + np.eye(50), features.T @ (getattr(train, target) - mean))
+        predicted = (fit.represent(test.x) - centre) @ weights + mean
+        return np.mean((predicted - getattr(test, target)) ** 2)
 
     assert error(f"vcnet+{regularizer}") < 0.8 * error("vcnet")
 
@@ -233,7 +265,8 @@ def test_wass_trains_when_products_round_to_tf32(monkeypatch):
     def rounded(values):
         return ((values.contiguous().view(torch.int32) + 2**12) & -(2**13)).view(torch.float32)
 
-    method, data = "vcnet[max_epochs=30]+wass", drawn("synthetic", n=300)
+    method = "vcnet[max_epochs=30]+wass"
+    data = drawn("synthetic", n=300)
     exact = score("sqrt_mise", fitted(method, data), data)
     monkeypatch.setattr("dosebench_builtin.regularizers.wass.product", lambda a, b: rounded(a) @ rounded(b))
     assert score("sqrt_mise", fitted(method, data), data) == pytest.approx(exact, rel=0.02)

@@ -19,15 +19,18 @@ VALUES = np.sin(6 * DOSE) + RNG.normal(0, 0.4, 150)
 
 def test_bart_learns_rules_better_than_a_line_does():
     data = drawn("random", family="rules", n=600)
-    trees, line = (score("sqrt_mise", fitted(method, data), data) for method in ("bart[trees=50]", "linear"))
+    trees = score("sqrt_mise", fitted("bart[trees=50]", data), data)
+    line = score("sqrt_mise", fitted("linear", data), data)
     assert trees < 0.9 * line
 
 
 @pytest.mark.parametrize("name", ["synthetic", "ihdp3", "news-multi"])
 def test_barts_curves_are_stochtrees_predictions_at_each_dose(name):
     data = drawn(name, n=300)
-    model, rows = fitted("bart[trees=20,draws=10]", data), data.part("test")
-    doses, treatment = np.array([0.9, 0.0, 0.31, 1.0, 0.31, 0.55]), rows.treatments - 1
+    model = fitted("bart[trees=20,draws=10]", data)
+    rows = data.part("test")
+    doses = np.array([0.9, 0.0, 0.31, 1.0, 0.31, 0.55])
+    treatment = rows.treatments - 1
     expected = np.column_stack([model.predict_each(rows.x, treatment, np.full(len(rows), dose)) for dose in doses])
     assert np.ptp(expected, axis=1).all()
     assert model.predict(rows.x, treatment, doses) == pytest.approx(expected, abs=1e-9)
@@ -44,7 +47,10 @@ def test_without_its_extra_a_shipped_suite_leaves_bart_out_unless_it_is_named(cl
     monkeypatch.setitem(sys.modules, "stochtree", None)
     planned = ("run", "--datasets", "il2", "--dry-run", "--suite")
     done = cli(*planned, "field")
-    assert done.code == 0 and "boosting" in done.out and "bart" not in done.out and "dosebench[bart]" in done.err
+    assert done.code == 0
+    assert "boosting" in done.out
+    assert "bart" not in done.out
+    assert "dosebench[bart]" in done.err
     cli(*planned, "field", "--models", "bart,gp").refused("dosebench[bart]")
     cli(*planned, write("own.yaml", "methods: [bart, gp]")).refused("dosebench[bart]")
 
@@ -73,24 +79,32 @@ def test_the_weights_are_the_ratio_of_two_normal_densities():
 
 @pytest.mark.parametrize("right", ["outcome model", "density"])
 def test_dml_covers_the_truth_if_either_model_is_right(right):
-    rng, held = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    covered = []
     for _ in range(300):
         x, noise, chance = rng.normal(size=(3, 1000, 1))
         dose = 0.5 * x + chance
-        curves, density = (1 + x, 0.35 + 0 * x) if right == "outcome model" else (0 * x, stats.norm.pdf(0.5 * x))
+        if right == "outcome model":
+            curves = 1 + x
+            density = 0.35 + 0 * x
+        else:
+            curves = 0 * x
+            density = stats.norm.pdf(0.5 * x)
         found = debiased(dose, 0.3, (1 + x + noise)[:, 0], curves, density)
-        held.append(found.low[0] < 1 < found.high[0])
-    assert 0.91 < np.mean(held) < 0.99
+        covered.append(found.low[0] < 1 < found.high[0])
+    assert 0.91 < np.mean(covered) < 0.99
 
 
 @pytest.mark.parametrize("method", ["kernel-dr", "dml"])
 def test_each_mends_the_curve_of_a_model_that_ignores_the_covariates(method):
     data = drawn("random")
-    naive, mended = fitted("mean", data), fitted(f"{method}[members=[mean]]", data)
+    naive = fitted("mean", data)
+    mended = fitted(f"{method}[members=[mean]]", data)
     assert score("population_rmse", mended, data) < 0.8 * score("population_rmse", naive, data)
 
 
 def test_they_run_as_population_curves_with_bands():
     names = {"models": "kernel-dr[members=linear],dml[members=linear]", "metrics": "sqrt_mise,sqrt_amse,coverage"}
     for fit in dosebench.run(**names, datasets=SMALL, replicates=1, jobs=1, debug=True).fits:
-        assert fit.metrics.keys() == {"sqrt_amse", "coverage"} and "sqrt_mise" in fit.skipped_metrics
+        assert fit.metrics.keys() == {"sqrt_amse", "coverage"}
+        assert "sqrt_mise" in fit.skipped_metrics
