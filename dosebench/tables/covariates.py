@@ -35,23 +35,32 @@ class Covariates:
     categorical: Names = ()
     reserved: Sequence[str] = ()
     fewest_rows: int = 1
-    """What a category needs for an indicator of its own."""
+    """The rows that a category needs for an indicator of its own."""
 
     def fit(self, reader: Reader) -> Self:
+        """Choose a coder for each column, or record why the column is left out."""
         sheet = reader.sheet
         named = None if self.chosen is None else sheet.find_all(self.chosen)
-        ignored, categories = sheet.find_all(self.ignore), sheet.find_all(self.categorical)
-        if clash := [name for name in self.reserved if name in (named or ())]:
+        ignored = sheet.find_all(self.ignore)
+        categories = sheet.find_all(self.categorical)
+        clash = [name for name in self.reserved if name in (named or ())]
+        if clash:
             raise InputError(f"'{clash[0]}' cannot be both a covariate and the dose, outcome or treatment.")
+
         self.coders: list[Coder] = []
         self.uses: dict[str, Use] = {}
         self.identifiers: list[str] = []
-        for name in (name for name in sheet.columns if name not in self.reserved):
-            kind = kind_of(reader.column(name), named is not None and name in named)
-            kind = "category" if name in categories and kind not in ("constant", "empty") else kind
+        for name in sheet.columns:
+            if name in self.reserved:
+                continue
+            is_named = named is not None and name in named
+            kind = kind_of(reader.column(name), is_named)
+            if name in categories and kind not in ("constant", "empty"):
+                kind = "category"
             if kind == "identifier":
                 self.identifiers.append(name)
-            if name in ignored or (named is not None and name not in named):
+
+            if name in ignored or (named is not None and not is_named):
                 self.uses[name] = Use(name, "left out", "as asked")
             elif kind == "category":
                 self.use(CategoryCoder(reader, name, self.fewest_rows))
@@ -65,6 +74,7 @@ class Covariates:
                 )
             else:
                 self.uses[name] = Use(name, "left out", _LEFT_OUT.get(kind, kind))
+
         if len(self.columns) * len(sheet) > 2 * MAX_CELLS:
             raise InputError(
                 f"With its categories spelt out, {sheet.source} passes the limit of {2 * MAX_CELLS:,} values. "
@@ -77,16 +87,17 @@ class Covariates:
         return [column for coder in self.coders for column in coder.columns]
 
     def left_out(self) -> list[str]:
-        """A note on what was left out unasked, if anything was."""
+        """Return a note on the columns that were left out unasked, if any were."""
         unasked = [use for use in self.uses.values() if use.role == "left out" and use.detail != "as asked"]
-        listed = first_few([f"'{use.column}' ({use.detail})" for use in unasked], 12)
-        return [f"Left out: {listed}."] if unasked else []
+        shown = first_few([f"'{use.column}' ({use.detail})" for use in unasked], 12)
+        return [f"Left out: {shown}."] if unasked else []
 
     def spelling_warnings(self, reader: Reader) -> list[str]:
-        """Of categories that were not asked for as such."""
+        """Return warnings of categories that differ only by punctuation, except in the `categorical` columns."""
         asked = reader.sheet.find_all(self.categorical)
         names = [coder.name for coder in self.coders if isinstance(coder, CategoryCoder)]
-        return [text for name in names if name not in asked and (text := spelling_warning(reader.column(name)))]
+        warnings = [spelling_warning(reader.column(name)) for name in names if name not in asked]
+        return [warning for warning in warnings if warning]
 
     def use(self, coder: Coder) -> None:
         self.coders.append(coder)
@@ -97,13 +108,15 @@ class Covariates:
         self.uses[name] = Use(name, "left out", reason)
 
     def transform(self, reader: Reader, notes: list[str]) -> Floats:
-        """What was filled in or unseen is added to `notes`."""
+        """Encode a sheet as a matrix of rows × columns. What was filled in or unseen is added to `notes`."""
         sheet = reader.sheet
-        blocks, gaps = [np.zeros((len(sheet), 0))], {}
+        blocks = [np.zeros((len(sheet), 0))]
+        gaps = {}
         for coder in self.coders:
             name = sheet.find(coder.name)
             blocks.append(coder.encode(reader, name, notes))
-            if missing := int((reader.column(name).codes < 0).sum()):
+            missing = int((reader.column(name).codes < 0).sum())
+            if missing:
                 gaps[name] = f"{missing:,} in '{name}'"
         if gaps:
             notes.append(f"Missing covariates imputed in {sheet.source}: {first_few(list(gaps.values()), 12)}.")
@@ -158,6 +171,7 @@ def read_covariates(
     covariates = Covariates(None, ignore, dialect.categorical).fit(reader)
     reader.sheet.notes += covariates.left_out()
     x = covariates.transform(reader, reader.sheet.notes)
+
     for warning in covariates.spelling_warnings(reader):
         log.warning("%s", warning)
     for note in reader.sheet.notes:

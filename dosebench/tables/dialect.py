@@ -10,13 +10,14 @@ from dosebench.names import spell
 
 MAX_MB = 500
 MAX_WORKBOOK_MB = 1000
-"""Of a workbook or a Parquet file, unpacked."""
+"""The limit on a workbook or a Parquet file, once it is unpacked."""
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 50_000_000
 MAX_LINES = 5_000_000
-"""Of a text file, with the empty ones and those inside cells."""
+"""The limit on a text file's lines, with the empty ones and those inside cells."""
 MAX_LINE = 10_000_000
+"""The limit on the characters in one line."""
 
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
@@ -24,7 +25,7 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space"
 
 @dataclass
 class Dialect:
-    """Whatever is None is worked out from the file."""
+    """The user's settings for reading a table. Whatever is None is worked out from the file."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -35,7 +36,7 @@ class Dialect:
     categorical: Sequence[str] = ()
     """Columns in which no label is taken to mean missing."""
     as_options: bool = False
-    """Messages name a data set's options, not flags."""
+    """Whether messages name a data set's options, not flags."""
     repeatable: re.Pattern[str] | None = None
     """The names that several columns may share."""
 
@@ -58,14 +59,18 @@ class Dialect:
             whole_number(self.header_row, self.flag("header_row"), 1)
 
     def flag(self, name: str, value: str | None = None) -> str:
-        """How the user would write a setting."""
+        """Spell a setting as the user would write it, for a message."""
         if self.as_options:
             return f"the option {name}" if value is None else f"{name}={spell(value)}"
-        quoted = f"'{value}'" if value and not value.replace("_", "").isalnum() else value
-        return " ".join(filter(None, [f"--{name.replace('_', '-')}", quoted]))
+        flag = f"--{name.replace('_', '-')}"
+        if not value:
+            return flag
+        is_one_word = value.replace("_", "").isalnum()
+        return f"{flag} {value}" if is_one_word else f"{flag} '{value}'"
 
 
 def check_size(source: str, rows: int, columns: int) -> None:
+    """Refuse a table that has too many rows, columns or cells."""
     for size, limit, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if size > limit:
             raise InputError(f"{source} has more than the limit of {limit:,} {what}. Use a part of it.")

@@ -68,28 +68,39 @@ def read_table(
     dialect = Dialect(
         encoding, delimiter, decimal, header_row, sheet, list(map(tidy, missing)), listed(categorical), as_options=True
     )
-    dialect.repeatable = numbers if isinstance(numbers, re.Pattern) else None
-    wanted = {"number": [] if isinstance(numbers, re.Pattern) else listed(numbers), "category": dialect.categorical}
-    cells = read_sheet(table, dialect, [*wanted["number"], *wanted["category"]])
+    number_names: list[str] = []
+    if isinstance(numbers, re.Pattern):
+        dialect.repeatable = numbers
+    else:
+        number_names = listed(numbers)
+
+    cells = read_sheet(table, dialect, [*number_names, *dialect.categorical])
     set_missing_by_column(cells, dialect.missing)
     for name in cells.find_all(unify):
         spellings.unify(cells, name, slips=True)
-    reader = Reader(cells)
     if isinstance(numbers, re.Pattern):
-        wanted["number"] = [name for name in reader.sheet.columns if numbers.fullmatch(name)]
-    asked = {reader.sheet.find(name): (name, kind) for kind, names in wanted.items() for name in names}
+        number_names = [name for name in cells.columns if numbers.fullmatch(name)]
+
+    # From a column's name in the file, to the caller's spelling of it and the kind that the caller wants.
+    asked = {cells.find(name): (name, "number") for name in number_names}
+    asked |= {cells.find(name): (name, "category") for name in dialect.categorical}
+
+    reader = Reader(cells)
     columns: dict[str, Any] = {}
-    for found in reader.sheet.columns:
+    for found in cells.columns:
         column = reader.column(found)
         name, kind = asked.get(found) or (found, kind_of(column))
         if kind == "number" or (kind in ("constant", "empty") and column.numeric.all()):
             columns[name] = reader.numbers(found, may_be_category=found not in asked)
-        else:
-            if kind == "category" and found not in asked and (warning := spellings.spelling_warning(column)):
+            continue
+        if kind == "category" and found not in asked:
+            warning = spellings.spelling_warning(column)
+            if warning:
                 log.warning("%s", warning)
-            keys, spelt = labels(column)
-            texts = np.array([spelt.get(key) for key in keys], dtype=object)
-            columns[name] = pd.Categorical(texts) if kind in ("category", "constant") else texts
-    for note in reader.sheet.notes:
+        keys, first_spellings = labels(column)
+        texts = np.array([first_spellings.get(key) for key in keys], dtype=object)
+        columns[name] = pd.Categorical(texts) if kind in ("category", "constant") else texts
+
+    for note in cells.notes:
         log.info("%s", note)
-    return pd.DataFrame(columns, index=reader.sheet.rows)
+    return pd.DataFrame(columns, index=cells.rows)

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from dosebench.api.component import Floats
 from dosebench.tables.numbers import DAYS, Column
 from dosebench.tables.reading import UNNAMED
 
@@ -32,7 +33,9 @@ _DATE_WORDS = {"date", "datum", "timestamp", "dob"}
 
 
 def name_words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) or [""]
+    """Split a column's name into lower-case words: "patientId" gives "patient" and "id"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.lower()) or [""]
 
 
 def names_an_identifier(name: str) -> bool:
@@ -48,11 +51,16 @@ def is_key(column: Column) -> bool:
 
 
 def kind_of(column: Column, chosen: bool = False) -> Kind:
-    """In a column that the user has `chosen`, an identifier that repeats is categories, and any other is numbers."""
+    """Decide what a column holds.
+
+    In a column that the user has `chosen`, an identifier that repeats is read as categories, and any other as numbers
+    if it can be.
+    """
     kind = _kind(column, chosen)
     if not chosen or kind != "identifier":
         return kind
-    if 2 * column.counts[column.counts > 1].sum() >= column.counts.sum():
+    repeated_rows = column.counts[column.counts > 1].sum()
+    if 2 * repeated_rows >= column.counts.sum():
         return "category"
     return "number" if column.numeric.all() else kind
 
@@ -60,8 +68,12 @@ def kind_of(column: Column, chosen: bool = False) -> Kind:
 def _kind(column: Column, chosen: bool) -> Kind:
     if column.uncalculated or column.refusal:
         return "number"  # reading it says what is wrong
-    present, distinct = int(column.counts.sum()), len(column.counts)
-    spellings = len({text.casefold() for text in column.texts}) if 0 < len(column.texts) < 10 else distinct
+
+    present = int(column.counts.sum())
+    distinct = len(column.counts)
+    spellings = distinct
+    if 0 < len(column.texts) < 10:
+        spellings = len({text.casefold() for text in column.texts})
     if spellings < 2:
         if not present:
             return "empty"
@@ -69,32 +81,58 @@ def _kind(column: Column, chosen: bool) -> Kind:
         return "constant" if present == len(column.codes) or column.numeric.all() else "category"
     if column.name.startswith(UNNAMED) and not chosen:
         return "unnamed"
+
     words = name_words(column.name)
-    if DAYS in column.units and column.numeric.all() and (words[-1] in _DURATION_WORDS or _outlasts_a_day(column)):
+    if _is_duration(column, words):
         return "number"
     sample = [column.text(code) for code in range(min(distinct, 200))]
-    if sum(bool(_DATE.fullmatch(text)) for text in sample) >= 0.8 * len(sample):
+    if _is_date(column, words, sample):
         return "date"
-    if words[-1] in _DATE_WORDS and words[-2:-1] != ["to"] and (column.readings["."] > 10_000).all():
-        return "date"  # a spreadsheet's serial numbers
-    varied = distinct > max(20, present / 2) or distinct == present > 10
+
+    all_differ = distinct == present > 10
+    varied = distinct > max(20, present / 2) or all_differ
     if names_an_identifier(column.name):
         return "identifier" if varied or distinct > 50 else "category"
     if column.labels is not None or not column.mostly_numbers or (column.texts and any(map(_is_code, sample))):
         return "identifier" if varied else "category"
-    values = column.readings["."]
-    if distinct == present > 10 and np.array_equal(values, values.round()):
-        in_order = bool((np.diff(values) > 0).all()) and np.median(np.diff(values)) == 1
-        if np.ptp(values) == distinct - 1 or in_order or words[-1] in _SERIAL_WORDS:
-            return "identifier"
+    if all_differ and _is_serial_number(column.readings["."], words):
+        return "identifier"
     return "number"
 
 
+def _is_duration(column: Column, words: list[str]) -> bool:
+    """Whether cells such as 1:30 are lengths of time. `words` are those of the column's name."""
+    if DAYS not in column.units or not column.numeric.all():
+        return False
+    return words[-1] in _DURATION_WORDS or _outlasts_a_day(column)
+
+
+def _is_date(column: Column, words: list[str], sample: list[str]) -> bool:
+    """Whether most of the sampled cells are written as dates, or the column holds a spreadsheet's serial days."""
+    written_as_dates = sum(bool(_DATE.fullmatch(text)) for text in sample)
+    if written_as_dates >= 0.8 * len(sample):
+        return True
+    named_as_date = words[-1] in _DATE_WORDS and words[-2:-1] != ["to"]  # "sales to date" is none
+    return named_as_date and bool((column.readings["."] > 10_000).all())
+
+
+def _is_serial_number(values: Floats, words: list[str]) -> bool:
+    """Whether distinct values are whole numbers that count the rows, or that have the name of a serial number."""
+    if not np.array_equal(values, values.round()):
+        return False
+    steps = np.diff(values)
+    in_order = bool((steps > 0).all()) and np.median(steps) == 1
+    without_gaps = np.ptp(values) == len(values) - 1
+    return bool(without_gaps or in_order or words[-1] in _SERIAL_WORDS)
+
+
 def _is_code(text: str) -> bool:
-    """No amount has leading zeros, or more digits than a float can tell apart."""
-    return bool(re.fullmatch("0[0-9]{3,}", text) or (re.fullmatch("-?[0-9]{16,99}", text) and abs(int(text)) > 2**53))
+    """Whether digits are a code. No amount has leading zeros, or more digits than a float can tell apart."""
+    if re.fullmatch("0[0-9]{3,}", text):
+        return True
+    return bool(re.fullmatch("-?[0-9]{16,99}", text)) and abs(int(text)) > 2**53
 
 
 def _outlasts_a_day(column: Column) -> bool:
-    """Without that, 1:30 may be a time of day."""
+    """Whether some cell is a day or longer, or counts days. Without that, 1:30 may be a time of day."""
     return bool(column.readings["."].max() >= 1) or any("day" in text for text in column.texts)

@@ -7,11 +7,12 @@ from dosebench.tables.sheet import Sheet
 
 
 def set_missing_by_column(sheet: Sheet, texts: Sequence[str]) -> list[str]:
-    """Apply those of the form COLUMN=WORDS to their columns, and return the others."""
+    """Apply the texts of the form COLUMN=WORDS to their columns, and return the other texts."""
     everywhere = []
     for text in texts:
         name, _, codes = text.rpartition("=")
-        if name and (column := sheet.lookup(name)):
+        column = sheet.lookup(name) if name else None
+        if column:
             sheet.missing_in.setdefault(column, []).extend(missing_words([codes]))
             continue
         everywhere.append(text)
@@ -22,6 +23,9 @@ def set_missing_by_column(sheet: Sheet, texts: Sequence[str]) -> list[str]:
 
 
 def missing_words(texts: Sequence[str]) -> list[str]:
-    """Each text is a word and a comma list of words. `-999,0` is one number, or 0 would count as missing."""
+    """List the words that mean missing: each text itself, and each part of it between commas.
+
+    `-999,0` stays one number, or 0 would count as missing.
+    """
     lists = [text for text in texts if not re.fullmatch(r"-?[0-9]+,0+", text)]
     return [*texts, *(word for text in lists for word in text.split(","))]

@@ -16,11 +16,13 @@ from dosebench.errors import InputError
 from dosebench.tables.sheet import Sheet, Uncalculated, tidy
 
 LARGEST = 1e100
+"""A number of a greater size is refused."""
 MANY_VALUES = 1000
+"""A column with more distinct cells than this is first tried as plain numbers, which is faster."""
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = re.compile(rf"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}")
-_TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GRAMMARS = {
     ".": re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:,[0-9]{{2}})*(?:[, '][0-9]{{3}})+)(?:\.[0-9]*)?{_EXPONENT}"),
     ",": re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[. '][0-9]{{3}})+)(?:,[0-9]*)?{_EXPONENT}"),
@@ -32,7 +34,7 @@ _WITH_UNIT = re.compile(
 # As Python, pandas and spreadsheets write one: "2 days, 3:30:00" or "51:30".
 _DURATION = re.compile(r"(?:(-?[0-9]{1,9}) days?,? \+?)?([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
 DAYS = "days"
-_SCALED = {"%": "as a fraction, as a spreadsheet holds it: 35% is 0.35", DAYS: "as a number of days"}
+_CONVERSION_NOTES = {"%": "as a fraction, as a spreadsheet holds it: 35% is 0.35", DAYS: "as a number of days"}
 _LOOKALIKES = str.maketrans("−–’０１２３４５６７８９．，－", "--'0123456789.,-")
 
 
@@ -45,13 +47,14 @@ class Column:
     """For each row, its index into `texts`, or -1 where it is missing."""
     texts: list[str]
     readings: dict[str, Floats]
-    """By decimal mark. NaN where the cell is no number."""
+    """By decimal mark, the value of each distinct cell. It is NaN where the cell is no number."""
     units: list[str] = field(default_factory=list)
     evidence: set[str] = field(default_factory=set)
     """The decimal marks that some cell can only be read with."""
     labels: dict[str, str] | None = None
     """Where the file declares it as categories: the names of its codes, if they have any."""
     uncalculated: bool = False
+    """Whether some cell is a formula whose value was never saved."""
     refusal: str | None = None
     """Why it cannot be used at all."""
 
@@ -61,27 +64,31 @@ class Column:
 
     @cached_property
     def counts(self) -> np.ndarray:
+        """The number of rows that hold each distinct cell."""
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.readings["."]))
 
     @cached_property
     def numeric(self) -> np.ndarray:
+        """Whether each distinct cell is a number under either decimal mark."""
         return ~(np.isnan(self.readings["."]) & np.isnan(self.readings[","]))
 
     @property
     def mostly_numbers(self) -> bool:
+        """Whether at least half of the filled rows hold numbers, or there are only a few stray words among numbers."""
         words = int((~self.numeric).sum())
-        return 2 * self.counts[self.numeric].sum() >= self.counts.sum() or (words <= 3 and self.numeric.sum() >= 5)
+        numeric_rows = self.counts[self.numeric].sum()
+        return 2 * numeric_rows >= self.counts.sum() or (words <= 3 and self.numeric.sum() >= 5)
 
     def text(self, code: int) -> str:
         return self.texts[code] if self.texts else tidy(self.readings["."][code])
 
     def first_row(self, cells: np.ndarray) -> tuple[int, str]:
-        """The first row that holds one of the marked cells, and its text."""
+        """Find the first row that holds one of the marked cells, and return it with its text."""
         row = int(np.append(cells, False)[self.codes].argmax())
         return row, self.text(self.codes[row])[:60]
 
     def without(self, cells: np.ndarray) -> "Column":
-        """With the marked cells missing."""
+        """Return a copy in which the marked cells are missing."""
         kept = ~cells
         return replace(
             self,
@@ -93,10 +100,13 @@ class Column:
 
 
 def _renumbered(codes: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    return np.append(np.where(kept, kept.cumsum() - 1, -1), -1)[codes]
+    """Number the `kept` distinct cells from 0, and give each row its new code. The other rows get -1, for missing."""
+    new_codes = np.where(kept, kept.cumsum() - 1, -1)
+    return np.append(new_codes, -1)[codes]
 
 
 def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
+    """Find a column's distinct cells, and read each under both decimal marks. `missing` has the words for a gap."""
     if cells.dtype.kind == "f":
         codes, values = pd.factorize(cells)
         return Column(name, codes, [], {".": values, ",": values})
@@ -104,32 +114,44 @@ def scan(name: str, cells: np.ndarray, missing: set[str]) -> Column:
         codes, distinct = pd.factorize(cells)
     except TypeError:  # lists and the like
         codes, distinct = pd.factorize(np.array([None if cell is None else str(cell) for cell in cells], dtype=object))
-    if len(distinct) > MANY_VALUES and (column := _plain_column(name, codes, distinct, missing)):
-        return column
+    if len(distinct) > MANY_VALUES:
+        column = _plain_column(name, codes, distinct, missing)
+        if column:
+            return column
+
     texts = [cell if type(cell) is str and _PLAIN.fullmatch(cell) else tidy(cell) for cell in distinct]
     present = np.array([text.casefold() not in missing for text in texts], dtype=bool)
     codes = _renumbered(codes, present)
     texts = [text for text, kept in zip(texts, present, strict=True) if kept]
-    read = [_read(text, cell) for text, cell in zip(texts, distinct[present], strict=True)]
-    point, comma = (np.array([row[side] for row in read], dtype=float) for side in (0, 1))
-    only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
-    evidence = {mark for mark, cells in only.items() if cells.any()}
+
+    parsed = [_parse(text, cell) for text, cell in zip(texts, distinct[present], strict=True)]
+    point = np.array([value for value, _, _ in parsed], dtype=float)
+    comma = np.array([value for _, value, _ in parsed], dtype=float)
+    units = [unit for _, _, unit in parsed]
+
+    needs_mark = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
+    evidence = {mark for mark, needed in needs_mark.items() if needed.any()}
     uncalculated = any(isinstance(cell, Uncalculated) for cell in distinct)
-    return Column(
-        name, codes, texts, {".": point, ",": comma}, [row[2] for row in read], evidence, uncalculated=uncalculated
-    )
+    return Column(name, codes, texts, {".": point, ",": comma}, units, evidence, uncalculated=uncalculated)
 
 
 def _plain_column(name: str, codes: np.ndarray, distinct: np.ndarray, missing: set[str]) -> Column | None:
-    """The same for a long column of plain numbers, some of which need a decimal point, without a call for each cell."""
+    """Scan a long column of plain numbers, some of which need a decimal point, without a call for each cell.
+
+    Any other column gives None.
+    """
     cells = distinct.tolist()
     if set(map(type, cells)) != {str}:
         return None
     present = np.array([cell not in missing and not (len(cell) < 6 and cell.casefold() in missing) for cell in cells])
     texts = list(itertools.compress(cells, present))
+
     joined = "\n".join(texts)
-    if re.search(r"[^-+.0-9eE\n]", joined) or not re.search(r"\.(?![0-9]{3}$)", joined, re.MULTILINE):
+    if re.search(r"[^-+.0-9eE\n]", joined):
         return None
+    if not re.search(r"\.(?![0-9]{3}$)", joined, re.MULTILINE):  # every point may separate thousands
+        return None
+
     try:
         values = np.array(texts, dtype=float)
     except ValueError:
@@ -138,30 +160,43 @@ def _plain_column(name: str, codes: np.ndarray, distinct: np.ndarray, missing: s
     return Column(name, codes, texts, {".": values, ",": np.full(len(values), np.nan)}, evidence={"."})
 
 
-def _read(text: str, cell: Any) -> tuple[float, float, str]:
-    """The value with a decimal point, the value with a decimal comma, and the unit."""
+def _parse(text: str, cell: Any) -> tuple[float, float, str]:
+    """Return a cell's value with a decimal point, its value with a decimal comma, and its unit."""
     if _PLAIN.fullmatch(text):
         value = float(text)
         if "." not in text or not isinstance(cell, str):
             return value, value, ""
-        return value, float(text.replace(".", "")) if _TWO_WAYS.fullmatch(text) else np.nan, ""
-    if span := _DURATION.fullmatch(text):
-        days, hours, minutes, seconds = (float(part or 0) for part in span.groups())
+        as_thousands = float(text.replace(".", "")) if _AMBIGUOUS.fullmatch(text) else np.nan
+        return value, as_thousands, ""
+
+    duration = _DURATION.fullmatch(text)
+    if duration:
+        days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
         value = days + (hours + minutes / 60 + seconds / 3600) / 24
         return value, value, DAYS
-    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text[:100].translate(_LOOKALIKES))  # a spreadsheet's marks for text
+
+    text = text[:100].translate(_LOOKALIKES)
+    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # a spreadsheet's marks for text
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
-    if not (match := _WITH_UNIT.fullmatch(text[1:-1] if bracketed else text)):
+    match = _WITH_UNIT.fullmatch(text[1:-1] if bracketed else text)
+    if not match:
         return np.nan, np.nan, ""
+
     sign = -1 if bracketed or "-" in (match["sign"], match["inner"], match["last"]) else 1
-    point, comma = (
-        sign * float(re.sub(f"[ '{other}]", "", match["digits"]).replace(",", "."))
-        if _GRAMMARS[mark].fullmatch(match["digits"])
-        else np.nan
-        for mark, other in (".,", ",.")
-    )
+    point = _value(match["digits"], sign, decimal=".", thousands=",")
+    comma = _value(match["digits"], sign, decimal=",", thousands=".")
     unit = ((match["before"] or "") + (match["after"] or "")).strip()
-    return (point / 100, comma / 100, unit) if unit == "%" else (point, comma, DAYS if unit == "day" else unit)
+    if unit == "%":
+        return point / 100, comma / 100, unit
+    return point, comma, DAYS if unit == "day" else unit
+
+
+def _value(digits: str, sign: int, decimal: str, thousands: str) -> float:
+    """Read digits with these two marks, or return NaN if they cannot be read so."""
+    if not _GRAMMARS[decimal].fullmatch(digits):
+        return np.nan
+    ungrouped = re.sub(f"[ '{thousands}]", "", digits)
+    return sign * float(ungrouped.replace(",", "."))
 
 
 class Reader:
@@ -173,32 +208,55 @@ class Reader:
         self._columns: dict[str, Column] = {}
 
     def column(self, name: str) -> Column:
-        """Among numbers, a code for missing counts however it is written: -999 covers -999.0 and -999,00."""
+        """Return a column's cells, scanned once and then kept."""
         if name not in self._columns:
-            column = self._scan(name)
-            codes = [float(word) for word in self.sheet.missing(name) if _PLAIN.fullmatch(word)]
-            codes += [float(np.float32(code)) for code in codes if abs(code) < 1e38]  # as float32 rounds them
-            if codes and column.numeric.all() and np.isin(list(column.readings.values()), codes).any():
-                with suppress(InputError):  # an open decimal mark is for `numbers` to refuse, if the column is used
-                    column = column.without(np.isin(column.readings[self._mark(column)], codes))
-            self._columns[name] = column
+            self._columns[name] = self._without_missing_codes(self._scan(name))
         return self._columns[name]
+
+    def _without_missing_codes(self, column: Column) -> Column:
+        """Take numeric codes for missing out of a column of numbers. -999 also covers -999.0 and -999,00."""
+        codes = [float(word) for word in self.sheet.missing(column.name) if _PLAIN.fullmatch(word)]
+        codes += [float(np.float32(code)) for code in codes if abs(code) < 1e38]  # as float32 rounds them
+        if codes and column.numeric.all() and np.isin(list(column.readings.values()), codes).any():
+            with suppress(InputError):  # an open decimal mark is for `numbers` to refuse, if the column is used
+                values = column.readings[self._mark(column)]
+                return column.without(np.isin(values, codes))
+        return column
 
     def _scan(self, name: str) -> Column:
         if name not in self._scans:
-            self._scans[name] = scan(name, self.sheet.columns[name], self.sheet.missing(name))
-            self._scans[name].labels = self.sheet.categories.get(name)
-            if what := self.sheet.unreadable.get(name):
-                self._scans[name].refusal = (
+            column = scan(name, self.sheet.columns[name], self.sheet.missing(name))
+            column.labels = self.sheet.categories.get(name)
+            what = self.sheet.unreadable.get(name)
+            if what:
+                column.refusal = (
                     f"The column '{name}' of {self.sheet.source} is {what}. Save it as numbers or text, or leave it "
                     f"out with {self.sheet.dialect.flag('ignore', name)}."
                 )
+            self._scans[name] = column
         return self._scans[name]
 
     def numbers(self, name: str, may_be_category: bool = False) -> Floats:
-        """NaN where a cell is missing. Any other cell that is no number is an error."""
-        column, flag = self.column(name), self.sheet.dialect.flag
+        """Return each row's number, or NaN where the cell is missing. Any other cell that is no number is an error."""
+        column = self.column(name)
         column.check_readable()
+        self._check_numeric(column, may_be_category)
+
+        mark = self._mark(column)
+        values = column.readings[mark]
+        if np.isnan(values).any():
+            expected = "point" if mark == "." else "comma"
+            problem = f"is not a number with a decimal {expected}. Use one mark throughout"
+            self._refuse(column, np.isnan(values), problem)
+        too_large = np.abs(values) > LARGEST
+        if too_large.any():
+            self._refuse(column, too_large, "is infinite or too large. Mend it, or empty the cell")
+        self._check_units(column, values)
+        return np.append(values, np.nan)[column.codes]
+
+    def _check_numeric(self, column: Column, may_be_category: bool) -> None:
+        """Refuse a column that has an uncalculated formula or a word."""
+        flag = self.sheet.dialect.flag
         if column.uncalculated:
             formulas = np.array([text.startswith("=") for text in column.texts])
             problem = (
@@ -207,29 +265,28 @@ class Reader:
             self._refuse(column, formulas, problem)
         if not column.numeric.all():
             word = column.first_row(~column.numeric)[1]
-            category = f", or {flag('categorical', name)} if the column holds categories" if may_be_category else ""
-            problem = f"is not a number. Mend it, or give {flag('missing', word)} if it means missing{category}"
+            problem = f"is not a number. Mend it, or give {flag('missing', word)} if it means missing"
+            if may_be_category:
+                problem += f", or {flag('categorical', column.name)} if the column holds categories"
             self._refuse(column, ~column.numeric, problem)
-        values = column.readings[mark := self._mark(column)]
-        if np.isnan(values).any():
-            expected = "point" if mark == "." else "comma"
-            self._refuse(
-                column, np.isnan(values), f"is not a number with a decimal {expected}. Use one mark throughout"
-            )
-        if (np.abs(values) > LARGEST).any():
-            self._refuse(column, np.abs(values) > LARGEST, "is infinite or too large. Mend it, or empty the cell")
-        if len(units := Counter(column.units)) > 1:
+
+    def _check_units(self, column: Column, values: Floats) -> None:
+        """Refuse mixed units, except on zeros, and note a unit that was converted."""
+        units = Counter(column.units)
+        if len(units) > 1:
             usual = units.most_common(1)[0][0]
             odd = np.array([unit != usual for unit in column.units]) & (values != 0)
             if odd.any():
                 self._refuse(column, odd, f"differs in its unit from the others ({usual or 'none'}). Use one unit")
-        for unit in _SCALED.keys() & units.keys():
-            if (note := f"'{name}' is read {_SCALED[unit]}.") not in self.sheet.notes:
+        for unit in _CONVERSION_NOTES.keys() & units.keys():
+            note = f"'{column.name}' is read {_CONVERSION_NOTES[unit]}."
+            if note not in self.sheet.notes:
                 self.sheet.notes.append(note)
-        return np.append(values, np.nan)[column.codes]
 
     def _mark(self, column: Column) -> str:
-        point, comma = column.readings["."], column.readings[","]
+        """Decide a column's decimal mark: by the user's setting, else by its own cells, else by the other columns."""
+        point = column.readings["."]
+        comma = column.readings[","]
         if self.sheet.dialect.decimal or np.array_equal(point, comma):
             return self.sheet.dialect.decimal or "."
         if column.evidence:
@@ -238,14 +295,19 @@ class Reader:
             return min(self._marks_seen)
         if not self._marks_seen and self.sheet.delimiter == "," and not any("," in text for text in column.texts):
             return "."
-        flag, first = self.sheet.dialect.flag, int((point != comma).argmax())
+
+        flag = self.sheet.dialect.flag
+        first = int((point != comma).argmax())
         choice = f"Give {flag('decimal', 'point')} or {flag('decimal', 'comma')}"
         self._refuse(column, point != comma, f"may mean {point[first]:g} or {comma[first]:g}. {choice}")
 
     @cached_property
     def _marks_seen(self) -> set[str]:
-        return {mark for other in map(self._scan, self.sheet.columns) if other.numeric.all() for mark in other.evidence}
+        """The decimal marks that some column of numbers can only be read with."""
+        columns = map(self._scan, self.sheet.columns)
+        return {mark for column in columns if column.numeric.all() for mark in column.evidence}
 
     def _refuse(self, column: Column, cells: np.ndarray, problem: str) -> NoReturn:
+        """Raise an error that names the first row with one of the marked cells."""
         row, text = column.first_row(cells)
         raise InputError(f"{self.sheet.at(row, column.name)}: '{text}' {problem}.")

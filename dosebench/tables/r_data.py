@@ -15,8 +15,8 @@ from dosebench.errors import InputError
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.r_parser import parse
 from dosebench.tables.sheet import key
-from dosebench.tables.typed_frame import Typed
-from dosebench.tables.workbook import named
+from dosebench.tables.typed_frame import TypedFrame
+from dosebench.tables.workbook import match_name
 
 # These classes change how a vector is printed or kept, and not what its values mean.
 _PLAIN_CLASSES = {
@@ -27,23 +27,26 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_8
 
 
 class _Unreadable(Exception):
-    """What a column is, that dosebench cannot read."""
+    """Raised for a column that dosebench cannot read. Its message says what the column is."""
 
 
 class _Node:
     """A parsed R object."""
 
     def __init__(self, parsed: Any, encoding: str) -> None:
-        self.parsed, self.encoding = parsed.referenced_object or parsed, encoding
+        self.parsed = parsed.referenced_object or parsed
+        self.encoding = encoding
         self.type: str = self.parsed.info.type.name
 
     def entries(self) -> dict[str, "_Node"]:
-        """The entries of a pair list, which is how R keeps attributes and the objects of a workspace."""
-        found, node = {}, self
+        """Return the entries of a pair list, which is how R keeps attributes and the objects of a workspace."""
+        found = {}
+        node = self
         while node.type == "LIST":
             symbol = _Node(node.parsed.tag, self.encoding).parsed
-            first, node = (_Node(part, self.encoding) for part in node.parsed.value)
-            found[str(self._text(symbol.value))] = first
+            head, tail = node.parsed.value
+            found[str(self._text(symbol.value))] = _Node(head, self.encoding)
+            node = _Node(tail, self.encoding)
         return found
 
     @cached_property
@@ -54,12 +57,12 @@ class _Node:
         return self.attributes[name].values().tolist() if name in self.attributes else []
 
     def items(self) -> Iterator[tuple[str, "_Node"]]:
-        """An R list's named elements."""
+        """Iterate over an R list's elements, each with its name."""
         names = self.attribute("names") or [""] * len(self.parsed.value)
         return ((name or "", _Node(item, self.encoding)) for name, item in zip(names, self.parsed.value, strict=True))
 
     def values(self) -> np.ndarray:
-        """A vector's values: floats with NaN, or else objects with None."""
+        """Return a vector's values: floats with NaN, or else objects with None."""
         if self.type == "STR":
             return np.array([self._text(item) for item in self.parsed.value], dtype=object)
         if self.type == "LGL":
@@ -74,17 +77,23 @@ class _Node:
         return text.decode(self.encoding) if isinstance(text, bytes) else text
 
 
-def read_r(content: bytes, source: str, dialect: Dialect) -> Typed:
+def read_r(content: bytes, source: str, dialect: Dialect) -> TypedFrame:
+    """Read the data frame in an R file. Where there are several, the setting `sheet` chooses."""
     root = _Node(parse(content).object, dialect.encoding or "utf-8")
-    is_list = root.type == "VEC" and not _is_frame(root)
-    objects = root.entries() if content.startswith(b"RD") else dict(root.items()) if is_list else {"": root}
+    if content.startswith(b"RD"):  # a workspace
+        objects = root.entries()
+    elif root.type == "VEC" and not _is_frame(root):  # a list
+        objects = dict(root.items())
+    else:
+        objects = {"": root}
+
     frames = {name: node for name, node in objects.items() if _is_frame(node)}
     if not frames:
         raise InputError(f"{source} holds no data frame.")
     if dialect.sheet is None and len(frames) > 1:
         example = dialect.flag("sheet", min(frames))
         raise InputError(f"{source} holds the data frames {', '.join(frames)}. Choose, as in {example}.")
-    chosen = min(frames) if dialect.sheet is None else named(dialect.sheet, list(frames), source, "data frame")
+    chosen = min(frames) if dialect.sheet is None else match_name(dialect.sheet, list(frames), source, "data frame")
     return _table(frames[chosen], source)
 
 
@@ -92,50 +101,66 @@ def _is_frame(node: _Node) -> bool:
     return node.type == "VEC" and "data.frame" in node.attribute("class")
 
 
-def _table(frame: _Node, source: str) -> Typed:
-    typed, columns = Typed(pd.DataFrame()), dict[str, Any]()
+def _table(frame: _Node, source: str) -> TypedFrame:
+    """Convert an R data frame. A column whose name is taken gets a number, as in "mg.1"."""
+    typed = TypedFrame(pd.DataFrame())
+    columns: dict[str, Any] = {}
     taken: set[str] = set()
     for wanted, node, part in _flat_columns(frame):
-        name, copy = wanted, 0
+        name = wanted
+        copy = 0
         while key(name) in taken:
-            name = f"{wanted}.{(copy := copy + 1)}"
+            copy += 1
+            name = f"{wanted}.{copy}"
         if copy:
             typed.notes.append(f"{source} has several columns '{wanted}'. A later one is called '{name}'.")
         taken.add(key(name))
+
         try:
             columns[name] = pd.Series(_values(node)[part])
         except _Unreadable as what:
-            columns[name], typed.unreadable[name] = pd.Series(dtype=float), str(what)
-        if "haven_labelled" in node.attribute("class") and (labels := node.attributes.get("labels")):
+            columns[name] = pd.Series(dtype=float)
+            typed.unreadable[name] = str(what)
+        if "haven_labelled" in node.attribute("class") and "labels" in node.attributes:
+            labels = node.attributes["labels"]
             typed.labels[name] = dict(zip(labels.values().tolist(), labels.attribute("names"), strict=True))
+
     lengths = {name: len(cells) for name, cells in columns.items() if name not in typed.unreadable}
-    if short := [name for name, length in lengths.items() if length < max(lengths.values())]:
+    short = [name for name, length in lengths.items() if length < max(lengths.values())]
+    if short:
         raise InputError(f"{source} is damaged: its column '{short[0]}' is shorter than the others.")
     typed.frame = pd.DataFrame(columns)
     return typed
 
 
 def _flat_columns(frame: _Node) -> Iterator[tuple[str, _Node, slice]]:
-    """A matrix or a data frame that is one column in R gives a column for each of its own."""
+    """Yield each column's name, its vector, and the part of that vector which it takes up.
+
+    A matrix or a data frame that is one column in R gives a column for each of its own.
+    """
     for name, node in frame.items():
         shape = node.attribute("dim")
         rows, width = map(int, shape) if len(shape) == 2 else (0, 1)
         if _is_frame(node):
-            yield from ((f"{name}.{inner}", column, part) for inner, column, part in _flat_columns(node))
+            for inner, column, part in _flat_columns(node):
+                yield f"{name}.{inner}", column, part
         elif width == 1:
             yield name, node, slice(None)
         else:
-            yield from ((f"{name}.{i + 1}", node, slice(i * rows, (i + 1) * rows)) for i in range(width))
+            for index in range(width):
+                yield f"{name}.{index + 1}", node, slice(index * rows, (index + 1) * rows)
 
 
 def _values(node: _Node) -> Any:
+    """Convert a vector according to its R class."""
     classes = node.attribute("class")
     if len(node.attribute("dim")) > 2:
         raise _Unreadable("an R array")
     for name in classes:  # as in R, the first class that is known decides
         if name in _READERS:
             return _READERS[name](node)
-    if unknown := [name for name in classes if name not in _PLAIN_CLASSES]:
+    unknown = [name for name in classes if name not in _PLAIN_CLASSES]
+    if unknown:
         raise _Unreadable(f"of the R class '{unknown[0]}', which dosebench does not know")
     return node.values()
 
@@ -146,14 +171,15 @@ def _factor(node: _Node) -> pd.Categorical:
 
 
 def _integer64(node: _Node) -> Any:
-    """bit64 keeps whole numbers in the bits of doubles, and the least of them means missing."""
+    """Read bit64's whole numbers, which it keeps in the bits of doubles. The least of them means missing."""
     whole = np.ascontiguousarray(np.ma.getdata(node.parsed.value), dtype=np.float64).view(np.int64)
     return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
 
 
 def _posixct(node: _Node) -> Any:
-    """As the clock showed it in the column's own time zone."""
-    moments, [zone, *_] = pd.to_datetime(node.values(), unit="s", utc=True), node.attribute("tzone") or [""]
+    """Read times as the clock showed them in the column's own time zone."""
+    moments = pd.to_datetime(node.values(), unit="s", utc=True)
+    [zone, *_] = node.attribute("tzone") or [""]
     try:
         return moments.tz_convert(zone or "UTC").tz_localize(None)
     except (KeyError, ValueError):
@@ -161,16 +187,18 @@ def _posixct(node: _Node) -> Any:
 
 
 def _posixlt(node: _Node) -> Any:
+    """Read times that R keeps as a list of their seconds, minutes, hours, days, months and years."""
     seconds, minutes, hours, day, month, year = (part.values() for _, part in list(node.items())[:6])
     days = pd.to_datetime(pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day}), errors="coerce")
     return (days + pd.to_timedelta(3600 * hours + 60 * minutes + seconds, unit="s")).array
 
 
 def _labelled(node: _Node) -> Any:
-    """haven's class for columns from Stata or SPSS, with their declared missing values."""
+    """Read a column that haven took from Stata or SPSS, and blank its declared missing values."""
     codes = pd.Series(node.values())
     codes = codes.mask(codes.isin(node.attribute("na_values")))
-    if span := node.attribute("na_range"):
+    span = node.attribute("na_range")
+    if span:
         codes = codes.mask(codes.between(*span))
     return codes.array
 

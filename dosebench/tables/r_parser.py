@@ -20,14 +20,17 @@ _IN_BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
 
 
 def _sequence(state: Any) -> Any:
-    """The library drops the last two values of a falling one, such as 6:1."""
+    """Expand a compact sequence of integers. The library drops the last two values of a falling one, such as 6:1."""
     info, _ = DEFAULT_ALTREP_MAP[b"compact_intseq"](state)
     count, start, step = map(int, state.value)
     return info, start + step * np.arange(count)
 
 
 def _numbers_as_text(state: Any) -> Any:
-    """What `as.character` gives. The library fails on a missing integer, and spells a missing double "nan"."""
+    """Expand what `as.character` gives for numbers.
+
+    The library fails on a missing integer, and spells a missing double "nan".
+    """
     numbers, scipen = state.value
     absent = np.isnan(np.ma.filled(np.ma.array(numbers.value, dtype=float), np.nan))
     filled = replace(numbers, value=np.where(absent, 0, np.ma.getdata(numbers.value)))
@@ -39,6 +42,8 @@ _COMPACT_FORMS = {**DEFAULT_ALTREP_MAP, b"compact_intseq": _sequence, b"deferred
 
 
 class _TolerantParser(ParserXDR):
+    """The library's parser, which reads each type that it lacks as that type's stand-in."""
+
     _type_is_next = False
 
     def parse_R_object(self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None) -> Any:
@@ -48,14 +53,17 @@ class _TolerantParser(ParserXDR):
     def parse_int(self) -> int:
         value = super().parse_int()
         if self._type_is_next:
-            self._type_is_next, kind = False, value & 0xFF
+            self._type_is_next = False
+            kind = value & 0xFF
             return value - kind + _STAND_INS.get(kind, kind)
         return value
 
 
 def parse(content: bytes) -> RData:
-    if usual := re.match(rb"(RDX[23]\n)?X\n", content):
-        body = memoryview(content)[usual.end() :]
+    """Parse an .rds or .RData file. The usual binary form (XDR) goes through the tolerant parser."""
+    xdr_header = re.match(rb"(RDX[23]\n)?X\n", content)
+    if xdr_header:
+        body = memoryview(content)[xdr_header.end() :]
         parser = _TolerantParser(body, expand_altrep=True, altrep_constructor_dict=_COMPACT_FORMS)
         parsed = parser.parse_all()
         parser.check_complete()

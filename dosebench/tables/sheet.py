@@ -23,7 +23,7 @@ Names = str | Iterable[str]
 
 
 def tidy(cell: Any) -> str:
-    """A cell as text, with single spaces. 3.0 and 3 read alike."""
+    """Spell a cell as text, with single spaces. 3.0 and 3 read alike."""
     if isinstance(cell, float | np.floating):
         return "" if cell != cell else repr(float(cell)).removesuffix(".0")
     text = "" if cell is None else str(cell)
@@ -33,13 +33,13 @@ def tidy(cell: Any) -> str:
 
 
 def key(cell: Any) -> str:
-    """What names and categories are matched by."""
+    """Return the tidy, caseless spelling by which names and categories are matched."""
     text = tidy(cell)
     return (text if text.isascii() else text.translate(_FULL_WIDTH)).casefold()
 
 
 def loose(name: Any) -> str:
-    """`Dose (mg)` and `dose_mg` alike."""
+    """Return a name's key without punctuation, so that `Dose (mg)` and `dose_mg` match."""
     return re.sub(r"[\W_]+", "", key(name)) or key(name)
 
 
@@ -49,6 +49,8 @@ class Uncalculated(str):
 
 @dataclass
 class Sheet:
+    """A table's raw cells by column, with where they came from and the notes made while reading them."""
+
     source: str
     columns: dict[str, NDArray[Any]]
     """Arrays of floats, or of objects: text, numbers, dates and None."""
@@ -71,13 +73,18 @@ class Sheet:
         return replace(self, columns={name: cells[rows] for name, cells in self.columns.items()}, rows=self.rows[rows])
 
     def missing(self, column: str) -> set[str]:
-        """A declared category has its own way to be missing, so a level "NA" is a level."""
+        """Return the words that mean missing in a column.
+
+        A declared category has its own way to be missing, so a level "NA" is a level.
+        """
         usual = ("",) if column in self.categories else MISSING
         return {*usual, *map(key, (*self.dialect.missing, *self.missing_in.get(column, ())))}
 
     def lookup(self, name: Any) -> str | None:
+        """Return the one column that a name matches, by its key or else loosely, or None."""
         for spelling in (key, loose):
-            if len(found := self._by_spelling.get((spelling, spelling(name)), [])) == 1:
+            found = self._by_spelling.get((spelling, spelling(name)), [])
+            if len(found) == 1:
                 return found[0]
         return None
 
@@ -89,7 +96,9 @@ class Sheet:
         return found
 
     def find(self, name: Any) -> str:
-        if (found := self.lookup(name)) is not None:
+        """Return the column that a name matches, or raise an error with a hint."""
+        found = self.lookup(name)
+        if found is not None:
             return found
         hint = suggest(str(name), self.columns)
         if len(self.columns) == 1:
@@ -99,18 +108,28 @@ class Sheet:
         raise InputError(f"{self.source} has no column '{name}'. {hint}")
 
     def find_all(self, names: Names) -> list[str]:
-        """Each text is a comma list of names, which may have commas of their own: the longest name counts."""
+        """Find the columns in texts that are comma lists of names.
+
+        A name may have commas of its own, so the longest name that matches counts.
+        """
         found: list[str] = []
         known = set(map(key, self.columns))
         most_parts = 1 + max((column.count(",") for column in self.columns), default=0)
         for text in listed(names):
             parts = text.split(",") if isinstance(text, str) else [text]
             while parts:
-                longest = next((n for n in range(most_parts, 1, -1) if key(",".join(map(str, parts[:n]))) in known), 1)
-                name, parts = ",".join(map(str, parts[:longest])), parts[longest:]
+                lengths = range(most_parts, 1, -1)
+                longest = next((n for n in lengths if key(_joined(parts[:n])) in known), 1)
+                name = _joined(parts[:longest])
+                parts = parts[longest:]
                 if name.strip():
                     found.append(self.find(name))
         return list(dict.fromkeys(found))
 
     def at(self, index: int, column: str) -> str:
+        """Say where a cell is, for a message."""
         return f"{self.source}, row {self.rows[index]}, column '{column}'"
+
+
+def _joined(parts: Iterable[Any]) -> str:
+    return ",".join(map(str, parts))

@@ -14,20 +14,27 @@ Convert = Callable[[Floats], Any]
 
 
 def _durations(seconds: Floats) -> Any:
-    """To the millisecond, which reaches far enough back for SPSS."""
+    """Convert seconds to durations. They are to the millisecond, which reaches far enough back for SPSS."""
     return np.round(1000 * seconds).astype("timedelta64[ms]")
 
 
 def _since(origin: str, seconds_each: float) -> Convert:
+    """Make a converter for times that count units of `seconds_each` from the date `origin`."""
     return lambda values: np.datetime64(origin) + _durations(values * seconds_each)
 
 
 def _months_since_1960(months_each: int) -> Convert:
-    return lambda values: (np.datetime64("1960-01") + (values * months_each).astype("timedelta64[M]")).astype("M8[s]")
+    """Make a converter for times that count units of `months_each` from January 1960."""
+
+    def convert(values: Floats) -> Any:
+        months = (values * months_each).astype("timedelta64[M]")
+        return (np.datetime64("1960-01") + months).astype("M8[s]")
+
+    return convert
 
 
 def _stata_weeks(values: Floats) -> Any:
-    """Each of Stata's years has 52 weeks."""
+    """Convert Stata's weeks since 1960 to dates. Each of its years has 52 weeks."""
     years, weeks = np.divmod(values, 52)
     return _months_since_1960(12)(years) + _durations(7 * DAY * weeks)
 
@@ -54,7 +61,10 @@ _BY_FILE = {"dta": _STATA, "sav": _SPSS, "por": _SPSS, "sas7bdat": _SAS, "xport"
 
 
 def with_times(frame: pd.DataFrame, file_format: str, formats: dict[str, str | None]) -> pd.DataFrame:
-    """`formats` is by column. A width and decimals may follow the name."""
+    """Convert the columns that the file shows as dates or durations.
+
+    `formats` has each column's display format, in which a width and decimals may follow the name.
+    """
     converted = {}
     for name, shown in formats.items():
         for pattern, convert in _BY_FILE[file_format].items():

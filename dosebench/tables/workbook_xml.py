@@ -18,7 +18,7 @@ from dosebench.errors import InputError
 from dosebench.tables import dialect
 from dosebench.tables.sheet import Uncalculated
 
-Cell = tuple[int, int]
+Position = tuple[int, int]
 """A row and a column, from 0."""
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -27,40 +27,48 @@ _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 
 @dataclass
 class SheetDetails:
-    faults: dict[Cell, str] = field(default_factory=dict)
+    """What the workbook library leaves out of one sheet."""
+
+    faults: dict[Position, str] = field(default_factory=dict)
     """Errors such as #DIV/0!, and formulas without a value. As text they cannot pass for a number or an empty cell."""
-    merged: list[tuple[Cell, Cell]] = field(default_factory=list)
+    merged: list[tuple[Position, Position]] = field(default_factory=list)
+    """The first and last corner of each merged range."""
 
 
 def xlsx_details(content: bytes, source: str) -> dict[str, SheetDetails]:
-    """By the sheets' names."""
+    """Find the faulty cells of an xlsx workbook, by the sheets' names."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-        links = {
-            one.get("Id"): one.get("Target", "")
-            for one in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        }
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
         pending = any(one.get("fullCalcOnLoad") in ("1", "true") for one in book.iterfind("{*}calcPr"))
+
         details = {}
         for sheet in book.iterfind("{*}sheets/{*}sheet"):
-            target = next(links[value] for name, value in sheet.items() if name.endswith("}id"))
-            with archive.open(posixpath.normpath(posixpath.join("/xl", target))[1:]) as file:
-                name = sheet.get("name", "")
-                details[name] = SheetDetails(_xlsx_faults(_filled_cells(file, source, name), pending))
+            name = sheet.get("name", "")
+            target = next(targets[value] for attribute, value in sheet.items() if attribute.endswith("}id"))
+            member = posixpath.normpath(posixpath.join("/xl", target))[1:]
+            with archive.open(member) as file:
+                cells = _filled_cells(file, source, name)
+                details[name] = SheetDetails(_xlsx_faults(cells, pending))
     return details
 
 
-def _filled_cells(file: IO[bytes], source: str, sheet: str) -> Iterator[tuple[Cell, ElementTree.Element]]:
-    """A row or a cell that does not state its place follows the one before it."""
-    row, width = -1, 0
+def _filled_cells(file: IO[bytes], source: str, sheet: str) -> Iterator[tuple[Position, ElementTree.Element]]:
+    """Yield each filled cell with its position. A row or a cell that does not state its place follows the last."""
+    row = -1
+    width = 0
     for _, element in ElementTree.iterparse(file):
         if not (element.tag == "row" or element.tag.endswith("}row")):
             continue
-        row, column = int(element.get("r", row + 2)) - 1, -1
+        row = int(element.get("r", row + 2)) - 1
+        column = -1
         for cell in element:
-            if place := cell.get("r"):
+            place = cell.get("r")
+            if place:
                 letters = place.rstrip(string.digits)
-                row, column = int(place[len(letters) :]) - 1, _column(letters)
+                row = int(place[len(letters) :]) - 1
+                column = _column(letters)
             else:
                 column += 1
             if len(cell):
@@ -71,17 +79,23 @@ def _filled_cells(file: IO[bytes], source: str, sheet: str) -> Iterator[tuple[Ce
         element.clear()
 
 
-def _xlsx_faults(cells: Iterable[tuple[Cell, ElementTree.Element]], pending: bool) -> dict[Cell, str]:
-    """A program that cannot calculate saves no value, or saves 0 everywhere and leaves a calculation pending."""
-    faults: dict[Cell, str] = {}
-    zeros: dict[int, dict[Cell, str]] = defaultdict(dict)
+def _xlsx_faults(cells: Iterable[tuple[Position, ElementTree.Element]], pending: bool) -> dict[Position, str]:
+    """Find the errors, and the formulas that were never calculated.
+
+    A program that cannot calculate saves no value, or saves 0 everywhere and leaves a calculation `pending`.
+    """
+    faults: dict[Position, str] = {}
+    zeros: dict[int, dict[Position, str]] = defaultdict(dict)
     calculated = set()
     for place, cell in cells:
-        namespace, kind = cell.tag.removesuffix("c"), cell.get("t")
+        namespace = cell.tag.removesuffix("c")
+        kind = cell.get("t")
         written = cell.findtext(f"{namespace}f")
         if written is None and kind != "e":
             continue
-        value, formula, column = cell.findtext(f"{namespace}v"), Uncalculated(f"={written or ''}"), place[1]
+        value = cell.findtext(f"{namespace}v")
+        formula = Uncalculated(f"={written or ''}")
+        column = place[1]
         if kind == "e" and value:
             faults[place] = value
         elif not value and (pending or kind != "str"):
@@ -97,7 +111,7 @@ def _xlsx_faults(cells: Iterable[tuple[Cell, ElementTree.Element]], pending: boo
 
 @lru_cache(maxsize=20_000)
 def _column(letters: str) -> int:
-    """A is 0, and AA is 26."""
+    """Convert a column's letters to its index: A is 0, and AA is 26."""
     number = 0
     for letter in letters.upper():
         number = 26 * number + string.ascii_uppercase.index(letter) + 1
@@ -105,34 +119,49 @@ def _column(letters: str) -> int:
 
 
 def ods_details(content: bytes, source: str) -> dict[str, SheetDetails]:
-    details, own, row, height, width = {}, SheetDetails(), 0, 0, 0
+    """Find the faulty and the merged cells of an ods workbook, by the sheets' names."""
+    details = {}
+    current = SheetDetails()
+    row = height = width = 0
     with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open("content.xml") as file:
         for _, element in ElementTree.iterparse(file):
             if element.tag == f"{_TABLE}table-row":
-                used = _ods_row(element, row, own)
+                used = _ods_row(element, row, current)
                 row += int(element.get(f"{_TABLE}number-rows-repeated", 1))
-                height, width = (row, max(width, used)) if used else (height, width)
+                if used:
+                    height = row
+                    width = max(width, used)
                 element.clear()
-            elif element.tag == f"{_TABLE}table":
-                _check_extent(source, name := element.get(f"{_TABLE}name", ""), height, width)
-                details[name], own, row, height, width = own, SheetDetails(), 0, 0, 0
+            elif element.tag == f"{_TABLE}table":  # it comes after its rows
+                name = element.get(f"{_TABLE}name", "")
+                _check_extent(source, name, height, width)
+                details[name] = current
+                current = SheetDetails()
+                row = height = width = 0
     return details
 
 
 def _ods_row(cells: ElementTree.Element, row: int, details: SheetDetails) -> int:
-    """Returns the number of columns up to its last value."""
+    """Add a row's faults and merges to `details`, and return the number of columns up to its last value."""
     column = used = 0
     for cell in cells:
-        down, across = (int(cell.get(f"{_TABLE}number-{way}-spanned", 1)) for way in ("rows", "columns"))
+        down = int(cell.get(f"{_TABLE}number-rows-spanned", 1))
+        across = int(cell.get(f"{_TABLE}number-columns-spanned", 1))
         if down * across > 1:
             details.merged.append(((row, column), (row + down - 1, column + across - 1)))
-        kind, formula = cell.get(f"{_OFFICE}value-type"), cell.get(f"{_TABLE}formula")
-        if formula and (text := "".join(cell.itertext()).strip()).startswith(("#", "Err:")):
-            details.faults[row, column] = text
-        elif formula and kind is None and not len(cell):
-            details.faults[row, column] = Uncalculated(formula.removeprefix("of:"))
+
+        kind = cell.get(f"{_OFFICE}value-type")
+        formula = cell.get(f"{_TABLE}formula")
+        if formula:
+            text = "".join(cell.itertext()).strip()
+            if text.startswith(("#", "Err:")):
+                details.faults[row, column] = text
+            elif kind is None and not len(cell):
+                details.faults[row, column] = Uncalculated(formula.removeprefix("of:"))
+
         column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-        used = column if kind or formula else used
+        if kind or formula:
+            used = column
     return used
 
 

@@ -25,7 +25,7 @@ from dosebench.tables.dates import days
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
-from support import execute
+from support import execute, write
 
 CLEAN = pd.DataFrame(
     {"site": ["north"] * 6 + ["south"] * 6, "mg": [1.5, 2, np.nan, 4] * 3, "age": np.arange(12) % 5 + 30.0}
@@ -33,24 +33,29 @@ CLEAN = pd.DataFrame(
 CSV = CLEAN.to_csv(index=False).encode()
 
 
-def same(path, expected=CLEAN, **options):
+def assert_reads_as_clean(path, expected=CLEAN, **options):
     found = read_table(path, **options).reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected.astype({"site": "category"}), check_categorical=False)
 
 
 def zipped(**members):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
     return file.getvalue()
 
 
 def xls(path):
-    sheet = (book := xlwt.Workbook()).add_sheet("data")
-    sheet.write_merge(1, 6, 0, 0, "north"), sheet.write_merge(7, 12, 0, 0, "south"), sheet.write(0, 0, "site")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    sheet.write_merge(1, 6, 0, 0, "north")
+    sheet.write_merge(7, 12, 0, 0, "south")
+    sheet.write(0, 0, "site")
     for column, name in ((1, "mg"), (2, "age")):
         for row, value in enumerate([name, *CLEAN[name]]):
-            value == value and sheet.write(row, column, value)
+            if pd.notna(value):
+                sheet.write(row, column, value)
     book.save(path)
 
 
@@ -90,7 +95,8 @@ WRITERS = {
 def test_a_format_reads_like_the_clean_table_whatever_its_name(name):
     written = Path({"xlsx": "t.xlsx", "ods,": "t.ods"}.get(name[:4], "t.dat"))
     WRITERS[name](written)
-    same(written.rename("t.csv"), CLEAN[["mg", "age", "site"]] if "Parquet" in name else CLEAN, missing=["-1"])
+    expected = CLEAN[["mg", "age", "site"]] if "Parquet" in name else CLEAN
+    assert_reads_as_clean(written.rename("t.csv"), expected, missing=["-1"])
 
 
 @pytest.mark.system
@@ -98,19 +104,26 @@ def test_a_format_reads_like_the_clean_table_whatever_its_name(name):
 def test_files_from_r():
     Path("t.csv").write_bytes(CSV)
     script = """
-        t <- read.csv("t.csv", stringsAsFactors = TRUE); saveRDS(t, "t.rds"); u <- t[1:3, ]; n <- 1
+        t <- read.csv("t.csv", stringsAsFactors = TRUE)
+        saveRDS(t, "t.rds")
+        u <- t[1:3, ]
+        n <- 1
         save(t, n, file = "one.RData", compress = "xz")
-        save(t, u, file = "two.RData"); saveRDS(n, "n.rds")
+        save(t, u, file = "two.RData")
+        saveRDS(n, "n.rds")
         t$site <- structure(as.numeric(t$site), labels = c(north = 1, south = 2), class = "haven_labelled")
-        class(t) <- c("tbl_df", "tbl", "data.frame"); saveRDS(t, "haven.rds")
-        saveRDS(data.frame(clinic = factor(c(7, 8, NA)), seen = as.Date("2020-01-31") + 0:2, k = c(1L,NA,9L)),"k.rds")
+        class(t) <- c("tbl_df", "tbl", "data.frame")
+        saveRDS(t, "haven.rds")
+        k <- data.frame(clinic = factor(c(7, 8, NA)), seen = as.Date("2020-01-31") + 0:2, k = c(1L, NA, 9L))
+        saveRDS(k, "k.rds")
     """
-    assert execute("Rscript", "-e", script.replace("\n", " ;").strip(" ;")).code == 0
+    assert execute("Rscript", write("script.R", script)).code == 0
     for path in ("t.rds", "one.RData", "haven.rds"):
-        same(path)
-    same("two.RData", sheet="t")
+        assert_reads_as_clean(path)
+    assert_reads_as_clean("two.RData", sheet="t")
     kinds = read_table("k.rds")
-    assert list(kinds.clinic.cat.categories) == ["7", "8"] and kinds.seen[2].startswith("2020-02-01")
+    assert list(kinds.clinic.cat.categories) == ["7", "8"]
+    assert kinds.seen[2].startswith("2020-02-01")
     np.testing.assert_array_equal(kinds.k, [1, np.nan, 9])
     for path, cause in (("two.RData", "data frames t, u. Choose"), ("n.rds", "no data frame")):
         with pytest.raises(InputError, match=cause):
@@ -147,7 +160,7 @@ def test_a_hidden_sheet_is_never_chosen_unasked():
         CLEAN.assign(old=0.0, age=0.0).to_excel(writer, sheet_name="old", index=False)
         CLEAN.to_excel(writer, sheet_name="new", index=False)
         writer.sheets["old"].sheet_state = "hidden"
-    same("t.xlsx", numbers="mg")
+    assert_reads_as_clean("t.xlsx", numbers="mg")
     with pytest.raises(InputError, match="hidden sheet 'old'"):
         read_table("t.xlsx", numbers="old")
     assert "old" in read_table("t.xlsx", sheet="old")
@@ -163,15 +176,11 @@ def test_percentages_durations_and_categories_read_alike_everywhere():
     )
     frame.assign(share=["35%", "40 %", "5%"] * 4).to_csv("t.csv", index=False)
     frame.to_parquet("t.parquet")
-    sheet = (book := openpyxl.Workbook()).active
-    for row in [
-        ["share", "stay"],
-        *(
-            [share, datetime.timedelta(stay.total_seconds() / 86400)]
-            for share, stay in zip(frame.share, frame.stay, strict=True)
-        ),
-    ]:
-        sheet.append(row)
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.append(["share", "stay"])
+    for share, stay in zip(frame.share, frame.stay, strict=True):
+        sheet.append([share, datetime.timedelta(stay.total_seconds() / 86400)])
     for [cell] in sheet["A2:A13"]:
         cell.number_format = "0%"
     book.save("t.xlsx")
@@ -223,7 +232,9 @@ def test_what_cannot_be_read_is_named(content, cause, monkeypatch):
 
 
 def test_a_stray_cell_far_away_is_refused_before_memory_is_set_aside():
-    (book := openpyxl.Workbook()).active["A1"], book.active["XFD1048576"] = "a", 1
+    book = openpyxl.Workbook()
+    book.active["A1"] = "a"
+    book.active["XFD1048576"] = 1
     book.save("t.xlsx")
     with pytest.raises(InputError, match="stray cell"):
         read_table("t.xlsx")
@@ -254,7 +265,7 @@ def test_an_error_is_found_however_the_xml_is_spelt(respelt):
 
 
 @pytest.mark.parametrize(
-    ("write", "shown", "stored", "expected"),
+    ("writer", "shown", "stored", "expected"),
     [
         (pyreadstat.write_dta, "%tm", 770, "2024-03-01"),
         (pyreadstat.write_dta, "%tq", 257, "2024-04-01"),
@@ -269,16 +280,17 @@ def test_an_error_is_found_however_the_xml_is_spelt(respelt):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_number_that_is_shown_as_a_date_is_one(write, shown, stored, expected):
+def test_a_number_that_is_shown_as_a_date_is_one(writer, shown, stored, expected):
     frame = pd.DataFrame({"v": [stored, 2 * stored, np.nan], "k": [1.0, 2, 3]})
-    write(frame, "t.dat", variable_format={"v": shown})
+    writer(frame, "t.dat", variable_format={"v": shown})
     found = read_table("t.dat").v
-    assert pd.Timestamp(found[1]) == pd.Timestamp(expected) and pd.isna(found[3])
+    assert pd.Timestamp(found[1]) == pd.Timestamp(expected)
+    assert pd.isna(found[3])
 
 
-@pytest.mark.parametrize(("write", "shown"), [(pyreadstat.write_sav, "TIME8"), (pyreadstat.write_xport, "TIME8.")])
-def test_a_duration_may_outlast_a_day(write, shown):
-    write(pd.DataFrame({"v": [50 * 3600.0, 7200]}), "t.dat", variable_format={"v": shown})
+@pytest.mark.parametrize(("writer", "shown"), [(pyreadstat.write_sav, "TIME8"), (pyreadstat.write_xport, "TIME8.")])
+def test_a_duration_may_outlast_a_day(writer, shown):
+    writer(pd.DataFrame({"v": [50 * 3600.0, 7200]}), "t.dat", variable_format={"v": shown})
     np.testing.assert_allclose(read_table("t.dat").v, [50 / 24, 2 / 24])
 
 
@@ -297,10 +309,13 @@ def test_a_code_for_missing_is_found_among_single_precision_numbers():
 
 
 def test_an_error_in_an_old_workbook_is_refused():
-    sheet = (book := xlwt.Workbook()).add_sheet("data")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
     for row, value in enumerate(["v", 1.5, 2.5, 3.5]):
-        sheet.write(row, 0, value), sheet.write(row, 1, value if row else "w")
-    sheet.write(4, 0, 4.5), sheet.row(4).set_cell_error(1, "#DIV/0!")
+        sheet.write(row, 0, value)
+        sheet.write(row, 1, value if row else "w")
+    sheet.write(4, 0, 4.5)
+    sheet.row(4).set_cell_error(1, "#DIV/0!")
     book.save("t.xls")
     with pytest.raises(InputError, match="row 5, column 'w': '#DIV/0!'"):
         read_table("t.xls")
@@ -311,7 +326,7 @@ def test_a_workbook_with_backslashes_in_its_paths():
     with zipfile.ZipFile("t.xlsx") as archive:
         members = {name.replace("/", "\\"): archive.read(name) for name in archive.namelist()}
     Path("t.xlsx").write_bytes(zipped(**members))
-    same("t.xlsx")
+    assert_reads_as_clean("t.xlsx")
 
 
 def test_an_spss_portable_file():
@@ -324,13 +339,13 @@ def test_a_sheet_of_remarks_is_passed_over(name, width):
     with pd.ExcelWriter("t.xlsx") as writer:
         pd.DataFrame([["Some words"] * width] * 4).to_excel(writer, sheet_name=name, index=False)
         CLEAN.to_excel(writer, sheet_name="Sheet2", index=False)
-    same("t.xlsx")
+    assert_reads_as_clean("t.xlsx")
 
 
 @pytest.mark.parametrize("content", [b"```csv\n" + CSV + b"```\n", CSV.replace(b"south,4", "ｓｏｕｔｈ,4".encode())])
 def test_a_fence_or_wide_letters_change_nothing(content):
     Path("t.csv").write_bytes(content)
-    same("t.csv")
+    assert_reads_as_clean("t.csv")
 
 
 @pytest.mark.parametrize("read", [read_table, read_covariates])

@@ -16,7 +16,7 @@ pytestmark = [pytest.mark.system, pytest.mark.skipif(not shutil.which("Rscript")
 FRAME = 't <- data.frame(mg = c(1.5, 2, 4), site = factor(c("n", "s", "n")))'
 
 
-def r(*lines):
+def run_r(*lines):
     Path("script.R").write_text("\n".join(lines), encoding="utf-8")
     done = execute("Rscript", "script.R")
     if "there is no package called" in done.err:
@@ -25,16 +25,18 @@ def r(*lines):
 
 
 def column(expression):
-    r(FRAME, f"t$v <- {expression}", 'saveRDS(t, "t.rds")')
+    """Save a frame whose column `v` is this R expression, and read it back."""
+    run_r(FRAME, f"t$v <- {expression}", 'saveRDS(t, "t.rds")')
     return read_table("t.rds")
 
 
 def test_integer64_has_its_values():
     Path("t.csv").write_text("cents,id,day\n5,9007199254740993,2024-02-01\n-3000000000,1,2024-02-02\n,2,2024-02-03\n")
-    r("library(bit64)", 'saveRDS(data.table::fread("t.csv"), "t.rds")')
+    run_r("library(bit64)", 'saveRDS(data.table::fread("t.csv"), "t.rds")')
     found = read_table("t.rds", categorical="id")
     np.testing.assert_array_equal(found.cents, [5, -3e9, np.nan])
-    assert found.id[1] == "9007199254740993" and found.day[2].startswith("2024-02-02")
+    assert found.id[1] == "9007199254740993"
+    assert found.day[2].startswith("2024-02-02")
 
 
 @pytest.mark.parametrize(
@@ -79,32 +81,35 @@ def test_a_matrix_gives_a_column_for_each_of_its_own():
 
 
 def test_a_short_column_is_never_padded():
-    r('saveRDS(structure(list(a = c(1, 2, 3), b = 5), class = "data.frame", row.names = 1:3), "t.rds")')
+    run_r('saveRDS(structure(list(a = c(1, 2, 3), b = 5), class = "data.frame", row.names = 1:3), "t.rds")')
     with pytest.raises(InputError, match="column 'b' is shorter"):
         read_table("t.rds")
 
 
 def test_two_columns_of_one_name_are_both_kept(caplog):
-    r(FRAME, 'saveRDS(cbind(t, mg = c(7, 8, 9)), "t.rds")')
+    run_r(FRAME, 'saveRDS(cbind(t, mg = c(7, 8, 9)), "t.rds")')
     found = read_table("t.rds")
-    assert list(found.mg) == [1.5, 2, 4] and list(found["mg.1"]) == [7, 8, 9] and "'mg.1'" in caplog.text
+    assert list(found.mg) == [1.5, 2, 4]
+    assert list(found["mg.1"]) == [7, 8, 9]
+    assert "'mg.1'" in caplog.text
 
 
 @pytest.mark.parametrize(
     "saving",
     [
-        "f <- function(x) x + 1; g <- compiler::cmpfun(f); save(f, g, t, file = 'x')",
-        "fit <- lm(mg ~ site, t); save(fit, t, file = 'x')",
-        "fit <- glm(mg ~ site, Gamma, t); save(fit, t, file = 'x')",
-        "f <- paste; b <- as.raw(1:3); e <- new.env(); delayedAssign('p', 1); save(f, b, e, t, file = 'x')",
-        "saveRDS(t, 'x', ascii = TRUE, compress = FALSE)",
-        "save(t, file = 'x', ascii = TRUE)",
-        "saveRDS(t, 'x', version = 2)",
-        "saveRDS(list(note = 'a', data = t), 'x')",
+        ["f <- function(x) x + 1", "g <- compiler::cmpfun(f)", "save(f, g, t, file = 'x')"],
+        ["fit <- lm(mg ~ site, t)", "save(fit, t, file = 'x')"],
+        ["fit <- glm(mg ~ site, Gamma, t)", "save(fit, t, file = 'x')"],
+        ["f <- paste", "b <- as.raw(1:3)", "e <- new.env()", "delayedAssign('p', 1)", "save(f, b, e, t, file = 'x')"],
+        ["saveRDS(t, 'x', ascii = TRUE, compress = FALSE)"],
+        ["save(t, file = 'x', ascii = TRUE)"],
+        ["saveRDS(t, 'x', version = 2)"],
+        ["saveRDS(list(note = 'a', data = t), 'x')"],
     ],
+    ids="; ".join,
 )
 def test_the_data_frame_is_found_however_it_was_saved(saving):
-    r(FRAME, saving)
+    run_r(FRAME, *saving)
     expected = pd.DataFrame({"mg": [1.5, 2, 4], "site": pd.Categorical(["n", "s", "n"])}, index=[1, 2, 3])
     pd.testing.assert_frame_equal(read_table("x"), expected)
 

@@ -26,8 +26,15 @@ ROWS = [
 
 
 def text(number=str, gap="", names=NAMES, above=(), **options):
+    """Write ROWS as CSV. `number` spells the numbers, `gap` stands for None, and `above` has rows before the names."""
+
+    def spell(cell):
+        if cell is None:
+            return gap
+        return cell if isinstance(cell, str) else number(cell)
+
     file = io.StringIO()
-    cells = [[gap if cell is None else cell if isinstance(cell, str) else number(cell) for cell in row] for row in ROWS]
+    cells = [[spell(cell) for cell in row] for row in ROWS]
     csv.writer(file, **{"lineterminator": "\n"} | options).writerows([*above, names, *cells])
     return file.getvalue()
 
@@ -38,7 +45,8 @@ def read(content, **options):
 
 
 def workbook(*sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for rows in sheets:
         sheet = book.create_sheet()
         for row in rows:
@@ -83,9 +91,8 @@ def test_a_variant_reads_like_the_clean_table(name):
 @given(st.lists(st.integers(-(10**11), 10**11), min_size=1, max_size=5), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_numbers_keep_their_values_in_any_locale(cents, marks):
     cells = [f"{value / 100:,.2f}".translate(str.maketrans(",.", marks)) for value in cents]
-    assert list(Reader(read_sheet(pd.DataFrame({"a": cells}), Dialect())).numbers("a")) == [
-        value / 100 for value in cents
-    ]
+    reader = Reader(read_sheet(pd.DataFrame({"a": cells}), Dialect()))
+    assert list(reader.numbers("a")) == [value / 100 for value in cents]
 
 
 @pytest.mark.parametrize(
@@ -175,10 +182,11 @@ def test_what_columns_become(caplog):
         "weight",
         "weight is missing",
     ]
-    assert all(f"'{name}'" in caplog.text for name in left_out) and "6 in 'weight'" in caplog.text
-    assert (
-        frame.weight[1:].std() > 0.05 and frame.min().min() == 0 and frame.max().max() == 1
-    )  # the outlier flattens nothing
+    assert all(f"'{name}'" in caplog.text for name in left_out)
+    assert "6 in 'weight'" in caplog.text
+    assert frame.weight[1:].std() > 0.05  # the outlier flattens nothing
+    assert frame.min().min() == 0
+    assert frame.max().max() == 1
 
 
 @pytest.mark.parametrize("rows", [3, 1500])

@@ -20,7 +20,7 @@ LABELS = [["north", "south", "east"], ["Köln", "Évry, Essonne", "O'Neil"], ["0
 
 
 def random_table(seed):
-    """With gaps in every column but the index, which is evenly spaced for odd seeds."""
+    """Draw a table with gaps in every column but the index, which is evenly spaced for odd seeds."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(25, 60))
     table = pd.DataFrame(
@@ -40,13 +40,15 @@ def random_table(seed):
 
 
 def plain(table):
-    """For formats that have no index, and that hold long integers as text and other numbers as doubles."""
+    """Convert a table for formats that have no index, and hold long integers as text and other numbers as doubles."""
     account = table.account.astype(object).map(str).replace("<NA>", "").to_numpy(object)
     single = table.single.astype(str).astype(float)
     return table.assign(account=account, single=single, visits=table.visits.astype(float)).reset_index()
 
 
 def labelled(writer):
+    """Make a writer that saves `site` as codes with labels."""
+
     def save(table, path):
         coded = plain(table).assign(site=table.site.cat.codes.replace(-1, np.nan).to_numpy(float) + 1)
         writer(coded, path, variable_value_labels={"site": dict(enumerate(table.site.cat.categories, 1))})
@@ -88,15 +90,16 @@ def assert_has_the_values(source, table):
     np.testing.assert_array_equal(pd.to_datetime(found.seen).to_numpy("M8[s]"), table.seen.to_numpy("M8[s]"))
     for name in ("account", "site"):
         assert found[name].dtype == "category"
-        assert list(found[name].astype(object).fillna("")) == [
-            str(cell) for cell in table[name].astype(object).fillna("")
-        ]
+        expected = [str(cell) for cell in table[name].astype(object).fillna("")]
+        assert list(found[name].astype(object).fillna("")) == expected
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_random_tables_keep_their_values(suffix):
     for seed in SEEDS:
-        WRITERS[suffix](table := random_table(seed), path := Path(f"{seed}.{suffix}"))
+        table = random_table(seed)
+        path = Path(f"{seed}.{suffix}")
+        WRITERS[suffix](table, path)
         assert_has_the_values(path, table)
 
 
@@ -122,7 +125,9 @@ def test_random_tables_keep_their_values_in_r():
 
 @pytest.mark.parametrize("suffix", [name for name in WRITERS if name not in ("csv", "directory")])
 def test_a_file_that_is_cut_short_is_refused_by_name_unless_it_has_lost_nothing(suffix):
-    WRITERS[suffix](table := random_table(1), path := Path(f"whole.{suffix}"))
+    table = random_table(1)
+    path = Path(f"whole.{suffix}")
+    WRITERS[suffix](table, path)
     content = path.read_bytes()
     for size in np.linspace(40, len(content) - 1, 23, dtype=int):
         Path("cut").write_bytes(content[:size])
@@ -172,7 +177,8 @@ def test_a_directory_whose_files_may_be_out_of_date_is_refused(folder):
 
 
 def test_a_data_set_reads_a_directory_and_sees_an_edit_inside_it():
-    in_two_parts(table := random_table(0), Path("parts"))
+    table = random_table(0)
+    in_two_parts(table, Path("parts"))
     assert len(drawn("table", path="parts").rows) == len(table)
     table.iloc[:5].to_parquet("parts/a.parquet")
     assert len(drawn("table", path="parts").rows) == len(table) - 5
@@ -219,7 +225,8 @@ def test_an_old_stata_file_is_read_in_its_code_page(encoding, town):
 
 def repeated_text():
     cells = pa.DictionaryArray.from_arrays(np.zeros(450_000, "int32"), ["x" * 10_000])
-    parquet.write_table(pa.table({"a": cells}), file := pa.BufferOutputStream(), store_schema=False)
+    file = pa.BufferOutputStream()
+    parquet.write_table(pa.table({"a": cells}), file, store_schema=False)
     return file.getvalue().to_pybytes()
 
 
