@@ -14,9 +14,22 @@ from typing import Any
 import numpy as np
 import pydantic
 
-# Members of a class that follow from the rest, or say nothing of what its code does.
-_DERIVED = ("__pydantic", "_abc_", "__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__")
-_DERIVED_TOO = ("__classdictcell__", "__signature__", "__dataclass_", "__annotat", "__class_vars__", "__private_attr")
+# Prefixes of the members of a class that follow from the rest, or say nothing of what its code does.
+_DERIVED = (
+    "__pydantic",
+    "_abc_",
+    "__dict__",
+    "__weakref__",
+    "__module__",
+    "__firstlineno__",
+    "__slotnames__",
+    "__classdictcell__",
+    "__signature__",
+    "__dataclass_",
+    "__annotat",
+    "__class_vars__",
+    "__private_attr",
+)
 
 
 def importable(definition: Any) -> bool:
@@ -30,13 +43,17 @@ def importable(definition: Any) -> bool:
 
 
 class Fingerprint:
+    """The digest of a value and of all that it refers to. Whatever can be imported counts only by its name."""
+
     def __init__(self, root: object) -> None:
         self.imports: set[str] = set()
         """The modules that it refers to."""
         self._seen: dict[int, tuple[int, Any]] = {}
-        self.digest = hashlib.sha256("\0".join(self._walk(root)).encode(errors="replace")).hexdigest()[:32]
+        description = "\0".join(self._walk(root))
+        self.digest = hashlib.sha256(description.encode(errors="replace")).hexdigest()[:32]
 
     def _walk(self, value: Any) -> Iterator[str]:
+        """Describe a value as a series of texts."""
         if value is None or value is ... or isinstance(value, str | bytes | int | float | complex):
             yield repr(value)
         elif isinstance(value, set | frozenset):
@@ -58,22 +75,26 @@ class Fingerprint:
             yield from self._each("object", self._parts(value))
 
     def _each(self, kind: str, values: Any) -> Iterator[str]:
+        """Describe several values, between brackets that name their `kind`."""
         yield f"({kind}"
         for value in values:
             yield from self._walk(value)
         yield ")"
 
     def _parts(self, value: Any) -> list[Any]:
+        """Return the values that define a piece of code, a function, a class or any other object."""
         if isinstance(value, CodeType):
             steps = [(step.opname, step.argval) for step in dis.get_instructions(value)]
             self.imports.update(operand for name, operand in steps if name == "IMPORT_NAME")
             return [steps, value.co_exceptiontable, value.co_varnames, value.co_argcount]
         if isinstance(value, FunctionType):
-            used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+            used = {
+                name: value.__globals__[name] for name in _global_names(value.__code__) if name in value.__globals__
+            }
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
         if isinstance(value, type):
-            own = {key: item for key, item in vars(value).items() if not key.startswith(_DERIVED + _DERIVED_TOO)}
+            own = {key: item for key, item in vars(value).items() if not key.startswith(_DERIVED)}
             fields = repr(value.model_fields) if issubclass(value, pydantic.BaseModel) else None
             return [value.__bases__, own, fields]
         if isinstance(value, property):
@@ -82,16 +103,23 @@ class Fingerprint:
             return [getattr(value, "__wrapped__", None) or value.func]
         if hasattr(value, "detach") and hasattr(value, "numpy"):  # a tensor
             return [value.detach().cpu().numpy()]
+
+        # Any other object is what pickle would take it apart into.
         reducer: Any = copyreg.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
-        return [reduced] if isinstance(reduced, str) else [list(p) if isinstance(p, Iterator) else p for p in reduced]
+        if isinstance(reduced, str):
+            return [reduced]
+        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 
 def _has_a_name(value: Any) -> bool:
+    """Whether a class or function is known by its name in any process."""
     module = getattr(value, "__module__", None)
     return module is not None and (importable(value) or (module == "builtins" and isinstance(value, type)))
 
 
-def _names(code: CodeType) -> list[str]:
+def _global_names(code: CodeType) -> list[str]:
+    """List the global names that some code loads, with those of the code nested in it."""
     own = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
-    return own + [name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)]
+    nested = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return own + [name for inner in nested for name in _global_names(inner)]

@@ -20,26 +20,31 @@ _IMPORT = re.compile(rb"(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import\b|i
 
 
 def top_of(module: str) -> str:
+    """Return a module's top-level name, such as "a" for "a.b.c"."""
     return module.partition(".")[0]
 
 
 def roots(top: str) -> list[Path]:
-    """The file of a top-level module, or the directories of a package."""
+    """Return the file of a top-level module, or the directories of a package."""
     module = sys.modules.get(top)
-    if module is not None and (file := vars(module).get("__file__")):
-        return [Path(file).parent if "__path__" in vars(module) else Path(file)]
+    attributes = {} if module is None else vars(module)
+    if attributes.get("__file__"):
+        file = Path(attributes["__file__"])
+        return [file.parent if "__path__" in attributes else file]
+
     try:
         spec = importlib.util.find_spec(top)
     except (ImportError, ValueError):
         return []
     if spec is None:
         return []
-    places = spec.submodule_search_locations or ([spec.origin] if spec.has_location and spec.origin else [])
-    return [Path(place) for place in places]
+    if spec.submodule_search_locations:
+        return [Path(place) for place in spec.submodule_search_locations]
+    return [Path(spec.origin)] if spec.has_location and spec.origin else []
 
 
 def source_files(*places: Path) -> dict[str, Path]:
-    """The modules at or below these places, by their paths from there. Environments inside are left out."""
+    """Find the modules at or below these places, by their paths from there. Environments inside are left out."""
     found: dict[str, Path] = {}
     for place in places:
         if place.is_file():
@@ -48,7 +53,9 @@ def source_files(*places: Path) -> dict[str, Path]:
             importable = (name for name in inner if name.isidentifier() and name not in ("__pycache__", "node_modules"))
             is_environment = "pyvenv.cfg" in names or "conda-meta" in inner
             inner[:] = [] if is_environment else sorted(importable)
-            folder, modules = Path(directory), (name for name in names if name.endswith(SUFFIXES) and name[0] != ".")
+
+            folder = Path(directory)
+            modules = (name for name in names if name.endswith(SUFFIXES) and name[0] != ".")
             prefix = "".join(f"{part}/" for part in folder.parts[len(place.parts) :])
             found |= {prefix + name: folder / name for name in modules}
     return found
@@ -59,29 +66,43 @@ def source_digest(*places: Path) -> str:
 
 
 def source_text(top: str) -> bytes:
+    """Return the source of a top-level module, or that of a package's Python files one after another."""
     files = sorted(source_files(*roots(top)).values())
     return b"\n".join(path.read_bytes() for path in files if path.suffix == ".py" and os.access(path, os.R_OK))
 
 
 def with_own_imports(tops: Iterable[str], plugins: Collection[str]) -> list[str]:
-    """These modules and packages, and those that they import, without the libraries. `plugins` are no libraries."""
-    found, waiting = {"", "__main__", HARNESS}, list(tops)
+    """List these modules and packages, and those that they import, without the libraries.
+
+    The modules in `plugins` never count as libraries.
+    """
+    seen = {"", "__main__", HARNESS}
+    waiting = list(tops)
     own = []
     while waiting:
-        if (top := waiting.pop()) not in found:
-            found.add(top)
-            if top in plugins or is_own(top):
-                own.append(top)
-                names = b",".join(itertools.chain(*_IMPORT.findall(source_text(top)))).decode()
-                waiting += re.findall(r"(?:^|,) *(\w+)", names)
+        top = waiting.pop()
+        if top in seen:
+            continue
+        seen.add(top)
+        if top in plugins or is_own(top):
+            own.append(top)
+            waiting += _imported_by(top)
     return sorted(own)
 
 
+def _imported_by(top: str) -> list[str]:
+    """List the top-level modules that a module's import statements name."""
+    statements = _IMPORT.findall(source_text(top))
+    names = b",".join(itertools.chain(*statements)).decode()
+    return re.findall(r"(?:^|,) *(\w+)", names)
+
+
 def is_own(top: str) -> bool:
-    """Whether it is the user's own code, and no library."""
+    """Whether a top-level module is the user's own code, and no library."""
     return top not in sys.stdlib_module_names and not all(holds_libraries(root.parent) for root in roots(top))
 
 
 @cache
 def holds_libraries(directory: Path) -> bool:
+    """Whether packages have been installed into this directory."""
     return directory.name in ("site-packages", "dist-packages") or any(directory.glob("*.dist-info"))

@@ -31,7 +31,10 @@ FILES = {
     "p/notes.txt": "31",
     "p/env/pyvenv.cfg": "",
     "p/env/lib/library.py": "SIZE = 32\n",
-    "lib/helper.py": "import os, further as far\ndef level(): return 14\n",
+    "lib/helper.py": """
+        import os, further as far
+        def level(): return 14
+    """,
     "lib/further.py": "DEPTH = 15\n",
     "lib/tools/__init__.py": "from . import shallow\n",
     "lib/tools/shallow.py": "DEPTH = 16\n",
@@ -45,7 +48,10 @@ FILES = {
 
 @pytest.fixture
 def inputs_after(monkeypatch, tmp_path):
-    """The helpers lie away from the plugin's folder, so that only its imports lead to them."""
+    """Give a function that writes the files with one edit, and returns the inputs of the plugin's code.
+
+    The helpers lie away from the plugin's folder, so that only its imports lead to them.
+    """
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def read(old="", new=""):
@@ -100,7 +106,8 @@ class Mine:
 
 
 def fingerprint_of(source):
-    exec(source, notebook := {"__name__": "__main__"})
+    notebook = {"__name__": "__main__"}
+    exec(source, notebook)
     return tolerant_fingerprint(notebook["Mine"])
 
 
@@ -112,4 +119,5 @@ def test_a_notebooks_class_is_known_by_everything_that_it_refers_to(old):
 
 def test_a_value_that_holds_a_lock_is_known_by_its_other_contents():
     one, same, other = (tolerant_fingerprint({"lock": threading.Lock(), "x": np.ones(n)}) for n in (1, 1, 2))
-    assert one == same != other
+    assert one == same
+    assert same != other
