@@ -31,7 +31,7 @@ def detach(duplicate):
 
 
 class Forked(ForkServerProcess):
-    """It gets this moment's variables and standard error, where the server has those of its own start."""
+    """A forked worker that gets this moment's variables and standard error, not those of the server's start."""
 
     def __init__(self, env, **arguments):
         super().__init__(**arguments)

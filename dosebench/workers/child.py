@@ -25,12 +25,14 @@ ONLY_FOR_THE_START = "dosebench"
 """The value of a variable that a worker needs to start, and must not pass on to a plugin's own programs."""
 
 _worker: Callable[[], Worker]
-"""The setup runs with the first job, so that a fault in it is that job's failure."""
+"""Returns this process's Worker. The setup runs with the first job, so that a fault in it is that job's failure."""
 _freeze_once = cache(gc.freeze)
 """What the first job has imported stays, so the collector need never walk it."""
 
 
-class Answer(NamedTuple):
+class Reply(NamedTuple):
+    """What a worker sends back for one job."""
+
     content: bytes
     """The job's result or Failure, as a pickle."""
     spent: bool
@@ -56,7 +58,8 @@ def prepare(packed: bytes) -> None:
         _warmed_up(packed)
 
 
-def run(packed: bytes) -> Answer:
+def run(packed: bytes) -> Reply:
+    """Run a pickled job. The process is spent if the job has changed torch's settings or broken CUDA."""
     gc.collect(1)
     settings = None
     try:
@@ -66,10 +69,11 @@ def run(packed: bytes) -> Answer:
     except BaseException as error:
         content = pickle.dumps(failure_of(error))
     changed_torch = settings not in (None, IN_A_WORKER | torch_settings())
-    return Answer(content, changed_torch or _cuda_is_broken())
+    return Reply(content, changed_torch or _cuda_is_broken())
 
 
 def _warmed_up(packed: bytes) -> Job:
+    """Unpickle a job, warm it up, and return it."""
     job = cloudpickle.loads(packed)
     warm_up(job, _worker())
     _freeze_once()
@@ -77,7 +81,10 @@ def _warmed_up(packed: bytes) -> Job:
 
 
 def _exit_with(parent: Connection) -> None:
-    """The pipe ends when the parent does, even by `kill -9`. loky's workers would wait for work for ever."""
+    """Wait for the parent to end, and then kill this process and all of its children.
+
+    The pipe ends when the parent does, even by `kill -9`. loky's workers would wait for work for ever.
+    """
     try:
         parent.poll(None)
     finally:
@@ -85,7 +92,7 @@ def _exit_with(parent: Connection) -> None:
 
 
 def _redirect_streams() -> None:
-    """Jobs read nothing from standard input, and what they print goes to standard error."""
+    """Give jobs an empty standard input, and send what they print to standard error."""
     tolerate_closed_streams()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -93,16 +100,20 @@ def _redirect_streams() -> None:
 
 
 def _allow_processes_of_its_own() -> None:
-    """A plugin may use multiprocessing, a DataLoader's workers or another Python, as it would in a script."""
+    """Let a plugin use multiprocessing, a DataLoader's workers or another Python, as it would in a script."""
     multiprocessing.current_process().daemon = False
     multiprocessing.set_start_method(None, force=True)
-    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), QUIET_TRACKERS]))
+    filters = os.environ.get("PYTHONWARNINGS")
+    os.environ["PYTHONWARNINGS"] = f"{filters},{QUIET_TRACKERS}" if filters else QUIET_TRACKERS
     if os.environ.get("PYTHONSAFEPATH") == ONLY_FOR_THE_START:
         del os.environ["PYTHONSAFEPATH"]
 
 
 def _cuda_is_broken() -> bool:
-    """After some errors, every later call to CUDA fails too. The job may have caught one, or ended before it showed."""
+    """Whether CUDA has met one of the errors after which every later call fails too.
+
+    The job may have caught the error, or ended before it showed.
+    """
     cuda = sys.modules.get("torch.cuda")
     try:
         if cuda and cuda.is_initialized():

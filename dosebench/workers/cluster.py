@@ -28,7 +28,10 @@ POLL_SECONDS = 1
 
 
 class ClusterPool:
-    """It uses Dask's own futures, because joblib's back end hangs on a task that Dask gives up."""
+    """Runs jobs on a Dask cluster.
+
+    It uses Dask's own futures, because joblib's back end hangs on a task that Dask gives up.
+    """
 
     def __init__(self, connection: Connection, setup: Setup, device: str, timeout: float | None) -> None:
         self.connection = connection
@@ -42,7 +45,7 @@ class ClusterPool:
 
     @cached_property
     def device_kind(self) -> str:
-        """The one that all fits of the run get, so that no score depends on which worker was free."""
+        """The kind of device that all fits of the run get, so that no score depends on which worker was free."""
         with self._explained():
             if not self.client.nthreads():
                 log.info("Waiting for a worker to join %s.", self.address)
@@ -50,26 +53,35 @@ class ClusterPool:
                 list(self._gather(iter([(0, (platform.python_version,))]), window=1))
             if self._device == "cpu":
                 return "cpu"
-            have_gpu = [answer is True for answer in self.client.run(on_dask.has_gpu, on_error="return").values()]
+            answers = self.client.run(on_dask.has_gpu, on_error="return")
+
+        have_gpu = [answer is True for answer in answers.values()]
         if any(have_gpu) and not all(have_gpu):
             log.info("Using the CPU, because only %d of the %d Dask workers have a GPU.", sum(have_gpu), len(have_gpu))
         return "cuda" if have_gpu and all(have_gpu) else "cpu"
 
     @cached_property
     def arguments(self) -> tuple[str, str, bytes]:
-        """Those of `on_dask.run_job` that all jobs share."""
-        return self.run, on_dask.python_version(), pickle.dumps((self._setup, self.device_kind, self._timeout))
+        """The arguments of `on_dask.run_job` that all jobs share."""
+        settings = pickle.dumps((self._setup, self.device_kind, self._timeout))
+        return self.run, on_dask.python_version(), settings
 
     def ask(self, job: Job) -> dict[str, Any]:
-        """Each worker's answer to a job. A cluster on which it fails is refused; later joiners fail their own jobs."""
+        """Run a job on every worker, and return their answers.
+
+        A cluster on which it fails is refused. Workers that join later fail their own jobs.
+        """
         with self._explained():
             # Only functions that travel by name: another Python's bytecode would crash a worker.
             answers = self.client.run(on_dask.run_job_in_thread, *self.arguments, *PackedJob.of(job), on_error="return")
+
+        # An OSError is from a worker that has just left.
+        answers = {name: answer for name, answer in answers.items() if not isinstance(answer, OSError)}
         for name, answer in answers.items():
-            if isinstance(answer, Failure | Exception) and not isinstance(answer, OSError):  # one that just left
+            if isinstance(answer, Failure | Exception):
                 problem = answer.message if isinstance(answer, Failure) else _cause(answer)
                 raise InputError(f"The Dask worker {name} cannot run this plan: {problem}.")
-        return {name: answer for name, answer in answers.items() if not isinstance(answer, OSError)}
+        return answers
 
     def map(self, jobs: Iterable[Job]) -> Finished:
         from distributed import KilledWorker
@@ -84,33 +96,42 @@ class ClusterPool:
                     yield index, _result(answer)
             # Dask also gives up on the tasks that only shared a worker with the one that killed it.
             if len(given_up) > 1:
-                given_up = list(self._gather((one[:2] for one in given_up), window=1))
+                retries = ((index, call) for index, call, _ in given_up)
+                given_up = list(self._gather(retries, window=1))
         for index, _, answer in given_up:
             yield index, _result(answer)
 
     def _gather(self, calls: Iterator[tuple[int, Any]], window: int | None) -> Iterator[tuple[int, Any, Any]]:
-        """Each call with its result or exception. By default enough are in flight for the cluster to grow."""
+        """Submit numbered calls, and yield each one's number, the call, and its result or exception as they finish.
+
+        At most `window` are in flight. By default that is enough for the cluster to grow.
+        """
         running: dict[Any, tuple[int, Any, Any]] = {}
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         wait_seconds = self.connection.wait_seconds
-        threads, polled, last_had_workers = 0, 0.0, time.monotonic()
+        threads = 0
+        polled = 0.0
+        last_had_workers = time.monotonic()
         while True:
-            if (now := time.monotonic()) - polled > POLL_SECONDS:
+            now = time.monotonic()
+            if now - polled > POLL_SECONDS:
                 if self.client.status != "running":
                     raise ConnectionError("the connection was lost")
-                threads, polled = sum(self.client.nthreads().values()), now
-                last_had_workers = now if threads else last_had_workers
+                threads = sum(self.client.nthreads().values())
+                polled = now
+                if threads:
+                    last_had_workers = now
                 if now - last_had_workers > wait_seconds:
                     raise InputError(f"{self.address} has had no worker for {wait_seconds:g} s. Start `dask worker`.")
-            for index, call in itertools.islice(calls, max(0, (window or max(32, 4 * threads)) - len(running))):
-                options = {"priority": -index, **self.connection.submit_options, "key": f"job-{uuid.uuid4().hex}"}
-                with warnings.catch_warnings(action="ignore"):  # of a large task: jobs carry their data
-                    future = self.client.submit(*call, **options)
-                self._futures.add(future)
+
+            room = (window or max(32, 4 * threads)) - len(running)
+            for index, call in itertools.islice(calls, max(0, room)):
+                future = self._submit(index, call)
                 running[future.key] = index, call, future
                 future.add_done_callback(partial(_fetch_in_background, done))
             if not running:
                 return
+
             with contextlib.suppress(queue.Empty):
                 key, answer = done.get(timeout=POLL_SECONDS)
                 index, call, future = running.pop(key)
@@ -121,8 +142,17 @@ class ClusterPool:
                 future.release()
                 yield index, call, answer
 
+    def _submit(self, index: int, call: Any) -> Any:
+        """Submit a function with its arguments, and return the future. Earlier calls have priority."""
+        options = {"priority": -index, **self.connection.submit_options, "key": f"job-{uuid.uuid4().hex}"}
+        with warnings.catch_warnings(action="ignore"):  # Dask warns of a large task, but jobs carry their data
+            future = self.client.submit(*call, **options)
+        self._futures.add(future)
+        return future
+
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn any error of the cluster into an InputError that says how to resume."""
         try:
             yield
         except InputError:
@@ -133,7 +163,7 @@ class ClusterPool:
             ) from error
 
     def close(self) -> None:
-        """The client may be the caller's, and its cluster must be free for their next task."""
+        """End the run on the cluster. The client may be the caller's, and must be free for their next task."""
         with contextlib.suppress(Exception):
             for future in list(self._futures):
                 future.release()
@@ -141,7 +171,10 @@ class ClusterPool:
 
 
 def _fetch_in_background(done: queue.SimpleQueue[Any], future: Any) -> None:
-    """A result may be slow to arrive, or be computed again if its worker has died. Meanwhile the run goes on."""
+    """Put a future's key and result into `done`, from another thread, so that the run goes on meanwhile.
+
+    A result may be slow to arrive, or be computed again if its worker has died.
+    """
 
     def fetch() -> None:
         try:

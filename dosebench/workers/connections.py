@@ -18,6 +18,8 @@ _SHARED_LOGGERS = ("tornado.application", "asyncio")
 
 @dataclass(frozen=True)
 class Connection:
+    """A Dask client, with the settings for a run on its cluster."""
+
     client: Any
     address: str
     wait_seconds: float = WAIT_SECONDS
@@ -25,23 +27,25 @@ class Connection:
     jobs: int | None = None
     """The most tasks to have there at once."""
     submit_options: dict[str, Any] = field(default_factory=dict)
-    """For `Client.submit`, such as `resources`."""
+    """Options for `Client.submit`, such as `resources`."""
 
 
 @contextlib.contextmanager
 def to_scheduler(address: str) -> Iterator[Connection]:
+    """Connect to the scheduler at an address, and disconnect afterwards."""
     try:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask. Install dosebench with its [dask] extra.") from None
     with contextlib.ExitStack() as stack:
-        # Dask's own stay silent afterwards, because its threads may still speak.
+        # Only the shared loggers are restored. Dask's own stay silent afterwards, because its threads may still log.
         for logger in map(logging.getLogger, _SHARED_LOGGERS):
             stack.callback(logger.setLevel, logger.level)
         for name in (*_DASKS_LOGGERS, *_SHARED_LOGGERS):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+
         try:
-            with warnings.catch_warnings(action="ignore"):  # of versions that differ, which is allowed
+            with warnings.catch_warnings(action="ignore"):  # Dask warns of versions that differ, which is allowed
                 client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise InputError(
@@ -56,13 +60,12 @@ def to_scheduler(address: str) -> Iterator[Connection]:
 
 @contextlib.contextmanager
 def from_joblib(backend: Any, jobs: int | None) -> Iterator[Connection]:
-    """The client is the caller's, and stays open."""
+    """Borrow the client of joblib's Dask back end. It is the caller's, and stays open."""
     client = backend.client
     if client.status != "running":
         raise InputError(f"The client of joblib's Dask back end is {client.status}. Give it one that is running.")
     wait_seconds = backend.wait_for_workers_timeout or WAIT_SECONDS
+    most_jobs = None if jobs == -1 else jobs
     # If the caller is itself a task of this cluster, it lends its thread to the fits that it waits for.
     with backend.retrieval_context():
-        yield Connection(
-            client, client.scheduler.address, wait_seconds, None if jobs == -1 else jobs, backend.submit_kwargs
-        )
+        yield Connection(client, client.scheduler.address, wait_seconds, most_jobs, backend.submit_kwargs)

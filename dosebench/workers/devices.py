@@ -27,7 +27,9 @@ except Exception as error:
 
 
 def device_names(devices: str | Iterable[str]) -> list[str]:
-    names = list(dict.fromkeys(name.strip().lower() for text in listed(devices) for name in text.split(",")))
+    """Check what was given for --devices, and return its distinct names."""
+    given = [name.strip().lower() for text in listed(devices) for name in text.split(",")]
+    names = list(dict.fromkeys(given))
     for name in names or [""]:
         if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,4})?", name) or (name == "auto" and len(names) > 1):
             raise InputError(f"Unknown device '{name}'. --devices takes auto, cpu, or a list such as cuda:0,cuda:1.")
@@ -40,25 +42,34 @@ def device_names(devices: str | Iterable[str]) -> list[str]:
 
 
 def available(names: list[str]) -> list[str]:
-    """The devices that `names` stands for on this machine. `auto` passes over a bad one, and a named one is refused."""
+    """List the devices that `names` stands for on this machine.
+
+    `auto` passes over a GPU that does not work, and a named one is refused.
+    """
     if names == ["cpu"]:
         return names
     gpus = [f"cuda:{index}" for index in range(_gpu_count())]
     wanted = [gpu for gpu in gpus if {"auto", "cuda", gpu} & set(names)]
     with ThreadPoolExecutor() as threads:
         faults = dict(zip(wanted, threads.map(_fault, wanted), strict=True))
+
     if names == ["auto"]:
         working = [gpu for gpu in gpus if not faults[gpu]] or ["cpu"]
-        if broken := [gpu for gpu in gpus if faults[gpu]]:
+        broken = [gpu for gpu in gpus if faults[gpu]]
+        if broken:
             instead = "the CPU" if working == ["cpu"] else ", ".join(working)
             log.info("Using %s, because %s cannot run torch: %s", instead, ", ".join(broken), faults[broken[0]])
         return working
-    found = [device for name in names for device in (gpus if name == "cuda" and gpus else [name])]
+
+    found: list[str] = []
+    for name in names:
+        found += gpus if name == "cuda" and gpus else [name]
     for name in found:
         if name not in gpus:
             present = f"only {', '.join(gpus)}" if gpus else "no CUDA device"
             raise InputError(f"The device {name} is not available: torch sees {present}. Try --devices cpu.")
-        if fault := faults.get(name):
+        fault = faults.get(name)
+        if fault:
             raise InputError(f"The device {name} cannot run torch: {fault}. Try --devices cpu.")
     return list(dict.fromkeys(found))
 
@@ -77,7 +88,7 @@ def start(device: str) -> None:
 
 
 def _gpu_count() -> int:
-    """torch is not imported just to say that it has no GPU."""
+    """Count the GPUs that torch sees. It is not imported just to say that there is none."""
     if "torch" not in sys.modules and not _has_driver():
         return 0
     import torch
@@ -97,16 +108,17 @@ def _has_driver() -> bool:
 
 
 def cores() -> int:
+    """Count the processor cores that this process may use."""
     import joblib
 
     return joblib.cpu_count()
 
 
 def _fault(gpu: str) -> str:
-    """Why a real kernel fails there, if it does. torch also counts cards that it or their driver cannot use.
+    """Try a real kernel on a GPU, and return why it fails, or "" if it runs.
 
-    It is tried in a process of its own. A CUDA context lasts as long as its process, and in exclusive mode it would
-    lock the workers out.
+    torch also counts cards that it or their driver cannot use. The try has a process of its own, because a CUDA context
+    lasts as long as its process, and in exclusive mode it would lock the workers out.
     """
     command = [sys.executable, "-P", "-W", "ignore", "-c", _PROBE, gpu]
     tried = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
@@ -116,7 +128,7 @@ def _fault(gpu: str) -> str:
 
 
 def assign_devices(devices: list[str], jobs: int | None, per_device: int | None, usual: int | None = None) -> list[str]:
-    """A device for each worker, dealt in turn, so that any first few workers are spread evenly too.
+    """Return a device for each worker. They are dealt in turn, so that any first few workers are spread evenly too.
 
     `usual` is the number of workers to have if none is given. By default it is that of the cores.
     """
@@ -128,4 +140,5 @@ def assign_devices(devices: list[str], jobs: int | None, per_device: int | None,
             jobs = max(jobs, usual or cores())
     elif jobs is None or jobs == -1:
         jobs = max(cores(), len(devices))
-    return [devices[index % len(devices)] for index in range(whole_number(jobs, "--jobs", 1, MAX_WORKERS))]
+    workers = whole_number(jobs, "--jobs", 1, MAX_WORKERS)
+    return [devices[index % len(devices)] for index in range(workers)]

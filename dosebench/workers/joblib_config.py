@@ -10,6 +10,8 @@ from dosebench.workers.devices import MAX_WORKERS, cores
 
 @dataclass(frozen=True)
 class JoblibConfig:
+    """The settings of `joblib.parallel_config` that matter to dosebench."""
+
     jobs: int | None = None
     """The default number of fits at once. None leaves it to the machine or the cluster."""
     dask: Any = None
@@ -26,7 +28,7 @@ class JoblibConfig:
 
 
 def joblib_config() -> JoblibConfig:
-    """That of the calling thread."""
+    """Read the joblib settings of the calling thread."""
     if "joblib" not in sys.modules:
         return JoblibConfig()
     import joblib
@@ -34,15 +36,17 @@ def joblib_config() -> JoblibConfig:
     backend, n_jobs = joblib.parallel.get_active_backend()
     with joblib.parallel_config() as settings:
         obstacle = _obstacle(backend, settings)
-    if _is(backend, "DaskDistributedBackend"):
-        return JoblibConfig(None if n_jobs in (None, -1) else _counted(n_jobs, backend), backend, obstacle)
-    if _is(backend, "SequentialBackend") and not backend.nesting_level:
+    if _is_backend(backend, "DaskDistributedBackend"):
+        return JoblibConfig(_job_count(n_jobs, backend), backend, obstacle)
+    if _is_backend(backend, "SequentialBackend") and not backend.nesting_level:
         return JoblibConfig(1, obstacle=obstacle)
-    return JoblibConfig(None if n_jobs in (None, -1) else _counted(n_jobs), obstacle=obstacle)
+    return JoblibConfig(_job_count(n_jobs), obstacle=obstacle)
 
 
-def _counted(n_jobs: Any, dask: Any = None) -> int:
-    """As in joblib, -2 stands for all but one."""
+def _job_count(n_jobs: Any, dask: Any = None) -> int | None:
+    """Turn joblib's `n_jobs` into a number of workers, or None for all. As in joblib, -2 stands for all but one."""
+    if n_jobs in (None, -1):
+        return None
     if isinstance(n_jobs, int) and n_jobs < 0:
         every = sum(dask.client.nthreads().values()) if dask else cores()
         return max(1, every + 1 + n_jobs)
@@ -50,13 +54,14 @@ def _counted(n_jobs: Any, dask: Any = None) -> int:
 
 
 def _obstacle(backend: Any, settings: dict[str, Any]) -> str:
+    """Name a setting that worker processes cannot honour, with the reason, or return ""."""
     if isinstance(settings["max_nbytes"], int | float | str):
         return "max_nbytes, because it maps no arrays into its workers"
     if backend.nesting_level:  # inside a task, joblib itself chooses threads for whatever that task starts
         return ""
-    if _is(backend, "ThreadingBackend"):
+    if _is_backend(backend, "ThreadingBackend"):
         return "choice of threads or shared memory, because each fit needs a process"
-    if not _is(backend, "LokyBackend", "DaskDistributedBackend", "SequentialBackend"):
+    if not _is_backend(backend, "LokyBackend", "DaskDistributedBackend", "SequentialBackend"):
         return f"{type(backend).__name__}, because its fits run on loky or Dask"
     if backend.inner_max_num_threads not in (None, 1):
         return "inner_max_num_threads, because more than one thread would change a fit's figures"
@@ -65,6 +70,6 @@ def _obstacle(backend: Any, settings: dict[str, Any]) -> str:
     return ""
 
 
-def _is(backend: Any, *names: str) -> bool:
-    """By name, since importing the class of Dask's back end would import Dask."""
+def _is_backend(backend: Any, *names: str) -> bool:
+    """Whether the back end's class has one of these names. Importing the class of Dask's would import Dask."""
     return type(backend).__name__ in names

@@ -20,21 +20,24 @@ class Worker:
         self.state = state
         """What the pool's setup returned in this process."""
         self.kept: dict[str, Any] = {}
-        """For jobs to keep what the next one may need."""
+        """A place where jobs keep what the next one may need."""
         self.device = device
         """Where the jobs run that are not `cpu_only`."""
 
 
 Job = Callable[[Worker], Any]
-"""It may also have `cpu_only`, the `plugins` of third parties that it runs, and a `warm_up` that is never timed."""
+"""A function that a worker calls.
+
+It may also have `cpu_only`, the `plugins` of third parties that it runs, and a `warm_up` that is never timed.
+"""
 Setup = Callable[[], Any]
-"""Run once in each worker process, before its first job."""
+"""A function that runs once in each worker process, before its first job."""
 Finished = Generator[tuple[int, Any], None, None]
 """Each job's position with its result or Failure, as they finish."""
 
 
 class PackedJob(NamedTuple):
-    """A job travels as bytes, so that one that cannot be loaded in a worker fails like any other."""
+    """A pickled job. It travels as bytes, so that one that cannot be loaded in a worker fails like any other."""
 
     content: bytes
     plugins: frozenset[str]
@@ -58,6 +61,8 @@ def warm_up(job: Job, worker: Worker) -> None:
 
 
 class Pool(Protocol):
+    """Something that runs jobs: worker processes, a cluster, or this process."""
+
     def map(self, jobs: Iterable[Job]) -> Finished: ...
 
     def close(self) -> None: ...
@@ -79,4 +84,5 @@ def failure_of(error: BaseException) -> Failure:
 
 
 def has_failed(result: Any) -> bool:
+    """Whether a job's result is a Failure other than a skip."""
     return isinstance(result, Failure) and not result.skipped

@@ -46,6 +46,8 @@ class Launcher(LokyContext):  # type: ignore[misc]
 
 
 class _Process(LokyProcess):  # type: ignore[misc]
+    """A loky process that can be started from a daemon, during Ctrl-C, and without standard streams."""
+
     def start(self) -> None:
         with _one_at_a_time, _as_no_daemon(), _deaf_to_ctrl_c(), _with_streams():
             super().start()
@@ -53,6 +55,7 @@ class _Process(LokyProcess):  # type: ignore[misc]
 
 @contextlib.contextmanager
 def _variables(values: dict[str, str]) -> Iterator[None]:
+    """Set environment variables for the time of the context."""
     before = {name: os.environ[name] for name in values if name in os.environ}
     os.environ.update(values)
     try:
@@ -65,7 +68,10 @@ def _variables(values: dict[str, str]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _as_no_daemon() -> Iterator[None]:
-    """A daemon, such as a Dask worker, may have no children because it would orphan them. Ours end with it."""
+    """Let this process start children, even if it is a daemon such as a Dask worker.
+
+    A daemon may have no children because it would orphan them. Ours end with it.
+    """
     this = multiprocessing.current_process()
     before = this.daemon
     this.daemon = False
@@ -77,7 +83,7 @@ def _as_no_daemon() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A process inherits this thread's mask, so Ctrl-C cannot hit it while it starts."""
+    """Block SIGINT in this thread. A new process inherits the mask, so Ctrl-C cannot hit it while it starts."""
     with contextlib.ExitStack() as stack:
         if hasattr(signal, "pthread_sigmask"):
             before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -87,7 +93,10 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _with_streams() -> Iterator[None]:
-    """loky flushes both, and a script that was started with one closed has None in its place."""
+    """Stand in for a missing standard output or error.
+
+    loky flushes both, and a script that was started with one closed has None in its place.
+    """
     with contextlib.ExitStack() as stack:
         if sys.stdout is None:
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))

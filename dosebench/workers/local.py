@@ -12,18 +12,21 @@ import cloudpickle
 
 from dosebench.global_state import borrowed, one_thread
 from dosebench.workers.jobs import Finished, Job, PackedJob, Setup, Worker, failure_of, is_cpu_only, warm_up
-from dosebench.workers.slots import Slots
+from dosebench.workers.slots import SlotPool
 
 
 class LocalPool:
-    """joblib's threads each take the next job and a free slot, so a device gets work as fast as it finishes it."""
+    """Runs jobs in worker processes on this machine.
+
+    joblib's threads each take the next job and a free slot, so a device gets work as fast as it finishes it.
+    """
 
     def __init__(
         self, setup: Setup, devices: Sequence[str], timeout: float | None = None, per_gpu: int | None = None
     ) -> None:
         """There is a worker for each entry of `devices`. At most `per_gpu` of a GPU's workers use it."""
         self._devices = devices
-        self._slots = Slots(cloudpickle.dumps(setup), devices, timeout, per_gpu)
+        self._slots = SlotPool(cloudpickle.dumps(setup), devices, timeout, per_gpu)
 
     def map(self, jobs: Iterable[Job]) -> Finished:
         import joblib
@@ -45,7 +48,7 @@ class LocalPool:
                 with turn:
                     yield outcome
         finally:
-            with warnings.catch_warnings(action="ignore"):  # of jobs that the caller no longer wants
+            with warnings.catch_warnings(action="ignore"):  # joblib warns of jobs that the caller no longer wants
                 finished.close()
 
     def close(self) -> None:
@@ -67,10 +70,11 @@ class _Backlog:
 
     @contextmanager
     def next(self) -> Iterator[tuple[int, Job]]:
-        """The job to run now, with its position. Stay in the context until it has ended."""
+        """Take the job to run now, with its position. Stay in the context until it has ended."""
         with self._lock:
             on_gpu = bool(self._for_gpu) and (self._idle_gpus > 0 or not self._for_cpu)
-            chosen = (self._for_gpu if on_gpu else self._for_cpu).popleft()
+            waiting = self._for_gpu if on_gpu else self._for_cpu
+            chosen = waiting.popleft()
             self._idle_gpus -= on_gpu
         yield chosen
         with self._lock:

@@ -16,7 +16,7 @@ import distributed
 from dosebench.workers import devices
 from dosebench.workers.jobs import Failure, PackedJob
 from dosebench.workers.slot import ENDED
-from dosebench.workers.slots import Slots
+from dosebench.workers.slots import SlotPool
 
 IDLE_SECONDS = 60
 
@@ -25,7 +25,7 @@ IDLE_SECONDS = 60
 class _Run:
     """What one run has on this worker."""
 
-    slots: Slots
+    slots: SlotPool
     running: int = 0
     idle_timer: threading.Timer | None = None
 
@@ -44,18 +44,24 @@ async def has_gpu() -> bool:
 
 
 def run_job(name: str, client_python: str, settings: bytes, *job: Any, dask_worker: Any = None) -> Any:
-    """`job` has the fields of a PackedJob. They are plain, so that nothing is unpickled under the wrong Python."""
-    if client_python != (python := python_version()):
+    """Run a job for the run of this name, and return its result or a Failure.
+
+    `job` has the fields of a PackedJob. They are plain, so that nothing is unpickled under the wrong Python.
+    """
+    python = python_version()
+    if client_python != python:
         return Failure(f"the worker has Python {python}, and this run {client_python}: use the same minor version")
+
     with _lock:
         if name in _ended:
             return ENDED
         if name not in _runs:
-            _runs[name] = _Run(_slots(settings, dask_worker or distributed.get_worker()))
+            _runs[name] = _Run(_new_slots(settings, dask_worker or distributed.get_worker()))
         run = _runs[name]
         if run.idle_timer:
             run.idle_timer.cancel()
         run.running += 1
+
     try:
         return run.slots.run(PackedJob(*job))
     finally:
@@ -68,7 +74,7 @@ def run_job(name: str, client_python: str, settings: bytes, *job: Any, dask_work
 
 
 async def run_job_in_thread(*arguments: Any, dask_worker: Any) -> Any:
-    """`run_job` for `Client.run`, which would otherwise block the worker's event loop."""
+    """Call `run_job` in a thread. This is for `Client.run`, which would otherwise block the worker's event loop."""
     return await asyncio.to_thread(run_job, *arguments, dask_worker=dask_worker)
 
 
@@ -79,14 +85,15 @@ def end(name: str) -> None:
 
 
 def _release(name: str) -> None:
+    """Kill the run's processes. A later job of the run would start new ones."""
     with _lock:
         run = _runs.pop(name, None)
     if run:
         run.slots.close()
 
 
-def _slots(settings: bytes, dask_worker: Any) -> Slots:
-    """One for each of the worker's threads, all on the first GPU that it sees."""
+def _new_slots(settings: bytes, dask_worker: Any) -> SlotPool:
+    """Make a slot for each of the worker's threads. If the run uses GPUs, all get the first one that it sees."""
     setup, kind, timeout = pickle.loads(settings)
     device = devices.available([kind])[0]
-    return Slots(setup, [device] * dask_worker.state.nthreads, timeout)
+    return SlotPool(setup, [device] * dask_worker.state.nthreads, timeout)

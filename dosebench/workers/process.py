@@ -24,9 +24,9 @@ from dosebench.workers import child
 from dosebench.workers.jobs import Failure, failure_of
 from dosebench.workers.killing import kill_with_descendants
 
-_THREADS = ("OMP", "MKL", "OPENBLAS", "BLIS", "NUMEXPR")
+_THREADED_LIBRARIES = ("OMP", "MKL", "OPENBLAS", "BLIS", "NUMEXPR")
 ENVIRONMENT = {
-    **{f"{library}_NUM_THREADS": "1" for library in _THREADS},
+    **{f"{library}_NUM_THREADS": "1" for library in _THREADED_LIBRARIES},
     "VECLIB_MAXIMUM_THREADS": "1",
     # By default glibc hands each step's n × n temporaries back to the kernel, and faults them in again.
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20 - 1),
@@ -39,7 +39,7 @@ _FOR_LOKY = {
     "LOKY_MAX_DEPTH": "3",
 }
 POLL_SECONDS = 0.5
-"""On Windows an endless wait is deaf to Ctrl-C."""
+"""The longest single wait for a reply. On Windows an endless wait is deaf to Ctrl-C."""
 
 
 class WorkerProcess:
@@ -67,11 +67,11 @@ class WorkerProcess:
         return not self._killed and self._launcher.process.exitcode is None
 
     def run(self, job: bytes, timeout: float | None) -> Any:
-        """The job's result, or a Failure."""
+        """Run a pickled job, and return its result or a Failure."""
         try:
             if timeout is not None:
                 self._call(child.prepare, job)
-            answer = self._call(child.run, job, timeout)
+            reply = self._call(child.run, job, timeout)
         except TimeoutError:
             self.kill()
             return Failure(f"timed out: it ran past the limit of {timeout:g} s")
@@ -81,10 +81,11 @@ class WorkerProcess:
         except BaseException:
             self.kill()
             raise
-        if answer.spent:
+
+        if reply.spent:
             self.kill()
         try:
-            return pickle.loads(answer.content)
+            return pickle.loads(reply.content)
         except Exception as error:
             return failure_of(error)
 
@@ -102,6 +103,7 @@ class WorkerProcess:
                 end.close()
 
     def _call(self, function: Callable[[bytes], Any], job: bytes, timeout: float | None = None) -> Any:
+        """Call a function on the job in the worker, and wait for its result, the worker's death or the time limit."""
         with self._lock:
             future = self._executor.submit(function, job)
         deadline = time.monotonic() + (timeout or float("inf"))
@@ -117,17 +119,21 @@ class WorkerProcess:
         raise TimeoutError
 
     def _stop_reading(self) -> None:
-        """Without this, loky would wait for ever for the rest of a reply whose sender has died."""
+        """Close this side's writing end of the replies' pipe.
+
+        Without this, loky would wait for ever for the rest of a reply whose sender has died.
+        """
         self._replies._writer.close()
 
 
 def start_failure(error: Exception) -> Failure:
-    """What a job comes to when its process could not be started."""
+    """Return the Failure of a job whose process could not be started."""
     if isinstance(error, LokyRecursionError):
         return Failure("workers keep starting workers: put the call of dosebench under `if __name__ == '__main__'`")
     return failure_of(error)
 
 
 def _exit_cause(code: int) -> str:
+    """Name an exit code, as in "SIGKILL(-9)" or "EXIT(3)"."""
     names = {-number: number.name for number in signal.Signals}
     return f"{names.get(code, 'EXIT')}({code})"

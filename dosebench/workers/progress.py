@@ -12,7 +12,7 @@ LOG_SECONDS = 30
 
 @contextmanager
 def progress_bar(title: str, total: int, enabled: bool) -> Iterator[Callable[[], None]]:
-    """Yields the function to call after each finished job."""
+    """Show progress, and yield the function to call after each finished job."""
     if not enabled:
         yield lambda: None
     elif sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
@@ -20,26 +20,36 @@ def progress_bar(title: str, total: int, enabled: bool) -> Iterator[Callable[[],
         from rich.console import Console
 
         columns = (
-            *(progress.TextColumn(title), progress.BarColumn(), progress.MofNCompleteColumn()),
-            *(progress.TimeElapsedColumn(), progress.TextColumn("elapsed,")),
-            *(progress.TimeRemainingColumn(), progress.TextColumn("left")),
+            progress.TextColumn(title),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("elapsed,"),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("left"),
         )
         console = Console(stderr=True)
         with progress.Progress(*columns, console=console, transient=True, speed_estimate_period=3600) as bar:
             task = bar.add_task(title, total=total)
             yield lambda: bar.advance(task)
     else:
-        yield _Lines(title, total).advance
+        yield _LogLines(title, total).advance
 
 
-class _Lines:
+class _LogLines:
+    """Prints a line of progress at most once in LOG_SECONDS."""
+
     def __init__(self, title: str, total: int) -> None:
-        self.title, self.total, self.done = title, total, 0
+        self.title = title
+        self.total = total
+        self.done = 0
         self.start = self.last = time.monotonic()
 
     def advance(self) -> None:
         self.done += 1
-        if (now := time.monotonic()) - self.last >= LOG_SECONDS:
+        now = time.monotonic()
+        if now - self.last >= LOG_SECONDS:
             self.last = now
-            left = timedelta(seconds=round((now - self.start) / self.done * (self.total - self.done)))
+            seconds_each = (now - self.start) / self.done
+            left = timedelta(seconds=round(seconds_each * (self.total - self.done)))
             print(f"{self.title}: {self.done}/{self.total}, about {left} left", file=sys.stderr, flush=True)

@@ -9,6 +9,8 @@ from dosebench.errors import InputError
 
 @dataclass(frozen=True)
 class Execution:
+    """The user's settings for running jobs: how many at once, on which devices or cluster, and for how long."""
+
     jobs: int | None = None
     devices: str | Iterable[str] = "auto"
     workers_per_device: int | None = None

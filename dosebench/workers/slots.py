@@ -17,7 +17,10 @@ from dosebench.workers.slot import ENDED, Slot
 log = logging.getLogger("dosebench")
 
 SHARED_TRIES = 2
-"""The second is among the workers that did find room. That keeps the GPU busy, which a try alone does not."""
+"""How often a job is tried beside others, before it gets a GPU to itself.
+
+The second try is among the workers that did find room. That keeps the GPU busy, which a try alone does not.
+"""
 
 
 class Limit(NamedTuple):
@@ -27,8 +30,8 @@ class Limit(NamedTuple):
     workers: int
 
 
-class Slots:
-    """Any number of threads may call `run` at once."""
+class SlotPool:
+    """The slots of one machine. Any number of threads may call `run` at once."""
 
     def __init__(self, setup: bytes, devices: Sequence[str], timeout: float | None, per_gpu: int | None = None) -> None:
         """There is a slot for each entry of `devices`. At most `per_gpu` of a GPU's slots use it."""
@@ -39,31 +42,40 @@ class Slots:
         self._limits: list[Limit] = []
         self._busy: set[Slot] = set()
         self._on_gpu: set[Slot] = set()
-        """Those that use their GPU, or have a process that holds some of its memory."""
+        """The slots that use their GPU, or have a process that holds some of its memory."""
         self._shared: set[Slot] = set()
-        """Those that have had company on their GPU since they took their job."""
+        """The slots that have had company on their GPU since they took their job."""
         self._closed = False
         self._changed = threading.Condition()
 
     def run(self, job: PackedJob) -> Any:
-        """The job's result, or a Failure. It waits for a slot."""
+        """Wait for a slot, run the job there, and return its result or a Failure.
+
+        A job that may have lacked room on its GPU lowers that GPU's limit, and is tried again.
+        """
         limits: list[Limit] = []
         for _ in range(SHARED_TRIES):
-            if not (slot := self._take(job)):
+            slot = self._take(job)
+            if not slot:
                 return ENDED
             result = slot.run(job, self._timeout)
+
             with self._changed:
-                has_choice = any(self._room(gpu) > 0 for gpu in self._gpus - {slot.device})
-                crowded = has_failed(result) and slot.uses_gpu_for(job) and (slot in self._shared or has_choice)
+                has_other_gpu = any(self._room(gpu) > 0 for gpu in self._gpus - {slot.device})
+                failed_on_gpu = has_failed(result) and slot.uses_gpu_for(job)
+                crowded = failed_on_gpu and (slot in self._shared or has_other_gpu)
                 if crowded:
-                    limits.append(Limit(slot.device, max(len(self._others_on_gpu(slot)), 0 if has_choice else 1)))
-                    self._limits.append(limits[-1])
+                    fewest_workers = 0 if has_other_gpu else 1
+                    limit = Limit(slot.device, max(len(self._others_on_gpu(slot)), fewest_workers))
+                    limits.append(limit)
+                    self._limits.append(limit)
                 self._give_back(slot)
             if not crowded:
                 break
         else:
             result = self._run_alone(job, limits[-1].gpu)
-        if has_failed(result):  # so it was not for the company
+
+        if has_failed(result):  # so lack of room was not the cause
             self._lift(limits)
         return result
 
@@ -78,23 +90,27 @@ class Slots:
             log.info("Fits failed on %s, and ran again. It had room for %d at a time.", gpu, room)
 
     def _take(self, job: PackedJob) -> Slot | None:
-        """The free slot that suits the job best, once there is one. None if the run has ended."""
+        """Wait for a free slot, and occupy the one that suits the job best. Return None if the run has ended."""
 
         def suitable() -> list[Slot]:
             free = [slot for slot in self._all if slot not in self._busy]
-            with_room = {gpu for gpu in {slot.device for slot in free} if len(self._users_of(gpu)) < self._room(gpu)}
+            devices = {slot.device for slot in free}
+            with_room = {gpu for gpu in devices if len(self._users_of(gpu)) < self._room(gpu)}
             return [slot for slot in free if not slot.uses_gpu_for(job) or slot.device in with_room or may_stay(slot)]
 
         def may_stay(slot: Slot) -> bool:
             return slot in self._on_gpu and self._room(slot.device) > 0
 
         def readiness(slot: Slot) -> tuple[bool, bool]:
-            """Slots that are on a GPU are for the jobs that need one, and a live process saves a start."""
+            """Rank a slot. Those on a GPU are for the jobs that need one, and a live process saves a start."""
             return (slot in self._on_gpu) != job.cpu_only, job.plugins in slot.processes
 
         with self._changed:
             self._changed.wait_for(lambda: self._closed or suitable())
-            return None if self._closed else self._occupy(max(suitable(), key=readiness), job)
+            if self._closed:
+                return None
+            best = max(suitable(), key=readiness)
+            return self._occupy(best, job)
 
     def _run_alone(self, job: PackedJob, gpu: str) -> Any:
         """Wait until the GPU is idle, clear it, and run the job in a new process."""
@@ -108,12 +124,14 @@ class Slots:
         with self._changed:
             self._limits.append(reserved)
             self._changed.wait_for(lambda: self._closed or free_slot())
-            if self._closed or not (slot := free_slot()):
+            slot = None if self._closed else free_slot()
+            if not slot:
                 return ENDED
             for user in self._users_of(gpu):
                 user.stop()
                 self._on_gpu.remove(user)
             self._occupy(slot, job)
+
         result = slot.run(job, self._timeout)
         slot.stop()  # it may keep all of the GPU's memory
         with self._changed:
@@ -122,11 +140,13 @@ class Slots:
         return result
 
     def _occupy(self, slot: Slot, job: PackedJob) -> Slot:
+        """Mark a slot as busy with a job, and note which slots then share its GPU."""
         self._busy.add(slot)
         self._shared.discard(slot)
         if slot.uses_gpu_for(job):
             self._on_gpu.add(slot)
-            if others := self._others_on_gpu(slot):
+            others = self._others_on_gpu(slot)
+            if others:
                 self._shared |= {slot, *others}
         return slot
 
@@ -137,12 +157,14 @@ class Slots:
         self._changed.notify_all()
 
     def _lift(self, limits: list[Limit]) -> None:
+        """Remove these limits, and wake the threads that wait for room."""
         with self._changed:
             for limit in limits:
                 self._limits.remove(limit)
             self._changed.notify_all()
 
     def _room(self, gpu: str) -> float:
+        """Return the most workers that may be on a GPU under the present limits."""
         return min([self._per_gpu, *(limit.workers for limit in self._limits if limit.gpu == gpu)])
 
     def _users_of(self, gpu: str) -> set[Slot]:

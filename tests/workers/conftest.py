@@ -6,7 +6,7 @@ from dosebench.workers import devices
 
 @pytest.fixture
 def one_gpu(monkeypatch):
-    """Beside three cores. It is only a name, which the plugins are handed."""
+    """Pretend to have one GPU and three cores. The GPU is only a name, which the plugins are handed."""
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     monkeypatch.setattr(devices, "_fault", lambda gpu: "")
     monkeypatch.setattr("joblib.cpu_count", lambda: 3)

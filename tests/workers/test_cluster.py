@@ -18,12 +18,14 @@ from dosebench.registry.bundle import Bundle
 from dosebench.registry.registry import Registry
 from dosebench.workers import on_dask
 from support import COMMAND, SMALL, estimator_file, figures, free_port, wait_for, write
+from workers.plugin_code import estimator_from_blocks
 
 pytestmark = pytest.mark.system
 
 
 @contextlib.contextmanager
 def dask(directory, *arguments, **env):
+    """Run a Dask command on loopback, in a new directory, and kill it afterwards."""
     Path(directory).mkdir()
     command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
     command += ["--dashboard-address", "127.0.0.1:0"]
@@ -40,7 +42,7 @@ def dask(directory, *arguments, **env):
 
 @contextlib.contextmanager
 def started(names, *flags, **env):
-    """The address, the scheduler, and a worker with one thread for each name."""
+    """Start a scheduler, and a worker with one thread for each name. Yield the address and the processes."""
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     with contextlib.ExitStack() as stack:
@@ -64,15 +66,24 @@ def test_a_cluster_gives_the_local_figures_and_survives_losing_a_worker(cluster,
     address, workers = cluster
     np.save("corpus.npy", np.random.default_rng(0).poisson(2, size=(60, 5)))
     write("helper.py", "LEVEL = 0.25")
-    hang = "os.getcwd().endswith('one') and (pathlib.Path('busy').touch() or time.sleep(600))"
-    alone = f"os.getcwd().endswith('two') and not os.path.exists('{tmp_path}/one/busy')"
-    wait = f"[time.sleep(0.1) for _ in range(900) if {alone}]"
-    estimator_file("m.py", f"{hang}; {wait}", "helper.LEVEL", top="import helper")
+    # The worker "one" hangs in its first fit, and "two" waits for that to happen.
+    fit = f"""
+        if os.getcwd().endswith("one"):
+            pathlib.Path("busy").touch()
+            time.sleep(600)
+        for _ in range(900):
+            if os.getcwd().endswith("two") and not os.path.exists("{tmp_path}/one/busy"):
+                time.sleep(0.1)
+    """
+    estimator_from_blocks("m.py", fit, "helper.LEVEL", top="import helper")
     flags = ["run", "--plugin", "m.py", "--models", "mine,vcnet[max_epochs=10]+wass", "--replicates", 4, "--no-cache"]
     flags += ["--datasets", f"{SMALL},news[corpus=corpus.npy]", "--format", "json"]
-    killer = threading.Thread(
-        target=lambda: wait_for(Path("one/busy").exists) and os.killpg(workers[0].pid, signal.SIGKILL)
-    )
+
+    def kill_the_busy_worker():
+        wait_for(Path("one/busy").exists)
+        os.killpg(workers[0].pid, signal.SIGKILL)
+
+    killer = threading.Thread(target=kill_the_busy_worker)
     killer.start()
     remote = cli(*flags, "--scheduler", address)
     killer.join()
@@ -98,7 +109,11 @@ MINE = ["run", "--plugin", "m.py", "--datasets", SMALL, "--format", "json"]
 
 @pytest.mark.filterwarnings("ignore:Mismatched versions")
 def test_one_thread_fits_on_the_worker_and_its_versions_are_recorded_as_its_own(cli, tmp_path):
-    write("old/sitecustomize.py", "import numpy; numpy.__version__ = '2.0.99'")
+    other_version = """
+        import numpy
+        numpy.__version__ = "2.0.99"
+    """
+    write("old/sitecustomize.py", other_version)
     write("old/numpy-2.0.99.dist-info/METADATA", "Name: numpy\nVersion: 2.0.99\n")
     write("level.json", "3")
     top = "LEVEL = int((pathlib.Path(__file__).parent / 'level.json').read_text())"
@@ -106,19 +121,29 @@ def test_one_thread_fits_on_the_worker_and_its_versions_are_recorded_as_its_own(
     flags = [*MINE, "--models", "mine", "--replicates", 2]
     with started(["only"], PYTHONPATH=str(tmp_path / "old")) as (address, _, _):
         remote = cli(*flags, "--scheduler", address)
-        assert remote.code == 0 and Path("only/here").exists() and not Path("here").exists()
+        assert remote.code == 0
+        assert Path("only/here").exists()
+        assert not Path("here").exists()
         assert json.loads(remote.out)["environment"]["numpy"] == "2.0.99"
         assert "0 computed, 2 reused" in cli(*flags, "--scheduler", address).err
     local = cli(*flags)
-    assert "not reused: the library numpy" in local.err and "2 computed" in local.err
-    assert json.loads(local.out)["environment"]["numpy"] == np.__version__ and figures(local) == figures(remote)
+    assert "not reused: the library numpy" in local.err
+    assert "2 computed" in local.err
+    assert json.loads(local.out)["environment"]["numpy"] == np.__version__
+    assert figures(local) == figures(remote)
 
 
 def test_a_fit_that_kills_its_workers_fails_alone(cli):
-    estimator_file("m.py", "self.options.k == 1 and (os.kill(os.getppid(), 9), time.sleep(60))")
+    fit = """
+        if self.options.k == 1:
+            os.kill(os.getppid(), 9)
+            time.sleep(60)
+    """
+    estimator_from_blocks("m.py", fit)
     with started(["only"]) as (address, _, _):
         done = cli(*MINE, "--models", "mine[k=[0,1,2,3]]", "--replicates", 1, "--scheduler", address)
-    assert done.code == 1 and [fit["status"] for fit in done.fits] == ["ok", "failed", "ok", "ok"]
+    assert done.code == 1
+    assert [fit["status"] for fit in done.fits] == ["ok", "failed", "ok", "ok"]
     assert "Dask gave it up" in done.fits[1]["error"]
 
 
@@ -132,14 +157,19 @@ def test_an_adaptive_cluster_starts_from_no_workers(cli):
 
 
 def test_a_lost_scheduler_is_one_line():
-    estimator_file("m.py", "open('busy', 'w'); time.sleep(600)")
+    fit = """
+        open("busy", "w")
+        time.sleep(600)
+    """
+    estimator_from_blocks("m.py", fit)
     with started(["only"]) as (address, scheduler, _):
         command = [*COMMAND, *MINE, "--models", "mine", "--scheduler", address]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
             wait_for(Path("only/busy").exists)
             scheduler.kill()
             out, err = run.communicate(timeout=100)
-    assert (run.returncode, out, len(err.splitlines())) == (2, "", 1) and "again to resume" in err, err
+    assert (run.returncode, out, len(err.splitlines())) == (2, "", 1), err
+    assert "again to resume" in err, err
 
 
 def test_another_python_is_refused_before_anything_is_unpickled():
@@ -164,8 +194,12 @@ def test_a_result_that_is_slow_to_fetch_arrives(cli, monkeypatch):
 
 
 def test_only_the_data_that_a_plugin_file_names_leaves_for_a_cluster():
-    top = "HERE = pathlib.Path(__file__).parent; PRIOR = HERE / 'data' / ('prior' + '.csv'); KEYS = HERE / '.levels'"
-    estimator_file("p/m.py", top=top)
+    top = """
+        HERE = pathlib.Path(__file__).parent
+        PRIOR = HERE / 'data' / ('prior' + '.csv')
+        KEYS = HERE / '.levels'
+    """
+    estimator_from_blocks("p/m.py", top=top)
     for name in ("data/prior.csv", ".levels", "m.json", "patients.csv", ".env", "other/data.csv"):
         write(f"p/{name}", "1")
     registry = Registry(["p/m.py"])
@@ -177,7 +211,8 @@ MADE_UP_GPU = """
     import os
     if os.getcwd().endswith("gpu"):
         from dosebench.workers import devices
-        devices._gpu_count, devices._fault = lambda: 1, lambda gpu: ""
+        devices._gpu_count = lambda: 1
+        devices._fault = lambda gpu: ""
 """
 
 

@@ -14,7 +14,8 @@ import dosebench
 from dosebench.workers import devices
 from dosebench.workers.devices import assign_devices
 from dosebench.workers.local import LocalPool
-from support import ROOT, SMALL, estimator_file, execute
+from support import ROOT, SMALL, execute
+from workers.plugin_code import estimator_from_blocks
 
 GPUS = ["cuda:0", "cuda:1"]
 
@@ -49,7 +50,8 @@ def test_real_workers_keep_their_device_and_a_slow_device_gets_less():
         pool.close()
     assert Counter(device for _, device, _ in set(answers)) == {"cuda:0": 2, "cuda:1": 2}
     assert Counter(device for _, device, _ in answers) == {"cuda:0": 8, "cuda:1": 2}
-    assert len({pid for pid, _, _ in answers}) == 4 and {threads for _, _, threads in answers} == {1}
+    assert len({pid for pid, _, _ in answers}) == 4
+    assert {threads for _, _, threads in answers} == {1}
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
@@ -69,7 +71,8 @@ def test_a_card_that_is_counted_but_cannot_run_is_passed_over_unless_it_was_name
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     flags = [*RUN, "--models", "vcnet[max_epochs=2]", "--replicates", 1]
     done = cli(*flags)
-    assert (done.code, done.fits[0]["device"]) == (0, "cpu") and "Using the CPU, because cuda:0" in done.err
+    assert (done.code, done.fits[0]["device"]) == (0, "cpu")
+    assert "Using the CPU, because cuda:0" in done.err
     cli(*flags, "--devices", "cuda:0").refused("cuda:0 cannot run torch")
     assert cli("export", SMALL, "--out", "t.csv").code == 0
     estimate = ["estimate", "t.csv", "--dose", "dose", "--outcome", "y", "--out", "o"]
@@ -77,15 +80,21 @@ def test_a_card_that_is_counted_but_cannot_run_is_passed_over_unless_it_was_name
 
 
 # No fit ends until three run at once.
-MEET = "open(f'at{os.getpid()}', 'w'); wait_for(lambda: len(glob.glob('at*')) >= 3, 60)"
-WAITS = "import glob; wait_for = lambda f, s: any(f() or time.sleep(0.05) for _ in range(20 * s)) or 1 / 0"
+MEET = """
+    open(f"at{os.getpid()}", "w")
+    for _ in range(1200):
+        if len(list(pathlib.Path().glob("at*"))) >= 3:
+            return
+        time.sleep(0.05)
+    raise RuntimeError("Three fits never ran at once.")
+"""
 
 
 @pytest.mark.parametrize("flags", [[], ["--workers-per-device", 1]], ids=["by default", "with one worker on it"])
 def test_while_a_gpu_is_busy_methods_that_need_none_get_the_cores(cli, one_gpu, flags):
-    estimator_file("plain.py", MEET, name="plain", top=WAITS)
+    estimator_from_blocks("plain.py", MEET, name="plain")
     Path("plain.py").write_text(Path("plain.py").read_text() + "    cpu_only = True\n")
-    estimator_file("silent.py", MEET, name="silent", top=WAITS)
+    estimator_from_blocks("silent.py", MEET, name="silent")
     flags = [*flags, "--plugin", "plain.py", "--plugin", "silent.py", "--replicates", 2]
     done = cli(*RUN, *flags, "--models", "plain,silent,mean")
     assert done.code == 0, done.err
@@ -94,7 +103,7 @@ def test_while_a_gpu_is_busy_methods_that_need_none_get_the_cores(cli, one_gpu, 
 
 
 def test_by_default_one_gpu_leaves_no_core_idle(cli, one_gpu):
-    estimator_file("m.py", MEET, top=WAITS)
+    estimator_from_blocks("m.py", MEET)
     done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--replicates", 3)
     assert [(fit["status"], fit["device"]) for fit in done.fits] == [("ok", "cuda:0")] * 3
 
@@ -158,12 +167,14 @@ def slow_start(*size, device=None):
     return ones(*size)
 STARTED = []
 if os.getpid() != {}:
-    torch.ones, torch.cuda.is_available, torch.cuda.set_device = slow_start, lambda: True, str
+    torch.ones = slow_start
+    torch.cuda.is_available = lambda: True
+    torch.cuda.set_device = str
 """
 
 
 def test_cudas_start_counts_neither_in_the_first_fits_time_nor_against_its_limit(cli, one_gpu):
-    top = SLOW_START.format(os.getpid()).replace("\n", "\n        ")
-    estimator_file("m.py", "torch.ones(1, device=self.device)", "len(STARTED)", top=top)
+    top = SLOW_START.format(os.getpid())
+    estimator_from_blocks("m.py", "torch.ones(1, device=self.device)", "len(STARTED)", top=top)
     done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--replicates", 1, "--timeout", 0.9)
     assert (done.fits[0]["status"], done.fits[0]["device"]) == ("ok", "cuda:0")

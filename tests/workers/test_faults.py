@@ -11,12 +11,17 @@ import psutil
 import pytest
 
 from support import COMMAND, SMALL, estimator_file, execute, figures, wait_for, write
+from workers.plugin_code import estimator_from_blocks
 
 pytestmark = pytest.mark.system
 
 RUN = ["run", "--plugin", "m.py", "--datasets", SMALL, "--replicates", "2", "--jobs", "2", "--format", "json"]
 # With k=1, a fit hangs for as long as the file `hold` exists.
-HELD = "self.options.k and os.path.exists('hold') and (open(f'busy{os.getpid()}', 'w'), time.sleep(600))"
+HELD = """
+    if self.options.k and os.path.exists("hold"):
+        open(f"busy{os.getpid()}", "w")
+        time.sleep(600)
+"""
 
 
 def alive(process):
@@ -29,7 +34,7 @@ def alive(process):
 @pytest.fixture
 def stuck():
     """A run that has stored some fits, and whose two workers are both in the middle of one."""
-    estimator_file("m.py", HELD, "self.seed % 7 + self.options.k")
+    estimator_from_blocks("m.py", HELD, "self.seed % 7 + self.options.k")
     Path("hold").touch()
     command = [*COMMAND, *RUN, "--models", "mine[k=[0,1]]"]
     with subprocess.Popen(
@@ -45,9 +50,14 @@ def stuck():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_stops_the_workers_and_says_how_to_resume(stuck, number):
     run, children = stuck
-    os.killpg(run.pid, number) if number == signal.SIGINT else run.send_signal(number)
+    if number == signal.SIGINT:
+        os.killpg(run.pid, number)
+    else:
+        run.send_signal(number)
     out, err = run.communicate(timeout=60)
-    assert (run.returncode, out) == (130, "") and "same command again" in err and len(err.splitlines()) == 1
+    assert (run.returncode, out) == (130, "")
+    assert "same command again" in err
+    assert len(err.splitlines()) == 1
     wait_for(lambda: not any(map(alive, children)), 20)
 
 
@@ -55,7 +65,8 @@ def test_an_interrupt_stops_the_workers_and_says_how_to_resume(stuck, number):
 def test_after_kill_9_the_same_command_ends_with_the_same_figures(stuck, cli, whole):
     run, children = stuck
     wait_for(lambda: json.loads(cli(*RUN, "--models", "mine[k=[0,1]]", "--dry-run").out)["stored"] == 2)
-    (os.killpg if whole else os.kill)(run.pid, signal.SIGKILL)
+    kill = os.killpg if whole else os.kill
+    kill(run.pid, signal.SIGKILL)
     wait_for(lambda: not any(map(alive, children)), 20)
     assert run.communicate(timeout=60) == ("", "")
     if not whole:  # the trackers have outlived it
@@ -68,30 +79,50 @@ def test_after_kill_9_the_same_command_ends_with_the_same_figures(stuck, cli, wh
 
 
 def test_a_crash_or_an_overrun_fails_that_fit_alone():
-    ways = "[int, lambda: os._exit(3), lambda: ctypes.string_at(0), lambda: time.sleep(600), sys.exit, int]"
-    estimator_file("m.py", f"{ways}[int(self.options.k)]()", top="import ctypes, sys")
+    fit = """
+        if self.options.k == 1:
+            os._exit(3)
+        if self.options.k == 2:
+            ctypes.string_at(0)
+        if self.options.k == 3:
+            time.sleep(600)
+        if self.options.k == 4:
+            sys.exit()
+    """
+    estimator_from_blocks("m.py", fit, top="import ctypes, sys")
     done = execute(*COMMAND, *RUN, "--models", "mine[k=[0,1,2,3,4,5]]", "--timeout", 3, "--replicates", 1)
     assert "Warning" not in done.err  # such as that of a tracker, at the exit
-    assert done.code == 1 and [fit["status"] for fit in done.fits] == ["ok", *["failed"] * 4, "ok"]
+    assert done.code == 1
+    assert [fit["status"] for fit in done.fits] == ["ok", *["failed"] * 4, "ok"]
     for fit, cause in zip(done.fits[1:], ["EXIT(3)", "SIGSEGV", "timed out", "SystemExit"], strict=False):
         assert cause in fit["error"]
 
 
 def test_a_worker_that_grows_is_kept(cli):
-    grow = "Mine.kept = np.ones(50_000_000 * int(self.options.k > 1)); time.sleep(1.1 * (self.options.k == 2))"
-    estimator_file("m.py", grow, "os.getpid()")
+    grow = """
+        Mine.kept = np.ones(50_000_000 if self.options.k > 1 else 0)
+        if self.options.k == 2:
+            time.sleep(1.1)
+    """
+    estimator_from_blocks("m.py", grow, "os.getpid()")
     done = cli(*RUN, "--models", "mine[k=[1,2,3]]", "--replicates", 1, "--jobs", 1)
     assert len({fit["metrics"]["sqrt_mise"] for fit in done.fits}) == 1
 
 
 def test_two_runs_share_one_store(cli):
     """Each waits until the other has started, so they do overlap."""
-    meet = "open(f'here{os.getppid()}', 'w'); [time.sleep(0.1) for _ in range(900) if len(glob.glob('here*')) < 2]"
-    estimator_file("m.py", meet, "self.seed % 7", top="import glob")
+    meet = """
+        open(f"here{os.getppid()}", "w")
+        for _ in range(900):
+            if len(glob.glob("here*")) < 2:
+                time.sleep(0.1)
+    """
+    estimator_from_blocks("m.py", meet, "self.seed % 7", top="import glob")
     flags = [*RUN, "--replicates", "15", "--jobs", "1", "--models"]
     with subprocess.Popen([*COMMAND, *flags, "mine[k=[0,1]]"], stdout=subprocess.DEVNULL) as other:
         assert cli(*flags, "mine[k=[1,2]]").code == 0
-    assert other.returncode == 0 and "0 computed, 45 reused" in cli(*flags, "mine[k=[0,1,2]]").err
+    assert other.returncode == 0
+    assert "0 computed, 45 reused" in cli(*flags, "mine[k=[0,1,2]]").err
 
 
 def test_a_full_disk_is_a_clear_error_and_destroys_nothing(cli):
@@ -99,13 +130,15 @@ def test_a_full_disk_is_a_clear_error_and_destroys_nothing(cli):
 
     flags = ["run", "--models", "gps", "--datasets", SMALL, "--jobs", "1", "--out", "r.json", "--replicates"]
     assert cli(*flags, 3).code == 0
-    before, size = Path("r.json").read_bytes(), Path(".dosebench/fits.sqlite").stat().st_size
+    before = Path("r.json").read_bytes()
+    size = Path(".dosebench/fits.sqlite").stat().st_size
     limit = {"env": {"PYTHONDONTWRITEBYTECODE": "1"}}
     limit["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size + 8192, size + 8192))
     execute(*COMMAND, *flags, 200, **limit).refused("disk may be full")
     limit["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
     execute(*COMMAND, "report", "r.json", "--out", "r.json", **limit).refused("unchanged")
-    assert Path("r.json").read_bytes() == before and "0 computed" in cli(*flags, 3).err
+    assert Path("r.json").read_bytes() == before
+    assert "0 computed" in cli(*flags, 3).err
 
 
 def test_a_script_needs_no_main_guard_and_no_standard_streams():
@@ -144,26 +177,40 @@ def test_no_process_imports_a_file_of_the_working_directory_for_one_of_pythons()
 
 def test_a_plugin_may_start_processes_as_a_script_would(cli):
     write("tool/helper.py", "LEVEL = 3")
-    write("tool/main.py", "import helper; print(helper.LEVEL)")
-    fit = "self.levels = [*multiprocessing.Pool(1).map(abs, [-2]), int(subprocess.getoutput(TOOL))]"
-    top = "import multiprocessing, subprocess, sys; TOOL = f'{sys.executable} tool/main.py'"
-    started = "assert multiprocessing.get_start_method() != 'loky'; assert self.levels == [2, 3]"
-    estimator_file("m.py", f"{fit}; {started}", top=top)
+    tool = """
+        import helper
+        print(helper.LEVEL)
+    """
+    write("tool/main.py", tool)
+    fit = """
+        assert multiprocessing.Pool(1).map(abs, [-2]) == [2]
+        assert int(subprocess.getoutput(f"{sys.executable} tool/main.py")) == 3
+        assert multiprocessing.get_start_method() != "loky"
+    """
+    estimator_from_blocks("m.py", fit, top="import multiprocessing, subprocess, sys")
     done = cli(*RUN, "--models", "mine", "--replicates", 1)
     assert done.fits[0]["status"] == "ok", done.fits[0]["error"]
 
 
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_plugins_own_joblib_leaves_no_process_no_semaphore_and_no_warning(killed):
-    fit = "joblib.Parallel(2)([joblib.delayed(abs)(1)] * 2); open(f'busy{os.getpid()}', 'w'); wait()"
-    top = "import joblib; wait = lambda: [time.sleep(0.05) for _ in range(2000) if not os.path.exists('go')]"
-    estimator_file("m.py", fit, top=top)
+    fit = """
+        joblib.Parallel(2)([joblib.delayed(abs)(1)] * 2)
+        open(f"busy{os.getpid()}", "w")
+        for _ in range(2000):
+            if not os.path.exists("go"):
+                time.sleep(0.05)
+    """
+    estimator_from_blocks("m.py", fit, top="import joblib")
     with subprocess.Popen([*COMMAND, *RUN, "--models=mine", "--replicates=1"], stderr=subprocess.PIPE) as run:
         [busy] = wait_for(lambda: list(Path().glob("busy*")))
         children = psutil.Process(run.pid).children(recursive=True)
         semaphores = f"sem.loky-{busy.name.removeprefix('busy')}-*"
         assert list(Path("/dev/shm").glob(semaphores))
-        run.kill() if killed else Path("go").touch()
+        if killed:
+            run.kill()
+        else:
+            Path("go").touch()
         assert b"Warning" not in run.communicate(timeout=60)[1]
     wait_for(lambda: not any(map(alive, children)), 20)
     assert not list(Path("/dev/shm").glob(semaphores))

@@ -12,16 +12,16 @@ from sklearn.model_selection import cross_val_score
 
 from dosebench import DoseResponse, seeded_torch
 from support import COMMAND, SMALL, estimator_file, execute, figures, write
+from workers.plugin_code import estimator_from_blocks
 
 RUN = ["run", "--datasets", SMALL, "--replicates", 2, "--jobs", 1, "--format", "json"]
 BUILT_INS = "mlp[max_epochs=3],gp[steps=3]"
-DOUBLE = "torch.set_default_dtype(torch.float64)"
 
 
 @pytest.mark.system
 @pytest.mark.slow
 def test_a_plugin_that_changes_torch_leaves_other_methods_and_its_own_next_fit_alone():
-    """In a command of its own, since the plugin that does so on import would change the tests' torch too."""
+    """It runs in a command of its own, since the plugin that does so on import would change the tests' torch too."""
     metric = """
         import dosebench, torch
         torch.set_default_dtype(torch.float64)
@@ -31,9 +31,18 @@ def test_a_plugin_that_changes_torch_leaves_other_methods_and_its_own_next_fit_a
             def score(self, curves): return 1.0
     """
     write("metric.py", metric)
-    estimator_file("early.py", name="early", top=f"import torch; {DOUBLE}")
-    in_fit = f"assert torch.get_default_dtype() == torch.float32; {DOUBLE}; torch.set_grad_enabled(False)"
-    estimator_file("late.py", in_fit, name="late", top="import torch")
+    on_import = """
+        import torch
+        torch.set_default_dtype(torch.float64)
+    """
+    estimator_from_blocks("early.py", name="early", top=on_import)
+    in_fit = """
+        assert torch.get_default_dtype() == torch.float32
+        torch.set_default_dtype(torch.float64)
+        torch.set_grad_enabled(False)
+    """
+    estimator_from_blocks("late.py", in_fit, name="late", top="import torch")
+
     alone = figures(execute(*COMMAND, *RUN, "--models", BUILT_INS, "--no-cache"))
     together = execute(*COMMAND, *RUN, "--plugin=early.py", "--plugin=late.py", "--models", f"early,late,{BUILT_INS}")
     assert together.code == 0, together.err
@@ -45,7 +54,11 @@ def test_a_plugin_that_changes_torch_leaves_other_methods_and_its_own_next_fit_a
 
 
 def test_a_plugin_that_imports_torch_only_in_fit_finds_it_seeded(cli):
-    estimator_file("m.py", "import torch; self.level = torch.rand(1).item()", "self.level")
+    fit = """
+        import torch
+        self.level = torch.rand(1).item()
+    """
+    estimator_from_blocks("m.py", fit, "self.level")
     flags = [*RUN, "--plugin", "m.py", "--models", "mine"]
     cli(*flags)
     assert "0 computed, 2 reused" in cli(*flags).err
@@ -113,7 +126,12 @@ def test_the_time_of_a_model_that_works_in_predict_shows(cli):
 
 WATCH = """
     import sys
-    sys.addaudithook(lambda event, given: event == "import" and given[0] == "torch" and open("torch.txt", "w").close())
+
+    def note_torch(event, arguments):
+        if event == "import" and arguments[0] == "torch":
+            open("torch.txt", "w").close()
+
+    sys.addaudithook(note_torch)
 """
 
 
@@ -122,7 +140,10 @@ def test_no_process_imports_torch_unless_a_fit_needs_it(site, tmp_path):
     def imports_torch(*flags):
         done = site.dosebench("run", "--replicates", 1, *flags)
         assert done.code == 0, done.err
-        return (tmp_path / "torch.txt").exists() and not (tmp_path / "torch.txt").unlink()
+        note = tmp_path / "torch.txt"
+        imported = note.exists()
+        note.unlink(missing_ok=True)
+        return imported
 
     write(site.directory / "sitecustomize.py", WATCH)
     site.install("heavy", estimator_file("m.py", top="import torch").read_text())

@@ -12,16 +12,23 @@ import pandas as pd
 import pytest
 
 import dosebench
-from support import SMALL, estimator_file, figures, wait_for
+from support import SMALL, figures, wait_for
+from workers.plugin_code import estimator_from_blocks
 
-# It notes its process and that one's parent, and ends only when k processes have done so.
-NOTE = "open(f'at {os.getpid()} {os.getppid()}', 'w'); wait(self.options.k)"
-WAIT = "import glob; wait = lambda k: any(len(glob.glob('at *')) >= k or time.sleep(0.02) for _ in range(3000)) or 1/0"
+# A fit notes its process and that one's parent, and ends only when k processes have done so.
+NOTE = """
+    open(f"at {os.getpid()} {os.getppid()}", "w")
+    for _ in range(3000):
+        if len(glob.glob("at *")) >= self.options.k:
+            return
+        time.sleep(0.02)
+    raise RuntimeError("Too few fits ran at once.")
+"""
 
 
 @pytest.fixture(autouse=True)
 def plugin(monkeypatch):
-    estimator_file("m.py", NOTE, "self.seed % 7", top=WAIT)
+    estimator_from_blocks("m.py", NOTE, "self.seed % 7", top="import glob")
     monkeypatch.setattr("joblib.cpu_count", lambda: 4)
 
 
@@ -39,7 +46,7 @@ def table():
 
 
 def noted():
-    """The processes that have run a fit since the last call, each with its parent."""
+    """Return the processes that have run a fit since the last call, each with its parent."""
     files = list(Path().glob("at *"))
     for file in files:
         file.unlink()

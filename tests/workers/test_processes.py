@@ -78,7 +78,8 @@ def test_a_death_in_the_middle_of_a_reply_fails_that_job_alone():
 @pytest.mark.system
 def test_a_child_that_outlives_its_worker_does_not_hide_the_crash():
     def crash(worker):
-        if child := os.fork():
+        child = os.fork()
+        if child:
             Path("child").write_text(str(child))
             os._exit(3)
         time.sleep(600)

@@ -16,6 +16,7 @@ from dosebench.workers.local import LocalPool
 
 
 def free_block(room):
+    """Lock one of the `room` blocks of memory, and return its descriptor, or None if all are taken."""
     for number in range(room):
         block = os.open(f"block{number}", os.O_CREAT | os.O_RDWR)
         try:
@@ -35,6 +36,8 @@ def wait_for_files(pattern, count):
 
 @dataclass
 class Fit:
+    """A job that needs some blocks of a GPU that has `room` of them, and fails if it cannot get them."""
+
     name: str
     room: int
     needs: int = 1
@@ -49,7 +52,8 @@ class Fit:
         wait_for_files("began*", self.together)
         held = worker.kept.setdefault("blocks", [])
         while len(held) < self.needs:
-            if (block := free_block(self.room)) is None:
+            block = free_block(self.room)
+            if block is None:
                 Path(f"failed{os.getpid()}").touch()
                 raise RuntimeError(self.message)
             held.append(block)
@@ -130,7 +134,10 @@ def test_a_gpu_that_other_programs_have_filled_is_given_up():
     def job(worker):
         with Path("tries").open("a") as log:
             print(worker.device, file=log)
-        wait_for_files("full", 1) if worker.device == "cuda:0" else Path("full").touch()
+        if worker.device == "cuda:0":
+            wait_for_files("full", 1)
+        else:
+            Path("full").touch()
         assert worker.device == "cuda:0", "out of memory"
 
     with closing(LocalPool(dict, ["cuda:0", "cuda:1"])) as pool:

@@ -18,7 +18,8 @@ import distributed
 import psutil
 import pytest
 
-from support import ROOT, SMALL, estimator_file, execute, wait_for, write
+from support import ROOT, SMALL, execute, wait_for, write
+from workers.plugin_code import estimator_from_blocks
 
 pytestmark = [pytest.mark.system, pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")]
 
@@ -32,10 +33,16 @@ PROGRAMS = {
 
 @pytest.fixture
 def job():
-    """It is in the middle of its one fit, which ends when the file `go` exists."""
+    """Start the script, and yield it in the middle of its one fit, which ends when the file `go` exists."""
     [script] = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.DOTALL)
     write("job.sh", script.replace("--suite paper", f"--plugin m.py --models mine --datasets {SMALL} --replicates 1"))
-    estimator_file("m.py", "open('busy', 'w'); [time.sleep(0.1) for _ in range(1200) if not os.path.exists('go')]")
+    fit = """
+        open("busy", "w")
+        for _ in range(1200):
+            if not os.path.exists("go"):
+                time.sleep(0.1)
+    """
+    estimator_from_blocks("m.py", fit)
     for name, line in PROGRAMS.items():
         write(f"bin/{name}", f"#!/bin/sh\n{line}").chmod(0o755)
     variables = {"PATH": f"{Path('bin').absolute()}{os.pathsep}{os.environ['PATH']}", "SLURM_CPUS_PER_TASK": "1"}
