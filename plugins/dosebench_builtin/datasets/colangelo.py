@@ -22,13 +22,16 @@ class Colangelo(Dataset):
 
     def covariates(self, rng: np.random.Generator) -> Floats:
         shocks = rng.normal(size=(self.options.n, COVARIATES + 1))
-        return (shocks[:, 1:] + shocks[:, :-1]) / np.sqrt(2)  # neighbours share one, and so have covariance 0.5
+        # Neighbouring covariates share one shock, and so have covariance 0.5.
+        return (shocks[:, 1:] + shocks[:, :-1]) / np.sqrt(2)
 
     def index(self, x: Floats) -> Floats:
+        """Compute q = Σ x_j/j², which enters both the dose and the response."""
         return x @ np.arange(1, COVARIATES + 1) ** -2.0
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        return 0, np.clip(ndtr(3 * self.index(x)) + rng.normal(0, 0.75, len(x)) - 0.5, -3, 3)
+        dose = ndtr(3 * self.index(x)) + rng.normal(0, 0.75, len(x)) - 0.5
+        return 0, np.clip(dose, -3, 3)
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return 1.2 * dose + dose**2 + dose * x[:, 0] + 1.2 * self.index(x)
@@ -36,4 +39,5 @@ class Colangelo(Dataset):
     def draw_outcomes(
         self, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
     ) -> Floats:
-        return mu + self.options.noise * (0.5 + ndtr(x[:, 0])) * rng.normal(size=len(mu))
+        sd = self.options.noise * (0.5 + ndtr(x[:, 0]))
+        return mu + sd * rng.normal(size=len(mu))

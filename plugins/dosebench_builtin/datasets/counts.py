@@ -13,19 +13,27 @@ from xopen import xopen
 
 from dosebench import Floats, InputError, Integers
 
-DOCUMENTS, WORDS = 3000, 500
+# A docword file is cut down to this many documents and words.
+DOCUMENTS = 3000
+WORDS = 500
+# Files are refused beyond these limits: a matrix's cells, a header's documents or words, and a line's characters.
 MAX_CELLS = 10**8
 MAX_IDS = 10**8
 MAX_LINE = 200
+# A docword file is parsed this many lines at a time.
+CHUNK_LINES = 200_000
 
 
 def read_counts(path: Path) -> tuple[list[str], Floats]:
-    """Word numbers, and documents × words. The file's first bytes decide its kind, not its name."""
+    """Read a corpus, and return the numbers of its words and its counts, documents × words.
+
+    The file's first bytes decide its kind, not its name.
+    """
     try:
         with path.open("rb") as file:
             start = file.read(6)
         if start == b"\x93NUMPY":
-            words, counts = _read_matrix(path)
+            words, counts = _read_npy(path)
         else:
             words, counts = _read_docword(path)
         if len(counts) < 20 or not counts.any():
@@ -36,6 +44,7 @@ def read_counts(path: Path) -> tuple[list[str], Floats]:
 
 
 def read_matrix(path: Path) -> Floats:
+    """Read a .npy matrix of numbers as floats, without unpickling anything."""
     matrix = np.load(path, mmap_mode="r", allow_pickle=False)
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise ValueError(f"it holds {matrix.dtype} of shape {matrix.shape}, not a matrix of numbers")
@@ -44,7 +53,8 @@ def read_matrix(path: Path) -> Floats:
     return np.array(matrix, dtype=float)
 
 
-def _read_matrix(path: Path) -> tuple[Integers, Floats]:
+def _read_npy(path: Path) -> tuple[Integers, Floats]:
+    """Read a matrix of counts, and number its words from 1."""
     counts = read_matrix(path)
     if not (np.isfinite(counts) & (counts >= 0)).all():
         raise ValueError("some counts are negative or not finite")
@@ -52,35 +62,56 @@ def _read_matrix(path: Path) -> tuple[Integers, Floats]:
 
 
 def _read_docword(path: Path) -> tuple[Integers, Floats]:
-    """3000 evenly spaced documents, and the 500 words that are most frequent in them."""
+    """Read up to 3000 evenly spaced documents, and count the 500 words that are most frequent in them."""
     with path.open("rb") as file, xopen(file, "rb", threads=0) as binary:
-        wide = binary.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        is_utf16 = binary.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         binary.seek(0)
-        lines = _lines(io.TextIOWrapper(binary, encoding="utf-16" if wide else "utf-8-sig"))
-        header = [line.strip() for line in itertools.islice(lines, 3)]
-        if len(header) < 3 or not all(line.isdecimal() for line in header):
-            raise ValueError("its first three lines should be the numbers of documents, words and entries")
-        documents, words, entries = map(int, header)
-        if not (0 < documents <= MAX_IDS and 0 < words <= MAX_IDS):
-            raise ValueError(f"its numbers of documents and words should lie between 1 and {MAX_IDS:,}")
-        chosen = np.unique(np.linspace(1, documents, min(documents, DOCUMENTS)).round().astype(int))
-        kept, seen = [np.zeros((0, 3), dtype=int)], 0
-        while chunk := list(itertools.islice(lines, 200_000)):
-            rows = _parse(chunk, seen, documents, words)
+        lines = _nonblank_lines(io.TextIOWrapper(binary, encoding="utf-16" if is_utf16 else "utf-8-sig"))
+        documents, words, entries = _read_header(lines)
+
+        evenly_spaced = np.linspace(1, documents, min(documents, DOCUMENTS))
+        chosen = np.unique(evenly_spaced.round().astype(int))
+        kept = [np.zeros((0, 3), dtype=int)]
+        seen = 0
+        while chunk := list(itertools.islice(lines, CHUNK_LINES)):
+            rows = _parse_entries(chunk, seen, documents, words)
             kept.append(rows[np.isin(rows[:, 0], chosen)])
             seen += len(rows)
+
     if seen != entries:
         raise ValueError(f"its header promises {entries:,} entries, and it has {seen:,}")
-    document, word, count = np.concatenate(kept).T
-    ids, column = np.unique(word, return_inverse=True)
-    top = np.sort(ids[np.argsort(-np.bincount(column, count), kind="stable")[:WORDS]])
-    used = np.isin(word, top)
-    counts = np.zeros((len(chosen), len(top)))
-    np.add.at(counts, (np.searchsorted(chosen, document[used]), np.searchsorted(top, word[used])), count[used])
-    return top, counts
+    return _count_frequent_words(np.concatenate(kept), chosen)
 
 
-def _lines(text: IO[str]) -> Iterator[str]:
+def _read_header(lines: Iterator[str]) -> tuple[int, int, int]:
+    """Read the numbers of documents, words and entries from the first three lines."""
+    header = [line.strip() for line in itertools.islice(lines, 3)]
+    if len(header) < 3 or not all(line.isdecimal() for line in header):
+        raise ValueError("its first three lines should be the numbers of documents, words and entries")
+    documents, words, entries = map(int, header)
+    if not (0 < documents <= MAX_IDS and 0 < words <= MAX_IDS):
+        raise ValueError(f"its numbers of documents and words should lie between 1 and {MAX_IDS:,}")
+    return documents, words, entries
+
+
+def _count_frequent_words(entries: Integers, documents: Integers) -> tuple[Integers, Floats]:
+    """Return the numbers of the most frequent words, and their counts in each of these sorted documents."""
+    document, word, count = entries.T
+    distinct_words, positions = np.unique(word, return_inverse=True)
+    totals = np.bincount(positions, count)
+    by_frequency = distinct_words[np.argsort(-totals, kind="stable")]
+    frequent = np.sort(by_frequency[:WORDS])
+
+    used = np.isin(word, frequent)
+    rows = np.searchsorted(documents, document[used])
+    columns = np.searchsorted(frequent, word[used])
+    counts = np.zeros((len(documents), len(frequent)))
+    np.add.at(counts, (rows, columns), count[used])
+    return frequent, counts
+
+
+def _nonblank_lines(text: IO[str]) -> Iterator[str]:
+    """Yield the lines that are not blank, and refuse one that is too long."""
     while line := text.readline(MAX_LINE):
         if len(line) == MAX_LINE:
             raise ValueError(f"it has a line of more than {MAX_LINE} characters")
@@ -88,15 +119,17 @@ def _lines(text: IO[str]) -> Iterator[str]:
             yield line
 
 
-def _parse(lines: list[str], before: int, documents: int, words: int) -> Integers:
+def _parse_entries(lines: list[str], before: int, documents: int, words: int) -> Integers:
+    """Parse lines of 'doc word count', and refuse the first wrong one. `before` counts the entries already read."""
     try:
         with warnings.catch_warnings(action="error"):
             rows = np.loadtxt(lines, dtype=np.int64, comments=None, ndmin=2)
         wrong = np.ones(len(rows), bool) if rows.shape[1] != 3 else _out_of_range(rows, documents, words)
     except (ValueError, Warning):
-        split = map(str.split, lines)
-        wrong = np.array([len(row) != 3 or not all(c.isdecimal() and len(c) < 18 for c in row) for row in split])
-        wrong[-1] |= not wrong.any()
+        wrong = np.array([_is_malformed(line) for line in lines])
+        if not wrong.any():  # NumPy refused the lines, so one of them has to be named
+            wrong[-1] = True
+
     if wrong.any():
         first = int(wrong.argmax())
         raise ValueError(
@@ -105,5 +138,14 @@ def _parse(lines: list[str], before: int, documents: int, words: int) -> Integer
     return rows
 
 
+def _is_malformed(line: str) -> bool:
+    """Tell whether a line is anything but three whole numbers of under 18 digits."""
+    fields = line.split()
+    return len(fields) != 3 or not all(field.isdecimal() and len(field) < 18 for field in fields)
+
+
 def _out_of_range(rows: Integers, documents: int, words: int) -> np.ndarray:
-    return np.asarray(((rows < [1, 1, 0]) | (rows > [documents, words, np.inf])).any(1))
+    """Mark the entries that have a negative count, or a document or word that the header does not allow."""
+    too_low = rows < [1, 1, 0]
+    too_high = rows > [documents, words, np.inf]
+    return np.asarray((too_low | too_high).any(1))

@@ -3,7 +3,7 @@ from scipy.special import ndtr, ndtri
 
 from dosebench import Dataset, DoseRange, Floats, option
 
-SD = 0.5
+DOSE_SD = 0.5
 
 
 class DoseFinding(Dataset):
@@ -29,8 +29,10 @@ class DoseFinding(Dataset):
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
         best = self.best_dose(x)
-        level = rng.uniform(ndtr(-best / SD), ndtr((2 - best) / SD))
-        return 0, np.clip(best + SD * ndtri(level), 0, 2)
+        # A truncated normal is drawn by inverting its distribution function.
+        quantile = rng.uniform(ndtr(-best / DOSE_SD), ndtr((2 - best) / DOSE_SD))
+        dose = best + DOSE_SD * ndtri(quantile)
+        return 0, np.clip(dose, 0, 2)
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         level = 8 + 4 * np.cos(2 * np.pi * x[:, 1]) - 2 * x[:, 3] - 8 * x[:, 4] ** 3

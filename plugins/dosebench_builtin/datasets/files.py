@@ -8,8 +8,8 @@ import numpy as np
 import dosebench
 from dosebench import FixedDataset, FixedRows, Floats, InputError, option
 from dosebench_builtin.datasets.reading import (
-    Answers,
-    Reading,
+    CheckOptions,
+    ReadingOptions,
     doses_in,
     reading_settings,
     usable_covariates,
@@ -17,8 +17,16 @@ from dosebench_builtin.datasets.reading import (
 )
 
 CURVE = re.compile(r"mu[ _]?at[ _]?(.*)", re.IGNORECASE)
-SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
-SPLITS |= dict.fromkeys(["validation", "valid", "val"], "validation")
+# Each spelling that the column `split` may hold, with the part that it means.
+SPLITS = {
+    "train": "train",
+    "training": "train",
+    "test": "test",
+    "testing": "test",
+    "validation": "validation",
+    "valid": "validation",
+    "val": "validation",
+}
 
 
 class Files(FixedDataset):
@@ -30,13 +38,14 @@ class Files(FixedDataset):
 
     name = "files"
 
-    class Options(FixedDataset.Options, Reading, Answers):
+    class Options(FixedDataset.Options, ReadingOptions, CheckOptions):
         path: str = option(help="The directory of the tables", min_length=1)
 
     def files(self) -> Sequence[Path]:
         directory = Path(self.options.path).expanduser()
         if not directory.is_dir():
             raise InputError(f"'{self.options.path}' is not a directory. files takes one that holds 0.csv, 1.csv, ...")
+
         found = [path for path in directory.iterdir() if re.fullmatch(r"[0-9]{1,6}(\.\w+)+", path.name)]
         tables = sorted((int(path.name.partition(".")[0]), path) for path in found)
         for expected, (number, path) in enumerate(tables):
@@ -52,29 +61,37 @@ class Files(FixedDataset):
         return len(self.files())
 
     def load(self, replicate: int) -> FixedRows:
-        self.path, settings = self.files()[replicate], reading_settings(self.options)
+        self.path = self.files()[replicate]
+        settings = reading_settings(self.options)
         ignored = settings.pop("ignore")
         as_is = settings.pop("as_is")
         settings["categorical"] += ("split",)
         frame = dosebench.read_table(self.path, numbers=["dose", "y"], **settings)
         others = without_ignored(frame, ignored, self.path)
         names = {name.casefold(): name for name in others.columns}
+
         split = frame["split"].astype(object).str.casefold().map(SPLITS)
         self._refuse(split.isna().to_frame(), "it should be train, validation or test")
-        test, curves = split == "test", [name for name in frame.columns if CURVE.fullmatch(name)]
+        test = split == "test"
+        curves = [name for name in frame.columns if CURVE.fullmatch(name)]
         self._refuse(frame[["dose"]].isna(), "the dose is missing")
         self._refuse(frame.loc[~test, ["y"]].isna(), "only test rows may lack their outcome")
         self._refuse(frame.loc[test, curves].isna(), "a test row needs its whole true curve")
+
         # `mu` is the truth that `export` writes, and must never reach an estimator.
         reserved = [names[name] for name in ("treatment", "mu") if name in names]
         covariates = others.drop(columns=["dose", "y", "split", *curves, *reserved], errors="ignore")
         x = self._covariates(covariates)
         grid = self._grid(curves)
-        truth = dosebench.read_table(frame.loc[test, curves], numbers=curves) if test.any() else frame.loc[test, curves]
+        truth = frame.loc[test, curves]
+        if test.any():
+            truth = dosebench.read_table(truth, numbers=curves)
+
         dosebench.check_table(frame[[*covariates, "dose", "y"]], dose="dose", outcomes="y", as_is=as_is)
         dosebench.check_table(truth, outcomes=curves, as_is=as_is)
         if "dose" not in map(str.casefold, as_is):
             self._refuse_other_scale(frame["dose"].to_numpy(), grid)
+
         return FixedRows(
             x=x.to_numpy(float),
             columns=list(x.columns),
@@ -87,7 +104,7 @@ class Files(FixedDataset):
         )
 
     def _covariates(self, frame: Any) -> Any:
-        """Numbers stay as they are, and categories become indicators."""
+        """Encode the covariates, and refuse gaps. Numbers stay as they are, and categories become indicators."""
         import pandas as pd
 
         usable = usable_covariates(frame, self.path.parent)
@@ -95,11 +112,12 @@ class Files(FixedDataset):
         return pd.get_dummies(usable, prefix_sep="=")
 
     def _treatment(self, column: Any) -> Any:
-        """Types are numbered in the order of their values."""
+        """Number the treatment types in the order of their values."""
         self._refuse(column.isna(), "the treatment is missing")
         return column.iloc[:, 0].factorize(sort=True)[0]
 
     def _grid(self, names: list[str]) -> Any:
+        """Read the doses of the true curves from the names of their columns."""
         if len(names) < 2:
             raise InputError(f"{self.path} needs the true curves of its test rows, in columns such as mu_at_0.25.")
         return doses_in(names, CURVE, self.path)
@@ -115,6 +133,7 @@ class Files(FixedDataset):
             )
 
     def _refuse(self, wrong: Any, problem: str) -> None:
+        """Raise an error that names the first cell that is true in the table `wrong`, if there is one."""
         if wrong.any(axis=None):
             row, column = np.argwhere(wrong.to_numpy())[0]
             raise InputError(f"{self.path}, row {wrong.index[row]}, column '{wrong.columns[column]}': {problem}.")

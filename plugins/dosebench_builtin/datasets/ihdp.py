@@ -9,14 +9,14 @@ from dosebench import Floats, option
 from dosebench_builtin.datasets.confounding import Confounded
 
 TABLE = Path(__file__).parent / "data" / "ihdp.csv"
-# The paper's sets J = {4, 7..15} and I = {16..25}, counted from 0.
-J = [3, *range(6, 15)]
-I = list(range(15, 25))  # noqa: E741
+# Two groups of binary covariates, counted from 0. They are the paper's sets J = {4, 7..15} and I = {16..25}.
+RESPONSE_GROUP = [3, *range(6, 15)]
+DOSE_GROUP = list(range(15, 25))
 
 
 @cache
 def read_ihdp() -> tuple[list[str], Floats]:
-    """The names and the raw values of Hill's 747 × 25 covariates."""
+    """Read the names and the raw values of Hill's 747 × 25 covariates."""
     header, *rows = TABLE.read_text(encoding="utf-8").splitlines()
     return header.split(","), np.loadtxt(rows, delimiter=",")
 
@@ -40,25 +40,28 @@ class IHDP(Confounded):
         self.columns, x = read_ihdp()
         if self.options.form == "paper":
             return (x - x.min(0)) / np.ptp(x, axis=0)
-        x = x + (np.array(self.columns) == "first")  # coded 1/2 there
+        x = x + (np.array(self.columns) == "first")  # the other forms code this column as 1 or 2
         return (x - x.min(0)) / x.max(0)
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
-        self.c1 = x[:, J].mean()
-        self.c2 = x[:, I].mean() if self.options.form == "paper" else self.c1
+        self.response_centre = x[:, RESPONSE_GROUP].mean()
+        self.dose_centre = x[:, DOSE_GROUP].mean() if self.options.form == "paper" else self.response_centre
 
     def logit_mean(self, x: Floats) -> Floats:
+        """Compute the mean of each unit's dose on the logit scale."""
         trio = x[:, [2, 4, 5]]
-        binary = np.tanh(5 * (x[:, I].mean(1) - self.c2))
+        binary = np.tanh(5 * (x[:, DOSE_GROUP].mean(1) - self.dose_centre))
         return 2 * x[:, 0] / (1 + x[:, 1]) + 2 * trio.max(1) / (0.2 + trio.min(1)) + 2 * binary - 4
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
         sd = 0.5 if self.options.form == "paper" else 1.0
-        return 0, expit(self.weaken(self.logit_mean(x), rng) + rng.normal(0, sd, len(x)))
+        driver = self.weaken(self.logit_mean(x), rng)
+        return 0, expit(driver + rng.normal(0, sd, len(x)))
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        binary = np.tanh(5 * (x[:, J].mean(1) - self.c1))
-        contrast, least = 0.2 * (x[:, 0] - x[:, 5]), x[:, [1, 2, 4]].min(1)
+        binary = np.tanh(5 * (x[:, RESPONSE_GROUP].mean(1) - self.response_centre))
+        contrast = 0.2 * (x[:, 0] - x[:, 5])
+        least = x[:, [1, 2, 4]].min(1)
         if self.options.form == "vcnet":
             level = 1.5 * binary + 0.5 * np.exp(contrast) / (0.1 + least)
         elif self.options.form == "giks":

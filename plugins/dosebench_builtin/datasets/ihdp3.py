@@ -22,14 +22,18 @@ class IHDP3(Dataset):
         return (x - x.min(0)) / x.max(0)
 
     def group(self, x: Floats) -> Integers:
-        married, no_high_school = (x[:, self.columns.index(name)] > 0 for name in ("b.marr", "mom.lths"))
+        """Give each unit the number of its group, from 0 to 3."""
+        married = x[:, self.columns.index("b.marr")] > 0
+        no_high_school = x[:, self.columns.index("mom.lths")] > 0
         return 2 * married + no_high_school
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        return 0, beta_with_mode((2 * self.group(x) + 1) / 8, self.options.alpha, rng)
+        mode = (2 * self.group(x) + 1) / 8
+        return 0, beta_with_mode(mode, self.options.alpha, rng)
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        (x1, x2, x3, x4, x5), s = x.T[:5], dose
+        x1, x2, x3, x4, x5 = x.T[:5]
+        s = dose
         curves = [
             10 * (x1 + 12 * s * (s - 0.75 * (x2 + x3)) ** 2),
             10 * (x2 + np.sin(np.pi * (x3 + x4) * s)),

@@ -21,4 +21,4 @@ class IL2(MeasuredDataset):
         return [TABLE]
 
     def load(self) -> MeasuredCurves:
-        return read_curves(TABLE, ("ligand", "cell"))
+        return read_curves(TABLE, categories=("ligand", "cell"))

@@ -9,8 +9,10 @@ from dosebench_builtin.datasets.shipped import DATA, read_curves
 
 TABLE = DATA / "insulin.csv"
 TARGET_GLUCOSE = 140  # mg/dL, as in the simulator's own calculator
-# Carbohydrates are miscounted by this share, and the bolus is rounded and adjusted by this many units for each kg.
-MISCOUNT, ADJUSTMENT = 0.4, 0.03
+# Carbohydrates are miscounted by this share.
+MISCOUNT = 0.4
+# The bolus is rounded and adjusted by this many units for each kg.
+ADJUSTMENT = 0.03
 # This share of boluses has nothing to do with the meal, as when one is forgotten or taken twice.
 SLIPS = 0.1
 
@@ -34,11 +36,17 @@ class Insulin(MeasuredDataset):
         return [TABLE]
 
     def load(self) -> MeasuredCurves:
-        table = read_curves(TABLE, (), groups="patient")
-        of = dict(zip(table.columns, table.x.T[:, :, None], strict=True))
-        for_meal = of["carbohydrate"] / of["carb_ratio"] / of["weight"]
-        correction = (of["glucose"] - TARGET_GLUCOSE) / of["correction_factor"] / of["weight"]
+        table = read_curves(TABLE, categories=(), groups="patient")
+        covariates = dict(zip(table.columns, table.x.T[:, :, None], strict=True))  # each is units × 1
+
+        # A calculator's bolus covers the meal, and corrects the glucose towards its target.
+        weight = covariates["weight"]
+        for_meal = covariates["carbohydrate"] / covariates["carb_ratio"] / weight
+        correction = (covariates["glucose"] - TARGET_GLUCOSE) / covariates["correction_factor"] / weight
         calculated = np.clip(for_meal + correction, 0, table.doses.max())
-        chances = np.exp(-0.5 * ((table.doses - calculated) / np.hypot(MISCOUNT * for_meal, ADJUSTMENT)) ** 2)
-        chances = (1 - SLIPS) * chances / chances.sum(1, keepdims=True) + SLIPS / len(table.doses)
+
+        # The bolus that is taken is normal about the calculated one, apart from the slips.
+        sd = np.hypot(MISCOUNT * for_meal, ADJUSTMENT)
+        density = np.exp(-0.5 * ((table.doses - calculated) / sd) ** 2)
+        chances = (1 - SLIPS) * density / density.sum(1, keepdims=True) + SLIPS / len(table.doses)
         return replace(table, log_chances=np.log(chances))

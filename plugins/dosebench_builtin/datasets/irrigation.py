@@ -25,4 +25,4 @@ class Irrigation(MeasuredDataset):
         return [TABLE]
 
     def load(self) -> MeasuredCurves:
-        return read_curves(TABLE, ("site",))
+        return read_curves(TABLE, categories=("site",))

@@ -24,7 +24,7 @@ class Kennedy(Dataset):
         kappa: float = option(0.13**3, "κ, the weight of the dose's cube", ge=-1, le=1)
 
         @pydantic.model_validator(mode="after")
-        def _no_noise(self) -> Self:
+        def _refuse_noise(self) -> Self:
             if self.noise:
                 raise ValueError("the option noise cannot apply, because outcomes are 0 or 1")
             return self

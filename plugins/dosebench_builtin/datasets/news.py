@@ -7,6 +7,7 @@ from dosebench import Floats, option
 from dosebench_builtin.datasets.confounding import Confounded
 from dosebench_builtin.datasets.corpus import CorpusDataset, unit_rows
 
+# A floor that keeps ratios and logarithms finite.
 SMALLEST = 1e-12
 
 
@@ -26,25 +27,33 @@ class News(CorpusDataset, Confounded):
 
         @pydantic.model_validator(mode="before")
         @classmethod
-        def _their_noise(cls, given: dict[str, Any]) -> dict[str, Any]:
-            return {"noise": 0.5**0.5} | given if given.get("form") == "vcnet" else given
+        def _default_noise_of_vcnet(cls, given: dict[str, Any]) -> dict[str, Any]:
+            if given.get("form") == "vcnet":
+                return {"noise": 0.5**0.5} | given
+            return given
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
         self.directions = unit_rows(rng.normal(size=(3, x.shape[1]))).T  # (words, 3)
 
     def projections(self, x: Floats) -> tuple[Floats, Floats]:
-        """q and x·v3, or r and x·v1. An empty document has a ratio of 0."""
+        """Compute q and x·v3, or with form=vcnet r and x·v1. An empty document has a ratio of 0."""
         first, second, third = (x @ self.directions).T
         if self.options.form == "vcnet":
-            return second / np.copysign(np.maximum(np.abs(third), SMALLEST), third), first
+            denominator = np.copysign(np.maximum(np.abs(third), SMALLEST), third)
+            return second / denominator, first
         return np.abs(second) / np.maximum(np.abs(first), SMALLEST), third
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
+        # The driver is the logarithm of the Beta distribution's second parameter.
         ratio, _ = self.projections(x)
         if self.options.form == "vcnet":
-            return 0, rng.beta(2, np.exp(np.clip(self.weaken(np.log(2 * np.abs(ratio) + 1e-4), rng), -50, 50)))
-        driver = self.weaken(np.log(np.maximum(2 * ratio, SMALLEST)), rng)
-        return 0, rng.beta(2, np.exp(np.clip(driver, 0, 50)))
+            driver = np.log(2 * np.abs(ratio) + 1e-4)
+            lowest = -50
+        else:
+            driver = np.log(np.maximum(2 * ratio, SMALLEST))
+            lowest = 0
+        log_beta = np.clip(self.weaken(driver, rng), lowest, 50)
+        return 0, rng.beta(2, np.exp(log_beta))
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         ratio, projection = self.projections(x)

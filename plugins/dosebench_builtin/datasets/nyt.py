@@ -19,18 +19,22 @@ MAX_BYTES = 200 * 2**20
 
 
 def blob_id(content: bytes) -> str:
-    """The name that git gives to a file with this content."""
+    """Compute the name that git gives to a file with this content."""
     return hashlib.sha1(b"blob %d\0" % len(content) + content).hexdigest()
 
 
 def fetch_nyt() -> Path:
-    """The verified file. DOSEBENCH_CACHE moves the cache, and DOSEBENCH_NYT_URL names a mirror."""
+    """Return the path of the verified corpus, and download it first if it is not in the cache.
+
+    DOSEBENCH_CACHE moves the cache, and DOSEBENCH_NYT_URL names a mirror.
+    """
     cache = Path(os.environ.get("DOSEBENCH_CACHE") or platformdirs.user_cache_dir("dosebench"))
     path = cache / "news_pp.npy"
     if path.is_file():
         if blob_id(path.read_bytes()) != BLOB_ID:
             raise InputError(f"The cached nyt corpus {path} is damaged. Delete it to have it downloaded again.")
         return path
+
     content = _download(os.environ.get("DOSEBENCH_NYT_URL") or ADDRESS, path)
     try:
         cache.mkdir(parents=True, exist_ok=True)
@@ -46,6 +50,7 @@ def fetch_nyt() -> Path:
 
 
 def _download(address: str, path: Path) -> bytes:
+    """Download the corpus and verify its checksum. `path` is where a message tells the user to save it by hand."""
     import urllib.request
 
     print(f"Downloading the nyt corpus from {address}", file=sys.stderr)

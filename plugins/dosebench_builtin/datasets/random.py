@@ -7,8 +7,12 @@ from scipy.special import expit
 from dosebench import Dataset, DoseRange, Floats, Integers, option
 from dosebench_builtin.datasets.surfaces import RandomSurface
 
+# The covariates are correlated through this many common factors.
 FACTORS = 3
+# With outcome=heavy, the noise is Student's t with this many degrees of freedom.
 DEGREES_OF_FREEDOM = 3
+# A covariate is of the kind 0 (normal), 1 (skewed) or 2 (binary).
+BINARY = 2
 
 
 class Random(Dataset):
@@ -38,31 +42,43 @@ class Random(Dataset):
         @pydantic.model_validator(mode="before")
         @classmethod
         def _sparse_is_wide_and_noisy(cls, given: dict[str, Any]) -> dict[str, Any]:
-            return {"covariates": 100, "noise": 1.5} | given if given.get("family") == "sparse" else given
+            if given.get("family") == "sparse":
+                return {"covariates": 100, "noise": 1.5} | given
+            return given
 
     def covariates(self, rng: np.random.Generator) -> Floats:
-        n, count = self.options.n, self.options.covariates
+        count = self.options.covariates
         loadings = rng.normal(0, 0.45, (FACTORS, count))
-        self.kinds, cuts = rng.integers(3, size=count), rng.uniform(-1, 1, count)  # normal, skewed or 0/1
-        latent = rng.normal(size=(n, FACTORS + count))
-        normal = (latent[:, :FACTORS] @ loadings + latent[:, FACTORS:]) / np.sqrt(1 + (loadings**2).sum(0))
+        self.kinds = rng.integers(3, size=count)
+        cuts = rng.uniform(-1, 1, count)
+        latent = rng.normal(size=(self.options.n, FACTORS + count))
+
+        common = latent[:, :FACTORS] @ loadings
+        own = latent[:, FACTORS:]
+        sd = np.sqrt(1 + (loadings**2).sum(0))
+        normal = (common + own) / sd
+
         if self.options.skew:
-            return np.where(self.kinds == 2, normal > cuts, np.exp(self.options.skew * normal))
+            return np.where(self.kinds == BINARY, normal > cuts, np.exp(self.options.skew * normal))
         return np.choose(self.kinds, [normal, np.exp(0.7 * normal), normal > cuts])
 
     def prepare(self, x: Floats, rng: np.random.Generator) -> None:
-        self.surface = RandomSurface(self.options.family, self._tidy(x), self.options.heterogeneity, rng)
+        self.surface = RandomSurface(self.options.family, self._without_skew(x), self.options.heterogeneity, rng)
         if self.options.decades:
             self.dose_range = DoseRange(1, 10**self.options.decades)
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        dose = expit(self.options.confounding * self.surface.driver(self._tidy(x)) + rng.normal(size=len(x)))
-        return 0, np.minimum(self.dose_range.high**dose, self.dose_range.high) if self.options.decades else dose
+        driver = self.surface.driver(self._without_skew(x))
+        dose = expit(self.options.confounding * driver + rng.normal(size=len(x)))
+        if self.options.decades:
+            highest = self.dose_range.high
+            dose = np.minimum(highest**dose, highest)
+        return 0, dose
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         if self.options.decades:
             dose = np.log10(dose) / self.options.decades
-        mu = self.surface(self._tidy(x), dose)
+        mu = self.surface(self._without_skew(x), dose)
         return np.exp(1 + mu) if self.options.outcome == "counts" else mu
 
     def draw_outcomes(
@@ -70,15 +86,17 @@ class Random(Dataset):
     ) -> Floats:
         noise = self.options.noise
         if self.options.outcome == "heavy":
-            return mu + noise * rng.standard_t(DEGREES_OF_FREEDOM, len(mu)) * np.sqrt(1 - 2 / DEGREES_OF_FREEDOM)
+            errors = rng.standard_t(DEGREES_OF_FREEDOM, len(mu))
+            to_unit_variance = np.sqrt(1 - 2 / DEGREES_OF_FREEDOM)
+            return mu + noise * errors * to_unit_variance
         if self.options.outcome == "counts":  # negative binomial, with the variance μ + (noise · μ)²
             rate = mu * rng.gamma(noise**-2, noise**2, len(mu)) if noise else mu
             return rng.poisson(rate).astype(float)
         return super().draw_outcomes(x, treatment, dose, mu, rng)
 
-    def _tidy(self, x: Floats) -> Floats:
-        """The covariates as they would be without `skew`, which are those that the surface is drawn on."""
+    def _without_skew(self, x: Floats) -> Floats:
+        """Recover the covariates as they would be without the option `skew`. The surface is drawn on these."""
         if not self.options.skew:
             return x
-        normal = np.log(np.where(self.kinds == 2, 1.0, x)) / self.options.skew
+        normal = np.log(np.where(self.kinds == BINARY, 1.0, x)) / self.options.skew
         return np.choose(self.kinds, [normal, np.exp(0.7 * normal), x])

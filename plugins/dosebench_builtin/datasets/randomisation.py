@@ -12,60 +12,98 @@ from sklearn.preprocessing import scale
 
 from dosebench import Floats
 
-DOSE_BINS, MOST_ROWS = 10, 5000
+# For a χ² test against a column, doses are put into this many bins by their ranks.
+DOSE_BINS = 10
+# The models that try to predict the dose see no more rows than this.
+MOST_ROWS = 5000
 # Such a name lowers the evidence that a column needs to be taken for the site.
 SITE_WORDS = re.compile(r"(?<![a-z])(site|block|cent(er|re)|location|farm|trial)(?![a-z])", re.IGNORECASE)
 # Covariates clearly predict the dose if held-out predictions correlate with it by so much, and so many standard errors.
-LEAST_CORRELATION, STANDARD_ERRORS = 0.1, 4.0
+LEAST_CORRELATION = 0.1
+STANDARD_ERRORS = 4.0
 
 
 def likely_sites(columns: pd.DataFrame, doses: Floats) -> list[str]:
-    """The columns of labels or codes whose groups have their own doses, the clearest first."""
+    """List the columns of labels or codes whose groups have their own doses.
+
+    Those that are named like a site come first, and then those with the clearest evidence.
+    """
     if not np.ptp(doses):
         return []
-    ranks, levels, chances = pd.Series(rankdata(doses), columns.index), columns.nunique(), {}
+
+    ranks = pd.Series(rankdata(doses), columns.index)
     bins = np.minimum(ranks * DOSE_BINS // len(doses), DOSE_BINS - 1)
+    levels = columns.nunique()
+
+    sort_keys = {}
     for name, column in columns.dropna(axis=1).items():
         is_named = bool(SITE_WORDS.search(name))
-        fewest, chance = (5, 0.01) if is_named else (10, 1e-6)
-        if fewest <= levels[name] <= len(doses) / 2 and (is_named or _is_label(column, ranks)):
-            by_level = kruskal(*(own for _, own in ranks.groupby(column, observed=True))).pvalue
-            if (found := min(by_level, chi2_contingency(pd.crosstab(column, bins)).pvalue)) < chance:
-                chances[name] = not is_named, found, levels[name]
-    return sorted(chances, key=chances.__getitem__)
+        fewest_levels = 5 if is_named else 10
+        significance = 0.01 if is_named else 1e-6
+        if fewest_levels <= levels[name] <= len(doses) / 2 and (is_named or _is_label(column, ranks)):
+            p_value = _p_value_of_equal_doses(column, ranks, bins)
+            if p_value < significance:
+                sort_keys[name] = (not is_named, p_value, levels[name])
+    return sorted(sort_keys, key=lambda name: sort_keys[name])
+
+
+def _p_value_of_equal_doses(column: pd.Series, ranks: pd.Series, bins: pd.Series) -> float:
+    """Test whether the column's groups get the same doses. Return the lesser p-value of Kruskal-Wallis and χ²."""
+    ranks_by_group = [group for _, group in ranks.groupby(column, observed=True)]
+    by_ranks = kruskal(*ranks_by_group).pvalue
+    by_bins = chi2_contingency(pd.crosstab(column, bins)).pvalue
+    return min(by_ranks, by_bins)
 
 
 def _is_label(column: pd.Series, ranks: pd.Series) -> bool:
-    """Whole numbers are codes if neighbours' doses are unrelated. An age that sets the dose does so smoothly."""
+    """Tell whether a column holds labels or codes, and not quantities.
+
+    Whole numbers are codes if the doses of neighbouring numbers are unrelated. An age that sets the dose does so
+    smoothly.
+    """
     if column.dtype.kind != "f":
         return True
-    means = ranks.groupby(column).mean()
-    return bool((column % 1 == 0).all() and means.diff().pow(2).mean() > means.var())
+    if not (column % 1 == 0).all():
+        return False
+    mean_ranks = ranks.groupby(column).mean()
+    mean_squared_step = mean_ranks.diff().pow(2).mean()
+    return bool(mean_squared_step > mean_ranks.var())
 
 
 def why_not_randomised(x: pd.DataFrame, doses: Floats, sites: pd.Series | None) -> str | None:
+    """Say why the doses cannot have been given at random within these sites. Return None if they can."""
     ranks = pd.Series(rankdata(doses))
-    by_site = ranks.groupby(np.zeros(len(x)) if sites is None else sites.factorize()[0])
-    if sites is not None and (by_site.transform("nunique") > 1).mean() < 0.5:
-        return f"most rows that share their '{sites.name}' have one dose, and a site needs several."
-    within = (ranks - by_site.transform("mean")).to_numpy()
-    if not _is_predicted(within, x.to_numpy(float)):
+    site_numbers = np.zeros(len(x)) if sites is None else sites.factorize()[0]
+    by_site = ranks.groupby(site_numbers)
+    if sites is not None:
+        has_several_doses = by_site.transform("nunique") > 1
+        if has_several_doses.mean() < 0.5:
+            return f"most rows that share their '{sites.name}' have one dose, and a site needs several."
+
+    within_site = (ranks - by_site.transform("mean")).to_numpy()
+    if not _is_predictable(within_site, x.to_numpy(float)):
         return None
-    links = x.apply(lambda column: abs(np.cov(rankdata(column), within)[0, 1])).nlargest(3)
+
+    covariances = x.apply(lambda column: abs(np.cov(rankdata(column), within_site)[0, 1]))
+    strongest = covariances.nlargest(3).index
     return (
-        f"its covariates clearly predict the dose, above all {', '.join(links.index)}. Give ignore= any that follow "
+        f"its covariates clearly predict the dose, above all {', '.join(strongest)}. Give ignore= any that follow "
         "from the dose. If doses were randomised within sites or blocks, name their column with site=."
     )
 
 
-def _is_predicted(ranks: Floats, x: Floats) -> bool:
+def _is_predictable(ranks: Floats, x: Floats) -> bool:
+    """Tell whether a ridge regression or a forest clearly predicts the doses' ranks on held-out rows."""
     rows = np.random.default_rng(0).permutation(len(x))[:MOST_ROWS]
-    if len(rows) < 20 or not np.ptp(ranks[rows]):
+    target = ranks[rows]
+    if len(rows) < 20 or not np.ptp(target):
         return False
-    least = max(LEAST_CORRELATION, STANDARD_ERRORS / np.sqrt(len(rows)))
-    models = (
-        RidgeCV(np.logspace(0, 4, 5)),
-        ExtraTreesRegressor(50, min_samples_leaf=10, max_features=0.5, random_state=0),
-    )
-    predictions = (cross_val_predict(model, scale(x[rows]), ranks[rows], cv=KFold(5)) for model in models)
-    return any(np.ptp(predicted) and np.corrcoef(predicted, ranks[rows])[0, 1] > least for predicted in predictions)
+
+    threshold = max(LEAST_CORRELATION, STANDARD_ERRORS / np.sqrt(len(rows)))
+    ridge = RidgeCV(np.logspace(0, 4, 5))
+    forest = ExtraTreesRegressor(50, min_samples_leaf=10, max_features=0.5, random_state=0)
+    for model in (ridge, forest):
+        predicted = cross_val_predict(model, scale(x[rows]), target, cv=KFold(5))
+        if np.ptp(predicted) and np.corrcoef(predicted, target)[0, 1] > threshold:
+            return True
+    return False

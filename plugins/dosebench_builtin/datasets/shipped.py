@@ -14,12 +14,18 @@ PREFIX = "y_at_"
 
 @cache
 def read_curves(path: Path, categories: tuple[str, ...], groups: str | None = None) -> MeasuredCurves:
-    """The file has the form that `measured` reads."""
+    """Read a shipped table, which has the wide form that `measured` reads.
+
+    The columns in `categories` become indicators. The column `groups` ties together units that are never split.
+    """
     header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    columns = dict(zip(header, np.array(rows).T, strict=True))
+    group_numbers = None
+    if groups:
+        _, group_numbers = np.unique(columns.pop(groups), return_inverse=True)
+
     covariates: dict[str, Floats] = {}
     curves: dict[float, Floats] = {}
-    columns = dict(zip(header, np.array(rows).T, strict=True))
-    numbers = np.unique(columns.pop(groups), return_inverse=True)[1] if groups else None
     for name, cells in columns.items():
         if name.startswith(PREFIX):
             curves[float(name.removeprefix(PREFIX))] = cells.astype(float)
@@ -27,10 +33,11 @@ def read_curves(path: Path, categories: tuple[str, ...], groups: str | None = No
             covariates |= {f"{name}={level}": 1.0 * (cells == level) for level in np.unique(cells)}
         else:
             covariates[name] = cells.astype(float)
+
     return MeasuredCurves(
         x=np.column_stack(list(covariates.values())),
         columns=list(covariates),
         doses=np.array(list(curves)),
         curves=np.column_stack(list(curves.values())),
-        groups=numbers,
+        groups=group_numbers,
     )

@@ -1,7 +1,7 @@
 """Response surfaces drawn at random, for `random` and `table`.
 
-Each family has a unit's level, traits in [-1, 1] that shape its curve, and the curve given those traits. It works on a
-few standardised covariates z.
+A unit has a level, and traits in [-1, 1] that shape its curve. A family gives the features from which both are mixed,
+and the curve given the traits. It works on a few standardised covariates z.
 """
 
 import numpy as np
@@ -13,6 +13,8 @@ TRAITS = 3
 
 
 class Family:
+    """A kind of surface. Its constructor draws the parameters of one surface of that kind."""
+
     relevant = 6
     """How many covariates matter."""
     effect = 1.0
@@ -22,10 +24,11 @@ class Family:
         raise NotImplementedError
 
     def features(self, z: Floats) -> Floats:
-        """Units × features. The level and the traits are random mixtures of them."""
+        """Compute a table of units × features. The level and the traits are random mixtures of them."""
         raise NotImplementedError
 
     def curve(self, traits: Floats, dose: Floats) -> Floats:
+        """Compute the dose's part of μ for each unit, given its traits."""
         raise NotImplementedError
 
 
@@ -33,12 +36,15 @@ class Smooth(Family):
     """Sums and products of waves in the covariates and in the dose."""
 
     def __init__(self, z: Floats, rng: np.random.Generator) -> None:
-        self.rates, self.phases = rng.uniform(0.5, 1.5, z.shape[1]), rng.uniform(0, 2 * np.pi, z.shape[1])
-        self.dose_rates, self.dose_phases = rng.uniform(2, 9, 1 + TRAITS), rng.uniform(0, 2 * np.pi, 1 + TRAITS)
+        self.rates = rng.uniform(0.5, 1.5, z.shape[1])
+        self.phases = rng.uniform(0, 2 * np.pi, z.shape[1])
+        self.dose_rates = rng.uniform(2, 9, 1 + TRAITS)
+        self.dose_phases = rng.uniform(0, 2 * np.pi, 1 + TRAITS)
 
     def features(self, z: Floats) -> Floats:
         waves = np.sin(self.rates * z + self.phases)
-        return np.hstack([waves, (waves * np.roll(waves, 1, axis=1))[:, ::2]])
+        products_of_neighbours = waves * np.roll(waves, 1, axis=1)
+        return np.hstack([waves, products_of_neighbours[:, ::2]])
 
     def curve(self, traits: Floats, dose: Floats) -> Floats:
         waves = np.sin(dose[:, None] * self.dose_rates + self.dose_phases)
@@ -49,29 +55,38 @@ class Shifted(Family):
     """A peak, a plateau and an onset, each at a dose that depends on the unit."""
 
     def __init__(self, z: Floats, rng: np.random.Generator) -> None:
-        self.centres, self.widths = rng.uniform(0.3, 0.7, TRAITS), rng.uniform(0.08, 0.2, TRAITS)
-        self.heights = rng.choice([-1, 1], TRAITS) * rng.uniform(0.4, 1, TRAITS)
+        self.centres = rng.uniform(0.3, 0.7, TRAITS)
+        self.widths = rng.uniform(0.08, 0.2, TRAITS)
+        signs = rng.choice([-1, 1], TRAITS)
+        self.heights = signs * rng.uniform(0.4, 1, TRAITS)
 
     def features(self, z: Floats) -> Floats:
         return z
 
     def curve(self, traits: Floats, dose: Floats) -> Floats:
-        peak, plateau, onset = ((dose[:, None] - self.centres - 0.25 * traits) / self.widths).T
-        shapes = [np.exp(-(peak**2) / 2), expit(3 * plateau), np.maximum(onset, 0) * 2 * self.widths[2]]
-        return self.heights @ shapes
+        distances = (dose[:, None] - self.centres - 0.25 * traits) / self.widths
+        past_peak, past_plateau, past_onset = distances.T
+        peak = np.exp(-(past_peak**2) / 2)
+        plateau = expit(3 * past_plateau)
+        onset = np.maximum(past_onset, 0) * 2 * self.widths[2]
+        return self.heights @ [peak, plateau, onset]
 
 
-class Rules(Family):
+class Thresholds(Family):
     """Thresholds and their conjunctions, in the covariates and in the dose."""
 
     def __init__(self, z: Floats, rng: np.random.Generator) -> None:
         cuts = np.array([np.quantile(column, rng.uniform(0.25, 0.75)) for column in z.T])
         self.cuts = np.where(cuts < z.max(0), cuts, z.mean(0))  # a 0/1 covariate is cut between its values
-        self.steps, self.heights = rng.uniform(0.15, 0.85, 2 + TRAITS), rng.choice([-1, 1], 2) * rng.uniform(0.5, 1, 2)
+        # The curve has two steps whose heights all units share, and one for each trait.
+        self.steps = rng.uniform(0.15, 0.85, 2 + TRAITS)
+        signs = rng.choice([-1, 1], 2)
+        self.heights = signs * rng.uniform(0.5, 1, 2)
 
     def features(self, z: Floats) -> Floats:
         above = z > self.cuts
-        return np.hstack([above, above & ~np.roll(above, 1, axis=1)]).astype(float)
+        conjunctions = above & ~np.roll(above, 1, axis=1)
+        return np.hstack([above, conjunctions]).astype(float)
 
     def curve(self, traits: Floats, dose: Floats) -> Floats:
         past = dose[:, None] > self.steps
@@ -81,10 +96,12 @@ class Rules(Family):
 class Sparse(Family):
     """A weak, nearly straight effect under many linear confounders."""
 
-    relevant, effect = 15, 0.3
+    relevant = 15
+    effect = 0.3
 
     def __init__(self, z: Floats, rng: np.random.Generator) -> None:
-        self.slope, self.bend = rng.choice([-1, 1]), rng.uniform(-0.5, 0.5)
+        self.slope = rng.choice([-1, 1])
+        self.bend = rng.uniform(-0.5, 0.5)
 
     def features(self, z: Floats) -> Floats:
         return z
@@ -93,47 +110,64 @@ class Sparse(Family):
         return (self.slope + 0.5 * traits[:, 0]) * (dose - 0.5) + self.bend * (dose - 0.5) ** 2
 
 
-FAMILIES = {"smooth": Smooth, "shifted": Shifted, "rules": Rules, "sparse": Sparse}
+FAMILIES = {"smooth": Smooth, "shifted": Shifted, "rules": Thresholds, "sparse": Sparse}
 
 
 class RandomSurface:
-    """μ = level(x) + curve(heterogeneity · traits(x), s), with mean 0 and sd 1 over the units and uniform doses."""
+    """A response surface that is drawn from one of the families.
+
+    μ = level(x) + curve(heterogeneity · traits(x), s), with mean 0 and sd 1 over the units and uniform doses.
+    """
 
     def __init__(self, family: str, x: Floats, heterogeneity: float, rng: np.random.Generator) -> None:
-        kind, self.heterogeneity = FAMILIES[family], heterogeneity
+        kind = FAMILIES[family]
+        self.heterogeneity = heterogeneity
         self.columns = rng.permutation(x.shape[1])[: kind.relevant]
-        self.centre, self.spread = _moments(x[:, self.columns])
-        self.family = kind(self._standardised(x), rng)
-        features = self.family.features(self._standardised(x))
+        self.centre, self.spread = _mean_and_sd(x[:, self.columns])
+        z = self._standardised(x)
+        self.family = kind(z, rng)
+
         # The level mixes all features, and each trait two of them.
+        features = self.family.features(z)
         self.mixture = rng.normal(size=(features.shape[1], 1 + TRAITS))
         for trait in range(1, 1 + TRAITS):
-            self.mixture[rng.permutation(features.shape[1])[2:], trait] = 0
-        self.offset, self.scale = _moments(features @ self.mixture)
-        level, traits = self._indices(x)
-        self.driver_moments = _moments(level + traits[:, 0])
+            unused = rng.permutation(features.shape[1])[2:]
+            self.mixture[unused, trait] = 0
+        self.offset, self.scale = _mean_and_sd(features @ self.mixture)
+
+        level, traits = self._level_and_traits(x)
+        self.driver_mean, self.driver_sd = _mean_and_sd(level + traits[:, 0])
+
+        # One uniform dose for each unit sets the scale of the dose's part, and then that of μ.
         curves = self.family.curve(heterogeneity * traits, rng.uniform(size=len(x)))
-        self.weight = kind.effect / _moments(curves)[1]
-        self.mean, self.sd = _moments(level + self.weight * curves)
+        _, sd_of_curves = _mean_and_sd(curves)
+        self.weight = kind.effect / sd_of_curves
+        self.mean, self.sd = _mean_and_sd(level + self.weight * curves)
 
     def __call__(self, x: Floats, dose: Floats) -> Floats:
-        level, traits = self._indices(x)
-        return (level + self.weight * self.family.curve(self.heterogeneity * traits, dose) - self.mean) / self.sd
+        level, traits = self._level_and_traits(x)
+        curves = self.family.curve(self.heterogeneity * traits, dose)
+        return (level + self.weight * curves - self.mean) / self.sd
 
     def driver(self, x: Floats) -> Floats:
-        """What confounds, standardised."""
-        (level, traits), (mean, sd) = self._indices(x), self.driver_moments
-        return (level + traits[:, 0] - mean) / sd
+        """Compute the number through which x confounds the dose: the level plus the first trait, standardised."""
+        level, traits = self._level_and_traits(x)
+        return (level + traits[:, 0] - self.driver_mean) / self.driver_sd
 
     def _standardised(self, x: Floats) -> Floats:
-        """The limit keeps a rare category or a long tail from ruling the surface."""
+        """Standardise the covariates that matter.
+
+        They are clipped, which keeps a rare category or a long tail from ruling the surface.
+        """
         return np.clip((x[:, self.columns] - self.centre) / self.spread, -4, 4)
 
-    def _indices(self, x: Floats) -> tuple[Floats, Floats]:
-        indices = (self.family.features(self._standardised(x)) @ self.mixture - self.offset) / self.scale
+    def _level_and_traits(self, x: Floats) -> tuple[Floats, Floats]:
+        features = self.family.features(self._standardised(x))
+        indices = (features @ self.mixture - self.offset) / self.scale
         return indices[:, 0], np.tanh(indices[:, 1:])
 
 
-def _moments(values: Floats) -> tuple[Floats, Floats]:
+def _mean_and_sd(values: Floats) -> tuple[Floats, Floats]:
+    """Compute the mean and the sd of each column. A constant column gets an sd of 1, so that one can divide by it."""
     sd = values.std(0)
     return values.mean(0), np.where(sd > 1e-9, sd, 1.0)

@@ -21,12 +21,14 @@ class Synthetic(Confounded):
         return rng.uniform(size=(self.options.n, 6))
 
     def logit_mean(self, x: Floats) -> Floats:
+        """Compute z(x), the mean of each unit's dose on the logit scale."""
         x1, _, x3, x4, x5, _ = x.T
         ratio = (10 * np.sin(x[:, :3].max(1)) + x[:, 2:5].max(1) ** 3) / (1 + (x1 + x5) ** 2)
         return ratio + np.sin(0.5 * x3) * (1 + np.exp(x4 - 0.5 * x3)) + x3**2 + 2 * np.sin(x4) + 2 * x5 - 6.5
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        return 0, expit(self.weaken(self.logit_mean(x), rng) + rng.normal(0, 0.5, len(x)))
+        driver = self.weaken(self.logit_mean(x), rng)
+        return 0, expit(driver + rng.normal(0, 0.5, len(x)))
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         x1, _, x3, x4, _, x6 = x.T

@@ -7,9 +7,10 @@ from scipy.special import expit
 
 import dosebench
 from dosebench import Dataset, Floats, option
-from dosebench_builtin.datasets.reading import Reading, read_once, reading_settings, table_at
+from dosebench_builtin.datasets.reading import ReadingOptions, read_once, reading_settings, table_at
 from dosebench_builtin.datasets.surfaces import RandomSurface
 
+# The indices depend on at most this many covariates.
 DRIVERS = 8
 
 
@@ -28,7 +29,7 @@ class Table(Dataset):
 
     name = "table"
 
-    class Options(Dataset.Options, Reading):
+    class Options(Dataset.Options, ReadingOptions):
         path: str = option(help="A CSV, TSV, xlsx or Parquet file, one row per unit", min_length=1)
         confounding: float = option(1.0, "How far the index that raises the outcome raises the dose", ge=0, le=100)
         heterogeneity: float = option(1.0, "How much the shape of the curve differs between units", ge=0, le=100)
@@ -48,15 +49,22 @@ class Table(Dataset):
         if self.options.family != "indices":
             self.surface = RandomSurface(self.options.family, x, self.options.heterogeneity, rng)
             return
+
         directions = np.zeros((x.shape[1], 3))
         drivers = rng.permutation(x.shape[1])[:DRIVERS]
         # The floor keeps a rare category from becoming an extreme value.
-        directions[drivers] = rng.normal(size=(len(drivers), 3)) / np.maximum(x[:, drivers].std(0), 0.15)[:, None]
-        self.centre, self.directions = x.mean(0), directions / np.maximum((x @ directions).std(0), 1e-9)
+        sd_of_drivers = np.maximum(x[:, drivers].std(0), 0.15)
+        directions[drivers] = rng.normal(size=(len(drivers), 3)) / sd_of_drivers[:, None]
+        sd_of_indices = np.maximum((x @ directions).std(0), 1e-9)
+        self.centre = x.mean(0)
+        self.directions = directions / sd_of_indices
+
+        # f and g each mix three cosines, of which the faster ones tend to weigh less.
         waves = rng.normal(size=(3, 2)) / [[1], [1.5], [3]]
         self.waves = waves * np.sqrt(2) / np.linalg.norm(waves, axis=0)  # f and g have variance 1 over [0, 1]
 
     def indices(self, x: Floats) -> Floats:
+        """Compute the standardised indices a, b and c, as three rows."""
         return ((x - self.centre) @ self.directions).T
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
@@ -67,5 +75,6 @@ class Table(Dataset):
         if self.options.family != "indices":
             return self.surface(x, dose)
         a, b, c = self.indices(x)
-        f, g = (np.cos(np.pi * dose[:, None] * [1, 2, 3]) @ self.waves).T
+        cosines = np.cos(np.pi * dose[:, None] * [1, 2, 3])
+        f, g = (cosines @ self.waves).T
         return a + f + self.options.heterogeneity * (np.tanh(b) * f + np.tanh(c) * g)

@@ -6,6 +6,7 @@ from dosebench import Dataset, Floats, Integers, option
 from dosebench_builtin.datasets.beta import beta_with_mode
 from dosebench_builtin.datasets.corpus import unit_rows
 
+# A floor that keeps ratios finite.
 SMALLEST = 1e-12
 
 
@@ -26,23 +27,31 @@ class ThreeCurves(Dataset):
         self.directions = [unit_rows(rng.uniform(size=(3, x.shape[1]))).T for _ in range(self.treatments)]
 
     def projections(self, x: Floats, treatment: int) -> Floats:
-        """p, q, u. The floor matters only for an empty document."""
+        """Compute this treatment type's projections p, q and u. The floor matters only for an empty document."""
         return np.maximum(x @ self.directions[treatment], SMALLEST).T
 
     def mode(self, x: Floats, treatment: int) -> Floats:
+        """Compute each unit's most likely dose of this treatment type."""
         _, q, u = self.projections(x, treatment)
-        return [np.where(q >= u, 0.25 * q / u, 1.0), u / (2 * q), q / (2 * u)][treatment]
+        if treatment == 0:
+            return np.where(q >= u, 0.25 * q / u, 1.0)
+        if treatment == 1:
+            return u / (2 * q)
+        return q / (2 * u)
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
         types = range(self.treatments)
-        doses = np.array([beta_with_mode(self.mode(x, w), self.options.alpha, rng) for w in types])  # (3, n)
+        modes = [self.mode(x, w) for w in types]
+        doses = np.array([beta_with_mode(mode, self.options.alpha, rng) for mode in modes])  # types × units
         mu = np.array([self.response(x, w, doses[w]) for w in types])
+
         logits = self.options.kappa * mu / np.maximum(np.abs(mu).max(0), SMALLEST)
         treatment = (logits + rng.gumbel(size=logits.shape)).argmax(0)  # a draw from the softmax
         return treatment, np.choose(treatment, doses)
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
-        (p, q, u), s = self.projections(x, treatment), dose
+        p, q, u = self.projections(x, treatment)
+        s = dose
         if treatment == 0:
             return 10 * (p + 12 * s * (s - 0.75 * q / u) ** 2)
         if treatment == 1:

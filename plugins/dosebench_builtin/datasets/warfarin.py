@@ -27,8 +27,9 @@ GROUPS = {
     "black": Group(568, 0.03, 0.01, 0.11, (59, 16), (91, 26), (170, 10), 0.41, 0.05),
     "white": Group(1875, 0.13, 0.07, 0.39, (66, 15), (85, 20), (172, 10), 0.63, 0.07),
 }
-# Their prescriptions by least squares: the square root of mg a week.
-INTERCEPT, RESIDUAL_SD = 6.463, 0.918
+# A least-squares fit to their prescriptions, as the square root of mg a week.
+INTERCEPT = 6.463
+RESIDUAL_SD = 0.918
 SLOPES = {
     "age": -0.0196,
     "weight": 0.014,
@@ -37,7 +38,10 @@ SLOPES = {
     "vkorc1_a": -0.788,
     "amiodarone": -0.572,
 }
-AGES, WEIGHTS, HEIGHTS = (18, 100), (35, 200), (130, 210)
+# Simulated patients stay within these limits, in years, kg and cm.
+AGE_LIMITS = (18, 100)
+WEIGHT_LIMITS = (35, 200)
+HEIGHT_LIMITS = (130, 210)
 
 
 class Warfarin(Confounded):
@@ -62,22 +66,29 @@ class Warfarin(Confounded):
     def covariates(self, rng: np.random.Generator) -> Floats:
         sizes = np.array([group.patients for group in GROUPS.values()])
         counts = rng.multinomial(self.options.n, sizes / sizes.sum())
-        return rng.permutation(np.vstack([_patients(name, n, rng) for name, n in zip(GROUPS, counts, strict=True)]))
+        patients = [_draw_patients(name, n, rng) for name, n in zip(GROUPS, counts, strict=True)]
+        return rng.permutation(np.vstack(patients))
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        low, high = self.dose_range.low, self.dose_range.high
-        usual = self.weaken(INTERCEPT + x @ [SLOPES.get(name, 0.0) for name in self.columns], rng)
-        root = _truncated_normal(usual, RESIDUAL_SD, (np.sqrt(low), np.sqrt(high)), len(x), rng)
+        low = self.dose_range.low
+        high = self.dose_range.high
+        slopes = [SLOPES.get(name, 0.0) for name in self.columns]
+        mean_root = self.weaken(INTERCEPT + x @ slopes, rng)
+        root = _truncated_normal(mean_root, RESIDUAL_SD, (np.sqrt(low), np.sqrt(high)), len(x), rng)
         return 0, np.clip(root**2, low, high)
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         patient = dict(zip(self.columns, x.T, strict=True))
-        second, third, sensitive = patient["cyp2c9_2"], patient["cyp2c9_3"], patient["vkorc1_a"]
-        by_alleles = 0.174 * (2 - second - third) + 0.0879 * second + 0.0422 * third
+        # Each of these counts a patient's copies of an allele: 0, 1 or 2.
+        cyp2c9_2 = patient["cyp2c9_2"]
+        cyp2c9_3 = patient["cyp2c9_3"]
+        vkorc1_a = patient["vkorc1_a"]
+
+        by_alleles = 0.174 * (2 - cyp2c9_2 - cyp2c9_3) + 0.0879 * cyp2c9_2 + 0.0422 * cyp2c9_3
         clearance = by_alleles * (1 - 0.00571 * (patient["age"] - 71))  # L/h
-        half_effect = 2.05 * (2 - sensitive) + 0.96 * sensitive  # mg/L
+        ec50 = 2.05 * (2 - vkorc1_a) + 0.96 * vkorc1_a  # mg/L
         concentration = 0.5 * dose / (168 * clearance)  # half of the drug is the active S-warfarin
-        return 1 + 20 * concentration**1.15 / (half_effect**1.15 + concentration**1.15)
+        return 1 + 20 * concentration**1.15 / (ec50**1.15 + concentration**1.15)
 
     def draw_outcomes(
         self, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
@@ -85,19 +96,30 @@ class Warfarin(Confounded):
         return mu * (1 + self.options.noise * rng.normal(size=len(mu)))
 
 
-def _patients(name: str, n: int, rng: np.random.Generator) -> Floats:
+def _draw_patients(name: str, n: int, rng: np.random.Generator) -> Floats:
+    """Draw n patients of one group, with the columns that `Warfarin.columns` names."""
     group = GROUPS[name]
-    ranges = ((group.age, AGES), (group.weight, WEIGHTS), (group.height, HEIGHTS))
-    body = [_truncated_normal(mean, sd, limits, n, rng) for (mean, sd), limits in ranges]
-    traits = [rng.uniform(size=n) < share for share in (group.male, group.amiodarone)]
-    variants = rng.multinomial(2, [group.cyp2c9_2, group.cyp2c9_3, 1 - group.cyp2c9_2 - group.cyp2c9_3], size=n)
-    alleles = [variants[:, 0], variants[:, 1], rng.binomial(2, group.vkorc1_a, n)]
-    return np.column_stack([*body, *traits, *alleles, np.full(n, name == "asian"), np.full(n, name == "black")])
+    age = _truncated_normal(*group.age, AGE_LIMITS, n, rng)
+    weight = _truncated_normal(*group.weight, WEIGHT_LIMITS, n, rng)
+    height = _truncated_normal(*group.height, HEIGHT_LIMITS, n, rng)
+    male = rng.uniform(size=n) < group.male
+    amiodarone = rng.uniform(size=n) < group.amiodarone
+
+    # A patient has two copies of each gene.
+    frequencies = [group.cyp2c9_2, group.cyp2c9_3, 1 - group.cyp2c9_2 - group.cyp2c9_3]
+    cyp2c9_2, cyp2c9_3, _ = rng.multinomial(2, frequencies, size=n).T
+    vkorc1_a = rng.binomial(2, group.vkorc1_a, n)
+
+    asian = np.full(n, name == "asian")
+    black = np.full(n, name == "black")
+    return np.column_stack([age, weight, height, male, amiodarone, cyp2c9_2, cyp2c9_3, vkorc1_a, asian, black])
 
 
 def _truncated_normal(
     mean: Floats | float, sd: float, limits: tuple[float, float], n: int, rng: np.random.Generator
 ) -> Floats:
+    """Draw n values from a normal distribution within the limits, by inverting its distribution function."""
     low, high = limits
     mean = np.clip(mean, low - 5 * sd, high + 5 * sd)  # further out, the limits' quantiles could not be told apart
-    return np.clip(mean + sd * ndtri(rng.uniform(ndtr((low - mean) / sd), ndtr((high - mean) / sd), n)), low, high)
+    quantiles = rng.uniform(ndtr((low - mean) / sd), ndtr((high - mean) / sd), n)
+    return np.clip(mean + sd * ndtri(quantiles), low, high)
