@@ -12,7 +12,7 @@ from dosebench_builtin.datasets import nyt
 from support import drawn, execute, free_port
 
 COUNTS = np.random.default_rng(0).poisson(2, size=(40, 6))
-ENTRIES = [f"{d + 1} {w + 1} {c}" for (d, w), c in np.ndenumerate(COUNTS) if c]
+ENTRIES = [f"{document + 1} {word + 1} {count}" for (document, word), count in np.ndenumerate(COUNTS) if count]
 DOCWORD = "\n".join(["40", "6", str(len(ENTRIES)), *ENTRIES, ""])
 
 
@@ -32,7 +32,11 @@ def test_docword_files(content):
 
 
 def test_a_large_docword_file_is_cut_to_its_most_frequent_words():
-    entries = [f"{d} {w} {c}" for d in range(1, 4001) for w, c in ((d % 500 + 101, 50), (d % 100 + 1, 1))]
+    entries = []
+    for document in range(1, 4001):
+        frequent_word = document % 500 + 101
+        rare_word = document % 100 + 1
+        entries += [f"{document} {frequent_word} 50", f"{document} {rare_word} 1"]
     Path("corpus").write_text("\n".join(["4000", "600", "8000", *entries]))
     data = drawn("news", corpus="corpus")
     assert data.rows.x.shape == (3000, 500)
@@ -64,6 +68,7 @@ def test_npy_is_read_and_never_unpickled(cli):
 
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
+    """Serve a small corpus on this machine, in place of the nyt download."""
     np.save("served.npy", COUNTS)
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
@@ -75,7 +80,8 @@ def mirror(tmp_path, monkeypatch):
 
 
 def test_nyt_is_downloaded_once_and_verified_against_gits_id(mirror, monkeypatch):
-    monkeypatch.setattr(nyt, "BLOB_ID", execute("git", "hash-object", "served.npy").out.strip())
+    blob_id = execute("git", "hash-object", "served.npy").out.strip()
+    monkeypatch.setattr(nyt, "BLOB_ID", blob_id)
     assert drawn("news", corpus="nyt").rows.x.shape == COUNTS.shape
     Path("served.npy").unlink()
     assert drawn("news", corpus="nyt").rows.x.shape == COUNTS.shape

@@ -11,7 +11,7 @@ from support import DATA, drawn
 NAMES = ["synthetic", "ihdp", "news", "news-multi", "ihdp3"]
 
 
-def uniform(values):
+def is_uniform(values):
     return stats.kstest(values, "uniform").pvalue > 0.001
 
 
@@ -23,7 +23,8 @@ def test_synthetic_agrees_with_the_reference_values():
 
 
 def test_the_vcnet_form_of_ihdp_agrees_with_the_reference_values():
-    table, data = pd.read_csv(DATA / "ihdp_vcnet_values.csv"), drawn("ihdp", form="vcnet")
+    table = pd.read_csv(DATA / "ihdp_vcnet_values.csv")
+    data = drawn("ihdp", form="vcnet")
     x = data.rows.x[table.row]
     np.testing.assert_allclose(data.generator.logit_mean(x), table.logit_mean, atol=2e-5)
     np.testing.assert_allclose(data.generator.response(x, 0, table.dose.to_numpy()), table.mu, atol=1e-4)
@@ -32,12 +33,17 @@ def test_the_vcnet_form_of_ihdp_agrees_with_the_reference_values():
 def test_the_paper_form_of_ihdp_follows_its_formula_with_indices_from_one():
     data = drawn("ihdp")
     table = pd.DataFrame(data.rows.x, columns=range(1, 26))
-    assert table.shape == (747, 25) and (table.min() == 0).all() and (table.max() == 1).all()
-    a, b, s = table[[4, *range(7, 16)]].mean(axis=1), table[list(range(16, 26))].mean(axis=1), data.rows.dose
+    assert table.shape == (747, 25)
+    assert (table.min() == 0).all()
+    assert (table.max() == 1).all()
+
+    a = table[[4, *range(7, 16)]].mean(axis=1)
+    s = data.rows.dose
     exponent = 0.2 * (table[1] - table[6]) / (0.5 + table[[2, 3, 5]].min(axis=1))
-    np.testing.assert_allclose(
-        data.mu, np.sin(3 * np.pi * s) / (1.2 - s) * (np.tanh(5 * (a - a.mean())) + np.exp(exponent))
-    )
+    level = np.tanh(5 * (a - a.mean())) + np.exp(exponent)
+    np.testing.assert_allclose(data.mu, np.sin(3 * np.pi * s) / (1.2 - s) * level)
+
+    b = table[list(range(16, 26))].mean(axis=1)
     trio = table[[3, 5, 6]]
     z = (
         2 * table[1] / (1 + table[2])
@@ -53,19 +59,22 @@ def test_the_paper_form_of_ihdp_follows_its_formula_with_indices_from_one():
 )
 def test_logit_noise(name, options, sd):
     data = drawn(name, **options)
-    assert uniform(stats.norm.cdf(logit(data.rows.dose), data.generator.logit_mean(data.rows.x), sd))
+    assert is_uniform(stats.norm.cdf(logit(data.rows.dose), data.generator.logit_mean(data.rows.x), sd))
 
 
 def test_news_follows_its_formula():
     data = drawn("news")
-    x, s = data.rows.x, data.rows.dose
-    assert x.shape == (3000, 500) and (x.max(0) == 1).all()
+    x = data.rows.x
+    s = data.rows.dose
+    assert x.shape == (3000, 500)
+    assert (x.max(0) == 1).all()
     np.testing.assert_allclose(np.linalg.norm(data.generator.directions, axis=0), 1)
+
     first, second, third = (x @ data.generator.directions).T
     q = np.abs(second / first)
     level = np.minimum(2, np.exp(np.minimum(q, 50) - 0.3)) + 20 * third
     np.testing.assert_allclose(data.mu, 2 * level * 4 * (s - 0.5) ** 2 * np.sin(np.pi * s / 2))
-    assert uniform(stats.beta.cdf(s, 2, np.maximum(1, 2 * q)))
+    assert is_uniform(stats.beta.cdf(s, 2, np.maximum(1, 2 * q)))
 
 
 @pytest.mark.filterwarnings("error")
@@ -74,8 +83,10 @@ def test_empty_documents_and_huge_ratios_stay_finite(name):
     generator = drawn(name, n=20).generator
     x = np.zeros((2, 500))
     if name == "news":
-        x[1, :2] = generator.directions[1, 0], -generator.directions[0, 0]  # x·v1 = 0
-    assert np.isfinite(generator.assign(x, np.random.default_rng(0))[1]).all()
+        v1 = generator.directions[:, 0]
+        x[1, :2] = [v1[1], -v1[0]]  # x·v1 = 0
+    _, doses = generator.assign(x, np.random.default_rng(0))
+    assert np.isfinite(doses).all()
     assert np.isfinite(generator.response(x, 0, np.array([0.3, 0.9]))).all()
 
 
@@ -84,20 +95,26 @@ def test_news_multi_follows_its_formula():
     np.testing.assert_allclose(np.linalg.norm(data.rows.x, axis=1), 1)
     for w in range(3):
         own = data.rows.treatment == w
-        (p, q, u), s = (data.rows.x[own] @ data.generator.directions[w]).T, data.rows.dose[own]
-        shape = [12 * s * (s - 0.75 * q / u) ** 2, np.sin(np.pi * s * q / u), 12 * (q * s - u * s**2)][w]
-        np.testing.assert_allclose(data.mu[own], 10 * (p + shape))
+        p, q, u = (data.rows.x[own] @ data.generator.directions[w]).T
+        s = data.rows.dose[own]
+        shapes = [12 * s * (s - 0.75 * q / u) ** 2, np.sin(np.pi * s * q / u), 12 * (q * s - u * s**2)]
+        np.testing.assert_allclose(data.mu[own], 10 * (p + shapes[w]))
         mode = [np.where(q >= u, 0.25 * q / u, 1), u / (2 * q), q / (2 * u)][w]
-        assert uniform(stats.beta.cdf(s, 2, np.where(mode >= 1, 1, 1 / mode)))
+        assert is_uniform(stats.beta.cdf(s, 2, np.where(mode >= 1, 1, 1 / mode)))
         assert 900 < own.sum() < 1100
     assert drawn("news-multi").mu.mean() > data.mu.mean() + 1  # units prefer the type that does most for them
 
 
 def test_ihdp3_follows_its_formula():
-    data, (names, raw) = drawn("ihdp3"), read_ihdp()
+    data = drawn("ihdp3")
+    names, raw = read_ihdp()
     group = 2 * raw[:, names.index("b.marr")] + raw[:, names.index("mom.lths")]
-    (x1, x2, x3, x4, x5), s = ((raw - raw.min(0)) / raw.max(0)).T[:5], data.rows.dose
-    assert uniform(stats.beta.cdf(s, 4, 3 / ((2 * group + 1) / 8) - 2))
+    s = data.rows.dose
+    mode = (2 * group + 1) / 8
+    assert is_uniform(stats.beta.cdf(s, 4, 3 / mode - 2))
+
+    scaled = (raw - raw.min(0)) / raw.max(0)
+    x1, x2, x3, x4, x5 = scaled.T[:5]
     curves = [
         10 * x1 + 120 * s * (s - 0.75 * (x2 + x3)) ** 2,
         10 * x2 + 10 * np.sin(np.pi * (x3 + x4) * s),
@@ -111,18 +128,22 @@ def test_ihdp3_follows_its_formula():
 def test_noise_split_and_subsample(name):
     data = drawn(name, n=500, noise=2)
     assert np.bincount(data.split).tolist() == [300, 100, 100]
-    assert uniform(stats.norm.cdf(data.rows.y, data.mu, 2))
+    assert is_uniform(stats.norm.cdf(data.rows.y, data.mu, 2))
     other = drawn(name, 1, n=500, noise=2)
-    assert not np.array_equal(other.split, data.split) and not np.array_equal(other.rows.dose, data.rows.dose)
+    assert not np.array_equal(other.split, data.split)
+    assert not np.array_equal(other.rows.dose, data.rows.dose)
 
 
 def dependence(data):
-    """The p-value of a rank correlation between the dose and what drives it."""
-    generator, x = data.generator, data.rows.x
+    """Compute the rank correlation between the dose and what drives it, with its p-value."""
+    generator = data.generator
+    x = data.rows.x
     if generator.name == "news":
         driver = generator.projections(x)[0]
+    elif generator.name == "ihdp3":
+        driver = generator.group(x)
     else:
-        driver = generator.group(x) if generator.name == "ihdp3" else generator.logit_mean(x)
+        driver = generator.logit_mean(x)
     return stats.spearmanr(driver, data.rows.dose)
 
 
@@ -134,12 +155,18 @@ def test_shuffling_removes_the_dependence(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_shuffling_keeps_the_marginal_and_outcomes_follow_the_new_doses(name):
-    own, shuffled, flat = (drawn(name, assignment=mode) for mode in ("confounded", "shuffled", "uniform"))
-    pairs = [sorted(zip(data.rows.treatment, data.rows.dose, strict=True)) for data in (own, shuffled)]
-    assert pairs[0] == pairs[1] and uniform(flat.rows.dose)
-    for data in (shuffled, flat):
-        first = data.rows.treatment == 0
-        np.testing.assert_allclose(data.mu[first], own.generator.response(own.rows.x[first], 0, data.rows.dose[first]))
+    def sorted_assignments(data):
+        return sorted(zip(data.rows.treatment, data.rows.dose, strict=True))
+
+    confounded = drawn(name, assignment="confounded")
+    shuffled = drawn(name, assignment="shuffled")
+    uniform = drawn(name, assignment="uniform")
+    assert sorted_assignments(confounded) == sorted_assignments(shuffled)
+    assert is_uniform(uniform.rows.dose)
+    for data in (shuffled, uniform):
+        first_type = data.rows.treatment == 0
+        expected = confounded.generator.response(confounded.rows.x[first_type], 0, data.rows.dose[first_type])
+        np.testing.assert_allclose(data.mu[first_type], expected)
 
 
 @pytest.mark.parametrize("name", ["synthetic", "ihdp", "news"])
@@ -150,9 +177,13 @@ def test_the_dependence_grows_with_the_confounding_strength(name):
 
 
 def test_the_giks_form_is_the_vcnet_form_with_both_factors_at_one():
-    giks, vcnet = (drawn("ihdp", form=form) for form in ("giks", "vcnet"))
-    x, s = giks.rows.x, giks.rows.dose
-    assert np.array_equal(x, vcnet.rows.x) and np.array_equal(s, vcnet.rows.dose)
+    giks = drawn("ihdp", form="giks")
+    vcnet = drawn("ihdp", form="vcnet")
+    x = giks.rows.x
+    s = giks.rows.dose
+    assert np.array_equal(x, vcnet.rows.x)
+    assert np.array_equal(s, vcnet.rows.dose)
+
     binary = x[:, [3, *range(6, 15)]].mean(1)
     first = np.tanh(5 * (binary - binary.mean()))
     second = np.exp(0.2 * (x[:, 0] - x[:, 5])) / (0.1 + x[:, [1, 2, 4]].min(1))
@@ -163,7 +194,8 @@ def test_the_giks_form_is_the_vcnet_form_with_both_factors_at_one():
 
 def test_the_vcnet_form_of_news():
     data = drawn("news", form="vcnet")
-    (first, second, third), s = (data.rows.x @ data.generator.directions).T, data.rows.dose
+    first, second, third = (data.rows.x @ data.generator.directions).T
+    s = data.rows.dose
     r = second / third
     level = np.minimum(2, np.exp(np.minimum(0.3 * (np.pi * r - 1), 50))) + 20 * first
     np.testing.assert_allclose(data.mu, 8 * (s - 0.5) ** 2 * np.sin(np.pi * s / 2) * level, atol=1e-9)

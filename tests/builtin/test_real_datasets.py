@@ -1,4 +1,4 @@
-"""il2, warfarin, irrigation and insulin, against their sources."""
+"""il2, warfarin, irrigation and insulin agree with their sources."""
 
 from datetime import date
 
@@ -21,7 +21,8 @@ def scripts(monkeypatch):
 def test_il2_is_every_complete_curve_of_its_source():
     from tensorly.datasets import load_IL2data
 
-    source, shipped = load_IL2data(), il2.IL2().load()
+    source = load_IL2data()
+    shipped = il2.IL2().load()
     curves = source.tensor.transpose(0, 1, 3, 2).reshape(-1, 12)[:, ::-1]
     np.testing.assert_allclose(shipped.curves, curves[~np.isnan(curves).any(1)], atol=5e-7)
     np.testing.assert_allclose(shipped.doses, source.ticks[2][::-1], rtol=1e-5)
@@ -38,8 +39,11 @@ def test_il2_is_what_its_script_builds(scripts):
 def test_irrigation_is_what_the_crop_model_gives(scripts):
     import build_irrigation
 
-    shipped, fields = pd.read_csv(irrigation.TABLE), build_irrigation.fields()
-    assert len(shipped) == len(fields) >= 500 and shipped.notna().all(axis=None)
+    shipped = pd.read_csv(irrigation.TABLE)
+    fields = build_irrigation.fields()
+    assert len(shipped) == len(fields)
+    assert len(fields) >= 500
+    assert shipped.notna().all(axis=None)
     for row in (7, 222, 444, 555):  # one of each site
         for name, value in build_irrigation.covariates(fields[row]).items():
             assert shipped.loc[row, name] == pytest.approx(value, abs=0.0051)
@@ -52,16 +56,20 @@ def test_the_crop_model_is_driven_as_in_an_independent_run(scripts):
     from build_irrigation import Field, season
 
     field = Field("champion", date(1990, 5, 1), "SandyLoam", 100)
-    assert [season(field, mm)[0] for mm in (0, 100, 200, 350)] == pytest.approx([3.5, 10.0, 12.9, 13.8], abs=0.051)
+    harvests = [season(field, allowance)[0] for allowance in (0, 100, 200, 350)]
+    assert harvests == pytest.approx([3.5, 10.0, 12.9, 13.8], abs=0.051)
 
 
 @pytest.mark.parametrize("name", ["il2", "irrigation"])
 def test_a_shipped_table_reads_as_a_users_would(name):
-    shipped = drawn(name)
-    read = type(drawn("measured", path=str(il2.TABLE)).generator)(path=str(shipped.generator.files()[0])).load()
-    own = shipped.generator.load()
-    np.testing.assert_array_equal(read.curves, own.curves)
-    np.testing.assert_array_equal(read.x[:, [read.columns.index(column) for column in own.columns]], own.x)
+    generator = drawn(name).generator
+    shipped = generator.load()
+    measured_class = type(drawn("measured", path=str(il2.TABLE)).generator)
+    as_users = measured_class(path=str(generator.files()[0])).load()
+
+    np.testing.assert_array_equal(as_users.curves, shipped.curves)
+    order = [as_users.columns.index(column) for column in shipped.columns]
+    np.testing.assert_array_equal(as_users.x[:, order], shipped.x)
 
 
 @pytest.fixture(scope="module")
@@ -84,11 +92,16 @@ def test_warfarins_response_is_the_published_steady_state():
 
 
 def test_warfarins_patients_resemble_the_real_ones(patients):
-    asian, white = patients[patients.asian == 1], patients[patients.asian + patients.black == 0]
+    asian = patients[patients.asian == 1]
+    white = patients[patients.asian + patients.black == 0]
     assert len(asian) / len(patients) == pytest.approx(1070 / 3513, abs=0.01)
-    assert (asian.vkorc1_a.mean() / 2, white.cyp2c9_2.mean() / 2) == pytest.approx((0.90, 0.13), abs=0.01)
-    assert (white.age.mean(), white.weight.mean(), white.height.std()) == pytest.approx((66, 85, 10), abs=0.7)
-    assert (patients.cyp2c9_2 + patients.cyp2c9_3).max() == 2 and patients.dose.between(7, 70).all()
+    assert asian.vkorc1_a.mean() / 2 == pytest.approx(0.90, abs=0.01)
+    assert white.cyp2c9_2.mean() / 2 == pytest.approx(0.13, abs=0.01)
+    assert white.age.mean() == pytest.approx(66, abs=0.7)
+    assert white.weight.mean() == pytest.approx(85, abs=0.7)
+    assert white.height.std() == pytest.approx(10, abs=0.7)
+    assert (patients.cyp2c9_2 + patients.cyp2c9_3).max() == 2
+    assert patients.dose.between(7, 70).all()
     assert patients.mu.median() == pytest.approx(2.18, abs=0.06)
     assert (patients.y / patients.mu).std() == pytest.approx(0.2, abs=0.005)
 
@@ -119,10 +132,12 @@ def test_gp_still_follows_the_average_curve_past_the_observed_outcomes():
     rng = np.random.default_rng(0)
     need = rng.uniform(0.1, 0.9, 300)
     dose = np.clip(need + rng.normal(0, 0.05, 300), 0, 1)  # dosed to a target, so that outcomes stay near 0
-    rows = dosebench.Observations(need[:, None], np.zeros(300, int), dose, dose - need + rng.normal(0, 0.005, 300))
+    y = dose - need + rng.normal(0, 0.005, 300)
+    rows = dosebench.Observations(need[:, None], np.zeros(300, int), dose, y)
     gp = dosebench.make_estimator("gp")
     gp.fit(rows, rows)
-    assert rows.y.max() < 0.2 and gp.predict(np.array([[0.3]]), 0, np.array([0.7])) == pytest.approx(0.4, abs=0.06)
+    assert rows.y.max() < 0.2
+    assert gp.predict(np.array([[0.3]]), 0, np.array([0.7])) == pytest.approx(0.4, abs=0.06)
 
 
 def test_the_risk_index_is_lowest_at_its_centre_and_full_at_both_ends(scripts):
@@ -131,17 +146,24 @@ def test_the_risk_index_is_lowest_at_its_centre_and_full_at_both_ends(scripts):
     assert [risk(np.array([glucose])) for glucose in (20, 112.5, 600)] == pytest.approx([100, 0, 100], abs=0.1)
 
 
+def bolus_for_meal(columns, x):
+    """Compute the insulin for each kg that covers each meal's carbohydrate."""
+    covariates = dict(zip(columns, x.T, strict=True))
+    return covariates["carbohydrate"] / covariates["carb_ratio"] / covariates["weight"]
+
+
 def test_too_little_and_too_much_insulin_both_harm_and_larger_meals_need_more():
     table = insulin.Insulin().load()
-    best, of = table.curves.argmin(1), dict(zip(table.columns, table.x.T, strict=True))
+    best = table.curves.argmin(1)
     assert np.isin(best, [0, len(table.doses) - 1]).mean() < 0.1
-    assert np.corrcoef(best, of["carbohydrate"] / of["carb_ratio"] / of["weight"])[0, 1] > 0.6
+    assert np.corrcoef(best, bolus_for_meal(table.columns, table.x))[0, 1] > 0.6
 
 
 def test_a_virtual_patient_is_never_split_and_boluses_follow_the_meal():
     data = drawn("insulin")
-    of = dict(zip(data.columns, data.rows.x.T, strict=True))
-    assert pd.Series(data.split).groupby(of["daily_insulin"]).nunique().tolist() == [1] * 30
-    meal = of["carbohydrate"] / of["carb_ratio"] / of["weight"]
+    patient = data.rows.x[:, data.columns.index("daily_insulin")]  # each patient has their own value
+    assert pd.Series(data.split).groupby(patient).nunique().tolist() == [1] * 30
+
+    meal = bolus_for_meal(data.columns, data.rows.x)
     assert np.corrcoef(data.rows.dose, meal)[0, 1] > 0.4
     assert np.corrcoef(drawn("insulin", confounding=0).rows.dose, meal)[0, 1] == pytest.approx(0, abs=0.1)

@@ -1,4 +1,4 @@
-"""The options with which `random` records its surfaces as real tables are."""
+"""The options of `random` make its tables as rough as real ones."""
 
 import numpy as np
 import pytest
@@ -9,14 +9,17 @@ from support import drawn
 
 
 def test_long_tailed_covariates_hide_the_same_surface():
-    tidy, rough = drawn("random"), drawn("random", skew=2)
-    np.testing.assert_allclose([rough.rows.y, rough.rows.dose], [tidy.rows.y, tidy.rows.dose], atol=1e-9)
+    tidy = drawn("random")
+    rough = drawn("random", skew=2)
+    np.testing.assert_allclose(rough.rows.y, tidy.rows.y, atol=1e-9)
+    np.testing.assert_allclose(rough.rows.dose, tidy.rows.dose, atol=1e-9)
     numeric = [column for column in rough.rows.x.T if len(np.unique(column)) > 2]
     assert min(stats.kstest(column, "lognorm", (2,)).pvalue for column in numeric) > 1e-4
 
 
 def test_doses_over_powers_of_ten_hide_the_same_surface():
-    tidy, rough = dosebench.export("random"), dosebench.export("random[decades=4]")
+    tidy = dosebench.export("random")
+    rough = dosebench.export("random[decades=4]")
     np.testing.assert_allclose(rough.dose, 10 ** (4 * tidy.dose))
     np.testing.assert_allclose(rough.y, tidy.y, atol=1e-9)
 
@@ -30,8 +33,10 @@ def test_heavy_noise_is_students_t_with_the_stated_sd():
 def test_counts_have_the_stated_mean_and_variance():
     data = drawn("random", outcome="counts", n=50_000)
     z = (data.rows.y - data.mu) / np.sqrt(data.mu + (0.5 * data.mu) ** 2)
-    assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.02)
-    assert (data.rows.y % 1 == 0).all() and data.rows.y.min() == 0
+    assert z.mean() == pytest.approx(0, abs=0.02)
+    assert z.std() == pytest.approx(1, abs=0.02)
+    assert (data.rows.y % 1 == 0).all()
+    assert data.rows.y.min() == 0
 
 
 def test_all_traits_at_once_make_a_conforming_data_set():
