@@ -38,13 +38,13 @@ def _times(ratio: float) -> str:
 
 
 def left_out_notes(overview: Overview) -> list[str]:
-    reasons = {
-        "Methods are compared on the data sets that all have scores on": overview.left_out,
-        "A trial's scores are never averaged with others'": overview.trials,
-    }
+    """Say which data sets the overview leaves out, in a sentence for each reason."""
+    by_reason = {"Methods are compared on the data sets that all have scores on": list(overview.left_out)}
+    for board in overview.not_pooled:
+        by_reason.setdefault(board.truth.why_not_pooled, []).append(board)
     return [
         f"{reason}, which leaves out {first_few([board.dataset for board in boards], 5)}."
-        for reason, boards in reasons.items()
+        for reason, boards in by_reason.items()
         if boards
     ]
 

@@ -9,7 +9,6 @@ from dosebench.api.doses import LogDoseRange
 from dosebench.reports.command import Command
 from dosebench.reports.matrix import Order
 from dosebench.reports.plots import dose_scale
-from dosebench.reports.scores import NOISE_NOTE
 from dosebench.reports.table import metric_title, printable
 from dosebench.reports.tuned import TunedColumn
 from dosebench.results.collection import Results
@@ -18,6 +17,7 @@ from dosebench.results.leaderboard import Board, board_of, cells, in_order
 from dosebench.results.published import published_descriptions
 from dosebench.results.record import Picture, Record
 from dosebench.results.statistics import ALPHA, half_width
+from dosebench.results.truths import Trial
 
 # What the page's opening says of our own metrics. Any other is explained by its summary.
 _MEANINGS = {
@@ -51,12 +51,12 @@ def page_data(results: Results, order: Order, command: Command) -> dict[str, Any
         "datasets": [
             _described(results, "dataset", dataset)
             | _pictures(grouped[dataset], places)
-            | {"selector": command.datasets[dataset], "isTrial": results.is_trial(dataset)}
+            | {"selector": command.datasets[dataset], "isTrial": not results.truth(dataset).is_pooled}
             | {"boards": [_board(board, every, places, most_tests) for board in boards[dataset]]}
             for dataset in datasets
         ],
         "tuningNotes": list(map(printable, tuned.notes)),
-        "noiseNote": NOISE_NOTE,
+        "noiseNote": Trial.note,
         "halfWidths": [None, None, *map(half_width, range(2, most_replicates + 1))],
         "command": {"words": command.words, "methods": len(command.methods), "datasets": len(command.datasets)},
     }

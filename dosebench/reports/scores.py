@@ -10,10 +10,6 @@ from dosebench.results.marks import MARGIN
 
 ELSEWHERE = "~"
 ELSEWHERE_NOTE = f"{ELSEWHERE} marks a time that was published, or measured on another machine."
-NOISE_NOTE = (
-    "errors are those of a trial's randomised rows, and include the noise of the outcome. They rank methods as MISE "
-    "would, but their ratios are nearer to 1."
-)
 SIGNS = {"best": "*", "tied": "=", "unclear": "?"}
 MEANINGS = {"*": "best", "=": f"as good, to within {MARGIN:.0%}", "?": "too few replicates to say"}
 METHOD = "a 95% model confidence set from paired t-tests"
@@ -62,8 +58,13 @@ def board_notes(boards: Sequence[Board]) -> list[str]:
         notes.append(
             f"Rows are cut to the replicates that all share, because there are fewer of {first_few(fewer, 3)}."
         )
-    if trials := [board.dataset for board in boards if board.is_trial]:
-        notes.append(f"On {first_few(trials, 3)}, {NOISE_NOTE}")
+
+    datasets_by_note: dict[str, list[str]] = {}
+    for board in boards:
+        if board.truth.note:
+            datasets_by_note.setdefault(board.truth.note, []).append(board.dataset)
+    for note, datasets in datasets_by_note.items():
+        notes.append(f"On {first_few(datasets, 3)}, {note}")
     return notes
 
 

@@ -14,9 +14,10 @@ from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike, parse_json, read_text
 from dosebench.names import in_order, label, parse_label, scalar
 from dosebench.outputs import write_atomically
-from dosebench.results.descriptions import TRIAL, Descriptions, describe_label
+from dosebench.results.descriptions import Descriptions, describe_label
 from dosebench.results.published import as_published, published_name, published_text
 from dosebench.results.record import Direction, Record, Strict
+from dosebench.results.truths import Truth, truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,15 +121,14 @@ class Results:
         ideal = scalar(describe_label(self.descriptions, "metric", metric).get("ideal", ""))
         return None if isinstance(ideal, str) else ideal
 
-    def is_trial(self, dataset: str) -> bool:
-        """Whether its errors are those of single outcomes, noise and all."""
-        return describe_label(self.descriptions, "dataset", dataset).get("design") == TRIAL
+    def truth(self, dataset: str) -> Truth:
+        """The kind of truth that the data set's scores are measured against."""
+        return truth_of(describe_label(self.descriptions, "dataset", dataset))
 
     def has_offset(self, dataset: str, metric: str) -> bool:
         """Whether the scores' level is largely one that no method can change, such as the noise of measurements."""
-        is_measured = describe_label(self.descriptions, "dataset", dataset).get("origin") == "measured"
         is_declared = "offset" in describe_label(self.descriptions, "metric", metric)
-        return is_measured or is_declared or self.is_trial(dataset)
+        return self.truth(dataset).has_offset or is_declared
 
     def scored(self) -> list[str]:
         """Every metric that some fit has, the shown ones first."""

@@ -9,6 +9,7 @@ from dosebench.results.collection import Results, natural
 from dosebench.results.marks import MOST_RIVALS, Evidence, marks_of
 from dosebench.results.record import Record
 from dosebench.results.statistics import Draw, Sample
+from dosebench.results.truths import GeneratedCurves, Truth
 
 Cells = dict[str, dict[str, list[Record]]]
 
@@ -59,7 +60,7 @@ class Board:
     dataset: str
     replicates: int
     rows: list[Row]
-    is_trial: bool = False
+    truth: Truth = field(default_factory=GeneratedCurves)
     ranked_by: str | None = None
     """The first metric that some row has on every replicate."""
     cut_by: list[str] = field(default_factory=list)
@@ -84,14 +85,14 @@ def board_of(dataset: str, methods: Mapping[str, list[Record]], results: Results
         _row(method, [fit for fit in fits if fit.draw in shared] or fits, len(shared), results)
         for method, fits in methods.items()
     ]
-    board = Board(dataset, len(shared), rows, results.is_trial(dataset))
+    board = Board(dataset, len(shared), rows, results.truth(dataset))
     board.cut_by = [method for method, draws in run_on.items() if draws != every] if shared != every else []
     for metric in results.metrics:
         if not (order := in_order(rows, metric, results.sign(metric))):
             continue
         values = [row.judged[metric] for row in order]
         board.evidence[metric] = evidence = Evidence.of(values, values[:MOST_RIVALS], results.sign(metric))
-        if board.is_trial:  # its noise brings even a poor method within the margin
+        if not board.truth.closeness_counts:
             evidence.close[:] = False
         marks = marks_of(board.evidence[metric]) if len(shared) > 1 else ["best"]
         for row, mark in zip(order, marks, strict=False):

@@ -59,8 +59,8 @@ class Overview:
     """Those on which some method was not run, or does not apply."""
     by_distance: bool
     """Whether rows are ranked by their distance from an ideal score, of which a ratio would mean little."""
-    trials: list[Board] = field(default_factory=list)
-    """Those that are left out beside other data sets, because their noise draws every ratio towards 1."""
+    not_pooled: list[Board] = field(default_factory=list)
+    """Those that are left out beside other data sets, because their kind of truth is not averaged with others."""
     standings: list[Standing] = field(default_factory=list)
     """Best first. Those that failed somewhere come after the others."""
 
@@ -71,8 +71,10 @@ class Overview:
         for board in (board for board in boards if board.ranked(metric)):
             tried = {row.method for row in board.rows if row.failed or row.scores[metric]}
             (overview.boards if tried >= methods.keys() else overview.left_out).append(board)
-        if others := [board for board in overview.boards if not board.is_trial]:
-            overview.boards, overview.trials = others, [board for board in overview.boards if board.is_trial]
+        pooled = [board for board in overview.boards if board.truth.is_pooled]
+        if pooled:
+            overview.not_pooled = [board for board in overview.boards if not board.truth.is_pooled]
+            overview.boards = pooled
         rows: dict[str, dict[str, Row]] = {}
         for board in overview.boards:
             for row in board.ranked(metric):
@@ -148,7 +150,7 @@ class Overview:
         """By winner and loser, how many of the pair's data sets tell them apart, corrected for their number."""
         tests: dict[tuple[str, str], list[Test]] = {}
         methods = {standing.method for standing in standings}
-        for board in (*self.boards, *self.left_out, *self.trials):
+        for board in (*self.boards, *self.left_out, *self.not_pooled):
             rows = sorted((row for row in board.ranked(self.metric) if row.method in methods), key=lambda r: r.method)
             values = [row.judged[self.metric] for row in rows]
             p = Evidence.of(values, values, self.sign).p.tolist() if rows else []

@@ -29,14 +29,15 @@ def contrasts(boards: Sequence[Board], overview: Overview, reference: str) -> di
             for method, row in rows.items():
                 change = Change.of(*paired(base.scores[metric], row.scores[metric]))
                 test = paired_test(row.judged[metric], base.judged[metric], sign)
-                own[method, board.dataset] = change, test._replace(close=test.close and not board.is_trial)
+                own[method, board.dataset] = change, test._replace(close=test.close and board.truth.closeness_counts)
     overall: dict[Place, tuple[Change, Test]] = {}
     standings = {standing.method: standing for standing in overview.complete}
     if len(overview.boards) > 1 and overview.has_ratios and (whole := standings.pop(reference, None)):
+        closeness_counts = all(board.truth.closeness_counts for board in overview.boards)
         for method, standing in standings.items():
             if found := overview.change(standing, whole):
                 test = _test_of(found, sign)
-                overall[method, None] = found, test._replace(close=test.close and not overview.boards[0].is_trial)
+                overall[method, None] = found, test._replace(close=test.close and closeness_counts)
     return _judged(own) | _judged(overall)
 
 
