@@ -1,5 +1,6 @@
 """Splits a method's error by the three assignment modes (Bockel-Rickermann et al. 2024)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dosebench.names import label
@@ -16,32 +17,41 @@ PARTS = ("surface", "uneven doses", "confounding")
 
 @dataclass(frozen=True)
 class Split:
+    """One method's error on one data set, in the three parts that `PARTS` names."""
+
     method: str
     parts: tuple[Sample, Sample, Sample]
-    """uniform, shuffled - uniform and confounded - shuffled, paired by replicate."""
+    """The errors of uniform, shuffled - uniform and confounded - shuffled, paired by replicate."""
     total: Sample
 
 
 def decompose(results: Results) -> dict[str, list[Split]]:
-    """For each data set that was run in all three modes."""
+    """Split each method's error on each data set that was run in all three modes, with the least total first."""
     grouped = cells(results)
+    found: dict[str, list[Split]] = {}
+    for family, labels in _families(grouped).items():
+        if not set(MODES) <= labels.keys():
+            continue
+        for method in grouped[labels["confounded"]]:
+            by_mode = [scores(grouped[labels[mode]].get(method, ()), METRIC) for mode in MODES]
+            uniform, shuffled, confounded = paired(*by_mode)
+            if uniform:
+                parts = (Sample.of(uniform), _increase(uniform, shuffled), _increase(shuffled, confounded))
+                found.setdefault(family, []).append(Split(method, parts, Sample.of(confounded)))
+    return {family: sorted(splits, key=lambda split: split.total.mean) for family, splits in found.items()}
+
+
+def _families(datasets: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Group the labels that differ only in `assignment`, and key them by mode. One without it is confounded."""
     families: dict[str, dict[str, str]] = {}
-    for dataset in grouped:
+    for dataset in datasets:
         modes = [
             (label(rest), str(value)) for rest, _, key, value in without_each_option(dataset) if key == "assignment"
         ]
         family, mode = modes[0] if modes else (dataset, "confounded")
         families.setdefault(family, {})[mode] = dataset
-    found: dict[str, list[Split]] = {}
-    for family, labels in families.items():
-        if not set(MODES) <= labels.keys():
-            continue
-        for method in grouped[labels["confounded"]]:
-            columns = paired(*(scores(grouped[labels[mode]].get(method, ()), METRIC) for mode in MODES))
-            if columns[0]:
-                rows = [(u, s - u, c - s) for u, s, c in zip(*columns, strict=True)]
-                surface, uneven, confounding = map(Sample.of, zip(*rows, strict=True))
-                found.setdefault(family, []).append(
-                    Split(method, (surface, uneven, confounding), Sample.of(columns[2]))
-                )
-    return {family: sorted(splits, key=lambda split: split.total.mean) for family, splits in found.items()}
+    return families
+
+
+def _increase(before: list[float], after: list[float]) -> Sample:
+    return Sample.of([new - old for old, new in zip(before, after, strict=True)])

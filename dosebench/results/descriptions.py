@@ -16,19 +16,22 @@ Descriptions = dict[str, Description]
 
 
 def untagged(label: str) -> str:
-    """A row's name without what tells it from its namesakes, as in `vcnet (factual)` or `mine (code 1a2b3c)`."""
+    """Strip from a row's name what tells it from its namesakes, as in `vcnet (factual)` or `mine (code 1a2b3c)`."""
     return _TAGS.sub("", label)
 
 
 def describe_label(descriptions: Mapping[str, Description], kind: str, label: str) -> Description:
-    """A method's is that of its model, and then those of its regularizers."""
-    if own := descriptions.get(f"{kind}:{label}"):
+    """Look up a label's description. A method's is that of its model, followed by those of its regularizers."""
+    own = descriptions.get(f"{kind}:{label}")
+    if own:
         return own
+
     chain = parse_label(untagged(label))
     keys = [f"{'regularizer' if place else kind}:{choice.name}" for place, choice in enumerate(chain)]
     parts = [descriptions[key] for key in keys if key in descriptions]
     if not parts:
         return {}
+
     summary = " ".join(part.get("summary", "") for part in parts)
-    citation = "; ".join(dict.fromkeys(filter(None, (part.get("citation") for part in parts))))
-    return parts[0] | {"summary": summary, "citation": citation}
+    citations = dict.fromkeys(part["citation"] for part in parts if part.get("citation"))
+    return parts[0] | {"summary": summary, "citation": "; ".join(citations)}

@@ -15,12 +15,13 @@ from dosebench.results.statistics import ALPHA, half_width, holm
 MARGIN = 0.05
 # Each row is tested against this many of the best ones. More would take long, and could only add marks.
 MOST_RIVALS = 100
+# Rows are tested in batches of about this many rows × rivals × replicates, to bound the memory.
 _CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each array is rows × rivals."""
+    """The paired tests of some rows against some rivals. Each array is rows × rivals."""
 
     p: Floats
     """The one-sided p-value of the row being worse than the rival."""
@@ -29,53 +30,78 @@ class Evidence:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[float]], rivals: Sequence[Sequence[float]], sign: int) -> "Evidence":
-        """From scores on the same replicates. `sign` is 1 if lower is better, and else -1."""
-        scores, theirs = np.array(rows, dtype=float), np.array(rivals, dtype=float)
-        parts = np.array_split(scores, math.ceil(scores.size * len(theirs) / _CELLS_AT_ONCE))
-        p, close = zip(*(_against(part[:, None], theirs[None], sign) for part in parts), strict=True)
+        """Test each row against each rival, from their scores on the same replicates.
+
+        `sign` is 1 if lower is better, and else -1.
+        """
+        row_scores = np.array(rows, dtype=float)
+        rival_scores = np.array(rivals, dtype=float)
+
+        batches = np.array_split(row_scores, math.ceil(row_scores.size * len(rival_scores) / _CELLS_AT_ONCE))
+        tests = [_test_pairs(batch[:, None], rival_scores[None], sign) for batch in batches]
+        p, close = zip(*tests, strict=True)
         return cls(np.vstack(p), np.vstack(close))
 
 
 @np.errstate(all="ignore")
-def _against(rows: Floats, rivals: Floats, sign: int) -> tuple[Floats, Floats]:
-    """Errors scale with a replicate's difficulty, so positive scores are compared as ratios.
+def _test_pairs(rows: Floats, rivals: Floats, sign: int) -> tuple[Floats, Floats]:
+    """Compute `p` and `close` from scores that broadcast to rows × rivals × replicates.
 
-    A steady method and an erratic one may be equal in their means and not in their geometric means, or the other way
-    round. So both ratios must be clear. That of the means is tested by the delta method.
+    Errors scale with a replicate's difficulty, so positive scores are compared as ratios. A steady method and an
+    erratic one may be equal in their means and not in their geometric means, or the other way round. So both ratios
+    must be clear. That of the means is tested by the delta method.
     """
     differences = rows - rivals
-    if (replicates := differences.shape[-1]) < 2:
+    replicates = differences.shape[-1]
+    if replicates < 2:
         return np.ones(differences.shape[:2]), np.zeros(differences.shape[:2], dtype=bool)
 
     def t_of(gaps: Floats) -> Floats:
         return sign * gaps.mean(-1) * math.sqrt(replicates) / gaps.std(-1, ddof=1)
 
-    own, theirs = rows.mean(-1, keepdims=True), rivals.mean(-1, keepdims=True)
-    of_ratios = np.minimum(t_of(np.log(rows / rivals)), t_of(np.log(own / theirs) + (rows / own - rivals / theirs)))
-    t = np.where(np.minimum(rows, rivals).min(-1) > 0, of_ratios, t_of(differences))
-    most = sign * differences.mean(-1) + half_width(replicates) * differences.std(-1, ddof=1)
-    return np.nan_to_num(stdtr(replicates - 1, -t), nan=1.0), most <= MARGIN * np.abs(theirs[..., 0])
+    row_means = rows.mean(-1, keepdims=True)
+    rival_means = rivals.mean(-1, keepdims=True)
+    t_of_geometric_means = t_of(np.log(rows / rivals))
+    t_of_means = t_of(np.log(row_means / rival_means) + (rows / row_means - rivals / rival_means))
+    all_positive = np.minimum(rows, rivals).min(-1) > 0
+    t = np.where(all_positive, np.minimum(t_of_geometric_means, t_of_means), t_of(differences))
+    p = np.nan_to_num(stdtr(replicates - 1, -t), nan=1.0)
+
+    largest_shortfall = sign * differences.mean(-1) + half_width(replicates) * differences.std(-1, ddof=1)
+    close = largest_shortfall <= MARGIN * np.abs(rival_means[..., 0])
+    return p, close
 
 
 def marks_of(evidence: Evidence) -> list[str | None]:
-    """For rows in order, against the first of themselves: "best", "tied", "unclear", or None for clearly worse.
+    """Mark each row as "best", "tied" or "unclear", or with None if it is clearly worse.
+
+    The rows must be in order, the best first, and the rivals must be the first of those same rows.
 
     The rows with a mark are the model confidence set of Hansen, Lunde and Nason (2011), with Bonferroni's bound in
     place of their bootstrap. Any of m rows might have come first, so the level is shared among all m (m - 1) ordered
     pairs. The rows that some rival beats at that level drop out, and the rest are tested again.
     """
-    p, kept = evidence.p, np.ones(len(evidence.p), dtype=bool)
+    p = evidence.p
+    rivals = p.shape[1]
+    kept = np.ones(len(p), dtype=bool)
     while (m := kept.sum()) > 1:
-        beaten = kept & (p[:, kept[: p.shape[1]]].min(1) * m * (m - 1) < ALPHA)
+        least_p = p[:, kept[:rivals]].min(1)
+        beaten = kept & (least_p * m * (m - 1) < ALPHA)
         if not beaten.any():
             break
         kept &= ~beaten
-    rest = zip(kept[1:], evidence.close[1:, 0], strict=True)
-    return ["best", *(("tied" if close else "unclear") if stays else None for stays, close in rest)]
+
+    marks: list[str | None] = ["best"]
+    for is_kept, close_to_best in zip(kept[1:], evidence.close[1:, 0], strict=True):
+        if is_kept:
+            marks.append("tied" if close_to_best else "unclear")
+        else:
+            marks.append(None)
+    return marks
 
 
 class Test(NamedTuple):
-    """Of one method against another."""
+    """The one-sided p-values of one method against another, and whether each is within the other's margin."""
 
     p_worse: float
     p_better: float
@@ -83,14 +109,18 @@ class Test(NamedTuple):
 
 
 def paired_test(scores: Sequence[float], reference: Sequence[float], sign: int) -> Test:
+    """Test a method against a reference in both directions, from their scores on the same replicates."""
     both = Evidence.of([scores, reference], [scores, reference], sign)
     return Test(both.p[0, 1], both.p[1, 0], bool(both.close.all()))
 
 
 def judged(tests: Sequence[Test]) -> list[str]:
-    """Each is "better", "worse", "tied" or "unclear", with Holm's correction for their number."""
-    adjusted = holm([2 * min(worse, better) for worse, better, _ in tests])
-    return [
-        ("worse" if worse < better else "better") if p < ALPHA else ("tied" if close else "unclear")
-        for (worse, better, close), p in zip(tests, adjusted, strict=True)
-    ]
+    """Judge each test as "better", "worse", "tied" or "unclear", with Holm's correction for their number."""
+    adjusted = holm([2 * min(test.p_worse, test.p_better) for test in tests])
+    return [_verdict(test, p) for test, p in zip(tests, adjusted, strict=True)]
+
+
+def _verdict(test: Test, adjusted_p: float) -> str:
+    if adjusted_p < ALPHA:
+        return "worse" if test.p_worse < test.p_better else "better"
+    return "tied" if test.close else "unclear"

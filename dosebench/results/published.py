@@ -15,15 +15,22 @@ _MARK = " (published)"
 
 
 def published_files() -> dict[str, Path]:
-    """The wheel holds `benchmarks/results` compressed; an editable install reads the checkout's."""
+    """Find the file of each published suite.
+
+    The wheel holds `benchmarks/results` compressed. An editable install reads the checkout's.
+    """
     package = Path(__file__).parents[1]
-    directory = package / "published" if (package / "published").is_dir() else package.parent / "benchmarks/results"
+    directory = package / "published"
+    if not directory.is_dir():
+        directory = package.parent / "benchmarks/results"
     return {path.name.partition(".")[0]: path for path in sorted(directory.glob("*.json*"))}
 
 
 def published_name(source: PathLike) -> str | None:
-    """The name of the suite, or None if a file is meant. A file comes before a suite of its name."""
-    path, name, files = Path(source).expanduser(), str(source).lower(), published_files()
+    """Return the name of the suite, or None if a file is meant. A file comes before a suite of its name."""
+    path = Path(source).expanduser()
+    name = str(source).lower()
+    files = published_files()
     if path.exists() and not (path.is_dir() and name in files):
         return None
     if name not in files:
@@ -35,7 +42,7 @@ def published_name(source: PathLike) -> str | None:
 
 @cache
 def published_descriptions() -> dict[str, dict[str, str]]:
-    """Those of the `field` suite, which has nearly every built-in."""
+    """Read the descriptions of the `field` suite, which has nearly every built-in."""
     return json.loads(published_text("field")).get("descriptions", {})
 
 
@@ -46,6 +53,7 @@ def published_text(name: str) -> str:
 
 
 def as_published(environment: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy an environment, and mark its machine as that of published results."""
     return {**environment, "machine": environment.get("machine", "unrecorded") + _MARK}
 
 

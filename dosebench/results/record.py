@@ -12,13 +12,16 @@ Direction = Literal["lower", "higher", "neither"]
 
 
 class Strict(pydantic.BaseModel):
-    """Keys that this release does not know are kept."""
+    """A part of a results file, whose types are checked strictly. Keys that this release does not know are kept."""
 
     model_config = pydantic.ConfigDict(extra="allow", strict=True, allow_inf_nan=False, defer_build=True)
 
 
 class Picture(Strict):
-    """Curves are treatment types × (the population, then a few units) × doses."""
+    """The true and the estimated curves of one fit, with a histogram of the observed doses.
+
+    Curves are treatment types × (the population, then a few units) × doses.
+    """
 
     doses: list[float]
     true: list[list[list[float]]]
@@ -31,6 +34,7 @@ class Picture(Strict):
 
     @pydantic.model_serializer(mode="wrap")
     def _without_blank(self, dump: Any) -> Any:
+        """Leave `dose_range` and `log_offset` out of the file where they are None."""
         return {
             key: value
             for key, value in dump(self).items()
@@ -40,17 +44,16 @@ class Picture(Strict):
     @pydantic.model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         arms = [*self.true, *self.estimated]
-        if not (
-            0 < len(self.true) == len(self.estimated) == len(self.histogram)
-            and all(self.histogram)
-            and all(0 < len(arm) == len(arms[0]) and all(len(c) == len(self.doses) for c in arm) for arm in arms)
-        ):
+        same_treatments = 0 < len(self.true) == len(self.estimated) == len(self.histogram)
+        same_units = all(0 < len(arm) == len(arms[0]) for arm in arms)
+        same_doses = all(len(curve) == len(self.doses) for arm in arms for curve in arm)
+        if not (same_treatments and same_units and same_doses and all(self.histogram)):
             raise ValueError("the shapes of its curves disagree")
         return self
 
 
 class Losses(Strict):
-    """Some epochs of one phase of training."""
+    """The losses at some epochs of one phase of training."""
 
     phase: str
     epochs: list[int]
@@ -65,6 +68,8 @@ class Losses(Strict):
 
 
 class Record(Strict):
+    """One fit of one method on one replicate of a data set."""
+
     dataset: str
     method: str
     replicate: int = Field(ge=0)
@@ -74,7 +79,7 @@ class Record(Strict):
     reason: str | None = None
     metrics: dict[str, float] = Field(default_factory=dict)
     extra_metrics: dict[str, float] | None = None
-    """Scored without being asked for."""
+    """The metrics that were scored without being asked for."""
     skipped_metrics: dict[str, str] | None = None
     """Why a metric does not apply."""
     validation_error: float | None = None
@@ -95,6 +100,7 @@ class Record(Strict):
     learning: list[Losses] | None = None
 
     def score(self, metric: str) -> float | None:
+        """Return the fit's score, or None if the fit did not succeed or lacks the metric."""
         if self.status != "ok":
             return None
         return self.metrics.get(metric, (self.extra_metrics or {}).get(metric))
@@ -106,5 +112,5 @@ class Record(Strict):
 
     @property
     def draw(self) -> tuple[int, int]:
-        """Fits with the same draw on the same data set are a pair."""
+        """The seed and the number of the replicate. Fits with the same draw on the same data set are a pair."""
         return self.seed, self.replicate

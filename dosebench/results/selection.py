@@ -1,6 +1,5 @@
 """Choosing and renaming the rows of results."""
 
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from dosebench.names import label as label_of
 from dosebench.results.collection import Results, canonical
 from dosebench.results.descriptions import describe_label, untagged
 
+# After a label, this selects the label alone, without its tuned rows.
 ALONE = " (default)"
 
 Labels = str | Iterable[str]
@@ -17,7 +17,7 @@ Renamings = Labels | Mapping[str, str]
 
 
 def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
-    """The labels that a comma list stands for, in its order.
+    """Find the labels that a comma list stands for, in its order.
 
     A name is a label, with its tuned rows. If no label is just that, it is all those that only add options to it.
     `gp (default)` is the label `gp` alone.
@@ -26,16 +26,22 @@ def find(names: Labels, known: Sequence[str], what: str) -> list[str]:
     for text in listed(names):
         pieces = [text] if text in known else _split(text, ",")
         for name in filter(None, pieces):
-            wanted = _plain(name)
-            exact = [label for label in known if wanted in (_plain(label), _plain(untagged(label)))]
-            exact = exact or [label for label in known if _plain(label) == _plain(name.removesuffix(ALONE))]
-            namesakes = [label for label in known if option_keys(parse_label(untagged(label)))[0] == wanted]
-            if not (exact or namesakes):
+            labels = _labels_named(name, known)
+            if not labels:
                 raise InputError(f"The results have no {what} '{name}'. {suggest(name, known)}")
-            found += exact or namesakes
+            found += labels
     if not found:
         raise InputError(f"The list of {what}s is empty. Give at least one name.")
     return list(dict.fromkeys(found))
+
+
+def _labels_named(name: str, known: Sequence[str]) -> list[str]:
+    wanted = _normalised(name)
+    exact = [label for label in known if wanted in (_normalised(label), _normalised(untagged(label)))]
+    if not exact:
+        exact = [label for label in known if _normalised(label) == _normalised(name.removesuffix(ALONE))]
+    with_options = [label for label in known if option_keys(parse_label(untagged(label)))[0] == wanted]
+    return exact or with_options
 
 
 def select(
@@ -44,7 +50,7 @@ def select(
     datasets: Sequence[str] | None = None,
     replicates: int | None = None,
 ) -> Results:
-    """Only the fits with these labels, and of the first `replicates`."""
+    """Keep only the fits with these labels, and of the first `replicates`."""
     fits = [
         fit
         for fit in results.fits
@@ -63,54 +69,68 @@ def select(
 
 
 def new_names(results: Results, renamings: Renamings) -> dict[str, str]:
-    """From the label of a method or a data set to what it is to be called."""
-    pairs = renamings.items() if isinstance(renamings, Mapping) else map(_pair, listed(renamings))
-    methods, datasets = results.methods, results.datasets
+    """Map the label of each renamed method or data set to what it is to be called."""
+    pairs = renamings.items() if isinstance(renamings, Mapping) else map(_old_and_new, listed(renamings))
+    known = [*results.methods, *results.datasets]
     names: dict[str, str] = {}
     for old, new in pairs:
-        labels = [label for label in (*methods, *datasets) if _plain(label) == _plain(old)]
+        labels = [label for label in known if _normalised(label) == _normalised(old)]
         if not labels:
-            raise InputError(f"--rename: the results have no '{old}'. {suggest(old, [*methods, *datasets])}")
+            raise InputError(f"--rename: the results have no '{old}'. {suggest(old, known)}")
         if not new.strip():
             raise InputError(f"--rename gives '{old}' no new name.")
         names |= dict.fromkeys(labels, new.strip())
-    for labels in (methods, datasets):
-        owners: dict[str, str] = {}
-        for label in labels:
-            other = owners.setdefault(canonical(names.get(label, label)), label)
-            if other != label and names.keys() & {other, label}:
-                raise InputError(f"--rename would give '{other}' and '{label}' one name, and mix their fits.")
+
+    _refuse_clashes(results.methods, names)
+    _refuse_clashes(results.datasets, names)
     return names
 
 
+def _refuse_clashes(labels: Sequence[str], names: Mapping[str, str]) -> None:
+    """Refuse a renaming after which two of the labels would have one name."""
+    owners: dict[str, str] = {}
+    for label in labels:
+        other = owners.setdefault(canonical(names.get(label, label)), label)
+        if other != label and (other in names or label in names):
+            raise InputError(f"--rename would give '{other}' and '{label}' one name, and mix their fits.")
+
+
 def renamed(results: Results, names: Mapping[str, str]) -> Results:
-    fits = [
-        fit.model_copy(update={key: names.get(getattr(fit, key), getattr(fit, key)) for key in ("method", "dataset")})
-        for fit in results.fits
-    ]
+    """Copy the results with new names for methods and data sets, which keep their descriptions."""
+    fits = []
+    for fit in results.fits:
+        labels = {"method": names.get(fit.method, fit.method), "dataset": names.get(fit.dataset, fit.dataset)}
+        fits.append(fit.model_copy(update=labels))
+
     descriptions = dict(results.descriptions)
-    for (old, new), kind in itertools.product(names.items(), ("model", "dataset")):
-        if found := describe_label(results.descriptions, kind, old):
-            descriptions[f"{kind}:{new}"] = found
+    for old, new in names.items():
+        for kind in ("model", "dataset"):
+            description = describe_label(results.descriptions, kind, old)
+            if description:
+                descriptions[f"{kind}:{new}"] = description
     return replace(results, fits=fits, descriptions=descriptions)
 
 
-def _pair(text: str) -> tuple[str, str]:
+def _old_and_new(text: str) -> tuple[str, str]:
     old, *rest = _split(text, "=", most=1)
     if not rest:
         raise InputError(f"--rename takes OLD=NEW, as in 'gp[rank=0]=Plain GP', not '{text}'.")
     return old, rest[0]
 
 
-def _plain(label: str) -> str:
+def _normalised(label: str) -> str:
     return canonical(label).lower()
 
 
 def _split(text: str, separator: str, most: int = MAX_LENGTH) -> list[str]:
-    """At the separators outside brackets. A label in results may be any text, so the parser of names cannot do it."""
+    """Split at the separators outside brackets, at most `most` times.
+
+    A label in results may be any text, so the parser of names cannot do it.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"A list of names may have {MAX_LENGTH:,} characters at most.")
-    pieces, depth = [""], 0
+    pieces = [""]
+    depth = 0
     for character in text:
         depth += (character == "[") - (character == "]")
         if character == separator and depth <= 0 and len(pieces) <= most:
@@ -121,6 +141,7 @@ def _split(text: str, separator: str, most: int = MAX_LENGTH) -> list[str]:
 
 
 def find_metrics(results: Results, names: str | Iterable[str]) -> list[str]:
+    """Find the metrics of the results that a comma list stands for."""
     labels = [label_of(chain) for text in listed(names) for chain in parse(text)]
     if not labels:
         raise InputError("--metrics is empty. Give at least one name.")

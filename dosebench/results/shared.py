@@ -11,15 +11,21 @@ from dosebench.sharing import SharedOptions, shareable
 
 
 def shared_labels(labels: Iterable[str], shared: SharedOptions | None = None) -> dict[str, str]:
-    """In a fixed order, so that the numbers of namesakes do not depend on the order of the flags."""
+    """Map each label to the form in which it may be sent on.
+
+    They are taken in a fixed order, so that the numbers of namesakes do not depend on the order of the flags.
+    """
     shared = shared or SharedOptions()
     return {label: shared.label(label) for label in sorted(set(labels))}
 
 
 def shared_results(results: Results) -> Results:
-    """Without directories and credentials, and without the units' curves of a table that a user has measured."""
+    """Copy the results without directories and credentials.
+
+    On a table that a user has measured, the curves of single units are left out too.
+    """
     shared = SharedOptions()
-    for labels in (results.datasets, results.methods):
+    for labels in (results.datasets, results.methods):  # this settles the numbers of namesakes
         shared_labels(labels, shared)
 
     def by_label(values: dict[str, Any] | None) -> Any:
@@ -41,11 +47,13 @@ def shared_results(results: Results) -> Results:
             changes["curves"] = fit.curves.model_copy(update=means)
         return fit.model_copy(update=changes)
 
-    fits, metrics = list(map(record, results.fits)), list(map(shared.label, results.metrics))
+    fits = [record(fit) for fit in results.fits]
+    metrics = [shared.label(metric) for metric in results.metrics]
     return replace(results, fits=fits, metrics=metrics, better=by_label(results.better))
 
 
 def _is_users_measurement(results: Results, label: str) -> bool:
+    """Tell whether a data set has measured curves that were read from the user's own file."""
     dataset = parse_label(label)[0]
     origin = results.descriptions.get(f"dataset:{dataset.name}", {}).get("origin")
     return origin == "measured" and "path" in dataset.options

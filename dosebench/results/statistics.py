@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from scipy.special import stdtr, stdtrit
 
 ALPHA = 0.05
+# Exponents are cut to this, since `math.exp` overflows just below 710.
+MAX_EXPONENT = 700
 
 Draw = tuple[int, int]
 """A seed and the number of a replicate."""
@@ -16,13 +18,13 @@ Column = Mapping[Draw, float]
 
 
 def half_width(n: int) -> float:
-    """Half of the 95% interval of a mean of n values, in their standard deviations."""
+    """Compute half of the 95% interval of a mean of n values, in their standard deviations."""
     return float(stdtrit(n - 1, 1 - ALPHA / 2)) / math.sqrt(n)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The mean of independent values, which for a paired test are differences."""
+    """The number, mean and standard deviation of independent values, which for a paired test are differences."""
 
     n: int
     mean: float
@@ -30,51 +32,68 @@ class Sample:
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Sample":
+        """Summarise the values. If they are all equal, their mean is exactly that value."""
         n = len(values)
         mean = values[0] if min(values) == max(values) else math.fsum(value / n for value in values)
-        return cls(n, mean, math.hypot(*(value - mean for value in values)) / math.sqrt(n - 1) if n > 1 else None)
+        if n == 1:
+            return cls(n, mean, None)
+        deviations = (value - mean for value in values)
+        return cls(n, mean, math.hypot(*deviations) / math.sqrt(n - 1))
 
     def interval(self) -> tuple[float, float] | None:
-        """Two-sided, at 95%."""
+        """Return the two-sided 95% interval of the mean, or None for a single value."""
         if self.sd is None:
             return None
         half = half_width(self.n) * self.sd
         return self.mean - half, self.mean + half
 
     def p_greater(self, degrees_of_freedom: int | None = None) -> float:
-        """The one-sided p-value of a mean above 0. Give the degrees of freedom of an sd that has outside support."""
+        """Compute the one-sided p-value of a mean above 0.
+
+        Give the degrees of freedom if the sd rests on more than these values.
+        """
         if self.sd is None:
             return 1.0
         if self.sd == 0:
             return 0.0 if self.mean > 0 else 1.0
-        return float(stdtr(degrees_of_freedom or self.n - 1, -self.mean * math.sqrt(self.n) / self.sd))
+        t = self.mean * math.sqrt(self.n) / self.sd
+        return float(stdtr(degrees_of_freedom or self.n - 1, -t))
 
     def p_different(self) -> float:
+        """Compute the two-sided p-value of a mean other than 0."""
         return min(1.0, 2 * Sample(self.n, abs(self.mean), self.sd).p_greater())
 
 
 def mean_over_datasets(columns: Sequence[Column]) -> Sample:
-    """The mean of the columns' means, with the replicate as the unit that varies.
+    """Average the columns' means, with the replicate as the unit that varies.
 
     Variants of a data set share their random numbers, so their deviations on one draw are added before they are
     squared. Where all columns have the same draws, this is the sample of each draw's mean over the data sets.
     """
     means = [Sample.of(list(column.values())).mean for column in columns]
-    fewest, mean = min(map(len, columns)), math.fsum(own / len(means) for own in means)
+    mean = math.fsum(column_mean / len(means) for column_mean in means)
+    fewest = min(map(len, columns))
     if fewest < 2:
         return Sample(fewest, mean, None)
+
     deviations = defaultdict[Draw, float](float)
-    for column, own in zip(columns, means, strict=True):
+    for column, column_mean in zip(columns, means, strict=True):
+        scale = math.sqrt(len(column) * (len(column) - 1))
         for draw, value in column.items():
-            deviations[draw] += (value - own) / math.sqrt(len(column) * (len(column) - 1)) / len(columns)
-    return Sample(fewest, mean, math.hypot(*deviations.values()) * math.sqrt(fewest))
+            deviations[draw] += (value - column_mean) / scale / len(columns)
+    standard_error = math.hypot(*deviations.values())
+    return Sample(fewest, mean, standard_error * math.sqrt(fewest))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    adjusted, running = [1.0] * len(p_values), 0.0
-    for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
-        running = max(running, min(1.0, (len(p_values) - rank) * p_values[index]))
-        adjusted[index] = running
+    """Adjust p-values for their number by Holm's step-down method. They keep their order."""
+    tests = len(p_values)
+    smallest_first = sorted(range(tests), key=p_values.__getitem__)
+    adjusted = [1.0] * tests
+    largest = 0.0
+    for rank, index in enumerate(smallest_first):
+        largest = max(largest, min(1.0, (tests - rank) * p_values[index]))
+        adjusted[index] = largest
     return adjusted
 
 
@@ -89,13 +108,16 @@ class Change:
 
     @classmethod
     def of(cls, reference: Sequence[float], values: Sequence[float]) -> "Change":
-        """Errors scale with a replicate's difficulty, so ratios vary less than differences do.
+        """Compute the change from the reference to the values that are paired with it.
 
-        Hence, for positive values, the change is that of the geometric mean.
+        For positive values, it is the change of the geometric mean. Errors scale with a replicate's difficulty, so
+        ratios vary less than differences do.
         """
         pairs = list(zip(reference, values, strict=True))
-        if all(a > 0 and b > 0 for a, b in pairs):
-            return cls._from(Sample.of([math.log(b) - math.log(a) for a, b in pairs]), _from_log)
+        if all(old > 0 and new > 0 for old, new in pairs):
+            log_ratios = [math.log(new) - math.log(old) for old, new in pairs]
+            return cls._from(Sample.of(log_ratios), _from_log)
+
         scale = abs(Sample.of(reference).mean)
 
         def relative(value: float) -> float:
@@ -103,22 +125,30 @@ class Change:
                 return value / scale
             return math.copysign(math.inf, value) if value else 0.0
 
-        return cls._from(Sample.of([b - a for a, b in pairs]), relative)
+        return cls._from(Sample.of([new - old for old, new in pairs]), relative)
 
     @classmethod
     def over_datasets(cls, pairs: Sequence[tuple[Column, Column]]) -> "Change | None":
-        """The geometric mean of the changes from each first column to its second. It needs positive scores."""
+        """Compute the geometric mean of the changes from each first column to its second.
+
+        With several pairs it needs positive scores, and is None without them.
+        """
         if len(pairs) == 1:
             return cls.of(*paired(*pairs[0]))
         if any(value <= 0 for pair in pairs for column in pair for value in column.values()):
             return None
-        logs = [{d: math.log(own[d]) - math.log(theirs[d]) for d in own if d in theirs} for theirs, own in pairs]
-        return cls._from(mean_over_datasets(logs), _from_log)
+        log_ratios = [
+            {draw: math.log(values[draw]) - math.log(reference[draw]) for draw in values if draw in reference}
+            for reference, values in pairs
+        ]
+        return cls._from(mean_over_datasets(log_ratios), _from_log)
 
     @classmethod
     def _from(cls, sample: Sample, relative: Callable[[float], float]) -> "Change":
+        """Turn a sample's mean and interval into fractions of the reference, with `relative`."""
         ends = sample.interval()
-        return cls(relative(sample.mean), ends and (relative(ends[0]), relative(ends[1])), sample)
+        interval = ends and (relative(ends[0]), relative(ends[1]))
+        return cls(relative(sample.mean), interval, sample)
 
     @property
     def side(self) -> int:
@@ -128,10 +158,11 @@ class Change:
 
 
 def _from_log(value: float) -> float:
-    return math.expm1(min(value, 700))
+    """Turn a log ratio into a relative change."""
+    return math.expm1(min(value, MAX_EXPONENT))
 
 
 def paired(*columns: Column) -> list[list[float]]:
-    """Each column's values on the draws that all have."""
+    """List each column's values on the draws that all of them have."""
     draws = [draw for draw in columns[0] if all(draw in column for column in columns)]
     return [[column[draw] for draw in draws] for column in columns]

@@ -13,6 +13,8 @@ from dosebench.results.statistics import Change, Sample, paired
 
 @dataclass(frozen=True)
 class Point:
+    """The mean score at one value of a swept option, with its 95% interval."""
+
     value: Any
     mean: float
     interval: tuple[float, float] | None
@@ -20,6 +22,8 @@ class Point:
 
 @dataclass
 class Sweep:
+    """The fits of one method on one data set, at several values of an option of either."""
+
     option: str
     dataset: str
     method: str
@@ -30,7 +34,7 @@ class Sweep:
     reference_name: str = ""
 
     def points(self, metric: str, relative: bool) -> list[Point]:
-        """Means with 95% intervals. Relative ones are paired ratios to the reference."""
+        """Compute the mean at each value, with its 95% interval. Relative ones are paired ratios to the reference."""
         points = []
         for value, fits in self.fits:
             own = scores(fits, metric)
@@ -51,7 +55,7 @@ def is_number(value: Any) -> bool:
 
 
 def without_each_option(text: str) -> Iterator[tuple[Chain, int, str, Any]]:
-    """For each option in a label: the chain without it, the index of its part, its name and its value."""
+    """Yield for each option in a label the chain without it, the index of its part, its name and its value."""
     chain = parse_label(text)
     for index, choice in enumerate(chain):
         for option, value in choice.options.items():
@@ -60,25 +64,41 @@ def without_each_option(text: str) -> Iterator[tuple[Chain, int, str, Any]]:
 
 
 def find_sweeps(results: Results) -> list[Sweep]:
-    grouped = cells(results)
-    sweeps: dict[tuple[Any, ...], Sweep] = {}
-    for dataset, methods in grouped.items():
-        of_dataset = [entry for entry in without_each_option(dataset) if entry[2] != "assignment"]
+    """Find every option of a data set or a method that the results have at several values.
+
+    `assignment` is not among them, since `decompose` compares its modes.
+    """
+    # The key is the data set, the method, the index of the method's swept part (-1 for the data set) and the option.
+    sweeps: dict[tuple[str, str, int, str], Sweep] = {}
+
+    def sweep_of(dataset: str, method: str, index: int, option: str) -> Sweep:
+        return sweeps.setdefault((dataset, method, index, option), Sweep(option, dataset, method, []))
+
+    for dataset, methods in cells(results).items():
+        dataset_options = [
+            (rest, option, value) for rest, _, option, value in without_each_option(dataset) if option != "assignment"
+        ]
         for method, fits in methods.items():
-            for rest, _, option, value in of_dataset:
-                new = Sweep(option, label(rest), method, [])
-                sweeps.setdefault((new.dataset, method, -1, option), new).fits.append((value, fits))
+            for rest, option, value in dataset_options:
+                sweep_of(label(rest), method, -1, option).fits.append((value, fits))
+
             for rest, index, option, value in without_each_option(method):
-                sweep = sweeps.setdefault(
-                    (dataset, label(rest), index, option), Sweep(option, dataset, label(rest), [])
-                )
+                sweep = sweep_of(dataset, label(rest), index, option)
                 sweep.fits.append((value, fits))
-                plain = label(rest[:index] + rest[index + 1 :])
+                without_part = label(rest[:index] + rest[index + 1 :])
                 if is_number(value) and value == 0:
-                    sweep.reference, sweep.reference_name = fits, f"{option} = 0"
-                elif index and plain in methods and sweep.reference is None:
-                    sweep.reference, sweep.reference_name = methods[plain], "no regularizer"
+                    sweep.reference = fits
+                    sweep.reference_name = f"{option} = 0"
+                elif index and without_part in methods and sweep.reference is None:
+                    sweep.reference = methods[without_part]
+                    sweep.reference_name = "no regularizer"
+
     found = [sweep for sweep in sweeps.values() if len(sweep.fits) > 1]
     for sweep in found:
-        sweep.fits.sort(key=lambda pair: (0, pair[0], "") if is_number(pair[0]) else (1, 0, spell(pair[0])))
+        sweep.fits.sort(key=lambda pair: _numbers_first(pair[0]))
     return found
+
+
+def _numbers_first(value: Any) -> tuple[int, float, str]:
+    """Make a sort key that puts numbers in their order, and then other values in that of their spelling."""
+    return (0, value, "") if is_number(value) else (1, 0, spell(value))

@@ -10,43 +10,70 @@ from dosebench.results.statistics import Change, Sample, paired
 
 Place = tuple[str, str | None]
 """A method and a data set. None stands for all data sets."""
+_Tests = dict[Place, tuple[Change, Test]]
 
 
 @dataclass(frozen=True)
 class Contrast:
+    """A method's change from the reference, and the verdict on it."""
+
     change: Change
     verdict: str
     """Whether the method is "better" than the reference, "worse", "tied" or "unclear"."""
 
 
 def contrasts(boards: Sequence[Board], overview: Overview, reference: str) -> dict[Place, Contrast]:
-    """The data sets' verdicts are corrected together, and so are those over all data sets."""
-    metric, sign = overview.metric, overview.sign
-    own: dict[Place, tuple[Change, Test]] = {}
+    """Set every method against the reference, on each data set and over all of them.
+
+    The verdicts on single data sets are corrected together for their number, and so are those over all data sets.
+    """
+    on_each = _tests_on_each(boards, overview.metric, overview.sign, reference)
+    over_all = _tests_over_all(overview, reference)
+    return _judged(on_each) | _judged(over_all)
+
+
+def _tests_on_each(boards: Sequence[Board], metric: str, sign: int, reference: str) -> _Tests:
+    tests: _Tests = {}
     for board in boards:
         rows = {row.method: row for row in board.ranked(metric)}
-        if base := rows.pop(reference, None):
-            for method, row in rows.items():
-                change = Change.of(*paired(base.scores[metric], row.scores[metric]))
-                test = paired_test(row.judged[metric], base.judged[metric], sign)
-                own[method, board.dataset] = change, test._replace(close=test.close and board.truth.closeness_counts)
-    overall: dict[Place, tuple[Change, Test]] = {}
+        base = rows.pop(reference, None)
+        if base is None:
+            continue
+        for method, row in rows.items():
+            change = Change.of(*paired(base.scores[metric], row.scores[metric]))
+            test = paired_test(row.judged[metric], base.judged[metric], sign)
+            tests[method, board.dataset] = change, test._replace(close=test.close and board.truth.closeness_counts)
+    return tests
+
+
+def _tests_over_all(overview: Overview, reference: str) -> _Tests:
     standings = {standing.method: standing for standing in overview.complete}
-    if len(overview.boards) > 1 and overview.has_ratios and (whole := standings.pop(reference, None)):
-        closeness_counts = all(board.truth.closeness_counts for board in overview.boards)
-        for method, standing in standings.items():
-            if found := overview.change(standing, whole):
-                test = _test_of(found, sign)
-                overall[method, None] = found, test._replace(close=test.close and closeness_counts)
-    return _judged(own) | _judged(overall)
+    base = standings.pop(reference, None)
+    if base is None or len(overview.boards) < 2 or not overview.has_ratios:
+        return {}
+
+    closeness_counts = all(board.truth.closeness_counts for board in overview.boards)
+    tests: _Tests = {}
+    for method, standing in standings.items():
+        change = overview.change(standing, base)
+        if change:
+            test = _test_of(change, overview.sign)
+            tests[method, None] = change, test._replace(close=test.close and closeness_counts)
+    return tests
 
 
 def _test_of(change: Change, sign: int) -> Test:
-    n, mean, sd = change.evidence.n, sign * change.evidence.mean, change.evidence.sd
+    """Test a change in both directions. It is close if its whole interval is within the margin."""
+    sample = change.evidence
+    loss = Sample(sample.n, sign * sample.mean, sample.sd)
+    gain = Sample(sample.n, -loss.mean, sample.sd)
     close = change.interval is not None and max(map(abs, change.interval)) <= MARGIN
-    return Test(Sample(n, mean, sd).p_greater(), Sample(n, -mean, sd).p_greater(), close)
+    return Test(loss.p_greater(), gain.p_greater(), close)
 
 
-def _judged(found: dict[Place, tuple[Change, Test]]) -> dict[Place, Contrast]:
-    verdicts = judged([test for _, test in found.values()])
-    return {place: Contrast(found[place][0], verdict) for place, verdict in zip(found, verdicts, strict=True)}
+def _judged(tests: _Tests) -> dict[Place, Contrast]:
+    """Give each change its verdict, with Holm's correction for their number."""
+    verdicts = judged([test for _, test in tests.values()])
+    return {
+        place: Contrast(change, verdict) for (place, (change, _)), verdict in zip(tests.items(), verdicts, strict=True)
+    }
