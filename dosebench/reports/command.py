@@ -11,8 +11,10 @@ from dosebench.results.selection import ALONE
 
 @dataclass(frozen=True)
 class Command:
+    """The parts of a `dosebench report` command, which a page completes from the state of its controls."""
+
     words: list[str]
-    """Those that no control changes. Files are named without their directories, since a page is sent on."""
+    """The words that no control changes. Files are named without their directories, since a page is sent on."""
     methods: dict[str, str]
     datasets: dict[str, str]
     """From each name on the page to the one that selects it. They cover the sources, and not only the page."""
@@ -21,9 +23,19 @@ class Command:
     def of(
         cls, sources: Sequence[Source], whole: Results, names: Mapping[str, str], replicates: int | None
     ) -> "Command":
-        files = [f"results-{n}.json" if isinstance(s, Results) else Path(s).name for n, s in enumerate(sources, 1)]
-        words = ["dosebench", "report", *files, *(["--replicates", str(replicates)] if replicates else [])]
-        words += [word for old, new in names.items() for word in ("--rename", f"{old}={new}")]
+        """Build the command for these sources. `whole` has all of their fits, and `names` the new names."""
+        words = ["dosebench", "report"]
+        for number, source in enumerate(sources, 1):
+            words.append(f"results-{number}.json" if isinstance(source, Results) else Path(source).name)
+        if replicates:
+            words += ["--replicates", str(replicates)]
+        for old, new in names.items():
+            words += ["--rename", f"{old}={new}"]
+
         with_namesakes = {untagged(method) for method in whole.methods if untagged(method) != method}
-        methods = {names.get(m, m): m + ALONE if m in with_namesakes else m for m in whole.methods}
-        return cls(words, methods, {names.get(dataset, dataset): dataset for dataset in whole.datasets})
+        methods = {}
+        for method in whole.methods:
+            selector = method + ALONE if method in with_namesakes else method
+            methods[names.get(method, method)] = selector
+        datasets = {names.get(dataset, dataset): dataset for dataset in whole.datasets}
+        return cls(words, methods, datasets)

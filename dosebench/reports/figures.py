@@ -50,6 +50,7 @@ _STYLE: Any = {
 
 @contextmanager
 def style() -> Iterator[None]:
+    """Draw in dosebench's style, without matplotlib's warnings of missing glyphs and of layouts that fail."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         yield
@@ -57,6 +58,8 @@ def style() -> Iterator[None]:
 
 @dataclass
 class Plot:
+    """A figure, with the section of the page that it belongs to and its caption."""
+
     name: str
     """The stem of its files."""
     section: str
@@ -64,6 +67,7 @@ class Plot:
     figure: Figure
 
     def save(self, format: str) -> bytes:
+        """Return the content of a file in this format. It has no date, so the same plot gives the same bytes."""
         file = io.BytesIO()
         metadata: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
         with style():
@@ -72,6 +76,7 @@ class Plot:
 
     @property
     def uri(self) -> str:
+        """The plot as a data URI of an SVG, for a page to embed."""
         return "data:image/svg+xml;base64," + base64.b64encode(self.save("svg")).decode()
 
 
@@ -81,12 +86,18 @@ def colour(index: int) -> str:
 
 @cache
 def _palette() -> list[str]:
-    """Ten that the colour-blind can tell apart. Each later one is the furthest from all before, and from the paper."""
+    """List the colours of methods, starting with ten that the colour-blind can tell apart.
+
+    Each later one is the furthest from all before it, among those of a middling brightness, which show on paper.
+    """
     candidates = np.array(list(itertools.product(np.linspace(0, 0.9, 7), repeat=3)))
-    candidates = candidates[np.abs(candidates @ [0.3, 0.6, 0.1] - 0.45) < 0.27]
-    chosen = [to_rgb(own) for own in _PALETTE]
+    brightness = candidates @ [0.3, 0.6, 0.1]
+    candidates = candidates[np.abs(brightness - 0.45) < 0.27]
+
+    chosen = [to_rgb(code) for code in _PALETTE]
     while len(chosen) < MOST_COLOURS:
-        chosen.append(candidates[np.linalg.norm(candidates[:, None] - chosen, axis=2).min(1).argmax()])
+        distances = np.linalg.norm(candidates[:, None] - chosen, axis=2)
+        chosen.append(candidates[distances.min(1).argmax()])
     return list(map(to_hex, chosen))
 
 
@@ -99,7 +110,7 @@ class Looks:
         self._criteria = {fit.method: fit.criterion for fit in results.fits if fit.tuned}
 
     def colour(self, method: str) -> str:
-        """The lines of sweeps each stand for several methods, and are counted among themselves."""
+        """Return a method's colour. A sweep's line stands for several methods, so such lines are counted apart."""
         places = self._places if method in self._places else self._lines
         return colour(places.setdefault(method, len(places)))
 
@@ -107,16 +118,22 @@ class Looks:
         return "os^Dv"[self._places[method] % 5]
 
     def name(self, method: str, width: int = 28) -> str:
-        criterion = untagged(method) == method and self._criteria.get(method)
-        return short(method, width) + (f" ({short(criterion)})" if criterion else "")
+        """Shorten a method's name, and add what it was tuned by unless the name has a tag already."""
+        name = short(method, width)
+        criterion = self._criteria.get(method)
+        if criterion and untagged(method) == method:
+            return f"{name} ({short(criterion)})"
+        return name
 
 
 def short(text: str, width: int = 40) -> str:
+    """Make a text printable, and cut out its middle if it is longer than `width`."""
     text = printable(text)
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
 
 
 def panels(titles: Sequence[str], height: float = 3.0, columns: int = 3) -> tuple[Figure, list[Any]]:
+    """Make a figure with a panel for each title, in a grid. `height` is that of a row, in inches."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(max(6.0, 3.6 * columns), height * rows + 0.4), layout="constrained")
@@ -127,26 +144,33 @@ def panels(titles: Sequence[str], height: float = 3.0, columns: int = 3) -> tupl
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:
-    """In as many columns as fit. The figure grows by the rows that it takes."""
+    """Put a legend below the figure, in as many columns as fit. The figure grows by the rows that it takes."""
     if not handles:
         return
     names = [" " + short(name) for name in handles]  # matplotlib hides a label that starts with an underscore
-    inches = 0.7 + max(TextPath((0, 0), name.replace("$", "S"), size=9).get_extents().width for name in names) / 72
-    columns = max(1, min(len(names), int(figure.get_figwidth() / inches)))
-    figure.set_figheight(figure.get_figheight() + 0.19 * (math.ceil(len(names) / columns) - 1))
+    points = max(TextPath((0, 0), name.replace("$", "S"), size=9).get_extents().width for name in names)
+    column_inches = 0.7 + points / 72
+    columns = max(1, min(len(names), int(figure.get_figwidth() / column_inches)))
+    rows = math.ceil(len(names) / columns)
+
+    figure.set_figheight(figure.get_figheight() + 0.19 * (rows - 1))
     figure.legend(list(handles.values()), names, loc="outside lower center", ncols=columns)
 
 
 def say_what_is_shown(figure: Figure, *shares: tuple[int, int, str]) -> None:
-    """Each share is how many are shown, of how many, and of what. A saved plot has no caption, so it goes on top."""
-    if parts := [f"{shown} of {total} {what}" for shown, total, what in shares if shown < total]:
+    """Say above a figure that it leaves something out, if it does. A saved plot has no caption to say so.
+
+    Each share is how many are shown, of how many, and of what.
+    """
+    parts = [f"{shown} of {total} {what}" for shown, total, what in shares if shown < total]
+    if parts:
         figure.suptitle(
             f"Shown: {', and '.join(parts)}. Choose others with --methods and --datasets.", fontsize=8, wrap=True
         )
 
 
 def log_axis(axis: Any) -> None:
-    """Plain numbers on a logarithmic axis, whose default labels are mathematical text."""
+    """Label a logarithmic axis with plain numbers, since its default labels are mathematical text."""
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -16,9 +16,10 @@ _PLAIN = re.compile(r"[A-Za-z0-9 +\-=<>()\[\],.:;/*'|!^_{}]*")
 
 
 def formulas_in(texts: Iterable[str]) -> list[str]:
-    """Each `$...$`, checked."""
+    """Find each `$...$` in the texts, and refuse any that is not a safe and valid formula."""
     found: list[str] = []
-    for text in (" ".join(text.split()) for text in texts):
+    for typed in texts:
+        text = " ".join(typed.split())
         if "$" in _FORMULA.sub("", text):
             raise InputError(f"--math: a $ in '{text}' has no partner.")
         found += map(_checked, _FORMULA.findall(text))
@@ -28,17 +29,25 @@ def formulas_in(texts: Iterable[str]) -> list[str]:
 def with_formulas(latex: str, formulas: Iterable[str]) -> str:
     """Undo the escaping of these formulas, and of nothing else."""
     escaped = {latex_text(formula): formula for formula in formulas}
-    return re.sub("|".join(map(re.escape, escaped)), lambda match: escaped[match[0]], latex) if escaped else latex
+    if not escaped:
+        return latex
+    any_of_them = "|".join(map(re.escape, escaped))
+    return re.sub(any_of_them, lambda match: escaped[match[0]], latex)
 
 
 def _checked(formula: str) -> str:
+    """Return the formula if it parses, and has only the commands and characters that are allowed."""
     from matplotlib.mathtext import MathTextParser
 
-    if unknown := [name for name in re.findall(r"\\([A-Za-z]+)", formula) if name not in COMMANDS]:
+    unknown = [name for name in re.findall(r"\\([A-Za-z]+)", formula) if name not in COMMANDS]
+    if unknown:
         raise InputError(f"--math does not allow \\{unknown[0]}. It allows: {', '.join(sorted(COMMANDS))}.")
+
+    without_commands = re.sub(r"\\[A-Za-z]+", "", formula[1:-1])
     # TeX reads ^^ as the code of another character.
-    if "^^" in formula or not _PLAIN.fullmatch(re.sub(r"\\[A-Za-z]+", "", formula[1:-1])):
+    if "^^" in formula or not _PLAIN.fullmatch(without_commands):
         raise InputError(f"--math: {formula} has a character that is not allowed in a formula.")
+
     try:
         MathTextParser("path").parse(formula)
     except (ValueError, RecursionError):

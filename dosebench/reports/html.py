@@ -35,6 +35,7 @@ def versus_page(tables: Sequence[Table]) -> str:
 def results_page(
     results: Results, before_renaming: Results, order: Order, command: Command, every_method: Sequence[str]
 ) -> str:
+    """Render the leaderboard page. Its suites for repeating the run use the labels of `before_renaming`."""
     # These bring in matplotlib, which other pages do without.
     from dosebench.reports.figures import Looks
     from dosebench.reports.page_data import page_data
@@ -43,8 +44,9 @@ def results_page(
     sections: dict[str, list[Any]] = {}
     for plot in study_plots(results, Looks(results, every_method)):
         sections.setdefault(plot.section, []).append(plot)
+
     sizes = {"method": len(results.methods), "data set": len(results.datasets), "fit": len(results.fits)}
-    environment = [[str(key), _words(value)] for key, value in results.environment.items()]
+    environment = [[str(key), _as_text(value)] for key, value in results.environment.items()]
     return render_page(
         "results.html",
         summary=", ".join(count(size, noun) for noun, size in sizes.items()),
@@ -60,10 +62,12 @@ def results_page(
     )
 
 
-def _words(value: Any) -> str:
-    return ", ".join(f"{key} {item}" for key, item in value.items()) if isinstance(value, dict) else str(value)
+def _as_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {item}" for key, item in value.items())
+    return str(value)
 
 
 def _latex_characters() -> dict[str, str]:
-    """For the page's own saving of tables. It shows any other character by its code point."""
+    """Map characters to LaTeX, for the tables that the page saves. It shows any other by its code point."""
     return {character: latex_text(character) for character in (*map(chr, range(32, 256)), "√")}

@@ -57,18 +57,21 @@ _FLOAT = r"""\begin{table*}[t]
 
 
 def latex_text(text: str) -> str:
-    """Characters that pdfLaTeX's default fonts lack are shown by their code point."""
+    """Escape text for LaTeX. Characters that pdfLaTeX's default fonts lack are shown by their code point."""
 
     def escape(character: str) -> str:
-        accented = ord(character) < 256 and unicodedata.normalize("NFD", character)[0].isascii()
-        known = accented or character in "ßæÆøØ"
-        return _ESCAPES.get(character, character if known else f"(U+{ord(character):04X})")
+        if character in _ESCAPES:
+            return _ESCAPES[character]
+        is_ascii_or_accented = ord(character) < 256 and unicodedata.normalize("NFD", character)[0].isascii()
+        if is_ascii_or_accented or character in "ßæÆøØ":
+            return character
+        return f"(U+{ord(character):04X})"
 
     return "".join(map(escape, printable(text)))
 
 
 def to_latex(document: Document) -> str:
-    """A fragment to \\input."""
+    """Render tables and paragraphs as a fragment to \\input."""
 
     def styled(cell: Cell) -> str:
         text = latex_text(cell.words)
@@ -87,62 +90,75 @@ def to_latex(document: Document) -> str:
             r"\hline",
             r"\end{tabular}\end{center}",
         ]
-        blocks += ["\n".join(lines), *(rf"\noindent {latex_text(note)}" for note in block.notes)]
+        blocks.append("\n".join(lines))
+        blocks += [rf"\noindent {latex_text(note)}" for note in block.notes]
     return "\n\n".join(blocks) + "\n"
 
 
 def to_float(table: Table, caption: str | None = None, label: str | None = None, place: int = 1) -> str:
-    """One table for a paper, with its marks as type styles. Its title and notes follow the user's caption.
+    """Render one table as a float for a paper, with its marks as type styles.
 
-    The label of any table after the first ends with its place.
+    Its title and notes follow the user's caption. The label of any table after the first ends with its place.
     """
     if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/-]+", label):
         raise InputError(f"--label may have only letters, digits and :._/-, as in tab:results, and not '{label}'.")
 
-    def styled(cell: Cell) -> str:
-        text = _STYLES.get(cell.mark, "%s") % latex_text(" ".join(cell.text.split()))
-        return (
-            rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{text}\\[-2pt]{_small(cell.aside)}\end{{tabular}}"
-            if cell.aside
-            else text
-        )
-
-    title = re.sub(
-        r"^sqrt\\_([a-z]+)(?=:)", lambda m: rf"$\sqrt{{\mathrm{{{m[1].upper()}}}}}$", latex_text(table.title)
-    )
-    notes = [latex_text(note[:1].upper() + note[1:]) for note in table.notes]
-    if any(cell.mark in _STYLES for row in table.cells for cell in row):
-        styles = [f"{_STYLE_NAMES[mark]}: {latex_text(meaning)}." for mark, meaning in table.meanings.items()]
-        notes.insert(0, " ".join([*styles, f"Plain: clearly worse, by {latex_text(table.test)}."]))
-    headings = list(map(_heading, table.header))
-    width = sum(
-        max(max(len(cell.text), 0.7 * len(cell.aside)) for cell in column) + 2
-        for column in zip(*table.cells, strict=True)
-    )
-    size, gap = next((size, gap) for most, size, gap in _SIZES if width <= most)
+    size, gap = _type_size(table)
     return _FLOAT % {
-        "caption": " ".join([*_sentence(caption or ""), f"{title}.", *notes]),
+        "caption": _caption(table, caption or ""),
         "label": (label or "tab:dosebench") + (f"-{place}" if place > 1 else ""),
         "size": size,
         "gap": gap,
         "align": table.align,
-        "header": " & ".join(headings),
-        "rows": "\n".join(" & ".join(map(styled, row)) + r" \\" for row in table.cells),
+        "header": " & ".join(map(_heading, table.header)),
+        "rows": "\n".join(" & ".join(map(_marked_cell, row)) + r" \\" for row in table.cells),
     }
 
 
-def _small(text: str) -> str:
-    return rf"\tiny {latex_text(text)}"
+def _marked_cell(cell: Cell) -> str:
+    """Set a cell in the type style of its mark, with any aside in tiny type below it."""
+    text = _STYLES.get(cell.mark, "%s") % latex_text(" ".join(cell.text.split()))
+    if not cell.aside:
+        return text
+    aside = rf"\tiny {latex_text(cell.aside)}"
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{text}\\[-2pt]{aside}\end{{tabular}}"
 
 
-def _sentence(text: str) -> list[str]:
-    words = " ".join(text.split())
-    return [latex_text(words if words[-1] in ".!?:" else f"{words}.")] if words else []
+def _type_size(table: Table) -> tuple[str, str]:
+    """Choose the size of type and the gap between columns, from the number of characters in a row."""
+
+    def cell_width(cell: Cell) -> float:
+        return max(len(cell.text), 0.7 * len(cell.aside))
+
+    width = sum(max(map(cell_width, column)) + 2 for column in zip(*table.cells, strict=True))
+    return next((size, gap) for most, size, gap in _SIZES if width <= most)
+
+
+def _caption(table: Table, users_caption: str) -> str:
+    """Join the user's caption, the table's title, the meanings of its type styles and its notes."""
+    sentences = []
+    words = " ".join(users_caption.split())
+    if words:
+        sentences.append(latex_text(words if words[-1] in ".!?:" else f"{words}."))
+
+    def as_root(match: re.Match[str]) -> str:
+        return rf"$\sqrt{{\mathrm{{{match[1].upper()}}}}}$"
+
+    title = re.sub(r"^sqrt\\_([a-z]+)(?=:)", as_root, latex_text(table.title))
+    sentences.append(f"{title}.")
+
+    if any(cell.mark in _STYLES for row in table.cells for cell in row):
+        sentences += [f"{_STYLE_NAMES[mark]}: {latex_text(meaning)}." for mark, meaning in table.meanings.items()]
+        sentences.append(f"Plain: clearly worse, by {latex_text(table.test)}.")
+    sentences += [latex_text(note[:1].upper() + note[1:]) for note in table.notes]
+    return " ".join(sentences)
 
 
 def _heading(name: str) -> str:
-    """Options go on a second line, since a long name would widen its column."""
-    if not (match := re.fullmatch(r"([^\[]+)\[(.+)\]", name)):
+    """Set a column's heading, with its options on a second line, since a long name would widen the column."""
+    match = re.fullmatch(r"([^\[]+)\[(.+)\]", name)
+    if not match:
         return latex_text(name)
-    options = re.sub(r"^\w+=(?=[A-Za-z][\w-]*$)(?!true|false|null)", "", match[2])  # a lone word speaks for itself
+    # A lone option whose value is a word speaks for itself, so its key is dropped.
+    options = re.sub(r"^\w+=(?=[A-Za-z][\w-]*$)(?!true|false|null)", "", match[2])
     return rf"\shortstack[r]{{\strut {latex_text(match[1])}\\\smash{{{latex_text(options)}}}\vphantom{{d}}}}"

@@ -14,6 +14,8 @@ from dosebench.results.collection import Results
 
 @dataclass(frozen=True)
 class View:
+    """The format and the layout in which results are to be shown."""
+
     format: str
     layout: str = "boards"
     colour: bool = False
@@ -34,19 +36,25 @@ class View:
     def render(self, results: Results) -> str:
         if self.is_boards or not results.scored():
             return render_boards(results, self.format, self.colour, self.order)
+
         if self.format in ("json", "csv"):
-            first, *others = self._sheets(results)
+            first, *others = self._layouts(results)
             if others:
                 raise InputError(f"This table has room for one metric in {self.format}. Give --metrics just one.")
             return first.to_json() if self.format == "json" else first.to_csv()
-        if self.format != "latex":
-            return render(self.tables(results), self.format, self.colour)
-        tables = [sheet.table(for_print=True) for sheet in self._sheets(results)]
-        return "\n".join(to_float(table, self.caption, self.label, place) for place, table in enumerate(tables, 1))
+
+        if self.format == "latex":
+            tables = [layout.table(for_print=True) for layout in self._layouts(results)]
+            return "\n".join(to_float(table, self.caption, self.label, place) for place, table in enumerate(tables, 1))
+
+        return render(self.tables(results), self.format, self.colour)
 
     def tables(self, results: Results) -> list[Table]:
-        return [sheet.table() for sheet in self._sheets(results)]
+        return [layout.table() for layout in self._layouts(results)]
 
-    def _sheets(self, results: Results) -> list[Matrix | Versus]:
+    def _layouts(self, results: Results) -> list[Matrix | Versus]:
+        """Lay out each metric that was asked for, or else just the one that ranks."""
         parts = [replace(results, metrics=[name]) for name in results.metrics] if self.each_metric else [results]
-        return [Versus(part, self.order, self.versus) if self.versus else Matrix(part, self.order) for part in parts]
+        if self.versus:
+            return [Versus(part, self.order, self.versus) for part in parts]
+        return [Matrix(part, self.order) for part in parts]

@@ -17,8 +17,11 @@ NO_RATIOS = "These scores allow no ratio, such as to a best of 0, so the mean ra
 
 
 def overview_of(boards: list[Board], results: Results) -> Overview | None:
+    """Compare the methods across the boards by the metric that ranks, if there is one."""
     metric = ranking_metric(results)
-    return Overview.of(boards, metric, results.sign(metric), results.ideal(metric) is not None) if metric else None
+    if not metric:
+        return None
+    return Overview.of(boards, metric, results.sign(metric), by_distance=results.ideal(metric) is not None)
 
 
 def relative_cell(standing: Standing) -> Cell:
@@ -34,6 +37,7 @@ def rank_cell(standing: Standing) -> Cell:
 
 
 def _times(ratio: float) -> str:
+    """Write how many times worse a method is than the best."""
     return f"{ratio:.2f}" if ratio < 100 else figure(ratio)
 
 
@@ -50,30 +54,38 @@ def left_out_notes(overview: Overview) -> list[str]:
 
 
 def summary_notes(overview: Overview) -> list[str]:
-    """What `to best` means, or why there is none, and what the summary leaves out."""
+    """Say what `to best` means, or why there is none, and what the summary leaves out."""
     notes = [RELATIVE_NOTE if overview.has_ratios else NO_RATIOS, *left_out_notes(overview)]
     total = len(overview.boards)
-    if short := [f"{s.method} on {total - len(s.rows)}" for s in overview.standings if len(s.rows) < total]:
+    incomplete = [standing for standing in overview.standings if len(standing.rows) < total]
+    if incomplete:
+        gaps = [f"{standing.method} on {total - len(standing.rows)}" for standing in incomplete]
         notes.append(
-            f"Some methods lack a score on some data sets: {first_few(short, 5)}. "
+            f"Some methods lack a score on some data sets: {first_few(gaps, 5)}. "
             "Each counts as last there in its mean rank, and comes after the others."
         )
     return notes
 
 
 def lead_sentences(overview: Overview) -> list[str]:
-    """Who leads, by how much, and whether that is clear."""
-    if not (lead := overview.lead()):
+    """Say who leads, by how much, and whether that is clear."""
+    lead = overview.lead()
+    if not lead:
         return []
-    opening = (
-        f"{lead.first} leads clearly." if lead.unbeaten is None else f"{lead.first} comes first, with no clear lead."
-    )
-    size = f"Its {overview.metric} is {_in_words(lead.change, lead.second)}." if lead.change else None
-    doubt = lead.unbeaten and f"It cannot be told from {lead.unbeaten}."
-    return [" ".join(filter(None, (opening, size, doubt)))]
+    if lead.unbeaten is None:
+        sentences = [f"{lead.first} leads clearly."]
+    else:
+        sentences = [f"{lead.first} comes first, with no clear lead."]
+    if lead.change:
+        sentences.append(f"Its {overview.metric} is {_in_words(lead.change, lead.second)}.")
+    if lead.unbeaten:
+        sentences.append(f"It cannot be told from {lead.unbeaten}.")
+    return [" ".join(sentences)]
 
 
 def _in_words(change: Change, reference: str) -> str:
+    """Put a change into words, as in "5.0% lower than that of gp (95% interval 2.0% to 8.0%)"."""
+
     def size(value: float) -> str:
         return percent(abs(value)).lstrip("+")
 
@@ -82,26 +94,38 @@ def _in_words(change: Change, reference: str) -> str:
 
     if not change.value and not change.evidence.sd:
         return f"the same as that of {reference}"
-    ends = change.interval or ()
-    words = " to ".join(map(size, sorted(ends, key=abs)) if change.side else map(directed, ends))
-    return f"{directed(change.value)} than that of {reference}" + (f" (95% interval {words})" if words else "")
+    words = f"{directed(change.value)} than that of {reference}"
+    if not change.interval:
+        return words
+
+    if change.side:  # both ends have the direction of the change
+        ends = [size(end) for end in sorted(change.interval, key=abs)]
+    else:
+        ends = [directed(end) for end in change.interval]
+    return f"{words} (95% interval {' to '.join(ends)})"
 
 
 def standings_table(overview: Overview) -> Table:
-    standings, tuned = overview.standings, TunedColumn(overview.boards)
-    marks = list(map(overview.marks, standings))
+    """Rank the methods across data sets, and count their marks."""
+    standings = overview.standings
+    tuned = TunedColumn(overview.boards)
     columns: dict[str, Line] = {
-        "#": [Cell(str(place), place) for place in range(1, len(standings) + 1)],
+        "#": [_count_cell(place) for place in range(1, len(standings) + 1)],
         "method": [standing.method for standing in standings],
     }
+    align = "rl"
     if tuned:
         columns["tuned"] = [tuned.text(standing.method) for standing in standings]
-    align = "rll"[: len(columns)]
+        align += "l"
+
     if overview.has_ratios:
-        columns |= {RELATIVE: list(map(relative_cell, standings)), "95% interval": list(map(interval_cell, standings))}
-    columns["mean rank"] = list(map(rank_cell, standings))
-    for name, kinds in {"* or =": ("best", "tied"), "?": ("unclear",)}.items():
-        columns[name] = [Cell(str(tally), tally) for tally in (sum(own[kind] for kind in kinds) for own in marks)]
+        columns[RELATIVE] = [relative_cell(standing) for standing in standings]
+        columns["95% interval"] = [interval_cell(standing) for standing in standings]
+    columns["mean rank"] = [rank_cell(standing) for standing in standings]
+
+    tallies = [overview.marks(standing) for standing in standings]
+    columns["* or ="] = [_count_cell(tally["best"] + tally["tied"]) for tally in tallies]
+    columns["?"] = [_count_cell(tally["unclear"]) for tally in tallies]
     return Table(
         f"Across {count(len(overview.boards), 'data set')}, by {overview.metric}",
         list(columns),
@@ -111,23 +135,30 @@ def standings_table(overview: Overview) -> Table:
     )
 
 
+def _count_cell(number: int) -> Cell:
+    return Cell(str(number), number)
+
+
 def wins_table(overview: Overview) -> Table:
+    """Count for each pair of the best methods the data sets on which one clearly beats the other."""
     rivals = overview.standings[:MAX_RIVALS]
     wins = overview.wins(rivals)
+    methods = [rival.method for rival in rivals]
 
-    def cell(own: str, other: str) -> Cell:
-        won, lost = wins[own, other], wins[other, own]
-        return Cell("-") if own == other else Cell(str(won), won, strong=won > lost)
+    def cell(method: str, other: str) -> Cell:
+        if method == other:
+            return Cell("-")
+        won = wins[method, other]
+        lost = wins[other, method]
+        return Cell(str(won), won, strong=won > lost)
 
-    places = [str(place) for place in range(1, len(rivals) + 1)]
     rows: list[Line] = [
-        [Cell(place, int(place)), own.method, *(cell(own.method, other.method) for other in rivals)]
-        for place, own in zip(places, rivals, strict=True)
+        [_count_cell(place), method, *(cell(method, other) for other in methods)]
+        for place, method in enumerate(methods, 1)
     ]
+    header = ["#", "method", *map(str, range(1, len(methods) + 1))]
     note = (
         "Each cell counts the data sets on which the row's method is clearly better than the column's, "
         "with Holm's correction for their number."
     )
-    return Table(
-        "Who beats whom", ["#", "method", *places], rows, "rl" + "r" * len(rivals), [note], range(2, 2 + len(rivals))
-    )
+    return Table("Who beats whom", header, rows, "rl" + "r" * len(methods), [note], divisible=range(2, len(header)))

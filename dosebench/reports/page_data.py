@@ -27,62 +27,82 @@ _MEANINGS = {
 
 
 def _described(results: Results, kind: str, label: str) -> Description:
-    """A file that lacks the description of a built-in gets the published one."""
+    """Give a label's name and description. A file that lacks the description of a built-in gets the published one."""
     found = describe_label(results.descriptions, kind, label) or describe_label(published_descriptions(), kind, label)
-    return {"name": printable(label)} | {
-        key: printable(found.get(key, "")).replace("`", "") for key in ("summary", "citation", "origin")
-    }
+    described = {"name": printable(label)}
+    for key in ("summary", "citation", "origin"):
+        described[key] = printable(found.get(key, "")).replace("`", "")
+    return described
 
 
 def page_data(results: Results, order: Order, command: Command) -> dict[str, Any]:
-    grouped, every = cells(results), replace(results, metrics=results.scored())
+    """Gather all that the page's script shows. A method is referred to by its place in "methods"."""
+    grouped = cells(results)
+    with_all_metrics = replace(results, metrics=results.scored())
     datasets = [name for name in dict.fromkeys([*order.datasets, *grouped]) if name in grouped]
     places = {name: place for place, name in enumerate(results.methods)}
-    boards = {dataset: _boards(dataset, grouped[dataset], every) for dataset in datasets}
-    tuned = TunedColumn(own[-1] for own in boards.values())
+
+    boards_of = {dataset: _boards(dataset, grouped[dataset], with_all_metrics) for dataset in datasets}
+    tuned = TunedColumn(boards[-1] for boards in boards_of.values())
     most_tests = max(len(places) ** 2, 2 * len(datasets))
-    most_replicates = max((board.replicates for own in boards.values() for board in own), default=0)
+    most_replicates = max((board.replicates for boards in boards_of.values() for board in boards), default=0)
+
+    def method_entry(method: str) -> dict[str, Any]:
+        return {
+            **_described(results, "model", method),
+            "tuned": tuned.text(method),
+            "selector": command.methods[method],
+        }
+
+    def dataset_entry(dataset: str) -> dict[str, Any]:
+        return {
+            **_described(results, "dataset", dataset),
+            **_pictures(grouped[dataset], places),
+            "selector": command.datasets[dataset],
+            "isTrial": not results.truth(dataset).is_pooled,
+            "boards": [_board(board, with_all_metrics, places, most_tests) for board in boards_of[dataset]],
+        }
+
     return {
-        "metrics": [_metric(results, name) for name in every.metrics],
-        "methods": [
-            _described(results, "model", name) | {"tuned": tuned.text(name), "selector": command.methods[name]}
-            for name in places
-        ],
-        "datasets": [
-            _described(results, "dataset", dataset)
-            | _pictures(grouped[dataset], places)
-            | {"selector": command.datasets[dataset], "isTrial": not results.truth(dataset).is_pooled}
-            | {"boards": [_board(board, every, places, most_tests) for board in boards[dataset]]}
-            for dataset in datasets
-        ],
+        "metrics": [_metric(results, name) for name in with_all_metrics.metrics],
+        "methods": [method_entry(method) for method in places],
+        "datasets": [dataset_entry(dataset) for dataset in datasets],
         "tuningNotes": list(map(printable, tuned.notes)),
         "noiseNote": Trial.note,
-        "halfWidths": [None, None, *map(half_width, range(2, most_replicates + 1))],
+        "halfWidths": [None, None, *map(half_width, range(2, most_replicates + 1))],  # by the number of replicates
         "command": {"words": command.words, "methods": len(command.methods), "datasets": len(command.datasets)},
     }
 
 
 def _metric(results: Results, name: str) -> dict[str, Any]:
     summary = _described(results, "metric", name)["summary"].rstrip(".")
-    words = {
+    return {
         "name": name,
         "title": metric_title(name),
         "meaning": _MEANINGS.get(name, summary[:1].lower() + summary[1:]),
+        "sign": results.sign(name),
+        "ideal": results.ideal(name),
+        "shown": name in results.metrics,
     }
-    return words | {"sign": results.sign(name), "ideal": results.ideal(name), "shown": name in results.metrics}
 
 
 def _boards(dataset: str, methods: dict[str, list[Record]], results: Results) -> list[Board]:
-    """The last has every method. Before it are those of the methods that share more replicates, the most first."""
-    draws = {method: {fit.draw for fit in fits} for method, fits in methods.items()}
-    groups = [tuple(m for m in methods if draws[m] >= own) for own in sorted(draws.values(), key=len, reverse=True)]
-    return [
-        board_of(dataset, {method: methods[method] for method in group}, results)
-        for group in [*dict.fromkeys(group for group in groups if len(group) < len(methods)), tuple(methods)]
-    ]
+    """Make a board for each group of methods that share more replicates than all do, those with the most first.
+
+    The last board has every method.
+    """
+    draws_of = {method: {fit.draw for fit in fits} for method, fits in methods.items()}
+    groups: list[list[str]] = []
+    for draws in sorted(draws_of.values(), key=len, reverse=True):
+        group = [method for method in methods if draws_of[method] >= draws]
+        if len(group) < len(methods) and group not in groups:
+            groups.append(group)
+    groups.append(list(methods))
+    return [board_of(dataset, {method: methods[method] for method in group}, results) for group in groups]
 
 
 def _board(board: Board, results: Results, places: dict[str, int], most_tests: int) -> dict[str, Any]:
+    """Give a board's scores and tests. A row's scores are metrics × draws."""
     draws = sorted({draw for row in board.rows for scores in row.scores.values() for draw in scores})
     rows = [
         {
@@ -105,14 +125,16 @@ def _board(board: Board, results: Results, places: dict[str, int], most_tests: i
 
 
 def _tests(board: Board, metric: str, sign: int, places: dict[str, int], most_tests: int) -> list[dict[str, Any]]:
-    """The rows that can be ranked, in order, each with its tests against those before it.
+    """List the rows that can be ranked, in order, each with its tests against those before it.
 
     `survives` is the largest number of one-sided tests among which the row would still be clearly worse than a rival.
     """
-    if not (order := in_order(board.rows, metric, sign)):
+    order = in_order(board.rows, metric, sign)
+    if not order:
         return []
     evidence = board.evidence[metric]
-    survives = np.ceil(ALPHA / np.maximum(evidence.p, ALPHA / (most_tests + 2))).astype(int) - 1
+    p = np.maximum(evidence.p, ALPHA / (most_tests + 2))  # a smaller one survives all of the page's tests anyway
+    survives = np.ceil(ALPHA / p).astype(int) - 1
     return [
         {
             "method": places[row.method],
@@ -125,19 +147,29 @@ def _tests(board: Board, metric: str, sign: int, places: dict[str, int], most_te
 
 
 def _pictures(methods: dict[str, list[Record]], places: dict[str, int]) -> dict[str, Any]:
-    pictures = {method: next((fit.curves for fit in fits if fit.curves), None) for method, fits in methods.items()}
-    learning = {method: next((fit.learning for fit in fits if fit.learning), []) for method, fits in methods.items()}
+    """Give a data set's true curves, and each method's first estimated curves and first learning curves."""
+    pictures: dict[int, Picture] = {}
+    learning = {}
+    for method, fits in methods.items():
+        picture = next((fit.curves for fit in fits if fit.curves), None)
+        if picture:
+            pictures[places[method]] = picture
+        phases = next((fit.learning for fit in fits if fit.learning), None)
+        if phases:
+            learning[places[method]] = [[phase.epochs, phase.training, phase.validation] for phase in phases]
+
     return {
-        "truth": _truth(next(filter(None, pictures.values()), None)),
-        "curves": {places[method]: picture.estimated for method, picture in pictures.items() if picture},
-        "learning": {
-            places[m]: [[p.epochs, p.training, p.validation] for p in own] for m, own in learning.items() if own
-        },
+        "truth": _true_curves(next(iter(pictures.values()), None)),
+        "curves": {place: picture.estimated for place, picture in pictures.items()},
+        "learning": learning,
     }
 
 
-def _truth(picture: Picture | None) -> dict[str, Any] | None:
-    """The axis is even on the scale that estimators see, and labelled in the data set's units."""
+def _true_curves(picture: Picture | None) -> dict[str, Any] | None:
+    """Give the true curves, with an axis that is even on the scale that estimators see.
+
+    The axis is labelled in the data set's units.
+    """
     if picture is None:
         return None
     scale = dose_scale(picture)
@@ -153,4 +185,5 @@ def _truth(picture: Picture | None) -> dict[str, Any] | None:
 
 
 def _rounded(value: float | None, digits: int) -> float | None:
+    """Round to this many significant digits."""
     return None if value is None else float(f"{value:.{digits}g}")

@@ -90,6 +90,7 @@ def report(
         raise InputError("--caption and --label are for a LaTeX table. Give --format latex, or --out table.tex.")
     if plot is not None and plots is None and not is_picture:
         raise InputError("--plot needs a place for the plot. Give --out figure.pdf, or --plots DIR.")
+
     whole = shared_results(merge(results))
     if metrics is not None:
         whole = replace(whole, metrics=find_metrics(whole, metrics))
@@ -99,31 +100,44 @@ def report(
     formulas = formulas_in([*names.values(), caption or ""]) if math else []
     merged = renamed(chosen, names) if names else chosen
     view = replace(
-        view, order=order, versus=reference and names.get(reference, reference), caption=caption, label=label
+        view,
+        layout="matrix" if for_paper else view.layout,
+        order=order,
+        versus=reference and names.get(reference, reference),
+        each_metric=metrics is not None,
+        caption=caption,
+        label=label,
     )
-    view = replace(view, layout="matrix" if for_paper else view.layout, each_metric=metrics is not None)
+
     if out is not None:
         # Merging into one of the inputs loses no fit; replacing it with a view would.
         lossless = view.format == "json" and view.is_boards and len(merged.fits) == len(whole.fits)
         inputs = [source for source in results if not isinstance(source, Results) and not lossless]
         refuse_newer(check_writable(out, inputs))
+
     every_method = [names.get(method, method) for method in whole.methods]
     if view.format == "html":
         from dosebench.reports.html import results_page, versus_page
 
-        command = Command.of(results, whole, names, replicates)
-        text = (
-            versus_page(view.tables(merged)) if versus else results_page(merged, chosen, order, command, every_method)
-        )
+        if versus:
+            text = versus_page(view.tables(merged))
+        else:
+            command = Command.of(results, whole, names, replicates)
+            text = results_page(merged, chosen, order, command, every_method)
+    elif view.format == "latex":
+        text = with_formulas(view.render(merged), formulas)
     else:
-        text = with_formulas(view.render(merged), formulas) if view.format == "latex" else view.render(merged)
+        text = view.render(merged)
+
     files: dict[Path, str | bytes | None] = {} if out is None else {Path(out): text}
     if plots is not None or is_picture:
         from dosebench.reports.plot_files import choose_plots, in_directory, one_file
 
         drawn = choose_plots(merged, every_method, plot)
-        files |= {Path(out): one_file(drawn, Path(out))} if is_picture and out else {}
-        files |= {} if plots is None else dict(in_directory(drawn, plots, replace_others=plot is None))
+        if is_picture and out:
+            files[Path(out)] = one_file(drawn, Path(out))
+        if plots is not None:
+            files |= dict(in_directory(drawn, plots, replace_others=plot is None))
     write_all(files.items())
     if plots is not None:
         log.info("Saved %s in %s.", count(len(drawn), "plot"), plots)
@@ -131,9 +145,10 @@ def report(
 
 
 def _one_method(name: str, results: Results, names: dict[str, str]) -> str:
-    """Its label, which may be given by its new name."""
-    if old := [label for label in results.methods if name in (label, names.get(label))]:
-        return old[0]
+    """Find the label of the one method that `--versus` names, which it may do by the method's new name."""
+    for label in results.methods:
+        if name in (label, names.get(label)):
+            return label
     found = find(name, results.methods, "method")
     if len(found) > 1:
         raise InputError(f"--versus takes one method, and '{name}' stands for {first_few(found, 5)}.")
@@ -148,11 +163,15 @@ def _choose(
     names: dict[str, str],
     reference: str | None,
 ) -> tuple[Results, Order]:
-    """The fits to show, and the order in which they were asked for, under their new names."""
+    """Select the fits to show, and return with them the order in which they were asked for, under new names."""
     method_labels = None if methods is None else find(methods, results.methods, "method")
     if method_labels and reference:
         method_labels.append(reference)
     dataset_labels = None if datasets is None else find(datasets, results.datasets, "data set")
     chosen = select(results, method_labels, dataset_labels, replicates)
-    order = Order(*([names.get(name, name) for name in labels or ()] for labels in (method_labels, dataset_labels)))
+
+    order = Order(
+        methods=[names.get(label, label) for label in method_labels or ()],
+        datasets=[names.get(label, label) for label in dataset_labels or ()],
+    )
     return chosen, order

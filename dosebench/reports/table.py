@@ -5,11 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+# Control characters, line separators, changes of writing direction, surrogates and non-characters.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
 class Cell:
+    """The text of one cell of a table, and how it is to be shown."""
+
     text: str
     number: float | None = None
     """What the cell sorts by."""
@@ -18,18 +21,18 @@ class Cell:
     mark: str = ""
     """One character after the text. A space keeps an unmarked cell in line with marked ones."""
     shade: float | None = None
-    """From 0, the best, to 1, where a format has colours."""
+    """The depth of its colour, from 0 for the best to 1, where a format has colours."""
     aside: str = ""
-    """Such as an interval. It follows the text, and in a paper stands below it."""
+    """A second text, such as an interval. It follows the text, and in a paper stands below it."""
 
     @property
     def aligned(self) -> str:
-        """For a font of fixed width."""
+        """The text, the aside and the mark, with the spaces that line them up in a font of fixed width."""
         return " ".join(filter(None, (self.text, self.aside, self.mark)))
 
     @property
     def words(self) -> str:
-        """Without the spaces that line it up."""
+        """The cell's content without the spaces that line it up."""
         return " ".join(self.aligned.split()) if self.mark else self.text.strip()
 
 
@@ -47,9 +50,9 @@ class Table:
     divisible: range = range(0)
     """Columns that a narrow terminal may spread over several tables, repeating the others."""
     meanings: Mapping[str, str] = field(default_factory=dict)
-    """Of the marks, for a format that shows them in its own way."""
+    """The meaning of each mark, for a format that shows them in its own way."""
     test: str = ""
-    """What gave the marks."""
+    """The statistical test that gave the marks."""
 
     def __post_init__(self) -> None:
         self.align = self.align.ljust(len(self.header), "l")
@@ -64,17 +67,21 @@ Document = Sequence[Table | str]
 
 
 def printable(text: str) -> str:
-    """Line breaks become spaces, and characters that steer a terminal become visible."""
+    """Turn line breaks into spaces, and make characters that steer a terminal visible."""
     return _CONTROL.sub(lambda match: " " if match[0].isspace() else ascii(match[0])[1:-1], text)
 
 
 def metric_title(name: str) -> str:
-    """As a paper writes it: √MISE for `sqrt_mise`."""
-    return printable(re.sub(r"^sqrt_([a-z]+)", lambda match: f"√{match[1].upper()}", name).replace("_", " "))
+    """Spell a metric as a paper writes it: √MISE for `sqrt_mise`."""
+    with_root = re.sub(r"^sqrt_([a-z]+)", lambda match: f"√{match[1].upper()}", name)
+    return printable(with_root.replace("_", " "))
 
 
 def figure(value: float, like: float | None = None) -> str:
-    """Three decimals for the usual sizes of an error. `like` has the value written as that one is."""
+    """Write a number, with three decimals for the usual sizes of an error.
+
+    With `like`, it is written with the decimals or the exponent that suit that number.
+    """
     size = abs(value if like is None else like)
     if size and not 1e-4 <= size < 1e6:
         return f"{value:.2e}"
@@ -83,10 +90,12 @@ def figure(value: float, like: float | None = None) -> str:
 
 
 def percent(fraction: float) -> str:
+    """Write a fraction as a percentage with a sign, or as "huge" from a million percent on."""
     if abs(fraction) < 10:
         return f"{fraction:+.1%}"
     return f"{fraction:+.0%}" if abs(fraction) < 1e4 else "huge"
 
 
 def count(number: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 fit" or "1,200 fits"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
