@@ -16,13 +16,15 @@ from selenium.webdriver.support.select import Select
 import dosebench
 from support import execute, figures, results, wait_for
 
-BROWSER, DRIVER = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
+BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
+DRIVER = shutil.which("chromedriver")
 pytestmark = [pytest.mark.system, pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs Chromium and its driver")]
 SCRIPT = "<script>document.title='run'</script>"
 
 
 @pytest.fixture(scope="module")
 def show(tmp_path_factory):
+    """Start a headless browser, and give a function that opens a page in it."""
     options = webdriver.ChromeOptions()
     options.binary_location = BROWSER
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
@@ -34,7 +36,7 @@ def show(tmp_path_factory):
     with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as browser:
 
         def open_page(path, width=1280):
-            """The page must load whole, ask for nothing and run none of the user's text."""
+            """Open a page, which must load whole, ask for nothing and run none of the user's text."""
             screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
             browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
             browser.execute_cdp_cmd(
@@ -46,7 +48,8 @@ def show(tmp_path_factory):
             assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
             assert browser.execute_script("return [...document.images].every(image => image.naturalWidth)")
             assert browser.execute_script("return document.documentElement.scrollWidth") <= width
-            assert browser.title != "run" and len(browser.find_elements("tag name", "script")) == 1
+            assert browser.title != "run"
+            assert len(browser.find_elements("tag name", "script")) == 1
             return browser
 
         yield open_page
@@ -61,14 +64,22 @@ def field(tmp_path_factory):
 
 @pytest.fixture
 def merged():
-    """Has tuned rows, a method on fewer replicates, one on fewer data sets, one that fails, and a hostile name."""
-    rng, fits = np.random.default_rng(0), []
+    """Write a page of merged results, and return its name.
+
+    It has tuned rows, a method on fewer replicates, one on fewer data sets, one that fails, and a hostile name.
+    """
+    rng = np.random.default_rng(0)
+    fits = []
     for dataset in ("il2", "warfarin", "ihdp"):
         levels = {"a": 1, "b": 1.03, "c": 1.5, "=it's, <b>_$": 2}
         scores = {name: level * rng.lognormal(0, 0.05, 6) for name, level in levels.items()}
-        scores |= {"short": scores["b"][:3] * 1.1, "flaky": [1, None if dataset == "il2" else 2, 1, 1, 1, 1]}
-        fits += results(scores | ({} if dataset == "ihdp" else {"partial": scores["c"] * 0.9}), dataset).fits
+        scores["short"] = scores["b"][:3] * 1.1
+        scores["flaky"] = [1, None if dataset == "il2" else 2, 1, 1, 1, 1]
+        if dataset != "ihdp":
+            scores["partial"] = scores["c"] * 0.9
+        fits += results(scores, dataset).fits
     dosebench.Results(fits).save("default.json")
+
     tuning = {"select": "factual", "seconds": 50, "budget": 12}
     same = [fit.model_copy(update={"tuned": tuning}) for fit in fits if fit.method == "c"]
     dosebench.Results(same).save("tuned.json")
@@ -77,13 +88,14 @@ def merged():
 
 
 def rows_of(page, name):
-    """Each row, from its headings to its texts."""
+    """Read each row of a table, as a dict from its headings to its texts."""
     cells = "[...row.cells].map(cell => cell.textContent)"
     header, *rows = page.execute_script(f"return [...document.querySelectorAll('#{name} tr')].map(row => {cells})")
     return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def click(page, group, *values):
+    """Click the boxes with these values in a group of controls."""
     for value in values:
         boxes = f"[...document.querySelectorAll('#{group} input')]"
         page.execute_script(f"{boxes}.find(box => box.value === arguments[0]).click()", value)
@@ -94,20 +106,21 @@ def text_of(page, name):
 
 
 def state_of(page):
-    """All that the reader sees of the view."""
+    """Collect all that the reader sees of the view."""
     controls = "[...document.querySelectorAll('input, select')].map(c => [c.value, c.checked, c.indeterminate])"
     tables = [rows_of(page, name) for name in ("ranking", "matrix", "duel", "board")]
     return [text_of(page, "lead"), text_of(page, "command"), page.execute_script(f"return {controls}"), *tables]
 
 
 def saved(page, place, kind, name):
+    """Press the button that saves a table or a chart, and return the text of the file."""
     page.find_element("xpath", f"//*[@id='{place}']/descendant::*[1]/following::button[.='{kind}']").click()
     wait_for(Path(name).exists, 20)
     return Path(name).read_text(encoding="utf-8")
 
 
 def agrees_with_its_command(page, cli):
-    """Its figures, marks, lead and count of wins are those of the command that it shows."""
+    """Assert that the page's figures, marks, lead and order are those of the command that it shows."""
     command = shlex.split(text_of(page, "command"))[1:]
     expected = json.loads(cli(*command, "--layout", "matrix", "--format", "json").out)
     by_method = {row["method"]: row for row in expected["rows"]}
@@ -117,11 +130,14 @@ def agrees_with_its_command(page, cli):
         figures = [own[key] for key in ("relative", "relative_low", "relative_high") if own[key]]
         assert shown == pytest.approx(figures, abs=0.00501)
         assert float(row["mean rank"]) == pytest.approx(own["mean_rank"], abs=0.0501)
-    signs, matrix = {"best": "*", "tied": "=", "unclear": "?", None: " "}, rows_of(page, "matrix")
+
+    signs = {"best": "*", "tied": "=", "unclear": "?", None: " "}
+    matrix = rows_of(page, "matrix")
     assert {row["method"] for row in matrix} == by_method.keys()
     for row in matrix:
         cells = by_method[row["method"]]["cells"]
         assert [row[name][-1] for name in cells] == [signs[cell and cell["mark"]] for cell in cells.values()]
+
     lead = text_of(page, "lead").replace("√MISE", "sqrt_mise").replace("√AMSE", "sqrt_amse")
     terminal = " ".join(cli(*command).out.split())
     assert lead in terminal
@@ -130,7 +146,8 @@ def agrees_with_its_command(page, cli):
 
 
 def test_a_trial_is_explained_and_kept_out_of_the_ranking(show, cli):
-    levels, noise = {"il2": 2, "warfarin": 3, "trial": 0.5}, np.array([1, 1.1, 0.9])
+    levels = {"il2": 2, "warfarin": 3, "trial": 0.5}
+    noise = np.array([1, 1.1, 0.9])
     fits = [fit for name, level in levels.items() for fit in results({"a": noise, "b": level * noise[::-1]}, name).fits]
     dosebench.Results(fits, descriptions={"dataset:trial": {"design": "trial"}}).save("r.json")
     dosebench.report("r.json", out="r.html")
@@ -163,7 +180,7 @@ def test_every_filter_gives_the_figures_of_the_command_line(show, field, cli):
     agrees_with_its_command(page, cli)
 
 
-def test_so_do_rows_that_share_only_some_replicates_and_data_sets(show, merged, cli):
+def test_rows_that_share_only_some_replicates_and_data_sets_agree_with_the_command_line(show, merged, cli):
     page = show(merged)
     assert "leaves out ihdp" in text_of(page, "ranking-notes")
     assert "up to 12 settings" in text_of(page, "ranking-notes")
@@ -187,7 +204,8 @@ def test_a_view_survives_its_address_a_reload_back_and_saving(show, merged):
     Select(page.find_element("id", "second")).select_by_visible_text("=it's, <b>_$")
     page.find_element("xpath", "//*[@id='ranking']//button[.='method']").click()
     page.find_element("xpath", "//*[@id='ranking']//button[.='c']").click()  # which only scrolls to its description
-    view, address = state_of(page), page.current_url
+    view = state_of(page)
+    address = page.current_url
     assert opening != filtered != view
     page.find_element("id", "save-page").click()
     wait_for(Path("leaderboard.html").exists, 20)
@@ -302,10 +320,10 @@ def test_on_a_phone_thin_overlap_stands_beside_a_curve_that_can_be_read(show):
     table = dosebench.export("warfarin[n=300]")
     dosebench.estimate(table, dose="dose", outcome="y", ignore="mu,split", method="gps", jobs=1, debug=True, out="out")
     page = show("out/report.html", 390)
-    thin, curve = page.find_element("css selector", ".thin"), page.find_element("css selector", "picture img")
+    thin = page.find_element("css selector", ".thin")
+    curve = page.find_element("css selector", "picture img")
     assert 0 <= curve.rect["y"] - thin.rect["y"] < 150
-    assert curve.rect["width"] == pytest.approx(
-        curve.get_property("naturalWidth"), rel=0.1
-    )  # so its text is not shrunk
+    natural_width = curve.get_property("naturalWidth")
+    assert curve.rect["width"] == pytest.approx(natural_width, rel=0.1)  # so its text is not shrunk
     overlap = page.find_element("xpath", "//th[normalize-space()='overlap']").rect
     assert overlap["x"] + overlap["width"] <= 390

@@ -33,24 +33,18 @@ def test_the_chosen_rows_and_columns_come_in_the_order_asked_for_under_their_new
     flags += ["--rename", "gp[steps=5,rank=0]=GP, a = 1", "--rename", "synthetic=Toy"]
     header, first, second = matrix(report(*flags, "--format", "csv"))
     assert header[:5] == ["method", "Toy", "random[family=rules]", "random[family=smooth]", "relative"]
-    assert first[:5] == ["vcnet", "3.0", "2.0", "2.0", "2.0"] and second[:5] == [
-        "GP, a = 1",
-        "1.5",
-        "1.0",
-        "1.0",
-        "1.0",
-    ]
+    assert first[:5] == ["vcnet", "3.0", "2.0", "2.0", "2.0"]
+    assert second[:5] == ["GP, a = 1", "1.5", "1.0", "1.0", "1.0"]
+
     content = json.loads(report(*flags, "--format", "json").out)
-    assert content["rows"][1]["cells"]["Toy"] | {"sd": 0} == {
-        "mean": 1.5,
-        "sd": 0,
-        "replicates": 2,
-        "rank": 1,
-        "mark": "best",
-    }
+    cell = content["rows"][1]["cells"]["Toy"]
+    assert cell | {"sd": 0} == {"mean": 1.5, "sd": 0, "replicates": 2, "rank": 1, "mark": "best"}
+
     for format in ("table", "markdown", "latex", "html"):
         text = report(*flags, "--format", format).out
-        assert text.index("vcnet") < text.index("GP, a = 1") and "1.500" in text and "hsic" not in text
+        assert text.index("vcnet") < text.index("GP, a = 1")
+        assert "1.500" in text
+        assert "hsic" not in text
 
 
 def test_a_mean_that_lacks_replicates_never_passes_for_a_whole_one(report):
@@ -64,7 +58,8 @@ def test_a_mean_that_lacks_replicates_never_passes_for_a_whole_one(report):
 
 def test_points_and_plus_minus_signs_line_up(report):
     lines = [line for line in report("--datasets", "synthetic").out.splitlines() if re.match(r"\d  ", line)]
-    assert len(lines) == 3 and len({(line.index("±"), line.index(".")) for line in lines}) == 1
+    assert len(lines) == 3
+    assert len({(line.index("±"), line.index(".")) for line in lines}) == 1
 
 
 @pytest.mark.parametrize(
@@ -95,9 +90,14 @@ def test_bad_choices_are_refused(report, flags, words):
 def test_the_latex_is_one_table_that_compiles_with_or_without_packages(report, packages):
     report("--layout", "matrix", "--rename", r"vcnet=[50%] \x $&#_{", "--rename", "synthetic=a[*%]", "--out", "a.tex")
     field = dosebench.report("field", layout="matrix", out="b.tex")
-    assert field.count(r"\begin{tabular}") == field.count(r"\caption") == 1 and r"\sqrt{\mathrm{MISE}}" in field
+    assert field.count(r"\begin{tabular}") == 1
+    assert field.count(r"\caption") == 1
+    assert r"\sqrt{\mathrm{MISE}}" in field
+
     Path("main.tex").write_text(
         rf"\documentclass{{article}}{packages}\begin{{document}}\input{{a}}\input{{b}}\end{{document}}"
     )
     done = execute("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "main.tex")
-    assert done.code == 0 and "Overfull" not in done.out and "too large" not in done.out, done.out[-1500:]
+    assert done.code == 0, done.out[-1500:]
+    assert "Overfull" not in done.out, done.out[-1500:]
+    assert "too large" not in done.out, done.out[-1500:]

@@ -18,7 +18,9 @@ NASTY = results({name: [1 + index, 2 + index] for index, name in enumerate(HOSTI
 
 def test_the_terminal_shows_markup_as_text():
     text = dosebench.report(NASTY)
-    assert all(name in text for name in HOSTILE[:5]) and "[bold]<b>&" in text and "\x1b" not in text
+    assert all(name in text for name in HOSTILE[:5])
+    assert "[bold]<b>&" in text
+    assert "\x1b" not in text
 
 
 def test_the_leaderboard_fits_80_columns_and_shows_mean_spread_and_time(rich_results):
@@ -34,7 +36,8 @@ def test_markdown_parses_back_to_the_names():
 
 def test_csv_has_no_formulas():
     rows = list(csv.DictReader(io.StringIO(dosebench.report(NASTY, format="csv"))))
-    assert rows[0]["method"] == "'=1+1" and float(rows[0]["sqrt_mise"]) == 1.5
+    assert rows[0]["method"] == "'=1+1"
+    assert float(rows[0]["sqrt_mise"]) == 1.5
 
 
 @pytest.mark.system
@@ -71,11 +74,13 @@ def test_a_method_has_one_colour_in_every_plot_and_the_axes_name_the_metric():
     plots = [plot for some in (whole, two) for plot in make_plots(some, Looks(some, whole.methods))]
     colours = {
         (text.get_text().strip(), handle.get_color())
-        for legend in (legend for plot in plots for legend in plot.figure.legends)
+        for plot in plots
+        for legend in plot.figure.legends
         for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
         if text.get_text().strip() in whole.methods
     }
-    assert len(colours) == len({colour for _, colour in colours}) == len(whole.methods)
+    assert len(colours) == len(whole.methods)
+    assert len({colour for _, colour in colours}) == len(whole.methods)
     assert {plot.figure.axes[0].get_xlabel() for plot in plots if plot.name == "spread"} == {"√MISE"}
 
 
@@ -105,7 +110,9 @@ def test_a_plot_that_leaves_methods_out_says_so_and_joins_no_categories_and_its_
     assert {line.get_linestyle() for line in figure.axes[0].lines} == {"None"}
     figure.draw_without_rendering()
     box = figure.legends[0].get_window_extent()
-    assert box.x0 >= 0 and box.x1 <= figure.bbox.x1 and box.y0 >= 0
+    assert box.x0 >= 0
+    assert box.x1 <= figure.bbox.x1
+    assert box.y0 >= 0
 
 
 @pytest.mark.system
@@ -113,8 +120,10 @@ def test_a_plot_that_leaves_methods_out_says_so_and_joins_no_categories_and_its_
 def test_a_caption_a_label_and_maths_in_a_new_name_compile():
     names = {"=1+1": r"Ours, 5% $\gamma_{1}^2=\mathrm{max}$"}
     text = dosebench.report(NASTY, rename=names, math=True, caption="R&D at $n=10$", label="tab:x", out="table.tex")
-    assert r"Ours, 5\% $\gamma_{1}^2=\mathrm{max}$" in text and r"\caption{R\&D at $n=10$." in text
-    assert r"\label{tab:x}" in text and r"\input{/x}" not in text
+    assert r"Ours, 5\% $\gamma_{1}^2=\mathrm{max}$" in text
+    assert r"\caption{R\&D at $n=10$." in text
+    assert r"\label{tab:x}" in text
+    assert r"\input{/x}" not in text
     assert r"$\gamma" not in dosebench.report(NASTY, rename=names, format="latex")
     Path("main.tex").write_text(r"\documentclass{article}\begin{document}\input{table}\end{document}")
     assert execute("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "main.tex").code == 0

@@ -13,8 +13,13 @@ from support import execute, results
 
 HARD = np.array([1.0, 5, 9, 3, 7])
 WOBBLE = np.array([1.01, 0.99, 1.02, 0.98, 1.0])
-SCORES = {"mine": HARD, "ablated": 1.5 * HARD * WOBBLE, "twin": HARD * WOBBLE, "rival": 0.8 * HARD / WOBBLE}
-SCORES["erratic"] = HARD * WOBBLE**30
+SCORES = {
+    "mine": HARD,
+    "ablated": 1.5 * HARD * WOBBLE,
+    "twin": HARD * WOBBLE,
+    "rival": 0.8 * HARD / WOBBLE,
+    "erratic": HARD * WOBBLE**30,
+}
 
 
 @pytest.fixture
@@ -36,7 +41,7 @@ def test_each_row_has_its_change_its_interval_and_its_mark(versus):
 
 
 @pytest.mark.parametrize("format", ["table", "markdown", "latex", "html"])
-def test_every_format_shows_them(versus, format):
+def test_every_format_shows_the_change_and_its_interval(versus, format):
     text = versus("--format", format, "--methods", "ablated", "--rename", "mine=Ours").out.replace("\\%", "%")
     assert "change from Ours" in text
     assert "+50.0%" in text
@@ -72,6 +77,5 @@ def test_two_metrics_give_two_tables_that_compile():
 def test_a_method_that_is_unknown_or_not_one_is_refused(cli):
     cli("report", "ci", "--versus", "vcnett").refused("Did you mean 'vcnet'")
     cli("report", "figure2", "--versus", "vcnet+hsic").refused("takes one method")
-    cli("report", "ci", "--versus", "vcnet", "--metrics", "sqrt_mise,sqrt_amse", "--format", "csv").refused(
-        "one metric"
-    )
+    two_metrics = ("--metrics", "sqrt_mise,sqrt_amse")
+    cli("report", "ci", "--versus", "vcnet", *two_metrics, "--format", "csv").refused("one metric")

@@ -27,6 +27,7 @@ MINE = ["run", "--plugin", "mine.py", "--models", "mine", "--jobs", 1]
 
 @pytest.fixture
 def against(cli):
+    """Run a plugin against other results. Each of its fits adds a character to the file `calls`."""
     estimator_file("mine.py", fit="open('calls', 'a').write('1')")
     return lambda *flags: cli(*MINE, "--against", *flags)
 
@@ -38,7 +39,9 @@ def test_published_results_are_their_whole_suite(name):
     planned = {(fit.dataset.label, fit.method.label, fit.seed, fit.replicate): fit for fit in plan.fits}
     found = load(name)
     published = {(fit.dataset, fit.method, *fit.draw): fit for fit in found.fits}
-    assert published.keys() == planned.keys() and not found.failed
+    assert published.keys() == planned.keys()
+    assert not found.failed
+
     for key, fit in published.items():
         assert (fit.environment or found.environment)["machine"].endswith("(published)"), key
         model, *regularizers = planned[key].method.parts
@@ -49,21 +52,34 @@ def test_published_results_are_their_whole_suite(name):
 
 def test_only_the_new_method_is_fitted_and_every_row_is_cut_to_its_replicates(against, cli):
     done = against("field", "--datasets", "synthetic,ihdp", "--replicates", 3, "--out", "r.json", "--full", "--debug")
-    assert done.code == 0 and Path("calls").read_text() == "1" * 6
-    fits, field = json.loads(Path("r.json").read_text())["fits"], load("field")
-    assert len(fits) == 6 * (len(field.methods) + 1) and {fit["replicate"] for fit in fits} == {0, 1, 2}
-    rows = {line.split()[1]: line for line in done.out.split("synthetic: 3")[0].splitlines() if "±" in line}
-    assert "~" in rows["vcnet"] and "~" not in rows["mine"] and rows["mine"].split()[0].isdigit()
-    assert "another machine" in done.out and done.out.startswith(cli("report", "r.json").out)
+    assert done.code == 0
+    assert Path("calls").read_text() == "1" * 6
+
+    fits = json.loads(Path("r.json").read_text())["fits"]
+    assert len(fits) == 6 * (len(load("field").methods) + 1)
+    assert {fit["replicate"] for fit in fits} == {0, 1, 2}
+
+    first_board = done.out.split("synthetic: 3")[0]
+    rows = {line.split()[1]: line for line in first_board.splitlines() if "±" in line}
+    assert "~" in rows["vcnet"]
+    assert "~" not in rows["mine"]
+    assert rows["mine"].split()[0].isdigit()
+    assert "another machine" in done.out
+    assert done.out.startswith(cli("report", "r.json").out)
     assert "mine" in cli("report", "field", "r.json", "--replicates", 3, "--datasets", "ihdp").out
 
 
 def test_it_prints_one_screen_with_ones_own_row_marked_and_a_flag_gives_the_rest(against):
     flags = ("field", "--datasets", "synthetic,ihdp,kennedy,dosefinding", "--replicates", 3, "--debug")
-    brief, full = against(*flags).out, against(*flags, "--full").out
+    brief = against(*flags).out
+    full = against(*flags, "--full").out
     [own] = [line for line in brief.splitlines() if line.startswith(">  ")]
-    assert len(brief.splitlines()) <= 24 and "mine" in own and "ensemble" in brief and "Weakest: " in brief
-    assert len(full.splitlines()) > 100 and own in full
+    assert len(brief.splitlines()) <= 24
+    assert "mine" in own
+    assert "ensemble" in brief
+    assert "Weakest: " in brief
+    assert len(full.splitlines()) > 100
+    assert own in full
 
 
 def test_by_default_the_run_covers_the_whole_suite(against):
@@ -100,12 +116,14 @@ def test_a_method_must_be_named_and_one_that_is_published_is_replaced_by_its_own
     done = cli("run", "--against", "field", *flags)
     own = [fit for fit in done.fits if fit["method"] == "gps"]
     published = [fit for fit in load("field").fits if (fit.dataset, fit.method) == ("ihdp", "gps")][:2]
-    assert "take the place" in done.err and not any("environment" in fit for fit in own)
+    assert "take the place" in done.err
+    assert not any("environment" in fit for fit in own)
     assert [fit["metrics"] for fit in own] == [pytest.approx(fit.metrics) for fit in published]
 
 
 def test_report_and_compare_take_a_suites_name_but_a_file_comes_first(cli):
-    assert cli("compare", "ci", "CI").code == 0 and "vcnet+wass" in cli("report", "ci").out
+    assert cli("compare", "ci", "CI").code == 0
+    assert "vcnet+wass" in cli("report", "ci").out
     results({"own": [1, 2]}).save("ci")
     assert "vcnet" not in cli("report", "ci").out
     cli("report", "gone.json").refused("Cannot read")
@@ -170,7 +188,8 @@ def test_a_method_that_is_last_everywhere_is_strongest_nowhere(against):
 
 
 def test_times_from_another_machine_are_marked_in_any_merge():
-    here, there = (replace(results({name: [1, 2]}), environment={"machine": name}) for name in ("here", "there"))
+    here = replace(results({"here": [1, 2]}), environment={"machine": "here"})
+    there = replace(results({"there": [1, 2]}), environment={"machine": "there"})
     marked = [line.split()[1] for line in dosebench.report(here, there).splitlines() if line.endswith("~1.00")]
     assert marked == ["there"]
 
@@ -187,12 +206,13 @@ def test_the_suites_that_repeat_merged_results_plan_each_fit_once():
     planned = []
     for text, _ in repetition(merged).runs:
         suite = yaml.safe_load(text)
-        how = suite.get("tuning", {}).get("select")
-        planned += product(suite["datasets"], suite["methods"], range(suite["replicates"]), [how])
-    assert Counter(planned) == Counter((f.dataset, untagged(f.method), f.replicate, f.criterion) for f in merged.fits)
+        criterion = suite.get("tuning", {}).get("select")
+        planned += product(suite["datasets"], suite["methods"], range(suite["replicates"]), [criterion])
+    fitted = [(fit.dataset, untagged(fit.method), fit.replicate, fit.criterion) for fit in merged.fits]
+    assert Counter(planned) == Counter(fitted)
 
 
-def test_a_row_that_run_cannot_name_is_left_out_of_them_with_a_note():
+def test_a_row_that_run_cannot_name_is_left_out_of_the_repeating_suites_with_a_note():
     page = dosebench.report(results({"m": [1, 2], "Ours, plain": [1, 2]}), format="html", rename={"m": "M, renamed"})
     assert "methods: [m]" in page
     assert "no such name: Ours, plain" in page

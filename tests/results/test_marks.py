@@ -14,12 +14,13 @@ WOBBLE = np.array([0.3, -0.3, 0.2, -0.2, 0.05])
 
 
 def marks(scores, **options):
-    return [
-        (row.method, row.rank, row.marks.get("sqrt_mise")) for row in leaderboards(results(scores, **options))[0].rows
-    ]
+    """List each row's method, rank and mark, in the order of the leaderboard."""
+    board = leaderboards(results(scores, **options))[0]
+    return [(row.method, row.rank, row.marks.get("sqrt_mise")) for row in board.rows]
 
 
 def called_worse(scores):
+    """Count the methods that are called clearly worse, from scores that are methods × replicates."""
     ranked = scores[np.argsort(scores.mean(1))]
     return marks_of(Evidence.of(ranked, ranked, 1)).count(None)
 
@@ -38,7 +39,8 @@ def test_the_test_agrees_with_scipy(n, seed):
 @pytest.mark.parametrize(("methods", "replicates", "spreads"), [(25, 10, 0.3), (10, 3, 0.8), (2, 50, [[0.1], [0.5]])])
 def test_equally_good_methods_are_seldom_called_worse(methods, replicates, spreads):
     """The errors are skewed and have equal means. The bound is 5% and two standard errors."""
-    rng, spreads = np.random.default_rng(0), np.array(spreads)
+    rng = np.random.default_rng(0)
+    spreads = np.array(spreads)
     boards = rng.lognormal(-(spreads**2) / 2, spreads, (300, methods, replicates))
     assert np.mean([called_worse(scores) > 0 for scores in boards]) < 0.075
 
@@ -46,7 +48,9 @@ def test_equally_good_methods_are_seldom_called_worse(methods, replicates, sprea
 def test_methods_that_err_a_third_more_are_found_among_many():
     rng = np.random.default_rng(0)
     levels = np.repeat([1, 1.33], [13, 12])[:, None]
-    assert called_worse(levels * rng.lognormal(0, 0.05, (25, 10)) * rng.lognormal(0, 0.5, 10)) == 12
+    noise = rng.lognormal(0, 0.05, (25, 10))
+    difficulty = rng.lognormal(0, 0.5, 10)
+    assert called_worse(levels * noise * difficulty) == 12
 
 
 def test_ties_are_decided_by_pairs():
@@ -83,17 +87,20 @@ def test_rows_are_compared_on_the_replicates_that_they_share():
 
 def test_as_good_is_told_from_too_few_replicates():
     best = np.array([0.10, 0.30, 0.20, 0.15])
-    scores = {"best": best, "close": best * [1.02, 0.99, 1.01, 1], "88% worse": best * [1, 3.1, 1.1, 1.07]}
-    scores["always about thrice"] = best * [3, 4, 3.5, 3]
+    scores = {
+        "best": best,
+        "close": best * [1.02, 0.99, 1.01, 1],
+        "88% worse": best * [1, 3.1, 1.1, 1.07],
+        "always about thrice": best * [3, 4, 3.5, 3],
+    }
     assert [mark for _, _, mark in marks(scores)] == ["best", "tied", "unclear", None]
 
 
 def test_a_band_that_holds_everything_ranks_below_one_that_holds_95_percent():
     shares = {"huge": [1, 1, 1, 1], "honest": [0.94, 0.96, 0.95, 0.95], "narrow": [0.5, 0.6, 0.55, 0.5]}
     found = results(shares, metric="coverage", better="higher")
-    found.descriptions = dosebench.run(
-        models="mean", datasets="il2", metrics="coverage", jobs=1, debug=True
-    ).descriptions
+    real_run = dosebench.run(models="mean", datasets="il2", metrics="coverage", jobs=1, debug=True)
+    found.descriptions = real_run.descriptions
     ranked = [(row.method, row.marks.get("coverage")) for row in leaderboards(found)[0].rows]
     assert ranked == [("honest", "best"), ("huge", None), ("narrow", None)]
     assert "nearest to 0.95" in " ".join(dosebench.report(found).split())

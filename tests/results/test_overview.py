@@ -12,6 +12,7 @@ HARD = np.array([1.0, 5, 9, 3, 7])
 
 
 def overview(better="lower", **datasets):
+    """Build an overview from each data set's scores by method."""
     fits = [fit for name, scores in datasets.items() for fit in results(scores, name).fits]
     whole = dosebench.Results(fits, better={"sqrt_mise": better})
     return Overview.of(leaderboards(whole), "sqrt_mise", whole.sign("sqrt_mise"))
@@ -19,19 +20,24 @@ def overview(better="lower", **datasets):
 
 def test_the_relative_error_is_a_geometric_mean_and_ranks_are_averaged():
     found = overview(d={"a": HARD, "b": 2 * HARD, "c": 2 * HARD}, e={"a": 9 * HARD, "b": HARD, "c": 4 * HARD})
-    assert [(s.method, round(s.relative**2, 9), s.mean_rank) for s in found.standings] == [
-        ("b", 2, 1.75),
-        ("c", 8, 2.25),
-        ("a", 9, 2),
-    ]
+    standings = [(one.method, round(one.relative**2, 9), one.mean_rank) for one in found.standings]
+    assert standings == [("b", 2, 1.75), ("c", 8, 2.25), ("a", 9, 2)]
+
     wins = found.wins(found.standings)
-    assert (wins["a", "b"], wins["b", "a"], wins["b", "c"], wins["c", "b"]) == (1, 1, 1, 0)
+    assert wins["a", "b"] == 1
+    assert wins["b", "a"] == 1
+    assert wins["b", "c"] == 1
+    assert wins["c", "b"] == 0
 
 
 def test_where_higher_is_better_the_ratio_turns_round_and_without_positive_scores_there_is_none():
     [first, second] = overview("higher", d={"a": HARD, "b": 2 * HARD}).standings
-    assert (first.method, first.relative, second.relative) == ("b", 1, pytest.approx(2))
-    assert [(s.method, s.relative) for s in overview(d={"a": HARD, "b": -HARD}).standings] == [("b", None), ("a", None)]
+    assert first.method == "b"
+    assert first.relative == 1
+    assert second.relative == pytest.approx(2)
+
+    with_negatives = overview(d={"a": HARD, "b": -HARD})
+    assert [(one.method, one.relative) for one in with_negatives.standings] == [("b", None), ("a", None)]
 
 
 def test_skipping_the_hard_data_set_does_not_win():
@@ -40,7 +46,8 @@ def test_skipping_the_hard_data_set_does_not_win():
 
 
 def test_the_interval_holds_the_true_ratio_95_times_in_100():
-    rng, covered = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    covered = 0
     for _ in range(400):
         datasets = {}
         for name, ratio, sd in (("d", 1.5, 0.05), ("e", 2.0, 0.2), ("f", 3.0, 0.1)):
@@ -58,15 +65,22 @@ def test_the_interval_over_data_sets_is_that_of_each_draws_mean():
 
 
 def test_data_sets_without_a_common_draw_add_their_variances():
-    first, second = np.random.default_rng(1).normal(size=5), np.random.default_rng(2).normal(2, 3, size=9)
-    found = mean_over_datasets([{(seed, i): x for i, x in enumerate(own)} for seed, own in enumerate((first, second))])
+    first = np.random.default_rng(1).normal(size=5)
+    second = np.random.default_rng(2).normal(2, 3, size=9)
+    on_seed_0 = {(0, replicate): value for replicate, value in enumerate(first)}
+    on_seed_1 = {(1, replicate): value for replicate, value in enumerate(second)}
+    found = mean_over_datasets([on_seed_0, on_seed_1])
     assert found.sd / np.sqrt(found.n) == pytest.approx(np.hypot(stats.sem(first), stats.sem(second)) / 2)
 
 
 def test_more_points_of_a_sweep_do_not_narrow_the_interval():
     scores = {"a": HARD, "b": HARD * [1.5, 1.8, 1.4, 2, 1.6]}
-    two, eight = (overview(**{f"d[noise={n}]": scores for n in range(points)}).standings[1] for points in (2, 8))
-    assert eight.interval == pytest.approx(two.interval)
+
+    def interval_over(points):
+        sweep = {f"d[noise={noise}]": scores for noise in range(points)}
+        return overview(**sweep).standings[1].interval
+
+    assert interval_over(8) == pytest.approx(interval_over(2))
 
 
 def test_methods_are_ranked_on_the_data_sets_that_they_share():

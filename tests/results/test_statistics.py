@@ -13,11 +13,14 @@ from dosebench.results.statistics import Change, Sample, holm
 from dosebench.results.sweeps import find_sweeps
 from support import results
 
+HARD = np.array([1.0, 5, 9, 3, 7])  # replicates differ far more than methods do
+
 
 @given(st.integers(2, 30), st.integers(0, 999))
 def test_paired_tests_agree_with_scipy(n, seed):
     before, after = np.random.default_rng(seed).lognormal(size=(2, n))
-    sample, reference = Sample.of(list(after - before)), stats.ttest_rel(after, before)
+    sample = Sample.of(list(after - before))
+    reference = stats.ttest_rel(after, before)
     assert sample.p_different() == pytest.approx(reference.pvalue)
     assert sample.interval() == pytest.approx(tuple(reference.confidence_interval()))
     logs = stats.ttest_rel(np.log(after), np.log(before)).confidence_interval()
@@ -30,9 +33,6 @@ def test_holm_agrees_with_statsmodels(p_values):
         assert holm(p_values) == pytest.approx(list(multipletests(p_values, method="holm")[1]))
 
 
-HARD = np.array([1.0, 5, 9, 3, 7])  # replicates differ far more than methods do
-
-
 def test_the_error_splits_by_assignment_mode():
     modes = {"d[assignment=uniform]": 0, "d[assignment=shuffled]": 0.5, "d": 2}
     fits = [fit for name, more in modes.items() for fit in results({"m": HARD + more}, name, "sqrt_mise_uniform").fits]
@@ -41,11 +41,7 @@ def test_the_error_splits_by_assignment_mode():
 
 
 def test_a_sweep_is_relative_to_zero():
-    [sweep] = find_sweeps(
-        results({f"m+r[gamma={gamma}]": HARD * ratio for gamma, ratio in ((10, 2), (0, 1), (2, 0.5))})
-    )
-    assert [(point.value, round(point.mean, 9)) for point in sweep.points("sqrt_mise", True)] == [
-        (0, 1),
-        (2, 0.5),
-        (10, 2),
-    ]
+    ratios = {10: 2, 0: 1, 2: 0.5}
+    [sweep] = find_sweeps(results({f"m+r[gamma={gamma}]": HARD * ratio for gamma, ratio in ratios.items()}))
+    points = sweep.points("sqrt_mise", relative=True)
+    assert [(point.value, round(point.mean, 9)) for point in points] == [(0, 1), (2, 0.5), (10, 2)]
