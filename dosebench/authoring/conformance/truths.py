@@ -7,7 +7,6 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.preprocessing import scale
 
 from dosebench.api.component import Floats
-from dosebench.api.doses import nearest
 from dosebench.authoring.conformance.kit import CheckWarning, Subject, check, require
 from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.replicate import Replicate
@@ -89,13 +88,16 @@ def is_randomised(subject: Subject) -> None:
 )
 def truth_is_not_beaten(subject: Subject) -> None:
     data = _drawn(subject)
-    train, test, known = data.part("train"), data.part("test"), data.known
+    train = data.part("train")
+    test = data.part("test")
     seen = ~np.isnan(test.y)
-    if known is None or seen.sum() < 10:
+    if seen.sum() < 10:
         raise Skip("Too few test rows have an outcome.")
-    true = np.array([np.interp(dose, known.grid, curve) for dose, curve in zip(test.dose, known.values, strict=True)])
+
+    grid, curves = data.known.tabulated()
+    true = np.array([np.interp(dose, grid, curve) for dose, curve in zip(test.dose, curves, strict=True)])
     rival = RidgeCV(PENALTIES).fit(np.c_[train.x, train.treatment, train.dose], train.y)
-    at_grid = known.grid[nearest(known.grid, test.dose)]
+    at_grid = data.known.nearest_doses(test.dose)
     predicted = rival.predict(np.c_[test.x, test.treatment, at_grid])
     t = _t_of_mean((np.square(test.y - true) - np.square(test.y - predicted))[seen])
     require(t < CLEAR, f"A line predicts the test rows better than their true curves, by {t:.1f} standard errors.")
@@ -114,7 +116,7 @@ def rows_are_alike(subject: Subject) -> None:
 @check("the dose matters", "")
 def dose_matters(subject: Subject) -> None:
     truth = Truth(_drawn(subject))
-    types = range(1 if truth.known else truth.replicate.rows.treatments)
+    types = range(truth.scored_types)
     curves = np.vstack([truth.curves(w, truth.uniform_doses) for w in types])
     if (np.nanmax(curves, axis=1) == np.nanmin(curves, axis=1)).all():
         raise CheckWarning("Every true curve is flat, so no gate could notice a method that ignores the dose.")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dosebench.api.fixed import FixedDataset
-from dosebench.benchmark.data.drawing import draw, refuse_random_response
+from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.replicate import Replicate
 from dosebench.errors import InputError, describe, located
 from dosebench.global_state import one_thread
@@ -56,7 +56,7 @@ def _probe_dataset(resolver: Resolver, dataset: Labelled) -> ChosenDataset:
         generator = cls(**dataset.part.given)
         with one_thread():
             data = draw(generator, 0, 0, "probe")
-            refuse_random_response(data)
+            data.known.refuse_if_random(data.rows, data.mu)
         count = generator.replicates() if isinstance(generator, FixedDataset) else None
     for note in data.notes:
         log.info("%s: %s", dataset.label, note)

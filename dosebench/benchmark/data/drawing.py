@@ -10,9 +10,10 @@ from dosebench.api.fixed import FixedDataset, FixedRows
 from dosebench.api.measured import MeasuredDataset
 from dosebench.api.trial import TrialDataset
 from dosebench.benchmark.data.measuring import from_measurements
-from dosebench.benchmark.data.replicate import SPLITS, KnownCurves, Replicate, checked, response
+from dosebench.benchmark.data.replicate import SPLITS, Replicate, checked
 from dosebench.benchmark.data.sampling import Streams, outcomes, random_split, subsample
 from dosebench.benchmark.data.subsampling import from_trial
+from dosebench.benchmark.data.truth import Formula, GridCurves
 from dosebench.errors import InputError
 from dosebench.seeds import derive_seed
 
@@ -47,30 +48,11 @@ def _generated(generator: Dataset, rng: Streams) -> Replicate:
     x, units = x[kept], generator.dose_range
     x.flags.writeable = False
     treatment, dose = _assign(generator, x, rng("assign"), rng("mode"))
-    mu = _at_own_doses(generator, x, treatment, dose)
+    formula = Formula(generator)
+    mu = formula.at_own_doses(x, treatment, dose)
     y = outcomes(generator, x, treatment, units.from_unit(dose), mu, rng("noise"))
     split = random_split(len(x), rng("split"))
-    return Replicate(generator, Observations(x, treatment, dose, y, generator.treatments), mu, split, units)
-
-
-def _at_own_doses(generator: Dataset, x: Floats, treatment: Integers, dose: Floats) -> Floats:
-    mu = np.empty(len(x))
-    for w in np.unique(treatment).tolist():
-        own = treatment == w
-        mu[own] = response(generator, x[own], w, dose[own])
-    return mu
-
-
-def refuse_random_response(data: Replicate) -> None:
-    """Rows are asked for again in reverse, which also shows up noise from a fixed seed."""
-    if data.known is None:
-        rows = data.rows
-        again = _at_own_doses(data.generator, rows.x[::-1], rows.treatment[::-1], rows.dose[::-1])[::-1]
-        if not np.allclose(again, data.mu, rtol=1e-4, atol=1e-4 * data.mu.std()):
-            raise InputError(
-                f"The response of {data.generator.name} is random, so it is no truth to score against. Return the "
-                "expected outcome from `response`, and draw the noise in `draw_outcomes`."
-            )
+    return Replicate(generator, Observations(x, treatment, dose, y, generator.treatments), mu, split, units, formula)
 
 
 def _assign(
@@ -117,7 +99,7 @@ def _recorded(generator: FixedDataset, loaded: FixedRows, rng: np.random.Generat
     generator.columns = loaded.columns or generator.columns
     rows = Observations(x, treatment.astype(np.int64), units.to_unit(dose), y, int(treatment.max()) + 1)
     kept, order = (split < 2) | with_test, np.argsort(grid)
-    known = KnownCurves(units.to_unit(grid[order]), curves[:, order] if with_test else curves[:0])
+    known = GridCurves(units.to_unit(grid[order]), curves[:, order] if with_test else curves[:0], population_curve=None)
     if not with_test:  # tuning judges a setting on the validation rows, so the method gets others in their place
         split = _with_validation(np.where(split == 1, 2, split), rng)
     return Replicate(generator, rows.take(kept), np.full(kept.sum(), np.nan), split[kept], units, known)

@@ -9,8 +9,9 @@ from dosebench.api.component import Floats, Integers
 from dosebench.api.doses import DoseRange, LogDoseRange
 from dosebench.api.estimator import Observations
 from dosebench.api.measured import MeasuredCurves, MeasuredDataset
-from dosebench.benchmark.data.replicate import KnownCurves, Replicate, checked
+from dosebench.benchmark.data.replicate import Replicate, checked
 from dosebench.benchmark.data.sampling import MIN_UNITS, Streams, numbered_groups, outcomes, random_split, subsample
+from dosebench.benchmark.data.truth import GridCurves
 
 MIN_DOSES = 3
 MIN_GROUPS = 5
@@ -36,7 +37,7 @@ def from_measurements(generator: MeasuredDataset, rng: Streams) -> Replicate:
     treatment, mu = np.zeros(len(x), dtype=np.int64), curves[np.arange(len(x)), places]
     y = outcomes(generator, x, treatment, table.doses[places], mu, rng("noise"))
     split = random_split(len(x), rng("split"), None if table.groups is None else table.groups[kept])
-    known = KnownCurves(grid, curves[split == 2], population=curves.mean(0) if measured.all() else None)
+    known = GridCurves(grid, curves[split == 2], population_curve=curves.mean(0) if measured.all() else None)
     return Replicate(generator, Observations(x, treatment, grid[places], y), mu, split, scale, known, notes)
 
 

@@ -1,8 +1,9 @@
 """One replicate of a data set, with its doses scaled to [0, 1]."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,29 +15,72 @@ from dosebench.api.estimator import Observations
 SPLITS = ("train", "validation", "test")
 
 
-class Arms(NamedTuple):
-    """How a trial's test units were randomised. An arm is known by a place on the grid of doses."""
+class KnownTruth(ABC):
+    """The true curves of one replicate, as far as its data set knows them.
 
-    given: Integers
-    chances: Floats
-    """Test units × grid."""
+    Callers ask it, and need not know which of the kinds in `truth.py` it is. Doses are in [0, 1], unless a method says
+    otherwise.
+    """
 
+    is_from_table: ClassVar[bool]
+    """Whether a unit's curve is a row of someone's table, which may be private."""
 
-@dataclass(frozen=True)
-class KnownCurves:
-    """The truth of a fixed benchmark, of measured curves or of a trial, which is known only on a grid of doses."""
-
-    grid: Floats
-    """Ascending."""
-    values: Floats
-    """Test units × grid, each under its own treatment type, or NaN. A fixed benchmark has no rows here for tuning."""
-    population: Floats | None = None
-    """The mean curve of all the units, where all have one."""
-    arms: Arms | None = None
-
-    @cached_property
+    @property
     def has_gaps(self) -> bool:
-        return bool(np.isnan(self.values).any())
+        """Whether the test units' curves hold NaN, at doses that they were not measured at."""
+        return False
+
+    @abstractmethod
+    def uniform_doses(self) -> Floats:
+        """Give the doses to score at, where each dose counts the same."""
+
+    @abstractmethod
+    def nearest_doses(self, doses: Any) -> Any:
+        """Move each dose to the nearest one at which the truth is known."""
+
+    @abstractmethod
+    def as_written(self, doses: Floats) -> Floats:
+        """Give doses in the data set's units as the data set wrote them."""
+
+    @abstractmethod
+    def scored_types(self, treatments: int) -> int:
+        """Count the treatment types that a metric sees, where the data set has `treatments`."""
+
+    @abstractmethod
+    def scored_type_of(self, own_types: Integers) -> Integers:
+        """Give the scored type that each test unit received, from its own treatment type."""
+
+    @abstractmethod
+    def types_to_predict(self, scored_type: int, own_types: Integers) -> Integers:
+        """Give the treatment type that a scored type stands for, for each test unit."""
+
+    @abstractmethod
+    def curves(self, test_x: Floats, treatment: int, doses: Floats) -> Floats:
+        """Give the true curves of the test units, as units × doses."""
+
+    @abstractmethod
+    def population(self, x: Floats, treatment: int, doses: Floats) -> Floats:
+        """Give the mean true curve of all the replicate's units, whose covariates are `x`."""
+
+    @abstractmethod
+    def tabulated(self) -> tuple[Floats, Floats]:
+        """Give the doses at which the test units' curves are held as numbers, and those curves, as units × doses."""
+
+    @abstractmethod
+    def checksums(self, mu: Floats, is_test: Any) -> Floats:
+        """Sum up each unit's truth in one number, for the replicate's fingerprint."""
+
+    @abstractmethod
+    def refuse_if_random(self, rows: Observations, mu: Floats) -> None:
+        """Raise an InputError if asking again for the truth of these rows gives something other than `mu`."""
+
+    def value_of_rule(self, doses: Floats, merits: Floats, preferences: Floats) -> float:
+        """Give the mean merit of the test units, if each gets the choice that it prefers among those that are known.
+
+        Both arrays are test units × choices, and the choices are the `doses` under each scored type in turn.
+        """
+        chosen = np.where(np.isnan(merits), -np.inf, preferences).argmax(1)
+        return float(merits[np.arange(len(chosen)), chosen].mean())
 
 
 @dataclass(frozen=True)
@@ -47,8 +91,9 @@ class Replicate:
     """At each unit's own treatment and dose. A fixed benchmark does not know it, and has NaN."""
     split: Integers
     """Each unit's index into SPLITS."""
-    dose_range: DoseRange = UNIT
-    known: KnownCurves | None = None
+    dose_range: DoseRange
+    known: KnownTruth
+    """What is known of the true curves."""
     notes: tuple[str, ...] = ()
     """What the user should know about how it was made."""
 
@@ -58,8 +103,7 @@ class Replicate:
 
     def own_doses(self, doses: Floats) -> Floats:
         """In the data set's units. Those of a grid are given as they were written, without errors of rounding."""
-        own = self.dose_range.from_unit(doses)
-        return np.array([float(f"{dose:.12g}") for dose in own]) if self.known else own
+        return self.known.as_written(self.dose_range.from_unit(doses))
 
     @cached_property
     def columns(self) -> list[str]:
@@ -70,18 +114,14 @@ class Replicate:
     def fingerprint(self) -> list[float]:
         """Weighted sums that tell two draws apart, and that rounding on another machine barely moves."""
         weights = 1.5 + np.sin(np.arange(1, len(self.mu) + 1))
-        truth = np.abs(self.mu)
-        if self.known:
-            truth = np.zeros(len(weights))
-            known = np.flatnonzero(self.split == 2)[: len(self.known.values)]
-            truth[known] = np.abs(np.nan_to_num(self.known.values)) @ (1.5 + np.cos(7 * self.known.grid))
+        truth = self.known.checksums(self.mu, self.split == 2)
         x = np.abs(self.rows.x) @ (1.5 + np.cos(np.arange(self.rows.x.shape[1])))
         parts = (x, self.rows.dose + self.rows.treatment, truth, np.abs(np.nan_to_num(self.rows.y)), self.split)
         return [float(f"{weights @ part:.9g}") for part in parts]
 
 
 def response(generator: Dataset, x: Floats, treatment: int, dose: Floats) -> Floats:
-    """μ at doses in [0, 1]."""
+    """Ask a generator for μ at doses in [0, 1], and check its answer."""
     units = generator.dose_range
     own = dose if units == UNIT else units.from_unit(dose)
     return checked("response", generator.response(x, treatment, own), rows=len(x))

@@ -16,8 +16,9 @@ from dosebench.api.doses import nearest
 from dosebench.api.estimator import Observations
 from dosebench.api.trial import TrialDataset, TrialRows
 from dosebench.benchmark.data.measuring import MIN_DOSES, STRENGTH, dose_scale, prognosis
-from dosebench.benchmark.data.replicate import Arms, KnownCurves, Replicate, checked
+from dosebench.benchmark.data.replicate import Replicate, checked
 from dosebench.benchmark.data.sampling import Streams, numbered_groups, random_split, subsample
+from dosebench.benchmark.data.truth import Arms, TrialOutcomes
 
 MIN_ROWS = 100
 MOST_SITES = 1000
@@ -56,7 +57,7 @@ def from_trial(generator: TrialDataset, rng: Streams) -> Replicate:
     places = nearest(grid, rows.dose)
     values = np.where(places[test, None] == np.arange(len(grid)), rows.y[test, None], np.nan)
     arms = _arms(places, sites, len(grid))
-    known = KnownCurves(grid, values, arms=Arms(arms.given[test], arms.chances[test]))
+    known = TrialOutcomes(grid, values, population_curve=None, arms=Arms(arms.given[test], arms.chances[test]))
     return Replicate(generator, rows.take(kept), np.full(kept.sum(), np.nan), split[kept], scale, known)
 
 

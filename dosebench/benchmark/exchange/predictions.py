@@ -7,8 +7,9 @@ import numpy as np
 from dosebench.api.component import Floats, Integers
 from dosebench.api.doses import DoseRange, LogDoseRange, nearest
 from dosebench.api.estimator import Estimator, PopulationCurve
+from dosebench.benchmark.data.truth import SAME_DOSE
 from dosebench.benchmark.exchange.task import UNIT_NAME, Task
-from dosebench.benchmark.fit.curves import SAME_DOSE, FitCurves
+from dosebench.benchmark.fit.curves import FitCurves
 from dosebench.errors import InputError, Skip
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.numbers import Reader

@@ -36,12 +36,11 @@ def whole_table(data: Replicate) -> pd.DataFrame:
     own = {"treatment": rows.treatment, "dose": data.own_doses(rows.dose), "y": rows.y}
     if not np.isnan(data.mu).any():
         own["mu"] = data.mu
-    if data.known:
-        curves = np.full((len(rows), len(data.known.grid)), np.nan)
-        curves[data.split == 2] = data.known.values
-        own |= {
-            f"mu_at_{dose:.12g}": values for dose, values in zip(data.own_doses(data.known.grid), curves.T, strict=True)
-        }
+    grid, curves = data.known.tabulated()
+    for dose, values in zip(data.own_doses(grid), curves.T, strict=True):
+        column = np.full(len(rows), np.nan)
+        column[data.split == 2] = values
+        own[f"mu_at_{dose:.12g}"] = column
     own["split"] = np.array(SPLITS)[data.split]
     return pd.concat([pd.DataFrame(rows.x, columns=_free_names(data.columns, set(own))), pd.DataFrame(own)], axis=1)
 
@@ -64,9 +63,11 @@ class Task:
     @cached_property
     def curves(self) -> list[tuple[int, int]]:
         """The wanted pairs of a test unit's number and a treatment type."""
-        if self.data.known:
-            return list(enumerate(self.truth.treatment.tolist()))
-        return [(unit, w) for w in range(self.data.rows.treatments) for unit in range(len(self.units))]
+        wanted: list[tuple[int, int]] = []
+        for scored_type in range(self.truth.scored_types):
+            types = self.data.known.types_to_predict(scored_type, self.truth.treatment)
+            wanted += enumerate(types.tolist())
+        return wanted
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """By file name. None holds the truth, or a test unit's outcome."""

@@ -63,7 +63,8 @@ def picture(curves: FitCurves, replicate: Replicate, dataset: Part) -> dict[str,
     """
     if curves.has_gaps:
         return None
-    shown_units = SHOWN_UNITS if not replicate.known or (dataset.built_in and "path" not in dataset.options) else 0
+    is_shipped = dataset.built_in and "path" not in dataset.options
+    shown_units = 0 if replicate.known.is_from_table and not is_shipped else SHOWN_UNITS
     doses, units = curves.uniform_doses, replicate.dose_range
     shown = sorted({*range(0, len(doses), math.ceil(len(doses) / SHOWN_DOSES)), len(doses) - 1})
 
