@@ -71,6 +71,31 @@ def test_flags_override_a_suite_and_keep_its_options(plan):
     }
 
 
+OWN_SCHEDULE = """
+    import dosebench
+
+    class Own(dosebench.Regularizer):
+        name = "own"
+
+        class Options(dosebench.Options):
+            schedule: int = 0
+            lr: float = 0.0
+
+        def penalty(self, batch, representation, prediction):
+            return 0.0
+"""
+
+
+def test_in_format_1_a_bare_schedule_is_the_regularizers_and_any_other_shared_key_is_ambiguous(plan, cli):
+    def flags(options):
+        suite = f"format: 1\ndatasets: [ihdp]\nmethods: [vcnet+own]\noptions: {{ihdp: {{vcnet+own: {options}}}}}"
+        return ["--plugin", write("own.py", OWN_SCHEDULE), "--suite", write("s.yaml", suite)]
+
+    [(_, options)] = plan(*flags("{schedule: 3, vcnet.schedule: cosine}")).values()
+    assert options == "schedule=cosine schedule=3"
+    cli("run", "--dry-run", *flags("{lr: 0.1}")).refused("ambiguous", "vcnet.lr or own.lr")
+
+
 BOMB = "options:\n  a0: &a0 [x, x]\n" + "".join(
     f"  a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 12)
 )

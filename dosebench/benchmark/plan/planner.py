@@ -1,6 +1,5 @@
 """From a suite to its fits."""
 
-import itertools
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,10 +8,8 @@ from typing import Any
 from dosebench.benchmark.data.datasets import ChosenDataset, choose_datasets
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.plan.suite import MAX_FITS, Suite
-from dosebench.benchmark.plan.yamlfile import Node
 from dosebench.errors import InputError, located, suggest
-from dosebench.names import Chain, in_order, label, option_keys, parse_label
-from dosebench.registry.options import PREPARE
+from dosebench.names import Chain, in_order, label
 from dosebench.registry.packages import Entry
 from dosebench.registry.parts import Labelled, Method
 from dosebench.registry.resolver import MAX_VARIANTS, Resolver
@@ -100,13 +97,11 @@ def _distinct_methods(suite: Suite, resolver: Resolver) -> list[Chain]:
 
 def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Chain, entries: list[Entry]) -> Method:
     """Options come from the suite's keys for bare names, then for full labels, then from the brackets."""
-    settings: dict[str, Node] = {}
-    if suite.options:
-        for keys in itertools.product(option_keys(parse_label(dataset.label)), option_keys(chain)):
-            settings |= suite.options.get(keys, {})
+    declared = [(entry.name, resolver.declaration(entry)["options"]) for entry in entries]
+    settings = suite.options_for(dataset.label, chain, declared)
     given: list[dict[str, Any]] = [{} for _ in chain]
     places = [choice.where for choice in chain]
-    for key, node in settings.items():
+    for key, node in settings:
         with located(node.where):
             index, option = owner(key, entries, resolver)
             value = node.plain()
@@ -118,7 +113,7 @@ def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Cha
         try:
             parts.append(resolver.part(entry, {**given[index], **choice.options}))
         except InputError as error:
-            blamed = [node.where for key, node in settings.items() if f"Option {key.split('.')[-1]}=" in str(error)]
+            blamed = [node.where for key, node in settings if f"Option {key.split('.')[-1]}=" in str(error)]
             with located(blamed[0] if blamed and not choice.options else places[index]):
                 raise
     overridden = any(own.keys() & choice.options.keys() for own, choice in zip(given, chain, strict=True))
@@ -134,8 +129,6 @@ def owner(key: str, entries: list[Entry], resolver: Resolver) -> tuple[int, str]
     part, _, option = key.rpartition(".")
     options = [resolver.declaration(entry)["options"] for entry in entries]
     owners = [i for i, entry in enumerate(entries) if option in options[i] and part in ("", entry.name)]
-    if len(owners) == 2 and owners[0] == 0 and option in ("optimizer", "schedule", PREPARE):
-        del owners[0]  # in format 1 of suites, such a key is the regularizer's
     if len(owners) > 1:
         raise InputError(f"it is ambiguous. Write {' or '.join(f'{entries[i].name}.{option}' for i in owners)}.")
     if not owners:

@@ -1,6 +1,8 @@
 """Suite files: data sets, methods, options per data set, replicates and seed."""
 
+import itertools
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,12 +10,18 @@ from typing import Any
 from dosebench.benchmark.plan.yamlfile import Node, read_yaml
 from dosebench.errors import InputError, located, suggest, whole_number
 from dosebench.files import PathLike
-from dosebench.names import Chain, option_keys, parse
+from dosebench.names import Chain, option_keys, parse, parse_label
+from dosebench.registry.options import PREPARE
 from dosebench.version import SUITE_FORMAT
 
 MAX_FITS = 200_000
 LISTS = ("datasets", "methods", "models", "regs", "metrics", "extra_metrics")
 KEYS = ("format", "description", *LISTS, "options", "replicates", "seed", "tuning")
+# In format 1, a bare key with one of these names is a regularizer's if that has the option, although the model has too.
+_REGULARIZER_FIRST = ("optimizer", "schedule", PREPARE)
+
+DeclaredOptions = Sequence[tuple[str, Collection[str]]]
+"""The name of each part of a method, the model first, with the names of its options."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,34 @@ class Suite:
     seed: int = 0
     tuning: dict[str, Any] | None = None
     """How `options` were chosen, if `tune` chose them."""
+
+    def options_for(self, dataset: str, method: Chain, declared: DeclaredOptions) -> list[tuple[str, Node]]:
+        """Give the keys and values of `options` that apply to a method on the data set with this label.
+
+        Those under full labels win over those under bare names. A key is `part.option`, or a bare `option` that is
+        meant for the only part that has it.
+        """
+        if not self.options:
+            return []
+        merged: dict[str, Node] = {}
+        for labels in itertools.product(option_keys(parse_label(dataset)), option_keys(method)):
+            merged |= self.options.get(labels, {})
+        return [(_spell_out_format_1(key, declared), node) for key, node in merged.items()]
+
+
+def _spell_out_format_1(key: str, declared: DeclaredOptions) -> str:
+    """Rewrite a bare key as `regularizer.option`, where format 1 gives it to a regularizer and not to the model.
+
+    This cannot be done when the file is read, because it depends on the options that the plugins declare.
+    """
+    part, _, option = key.rpartition(".")
+    if part or option not in _REGULARIZER_FIRST:
+        return key
+    (_, model_options), *regularizers = declared
+    owners = [name for name, options in regularizers if option in options]
+    if option in model_options and len(owners) == 1:
+        return f"{owners[0]}.{option}"
+    return key
 
 
 def shipped_suites() -> dict[str, Path]:
