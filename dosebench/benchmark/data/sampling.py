@@ -28,7 +28,7 @@ def outcomes(
 ) -> Floats:
     """`dose` is in the generator's own units."""
     x.flags.writeable = False
-    drawn = type(generator).draw_outcomes(generator, x, treatment.copy(), dose, mu.copy(), rng)
+    drawn = generator.draw_outcomes(x, treatment.copy(), dose, mu.copy(), rng)
     return checked("draw_outcomes", drawn, rows=len(x))
 
 

@@ -138,7 +138,7 @@ class FitCurves:
             raise Skip("the data set knows each unit's curve under its own treatment type alone")
         if (key := (treatment, grid.tobytes())) not in self._populations:
             with self._stopwatch.running():
-                stated = type(estimator).estimate_population(estimator, treatment, grid.copy())
+                stated = estimator.estimate_population(treatment, grid.copy())
             if stated is None and self.individual:
                 fitted_to = data.rows.x[data.split < 2]
                 stated = PopulationCurve(mean_curve(fitted_to, lambda x: self._checked_curves(x, treatment, grid)))
