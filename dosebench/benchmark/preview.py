@@ -71,7 +71,7 @@ def _remaining(plan: Plan, stored: dict[str, FitResult]) -> tuple[int, float]:
     for fit in plan.fits:
         if fit.key in stored:
             times.setdefault((fit.dataset.label, fit.method.key), []).append(stored[fit.key].seconds or 0)
-    means = {cell: fmean(seconds) for cell, seconds in times.items()}
+    means = {pairing: fmean(seconds) for pairing, seconds in times.items()}
     missing = ((fit.dataset.label, fit.method.key) for fit in plan.fits if fit.key not in stored)
-    expected = [means[cell] for cell in missing if cell in means]
+    expected = [means[pairing] for pairing in missing if pairing in means]
     return len(expected), sum(expected)

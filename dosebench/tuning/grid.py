@@ -5,7 +5,7 @@ import random
 from collections.abc import Iterable
 from typing import Any
 
-from dosebench.benchmark.plan.planner import Cell
+from dosebench.benchmark.plan.planner import Pairing
 from dosebench.errors import InputError
 from dosebench.registry.options import PREPARE
 from dosebench.registry.resolver import MAX_VARIANTS, Resolver
@@ -16,39 +16,43 @@ Axis = tuple[int, str]
 Setting = dict[Axis, Any]
 
 
-def axes(cell: Cell, resolver: Resolver) -> dict[Axis, list[Any]]:
+def axes(pairing: Pairing, resolver: Resolver) -> dict[Axis, list[Any]]:
     """The parts' grids, without the options that were typed, in an order that the order of parts does not change.
 
     An option that only the authors' setting moves is an axis too, with its default as the one value.
     """
-    entries = resolver.entries("model", cell.chain)
-    by_authors = defaults(cell, authors_setting(cell, resolver))
+    entries = resolver.entries("model", pairing.chain)
+    by_authors = defaults(pairing, authors_setting(pairing, resolver))
     found = {axis: [value] for axis, value in by_authors.items()} | {
         (index, name.lower()): list(values)
-        for index, (entry, choice) in enumerate(zip(entries, cell.chain, strict=True))
+        for index, (entry, choice) in enumerate(zip(entries, pairing.chain, strict=True))
         for name, values in entry.cls.grid.items()
         if name.lower() not in choice.options and len(values)
     }
     return {axis: found[axis] for axis in sorted(found, key=lambda axis: (entries[axis[0]].name, axis[1]))}
 
 
-def authors_setting(cell: Cell, resolver: Resolver) -> Setting:
+def authors_setting(pairing: Pairing, resolver: Resolver) -> Setting:
     """Without the options that were typed."""
     return {
         (index, name.lower()): value
-        for index, (entry, choice) in enumerate(zip(resolver.entries("model", cell.chain), cell.chain, strict=True))
+        for index, (entry, choice) in enumerate(
+            zip(resolver.entries("model", pairing.chain), pairing.chain, strict=True)
+        )
         for name, value in entry.cls.authors_setting.items()
         if name.lower() not in choice.options
     }
 
 
-def defaults(cell: Cell, grid: Iterable[Axis]) -> Setting:
+def defaults(pairing: Pairing, grid: Iterable[Axis]) -> Setting:
     """What the method has on these axes without tuning."""
-    options = [{name.lower(): value for name, value in part.options.items()} for part in cell.method.parts]
+    options = [{name.lower(): value for name, value in part.options.items()} for part in pairing.method.parts]
     return {(index, name): options[index][name] for index, name in grid if name in options[index]}
 
 
-def settings(cell: Cell, grid: dict[Axis, list[Any]], authors: Setting, budget: int | None, seed: int) -> list[Setting]:
+def settings(
+    pairing: Pairing, grid: dict[Axis, list[Any]], authors: Setting, budget: int | None, seed: int
+) -> list[Setting]:
     """The defaults and the authors' setting, on the grid or not, and then a seeded sample of the grid.
 
     That sample is the same for every data set, and a larger budget extends it.
@@ -56,13 +60,13 @@ def settings(cell: Cell, grid: dict[Axis, list[Any]], authors: Setting, budget: 
     size = math.prod(map(len, grid.values()))
     if min(size, budget or size) > MAX_VARIANTS:
         raise InputError(
-            f"The grid of {cell.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less."
+            f"The grid of {pairing.method.label} has {size:,} points. Give a --budget of {MAX_VARIANTS:,} or less."
         )
-    usual = defaults(cell, grid)
+    usual = defaults(pairing, grid)
     theirs = usual | {axis: value for axis, value in authors.items() if axis in grid}
     fixed = [usual] if theirs == usual else [usual, theirs]
     found = fixed[:budget]
-    rng = random.Random(derive_seed(seed, "grid", *sorted({cell.method.parts[index].name for index, _ in grid})))
+    rng = random.Random(derive_seed(seed, "grid", *sorted({pairing.method.parts[index].name for index, _ in grid})))
     seen: set[tuple[int, ...]] = set()
     while len(seen) < size and len(found) < (budget or math.inf):
         point = tuple(int(rng.random() * len(values)) for values in grid.values())

@@ -25,7 +25,7 @@ PRIOR = 4
 
 
 @dataclass(eq=False)
-class Candidate:
+class Entrant:
     method: Method
     errors: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Candidate:
         """Errors scale with a replicate's difficulty, so it is their ratios that are compared."""
         return [math.log(max(error, 1e-12)) for error in self.errors]
 
-    def gap(self, other: "Candidate", start: int = 0) -> Sample:
+    def gap(self, other: "Entrant", start: int = 0) -> Sample:
         """How much worse it is than the other, over the replicates from `start` on that both have."""
         return Sample.of([own - theirs for own, theirs in zip(self.logs, other.logs, strict=False)][start:])
 
@@ -51,25 +51,25 @@ def round_sizes(settings: int, replicates: int) -> list[int]:
 
 
 class Race:
-    """The first candidate is the default, which stays unless another is shown to be better."""
+    """The first entrant is the default, which stays unless another is shown to be better."""
 
     def __init__(
         self,
-        candidates: list[Candidate],
+        entrants: list[Entrant],
         margin: float,
         replicates: int,
         finalists: int | None,
         protected: int = 1,
         runoff: int = 0,
     ) -> None:
-        """The first `protected` candidates run to the end. A gain left in doubt there gets `runoff` more replicates."""
-        self.candidates, self.running = candidates, list(candidates)
-        self.protected, self.finalists, self.margin = candidates[:protected], finalists, margin
-        self.sizes = round_sizes(len(candidates), replicates)
+        """The first `protected` entrants run to the end. A gain left in doubt there gets `runoff` more replicates."""
+        self.entrants, self.running = entrants, list(entrants)
+        self.protected, self.finalists, self.margin = entrants[:protected], finalists, margin
+        self.sizes = round_sizes(len(entrants), replicates)
         self.replicate = 0
         """The next to be run."""
         self.runoff = runoff
-        self.challenger: Candidate | None = None
+        self.challenger: Entrant | None = None
         """The one that meets the default in the runoff."""
 
     @property
@@ -94,38 +94,38 @@ class Race:
         room = max(1, self.sizes[self.replicate] - len(protected))
         self.running = [*protected, *challengers[: min(room, self.finalists or room)]]
 
-    def winner(self) -> Candidate | None:
+    def winner(self) -> Entrant | None:
         """None if no setting ran on all of its replicates."""
         protected = [one for one in self.protected if not one.failure]
         ranked = (self._proven(protected[0]) or protected[:1]) if protected else self.running
         if not ranked:
             return None
         chosen = self._cheapest(ranked, ranked[0])
-        # What suits a plain model need not suit its regularizer, whose defaults are the second protected candidate.
+        # What suits a plain model need not suit its regularizer, whose defaults are the second protected entrant.
         return next((one for one in protected if chosen.gap(one).mean > 0), chosen)
 
-    def _proven(self, default: Candidate) -> list[Candidate]:
+    def _proven(self, default: Entrant) -> list[Entrant]:
         """Those that are shown to be better, the best first."""
         if not self.challenger:
             # The best of many looks good by chance, so the level is shared out among all that were tried.
-            return self._ahead(default, ALPHA / max(1, len(self.candidates) - 1))
+            return self._ahead(default, ALPHA / max(1, len(self.entrants) - 1))
         if self.challenger.failure or default not in self.running:
             return []
         # These replicates had no part in picking it, so one plain test will do.
         gap = default.gap(self.challenger, start=len(self.sizes))
         return [self.challenger] if gap.mean > self.margin and gap.p_different() < ALPHA else []
 
-    def _ahead(self, default: Candidate, level: float) -> list[Candidate]:
+    def _ahead(self, default: Entrant, level: float) -> list[Entrant]:
         return [one for one in self.running if self._clearly_worse(default, one, level)]
 
-    def _start_runoff(self, default: Candidate) -> None:
+    def _start_runoff(self, default: Entrant) -> None:
         """A gain that is large on some replicates and nil on others needs more of them than a steady one."""
         ahead = self._ahead(default, ALPHA)
         if ahead := [one for one in ahead if not (self._near(default, one) and _cheaper(default, one))]:
             self.challenger = self._cheapest(ahead, ahead[0])
             self.running = [default, self.challenger]
 
-    def _clearly_worse(self, one: Candidate, other: Candidate, level: float) -> bool:
+    def _clearly_worse(self, one: Entrant, other: Entrant, level: float) -> bool:
         """By more than the margin, and by a one-sided paired t-test. One replicate allows no test."""
         gap = one.gap(other)
         if gap.mean <= self.margin or gap.sd is None:
@@ -134,19 +134,19 @@ class Race:
         variance = ((gap.n - 1) * gap.sd**2 + PRIOR * self._usual_sd(other) ** 2) / degrees_of_freedom
         return not variance or float(stdtr(degrees_of_freedom, -gap.mean * math.sqrt(gap.n / variance))) < level
 
-    def _usual_sd(self, other: Candidate) -> float:
-        rivals = (one for one in self.candidates if one is not other and len(one.errors) > 1)
+    def _usual_sd(self, other: Entrant) -> float:
+        rivals = (one for one in self.entrants if one is not other and len(one.errors) > 1)
         return median(one.gap(other).sd or 0.0 for one in rivals)
 
-    def _cheapest(self, candidates: list[Candidate], leader: Candidate) -> Candidate:
+    def _cheapest(self, entrants: list[Entrant], leader: Entrant) -> Entrant:
         """Among those that are as good as the leader. The leader itself, unless another is clearly cheaper."""
-        tied = [one for one in candidates if self._near(one, leader) and not self._clearly_worse(one, leader, ALPHA)]
+        tied = [one for one in entrants if self._near(one, leader) and not self._clearly_worse(one, leader, ALPHA)]
         cheapest = min(tied, key=lambda one: median(one.seconds))
         return cheapest if _cheaper(cheapest, leader) else leader
 
-    def _near(self, one: Candidate, leader: Candidate) -> bool:
+    def _near(self, one: Entrant, leader: Entrant) -> bool:
         return one.gap(leader).mean <= TIE * self.margin
 
 
-def _cheaper(one: Candidate, other: Candidate) -> bool:
+def _cheaper(one: Entrant, other: Entrant) -> bool:
     return median(one.seconds) < CHEAPER * median(other.seconds) - JITTER

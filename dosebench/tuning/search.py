@@ -8,14 +8,14 @@ from typing import Any
 from dosebench.benchmark.dispatch import Dispatcher
 from dosebench.benchmark.fit.result import FitResult
 from dosebench.benchmark.plan.fits import Fit, Plan
-from dosebench.benchmark.plan.planner import Cell, make_cells, with_settings
+from dosebench.benchmark.plan.planner import Pairing, make_pairings, with_settings
 from dosebench.benchmark.plan.suite import MAX_FITS, Suite, load_suite
 from dosebench.errors import InputError, one_of, whole_number
 from dosebench.names import label
 from dosebench.registry.parts import Method
 from dosebench.registry.resolver import Resolver
 from dosebench.tuning import grid
-from dosebench.tuning.race import MARGINS, Candidate, Race
+from dosebench.tuning.race import MARGINS, Entrant, Race
 from dosebench.workers.jobs import Failure
 
 log = logging.getLogger("dosebench")
@@ -28,7 +28,7 @@ Key = tuple[str, str, str]
 
 @dataclass
 class Contest:
-    cell: Cell
+    pairing: Pairing
     race: Race
 
 
@@ -50,8 +50,8 @@ class Search:
             TUNING_REPLICATES if replicates is None else replicates, "--replicates", 1, MAX_FITS
         )
         self.runoff = RUNOFF_REPLICATES if replicates is None else 0
-        self.cells = make_cells(suite, resolver)
-        fixed = [cell.dataset for cell in self.cells if cell.dataset.replicates]
+        self.pairings = make_pairings(suite, resolver)
+        fixed = [pairing.dataset for pairing in self.pairings if pairing.dataset.replicates]
         if fixed and self.select == "oracle":
             raise InputError(
                 f"{fixed[0].label} has the truth only for test rows, which tuning never sees. Use --select factual."
@@ -59,8 +59,10 @@ class Search:
         resolver.labelled("metric", suite.metrics)
         # The oracle is the default leaderboard's first metric. Scoring it always lets both criteria share fits.
         self.oracle = resolver.labelled("metric", load_suite(None).metrics[:1])
-        searched = [cell for cell in self.cells if grid.axes(cell, resolver)]
-        for name in dict.fromkeys(cell.method.label for cell in self.cells if not grid.axes(cell, resolver)):
+        searched = [pairing for pairing in self.pairings if grid.axes(pairing, resolver)]
+        for name in dict.fromkeys(
+            pairing.method.label for pairing in self.pairings if not grid.axes(pairing, resolver)
+        ):
             log.info("%s has no grid to search, so it keeps its options.", name)
         if searched and self.replicates == 1:
             log.warning(
@@ -69,9 +71,9 @@ class Search:
         # Until its plain model's race has been run, a regularizer is entered from the defaults.
         self.contests: dict[Key, Contest] = {}
         most = 0
-        for cell in [*map(_plain, searched), *searched]:
-            if _key(cell) not in self.contests and grid.axes(cell, resolver):
-                self.contests[_key(cell)] = contest = self._contest(cell, {})
+        for pairing in [*map(_plain, searched), *searched]:
+            if _key(pairing) not in self.contests and grid.axes(pairing, resolver):
+                self.contests[_key(pairing)] = contest = self._contest(pairing, {})
                 if (most := most + sum(contest.race.sizes)) > MAX_FITS:
                     raise InputError(f"The search passes the limit of {MAX_FITS:,} fits. Give a smaller --budget.")
         self.most_fits = most
@@ -81,67 +83,67 @@ class Search:
 
     def run_searches(self, dispatcher: Dispatcher) -> list[Contest]:
         """Those of the suite's own methods."""
-        self._run([one for one in self.contests.values() if len(one.cell.chain) == 1], dispatcher, "Models")
-        regularized = [one.cell for one in self.contests.values() if len(one.cell.chain) > 1]
-        for cell in regularized:
-            self.contests[_key(cell)] = self._contest(cell, self._best_plain(cell))
-        self._run([self.contests[_key(cell)] for cell in regularized], dispatcher, "Regularizers")
-        return [self.contests[_key(cell)] for cell in self.cells if _key(cell) in self.contests]
+        self._run([one for one in self.contests.values() if len(one.pairing.chain) == 1], dispatcher, "Models")
+        regularized = [one.pairing for one in self.contests.values() if len(one.pairing.chain) > 1]
+        for pairing in regularized:
+            self.contests[_key(pairing)] = self._contest(pairing, self._best_plain(pairing))
+        self._run([self.contests[_key(pairing)] for pairing in regularized], dispatcher, "Regularizers")
+        return [self.contests[_key(pairing)] for pairing in self.pairings if _key(pairing) in self.contests]
 
     def seconds(self, contest: Contest) -> float:
-        keys = {_key(contest.cell), _key(_plain(contest.cell))} & self.contests.keys()
-        return sum(sum(one.seconds) for key in keys for one in self.contests[key].race.candidates)
+        keys = {_key(contest.pairing), _key(_plain(contest.pairing))} & self.contests.keys()
+        return sum(sum(one.seconds) for key in keys for one in self.contests[key].race.entrants)
 
-    def _best_plain(self, cell: Cell) -> grid.Setting:
-        plain = self.contests.get(_key(_plain(cell)))
+    def _best_plain(self, pairing: Pairing) -> grid.Setting:
+        plain = self.contests.get(_key(_plain(pairing)))
         if not (plain and (winner := plain.race.winner())):
             return {}
-        return grid.defaults(replace(plain.cell, method=winner.method), grid.axes(plain.cell, self.resolver))
+        return grid.defaults(replace(plain.pairing, method=winner.method), grid.axes(plain.pairing, self.resolver))
 
-    def _contest(self, cell: Cell, start: grid.Setting) -> Contest:
+    def _contest(self, pairing: Pairing, start: grid.Setting) -> Contest:
         """A regularizer's race moves its own options alone, so that it differs from the plain model in nothing else."""
-        axes = grid.axes(cell, self.resolver)
-        moved = {axis: values for axis, values in axes.items() if len(cell.chain) == 1 or axis[0] > 0}
-        defaults = grid.defaults(cell, axes)
-        settings = grid.settings(cell, moved, grid.authors_setting(cell, self.resolver), self.budget, self.suite.seed)
+        axes = grid.axes(pairing, self.resolver)
+        moved = {axis: values for axis, values in axes.items() if len(pairing.chain) == 1 or axis[0] > 0}
+        defaults = grid.defaults(pairing, axes)
+        settings = grid.settings(
+            pairing, moved, grid.authors_setting(pairing, self.resolver), self.budget, self.suite.seed
+        )
         first, *others = (defaults | start | one for one in settings)
         protected = [first] if first == defaults else [first, defaults]
         chosen = [*protected, *others]
         if self.budget:
             chosen = chosen[: max(self.budget, len(protected))]
-        candidates = [Candidate(with_settings(cell, self.resolver, setting)) for setting in chosen]
-        race = Race(candidates, MARGINS[self.select], self.replicates, self.finalists, len(protected), self.runoff)
-        return Contest(cell, race)
+        entrants = [Entrant(with_settings(pairing, self.resolver, setting)) for setting in chosen]
+        race = Race(entrants, MARGINS[self.select], self.replicates, self.finalists, len(protected), self.runoff)
+        return Contest(pairing, race)
 
     def _run(self, contests: Sequence[Contest], dispatcher: Dispatcher, title: str) -> None:
         """All races take each replicate together, which keeps the workers busy."""
         while contests := [contest for contest in contests if not contest.race.over]:
             plan, owners = self._plan(contests)
             finished = dispatcher.results(plan, f"{title}, replicate {contests[0].race.replicate + 1}")
-            for fit, candidate in zip(plan.fits, owners, strict=True):
-                self._note(candidate, finished[fit.key])
+            for fit, entrant in zip(plan.fits, owners, strict=True):
+                self._note(entrant, finished[fit.key])
             for contest in contests:
                 contest.race.advance()
 
-    def _plan(self, contests: Sequence[Contest]) -> tuple[Plan, list[Candidate]]:
-        entries = [(contest, candidate) for contest in contests for candidate in contest.race.running]
+    def _plan(self, contests: Sequence[Contest]) -> tuple[Plan, list[Entrant]]:
+        entries = [(contest, entrant) for contest in contests for entrant in contest.race.running]
         fits = [
-            Fit(contest.cell.dataset, candidate.method, contest.race.replicate, self.suite.seed, stream="tuning")
-            for contest, candidate in entries
+            Fit(contest.pairing.dataset, entrant.method, contest.race.replicate, self.suite.seed, stream="tuning")
+            for contest, entrant in entries
         ]
-        return Plan(fits, self.oracle), [candidate for _, candidate in entries]
+        return Plan(fits, self.oracle), [entrant for _, entrant in entries]
 
-    def _note(self, candidate: Candidate, result: FitResult | Failure) -> None:
+    def _note(self, entrant: Entrant, result: FitResult | Failure) -> None:
         if isinstance(result, Failure):
-            candidate.failure = result
+            entrant.failure = result
         elif result.validation_error is None:
-            candidate.failure = Failure(
-                "it gives no individual curves, and tuning chooses by their error", skipped=True
-            )
+            entrant.failure = Failure("it gives no individual curves, and tuning chooses by their error", skipped=True)
         else:
             true_error = result.scores.get(self.oracle[0].part.score_key) or 0.0
-            candidate.errors.append(result.validation_error if self.select == "factual" else true_error)
-            candidate.seconds.append(result.seconds or 0.0)
+            entrant.errors.append(result.validation_error if self.select == "factual" else true_error)
+            entrant.seconds.append(result.seconds or 0.0)
 
     @property
     def how(self) -> dict[str, Any]:
@@ -151,9 +153,9 @@ class Search:
         return {key: value for key, value in how.items() if value is not None}
 
 
-def _plain(cell: Cell) -> Cell:
-    return Cell(cell.dataset, cell.chain[:1], Method(label(cell.chain[:1]), cell.method.parts[:1]))
+def _plain(pairing: Pairing) -> Pairing:
+    return Pairing(pairing.dataset, pairing.chain[:1], Method(label(pairing.chain[:1]), pairing.method.parts[:1]))
 
 
-def _key(cell: Cell) -> Key:
-    return cell.dataset.label, cell.method.label, cell.method.key
+def _key(pairing: Pairing) -> Key:
+    return pairing.dataset.label, pairing.method.label, pairing.method.key

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from dosebench.benchmark.dispatch import Dispatcher
-from dosebench.benchmark.plan.planner import Cell
+from dosebench.benchmark.plan.planner import Pairing
 from dosebench.benchmark.plan.suite import MAX_FITS
 from dosebench.benchmark.run import choose
 from dosebench.benchmark.store import DEFAULT_STORE
@@ -112,12 +112,14 @@ def tune(
 
 
 def _chosen(contest: Contest, seconds: float) -> Tuned:
-    cell, candidates = contest.cell, contest.race.candidates
-    failures = [candidate.failure for candidate in candidates if candidate.failure]
+    pairing, entrants = contest.pairing, contest.race.entrants
+    failures = [entrant.failure for entrant in entrants if entrant.failure]
     failed = sum(not failure.skipped for failure in failures)
-    tuned = Tuned(cell.dataset.label, cell.method.label, {}, None, len(candidates), failed, seconds=round(seconds, 1))
+    tuned = Tuned(
+        pairing.dataset.label, pairing.method.label, {}, None, len(entrants), failed, seconds=round(seconds, 1)
+    )
     if winner := contest.race.winner():
-        tuned.options, tuned.score = _flat(cell, winner.method), fmean(winner.errors)
+        tuned.options, tuned.score = _flat(pairing, winner.method), fmean(winner.errors)
         defaults = contest.race.protected[-1]
         tuned.gain = None if defaults.failure else 0.0 - math.expm1(winner.gap(defaults).mean)
     else:
@@ -126,16 +128,16 @@ def _chosen(contest: Contest, seconds: float) -> Tuned:
 
 
 def _suite_text(search: Search, tuned: list[Tuned]) -> str:
-    suite, cells = search.suite, search.cells
+    suite, pairings = search.suite, search.pairings
     found = {(row.dataset, row.method): row.options for row in tuned if row.options}
     options: dict[str, dict[str, Any]] = {}
     untuned: dict[str, None] = {}
-    for cell in cells:
-        key = cell.dataset.label, cell.method.label
-        if settings := found.get(key) or _flat(cell, cell.method):
+    for pairing in pairings:
+        key = pairing.dataset.label, pairing.method.label
+        if settings := found.get(key) or _flat(pairing, pairing.method):
             options.setdefault(portable(key[0]), {})[portable(key[1])] = with_texts(settings, relative)
             if key not in found:
-                untuned[portable(cell.method.label)] = None
+                untuned[portable(pairing.method.label)] = None
     seconds: dict[str, dict[str, float]] = {}
     for row in tuned:
         seconds.setdefault(portable(row.dataset), {})[portable(row.method)] = row.seconds
@@ -143,10 +145,10 @@ def _suite_text(search: Search, tuned: list[Tuned]) -> str:
     content = {
         "format": SUITE_FORMAT,
         "description": description or f"Settings chosen by {search.select} error",
-        "datasets": list(dict.fromkeys(portable(cell.dataset.label) for cell in cells)),
-        "methods": list(dict.fromkeys(portable(cell.method.label) for cell in cells)),
+        "datasets": list(dict.fromkeys(portable(pairing.dataset.label) for pairing in pairings)),
+        "methods": list(dict.fromkeys(portable(pairing.method.label) for pairing in pairings)),
         "metrics": [portable(label(chain)).removeprefix(f"{SESSION}:") for chain in suite.metrics],
-        "replicates": min(suite.replicates, *(cell.dataset.replicates or MAX_FITS for cell in cells)),
+        "replicates": min(suite.replicates, *(pairing.dataset.replicates or MAX_FITS for pairing in pairings)),
         "seed": suite.seed,
         "tuning": search.how | ({"except": list(untuned)} if untuned else {}) | {"seconds": seconds},
         "options": options,
@@ -154,10 +156,10 @@ def _suite_text(search: Search, tuned: list[Tuned]) -> str:
     return yaml_text(content)
 
 
-def _flat(cell: Cell, method: Method) -> dict[str, Any]:
+def _flat(pairing: Pairing, method: Method) -> dict[str, Any]:
     """The options that the method's label does not show, each under its shortest unambiguous key."""
     flat = {}
-    for part, choice in zip(method.parts, cell.chain, strict=True):
+    for part, choice in zip(method.parts, pairing.chain, strict=True):
         resolved = {name.lower(): value for name, value in part.options.items()}
         for name in sorted(part.given.keys() - choice.options.keys()):
             shared = sum(name in map(str.lower, other.options) for other in method.parts) > 1

@@ -10,7 +10,7 @@ import dosebench
 from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.run import choose
 from dosebench.registry.registry import Registry
-from dosebench.tuning.race import MARGINS, Candidate, Race
+from dosebench.tuning.race import MARGINS, Entrant, Race
 from dosebench.tuning.search import Search
 from dosebench.tuning.tables import render_tuned
 from dosebench.tuning.tune import Tuned
@@ -71,27 +71,27 @@ def test_long_names_leave_each_chosen_value_whole_and_under_its_data_set(format)
     assert "No method had a grid" in render_tuned([], "factual", "table", colour=False)
 
 
-def entrants(budget, **flags):
+def keys_tried(budget, **flags):
     search = Search(*choose(None, (), datasets="synthetic", **flags), "factual", budget, None, None)
-    return [[one.method.key for one in contest.race.candidates] for contest in search.contests.values()]
+    return [[one.method.key for one in contest.race.entrants] for contest in search.contests.values()]
 
 
 def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_smaller():
     # With these three options typed, the grid is the one that the paper's suites were tuned on.
     flags = {"models": "vcnet[basis=bspline,batch_size=1000,prepare=false]", "regs": "none,ps,tr,hsic,wass[gamma=1]"}
-    full, small, large = entrants(None, **flags), entrants(10, **flags), entrants(20, **flags)
+    full, small, large = keys_tried(None, **flags), keys_tried(10, **flags), keys_tried(20, **flags)
     assert list(map(len, full)) == [24, 7, 126, 29, 1] and list(map(len, small)) == [10, 7, 10, 10, 1]
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
 
 
 def test_the_defaults_take_one_place_though_the_grid_spells_out_prepare():
-    [tried] = entrants(None, models="gp")
+    [tried] = keys_tried(None, models="gp")
     assert len(tried) == 4 * 2 * 2 * 2
 
 
 def test_the_authors_setting_is_tried_whatever_the_sample_and_yields_to_typed_options():
     search = Search(*choose(None, (), datasets="synthetic", models="acfr[lr=0.02]+adversary"), "factual", 2, None, None)
-    plain, regularized = ([one.method.parts for one in contest.race.candidates] for contest in search.contests.values())
+    plain, regularized = ([one.method.parts for one in contest.race.entrants] for contest in search.contests.values())
     [default], [theirs] = plain
     assert default.options["basis"] == "bspline"
     assert theirs.options == default.options | {"basis": "power", "gain": 1, "batch_size": 64, "weight_decay": 0}
@@ -179,17 +179,17 @@ def test_the_cost_of_a_search_reaches_the_rows_that_it_tuned():
 
 def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishaps=0):
     """The winner's place in `errors`, and the fits spent. The first is the defaults', which `mishaps` may double."""
-    rng, candidates = np.random.default_rng(seed), [Candidate(place) for place in range(len(errors))]
-    running = Race(candidates, MARGINS["oracle"], replicates, None, runoff=runoff)
+    rng, entrants = np.random.default_rng(seed), [Entrant(place) for place in range(len(errors))]
+    running = Race(entrants, MARGINS["oracle"], replicates, None, runoff=runoff)
     while not running.over:
         difficulty = rng.lognormal()
         for one in running.running:
             one.errors.append(difficulty * errors[one.method] * rng.lognormal(sigma=noise))
             one.seconds.append(seconds[one.method] if seconds else 1.0)
         if mishaps and rng.random() < mishaps:
-            candidates[0].errors[-1] *= 2
+            entrants[0].errors[-1] *= 2
         running.advance()
-    return running.winner().method, sum(len(one.errors) for one in candidates)
+    return running.winner().method, sum(len(one.errors) for one in entrants)
 
 
 @pytest.mark.parametrize("settings", [20, 30, 100])
@@ -225,23 +225,21 @@ def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
 
 @pytest.mark.parametrize("failing", [0, 1])
 def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
-    candidates = [Candidate(place) for place in range(30)]
-    running = Race(candidates, MARGINS["oracle"], 10, None, runoff=20)
+    entrants = [Entrant(place) for place in range(30)]
+    running = Race(entrants, MARGINS["oracle"], 10, None, runoff=20)
     while not running.over:
         for one in running.running:
             one.errors.append(one.method or 1.0 + (running.replicate % 3 == 0))
             one.seconds.append(1.0)
         if running.replicate == 12:
-            candidates[failing].failure = Failure("it diverged")
+            entrants[failing].failure = Failure("it diverged")
         running.advance()
     assert running.replicate == 13 and running.winner().method == 1 - failing
 
 
 @pytest.mark.parametrize(("start", "winner"), [(0.99, "start"), (1.01, "defaults")])
 def test_the_plain_models_setting_is_kept_only_if_it_is_no_worse_than_the_defaults(start, winner):
-    running = Race(
-        [Candidate("start", [start], [1.0]), Candidate("defaults", [1.0], [1.0])], 0.02, 1, None, protected=2
-    )
+    running = Race([Entrant("start", [start], [1.0]), Entrant("defaults", [1.0], [1.0])], 0.02, 1, None, protected=2)
     running.advance()
     assert running.winner().method == winner
 

@@ -18,7 +18,7 @@ log = logging.getLogger("dosebench")
 
 
 @dataclass(frozen=True)
-class Cell:
+class Pairing:
     """One method on one data set."""
 
     dataset: ChosenDataset
@@ -28,13 +28,13 @@ class Cell:
 
 def make_plan(suite: Suite, resolver: Resolver, training_seed: int = 0) -> Plan:
     metrics, extras = plan_metrics(suite, resolver)
-    cells = make_cells(suite, resolver)
-    datasets = {cell.dataset.label: cell.dataset for cell in cells}
+    pairings = make_pairings(suite, resolver)
+    datasets = {pairing.dataset.label: pairing.dataset for pairing in pairings}
     counts = {name: _replicates(suite, dataset) for name, dataset in datasets.items()}
     fits = [
-        Fit(cell.dataset, cell.method, replicate, suite.seed, training_seed)
-        for cell in cells
-        for replicate in range(counts[cell.dataset.label])
+        Fit(pairing.dataset, pairing.method, replicate, suite.seed, training_seed)
+        for pairing in pairings
+        for replicate in range(counts[pairing.dataset.label])
     ]
     return Plan(fits, metrics, extras)
 
@@ -56,7 +56,7 @@ def _replicates(suite: Suite, dataset: ChosenDataset) -> int:
     return min(available, suite.replicates)
 
 
-def make_cells(suite: Suite, resolver: Resolver) -> list[Cell]:
+def make_pairings(suite: Suite, resolver: Resolver) -> list[Pairing]:
     chains = _distinct_methods(suite, resolver)
     count = 0
     for dataset_chain in suite.datasets:
@@ -66,7 +66,7 @@ def make_cells(suite: Suite, resolver: Resolver) -> list[Cell]:
                 raise InputError(f"Data sets × methods × replicates passes the limit of {MAX_FITS:,} fits a run.")
     entries = [resolver.entries("model", chain) for chain in chains]
     return [
-        Cell(dataset, chain, _method(suite, resolver, dataset, chain, found))
+        Pairing(dataset, chain, _method(suite, resolver, dataset, chain, found))
         for dataset in choose_datasets(resolver, suite.datasets)
         for chain, found in zip(chains, entries, strict=True)
     ]
@@ -139,10 +139,10 @@ def owner(key: str, entries: list[Entry], resolver: Resolver) -> tuple[int, str]
     return owners[0], option
 
 
-def with_settings(cell: Cell, resolver: Resolver, settings: Mapping[tuple[int, str], Any]) -> Method:
-    """The cell's method with some options, keyed by part index and name, replaced."""
+def with_settings(pairing: Pairing, resolver: Resolver, settings: Mapping[tuple[int, str], Any]) -> Method:
+    """The pairing's method with some options, keyed by part index and name, replaced."""
     parts = []
-    for index, entry in enumerate(resolver.entries("model", cell.chain)):
+    for index, entry in enumerate(resolver.entries("model", pairing.chain)):
         own = {name: value for (place, name), value in settings.items() if place == index}
-        parts.append(resolver.part(entry, {**cell.method.parts[index].given, **own}))
-    return replace(cell.method, parts=tuple(parts), tuned=None)
+        parts.append(resolver.part(entry, {**pairing.method.parts[index].given, **own}))
+    return replace(pairing.method, parts=tuple(parts), tuned=None)

@@ -11,16 +11,16 @@ from dosebench.reports.formats import choose_format, render
 from dosebench.reports.markup import to_csv
 from dosebench.reports.table import Cell, Line, Table, count, percent
 
-Finding = Literal["differs", "unchecked", "agrees", "published"]
+FitFinding = Literal["differs", "unchecked", "agrees", "published"]
 MOST_PROBLEMS = 20
 
 
 @dataclass(frozen=True)
-class Check:
+class FitCheck:
     dataset: str
     method: str
     replicate: int
-    finding: Finding
+    finding: FitFinding
     reason: str = ""
     change: float | None = None
     """From the file's first score to the refitted one, as a fraction."""
@@ -38,7 +38,7 @@ class Verification:
     ['agrees', 'agrees']
     """
 
-    checks: list[Check]
+    checks: list[FitCheck]
     """For each fit that was looked at: its `dataset`, `method` and `replicate`, the `finding`, and its `reason`.
     A finding is "agrees", "differs", "unchecked", or "published" for a fit that equals the shipped one."""
     scored: int
@@ -58,11 +58,11 @@ class Verification:
         if (format := choose_format(format)) == "json":
             return json.dumps({"passed": self.passed, **asdict(self)}, indent=1) + "\n"
         if format == "csv":
-            return to_csv(list(Check.__annotations__), (list(asdict(check).values()) for check in self.checks))
+            return to_csv(list(FitCheck.__annotations__), (list(asdict(check).values()) for check in self.checks))
         return render([self._methods(), *self._problems(), *self.notes, self._summary()], format, colour)
 
     def _methods(self) -> Table:
-        checks: dict[str, list[Check]] = {}
+        checks: dict[str, list[FitCheck]] = {}
         for check in (check for check in self.checks if check.finding != "published"):
             checks.setdefault(check.method, []).append(check)
         rows: list[Line] = []

@@ -13,7 +13,7 @@ from dosebench.benchmark.dispatch import Dispatcher
 from dosebench.benchmark.fit.result import FitResult, environment
 from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.benchmark.verification.refits import Refits
-from dosebench.benchmark.verification.verdict import Check, Finding, Verification
+from dosebench.benchmark.verification.verdict import FitCheck, FitFinding, Verification
 from dosebench.errors import InputError, check_tolerance, first_few, whole_number
 from dosebench.files import PathLike
 from dosebench.names import device_kind
@@ -129,11 +129,11 @@ def _scores(record: Record) -> dict[str, float]:
     }
 
 
-def _check(record: Record, finding: Finding, reason: str = "", change: float | None = None) -> Check:
-    return Check(record.dataset, record.method, record.replicate, finding, reason, change)
+def _check(record: Record, finding: FitFinding, reason: str = "", change: float | None = None) -> FitCheck:
+    return FitCheck(record.dataset, record.method, record.replicate, finding, reason, change)
 
 
-def _against_published(records: Sequence[Record], results: Results) -> tuple[list[Check], list[Record]]:
+def _against_published(records: Sequence[Record], results: Results) -> tuple[list[FitCheck], list[Record]]:
     """The rivals that `--against` brought along need no fit, if they are still as dosebench ships them."""
 
     def key(record: Record) -> tuple[Any, ...]:
@@ -157,7 +157,7 @@ def _sample(records: Sequence[Record], size: int) -> list[Record]:
     return [records[place] for place in sorted(place for _, place in turns[: max(size, len(seen))])]
 
 
-def _plan_fits(sample: Sequence[Record], refits: Refits) -> tuple[list[tuple[Record, Fit]], list[Check]]:
+def _plan_fits(sample: Sequence[Record], refits: Refits) -> tuple[list[tuple[Record, Fit]], list[FitCheck]]:
     planned, unplanned = [], []
     for record in sample:
         try:
@@ -207,7 +207,7 @@ def _fit_again(
 
 def _withheld(
     record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], results: Results
-) -> Check | None:
+) -> FitCheck | None:
     """Find a score that the fit has here, and that the file calls skipped or lacks where methods are ranked by it."""
     if record.status != "ok" or isinstance(result, Failure):
         return None
@@ -218,7 +218,7 @@ def _withheld(
     return None
 
 
-def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> Check:
+def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> FitCheck:
     if record.status != "ok":  # calling a bad fit failed or skipped would improve a mean too
         if isinstance(result, Failure):
             return _check(record, "agrees")
@@ -252,7 +252,7 @@ def _option_notes(planned: Sequence[tuple[Record, Fit]], refits: Refits) -> list
     return list(notes.values())
 
 
-def _machine_notes(checks: Sequence[Check], sample: Sequence[Record], results: Results) -> list[str]:
+def _machine_notes(checks: Sequence[FitCheck], sample: Sequence[Record], results: Results) -> list[str]:
     differing = {check.method for check in checks if check.finding == "differs"}
     theirs = [record.environment or results.environment for record in sample if record.method in differing]
     if not (others := [key for key, value in environment().items() if any(own.get(key) != value for own in theirs)]):
