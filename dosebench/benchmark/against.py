@@ -21,13 +21,17 @@ log = logging.getLogger("dosebench")
 
 
 class ExistingResults:
+    """The results that a run is set against, which give it its replicates and its rivals."""
+
     def __init__(self, source: Source) -> None:
         self.name = "the given results" if isinstance(source, Results) else str(source)
         loaded = load(source)
         self.results = shared_results(loaded)
         self.datasets = list(dict.fromkeys(fit.dataset for fit in loaded.fits if fit.status == "ok"))
         self.files = [] if isinstance(source, Results) else [Path(source).expanduser()]
+
         self.draws: dict[str, dict[tuple[int, int], Record]] = {}
+        """A scored record for each data set's label, and then for each seed and replicate."""
         for fit in self.results.fits:
             if fit.status == "ok":
                 self.draws.setdefault(fit.dataset, {}).setdefault(fit.draw, fit)
@@ -35,7 +39,7 @@ class ExistingResults:
             raise InputError(f"There is no scored fit in {self.name} to run against.")
 
     def suite(self, default: Suite, datasets_typed: bool) -> Suite:
-        """Their data sets, metrics, seed and replicates, with no method."""
+        """Make a suite of their data sets, metrics, seed and replicates, with no method."""
         chains = [parse_label(label) for label in self.datasets]
         if datasets_typed:  # a name that is itself a label stands for that alone, and not for its variants
             chains = [chain for chain in chains if not (chain[0].options and chain[0].name in self.draws)]
@@ -46,29 +50,37 @@ class ExistingResults:
         return replace(default, datasets=chains, models=[], metrics=metrics, replicates=replicates, seed=seed)
 
     def check(self, plan: Plan, resolver: Resolver) -> None:
-        """Before any training. The data of the later replicates is compared when the rows are joined."""
+        """Refuse, before any training, a plan whose fits cannot be set against these results.
+
+        Only the data of the first replicate is compared here. That of the later ones is compared when the rows are
+        joined.
+        """
         if not plan.fits:
             raise InputError(f"Name the method to set against {self.name}, as in --models my-model.")
         resolver.inputs += self.files
         shared = shared_labels([plan.metrics[0].label, *(fit.dataset.label for fit in plan.fits)])
         with located(self.name):
             self.results.select_metrics([shared[plan.metrics[0].label]])
-        for fit in {fit.data_key: fit for fit in plan.fits}.values():
+
+        one_fit_a_replicate = {fit.data_key: fit for fit in plan.fits}
+        for fit in one_fit_a_replicate.values():
             theirs = self._counterpart(fit, shared[fit.dataset.label]).data
-            if (
-                fit.replicate == 0
-                and theirs
-                and not same_fingerprint(theirs, drawn(resolver.registry, fit.dataset, fit.seed, 0).fingerprint)
-            ):
+            if fit.replicate != 0 or not theirs:
+                continue
+            ours = drawn(resolver.registry, fit.dataset, fit.seed, 0).fingerprint
+            if not same_fingerprint(theirs, ours):
                 raise InputError(
                     f"{fit.dataset.label} gives other data here than in {self.name}: its generator, its files or "
                     "NumPy's random numbers differ. Leave it out of --datasets, or fit the rivals here as well."
                 )
 
     def _counterpart(self, fit: Fit, label: str) -> Record:
-        if not (draws := self.draws.get(label)):
+        """Find a record of theirs on the same replicate as the fit."""
+        draws = self.draws.get(label)
+        if not draws:
             raise InputError(f"There are no rows on the data set {label} in {self.name}. {suggest(label, self.draws)}")
-        if not (count := sum(seed == fit.seed for seed, _ in draws)):
+        count = sum(seed == fit.seed for seed, _ in draws)
+        if not count:
             raise InputError(
                 f"--seed {fit.seed} gives other data than that of {self.name}. Give --seed {min(draws)[0]}."
             )
@@ -79,7 +91,7 @@ class ExistingResults:
         return draws[fit.seed, fit.replicate]
 
     def join(self, own: Results) -> Results:
-        """Their rows are cut to the user's replicates."""
+        """Merge the user's results with theirs, which are cut to the user's replicates."""
         draws = {(fit.dataset, fit.draw) for fit in own.fits}
         refitted = {_row(fit) for fit in own.fits}
         fits = [fit for fit in self.results.fits if (fit.dataset, fit.draw) in draws]
@@ -88,11 +100,15 @@ class ExistingResults:
         theirs = replace(self.results, fits=[fit for fit in fits if _row(fit) not in refitted])
         joined = merge([own, theirs], ["this run", self.name])
         own_methods = list(dict.fromkeys(fit.method for fit in joined.fits if _row(fit) in refitted))
-        used, most = Counter(name for name, _ in draws), {name: len(some) for name, some in self.draws.items()}
-        if short := next((name for name in used if used[name] < most.get(name, 0)), None):
+
+        used = Counter(name for name, _ in draws)
+        most = {name: len(some) for name, some in self.draws.items()}
+        short = next((name for name in used if used[name] < most.get(name, 0)), None)
+        if short:
             log.info("This compares on %d of the %d replicates in %s.", used[short], most[short], self.name)
         return replace(joined, metrics=own.metrics, own_methods=own_methods)
 
 
 def _row(fit: Record) -> tuple[str, str, str | None]:
+    """Identify the row of a leaderboard that a record belongs to."""
     return fit.dataset, canonical(untagged(fit.method)), fit.criterion

@@ -18,6 +18,7 @@ _ALIASES = {"regularizers": "regs", "regularizer": "regs"} | {topic[:-1]: topic 
 
 
 def topic_of(word: str) -> str:
+    """Find the topic that a word names, also in the singular."""
     return one_of(_ALIASES.get(word.lower(), word), TOPICS, "list")
 
 
@@ -49,13 +50,20 @@ def catalog(topic: str, name: str | None = None, *, plugins: Iterable[PathLike |
         return [_suite(suite) for suite in ([name] if name else shipped_suites())]
     registry = Registry(plugins)
     if topic == "plugins":
-        registry.entries()  # which loads them all
-        packages = {p.name: p for p in registry.packages if p.entries or p.problem or p.excluded}
-        if name and name.lower() not in packages:
-            raise InputError(f"Unknown plugin package '{name}'. {suggest(name, packages)}")
-        return [_package(packages[key]) for key in ([name.lower()] if name else packages)]
+        return [_package(package) for package in _find_packages(registry, name)]
     entries = [registry.find(KINDS[topic], name)] if name else registry.entries(KINDS[topic])
     return [_component(entry, registry) for entry in entries]
+
+
+def _find_packages(registry: Registry, name: str | None) -> list[Package]:
+    """Find the package of this name, or else all that provide something, have failed or were left out."""
+    registry.entries()  # which loads them all
+    packages = {one.name: one for one in registry.packages if one.entries or one.problem or one.excluded}
+    if not name:
+        return list(packages.values())
+    if name.lower() not in packages:
+        raise InputError(f"Unknown plugin package '{name}'. {suggest(name, packages)}")
+    return [packages[name.lower()]]
 
 
 def _component(entry: Entry, registry: Registry) -> dict[str, Any]:
@@ -70,16 +78,20 @@ def _component(entry: Entry, registry: Registry) -> dict[str, Any]:
         }
         for name, field in option_fields(cls).items()
     ]
-    return {
+    _, _, details = (cls.__doc__ or "").strip().partition("\n")
+    described: dict[str, Any] = {
         "name": registry.label(entry),
         "summary": summary(cls),
-        "details": " ".join((cls.__doc__ or "").strip().partition("\n")[2].split()),
+        "details": " ".join(details.split()),
         "package": entry.package,
         "version": registry.versions()[entry.package],
         "citation": cls.citation,
         "options": options,
         "authors_setting": dict(cls.authors_setting),
-    } | ({"takes_regularizers": getattr(cls, "takes_regularizers", False)} if cls.kind == "model" else {})
+    }
+    if cls.kind == "model":
+        described["takes_regularizers"] = getattr(cls, "takes_regularizers", False)
+    return described
 
 
 def _package(package: Package) -> dict[str, Any]:

@@ -21,13 +21,16 @@ log = logging.getLogger("dosebench")
 
 
 class CurveFiles:
-    """Until the run has ended they wait in one nameless file, which even a killed run does not leave behind."""
+    """Collects the curves of a run's fits, and saves them when the run has ended.
+
+    Until then they wait in one nameless file, which even a killed run does not leave behind.
+    """
 
     def __init__(self, directory: PathLike, plan: Plan) -> None:
         self.labels = shared_labels(fit.dataset.label for fit in plan.fits)
         self.labels |= shared_labels(fit.method.label for fit in plan.fits)
         self.fits: dict[str, list[Fit]] = {}
-        """By their keys. Two labels may stand for one fit."""
+        """The fits by their keys. Two labels may stand for one fit."""
         for fit in plan.fits:
             self.fits.setdefault(fit.key, []).append(fit)
         self.folder = OutputFolder(directory, "curves")
@@ -36,6 +39,7 @@ class CurveFiles:
         self._sizes: dict[str, int] = {}
 
     def keep(self, key: str, arrays: dict[str, Any]) -> None:
+        """Set aside the curves of the fit with this key, for `save`."""
         for fit in self.fits[key]:
             names = {"dataset": self.labels[fit.dataset.label], "method": self.labels[fit.method.label]}
             content: dict[str, Any] = {**names, "seed": fit.seed, "replicate": fit.replicate, **arrays}
@@ -48,7 +52,7 @@ class CurveFiles:
                 raise InputError(f"Cannot keep the curves in {self.folder.directory}: {error.strerror}.") from None
 
     def save(self) -> None:
-        """They take the place of all the curves of an earlier run, which would pass for this one's."""
+        """Write the files in place of all the curves of an earlier run, which would pass for this one's."""
         self._waiting.seek(0)
         write_all(self.folder.outputs((name, self._waiting.read(size)) for name, size in self._sizes.items()))
         lacking = sum(map(len, self.fits.values())) - len(self._sizes)
@@ -56,7 +60,7 @@ class CurveFiles:
         log.info("Saved the curves of %d fits in %s.%s", len(self._sizes), self.folder.directory, why)
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):  # of what a full disk did not take
+        with contextlib.suppress(OSError):  # closing writes again what a full disk did not take
             self._waiting.close()
 
     def _name(self, fit: Fit) -> str:
@@ -67,6 +71,6 @@ class CurveFiles:
 
 
 def _file_name(label: str) -> str:
-    """Where a label cannot stand as it is, a digest keeps it apart from those that look alike."""
+    """Make a label safe for a file's name. If that changes it, a digest keeps it apart from its look-alikes."""
     plain = re.sub(r"[^a-z0-9+=.-]+", "-", label.lower()).strip("-.")[:80]
     return plain if plain == label else f"{plain}-{digest(label)[:6]}"

@@ -32,12 +32,13 @@ log = logging.getLogger("dosebench")
 
 
 class Dispatcher:
-    """Owns the store and the workers."""
+    """Gets the results of plans from the store and the workers, both of which it owns."""
 
     def __init__(
         self, registry: Registry, execution: Execution, store: PathLike | None, read_only: bool = False
     ) -> None:
-        self.registry, self.read_only = registry, read_only
+        self.registry = registry
+        self.read_only = read_only
         self.workers = Workers(execution, registry, partial(Bundle.setup, registry))
         if store is not None and self.workers.execution.in_process:
             log.info("Fits that run in this process are not stored or reused, because a debugger may change them.")
@@ -45,7 +46,9 @@ class Dispatcher:
         self.store = None if store is None else Store(store, read_only)
         self.reuse = self.store and Reuse(self.store, registry)
         self._library_sets: dict[object, dict[str, str]] = {}
-        self.fits = self.reused = self.checked = 0
+        self.fits = 0
+        self.reused = 0
+        self.checked = 0
 
     def __enter__(self) -> Self:
         return self
@@ -60,15 +63,16 @@ class Dispatcher:
 
     @property
     def files(self) -> list[Path]:
-        """What no output may overwrite."""
+        """The files that no output may overwrite."""
         return [self.store.path] if self.store else []
 
     def sum_up(self) -> None:
+        """Log how many fits were computed, and how many reused."""
         checks = f" To check those, {self.checked} of them ran again." if self.checked else ""
         log.info("%d fits: %d computed, %d reused.%s", self.fits, self.fits - self.reused, self.reused, checks)
 
     def stored(self, plan: Plan, refit: Refit | None = None) -> dict[str, FitResult]:
-        """The results that the store has, with every metric that the plan asks for, by their fits' keys."""
+        """Find the stored results that have every metric of the plan, by their fits' keys."""
         if not self.reuse:
             return {}
         return self.reuse.find(plan, refit, self._libraries, self._device_kinds)
@@ -76,7 +80,10 @@ class Dispatcher:
     def results(
         self, plan: Plan, title: str = "Fitting", files: CurveFiles | None = None
     ) -> dict[str, FitResult | Failure]:
-        """Each fit's result, by its key. The store has no curves, so `files` for them have every fit made again."""
+        """Get each fit's result, by its key.
+
+        The store has no curves, so with `files` for them every fit is made again.
+        """
         plan = replace(plan, keeps_curves=True) if files else plan
         checks: list[tuple[Fit, FitResult | Failure]] = []
 
@@ -88,23 +95,32 @@ class Dispatcher:
         self.fits += len(plan.fits)
         self.reused += sum(fit.key in done for fit in plan.fits)
         self.checked += sum(fit.key in done for fit, _ in checks)
+
+        # A check that disagreed with the store is a new result, so its fit need not run once more.
         differing = [(fit, result) for fit, result in checks if fit.key not in done]
         known = {*done, *(fit.key for fit, _ in differing)}
         missing = list({fit.key: fit for fit in plan.fits if fit.key not in known}.values())
         for fit, result in itertools.chain(differing, self._compute(plan, missing, title)):
-            if files and isinstance(result, FitResult) and result.unit_curves:
-                files.keep(fit.key, result.unit_curves)
-            done[fit.key] = result = replace(result, unit_curves=None) if isinstance(result, FitResult) else result
             if isinstance(result, Failure):
                 log.debug("%s on %s: %s", fit.method.label, fit.dataset.label, result.trace or result.message)
-                continue
-            # Thousands of copies would be most of a large run's memory.
-            result.libraries = self._library_sets.setdefault(tuple(result.libraries.items()), result.libraries)
-            if self.reuse:
-                self.reuse.keep(fit, plan, result)
+                done[fit.key] = result
+            else:
+                done[fit.key] = self._keep(fit, plan, result, files)
         return done
 
+    def _keep(self, fit: Fit, plan: Plan, result: FitResult, files: CurveFiles | None) -> FitResult:
+        """Hand a new result's curves to the files, and store and return the rest of it."""
+        if files and result.unit_curves:
+            files.keep(fit.key, result.unit_curves)
+        # Results share their dict of libraries. Thousands of copies would be most of a large run's memory.
+        libraries = self._library_sets.setdefault(tuple(result.libraries.items()), result.libraries)
+        result = replace(result, unit_curves=None, libraries=libraries)
+        if self.reuse:
+            self.reuse.keep(fit, plan, result)
+        return result
+
     def _compute(self, plan: Plan, fits: list[Fit], title: str) -> Iterator[tuple[Fit, FitResult | Failure]]:
+        """Run the fits on the workers, and yield each with its result."""
         if not fits:
             return
         # Those that can share a process stay together. Then replicate by replicate: workers reuse the data, and the
@@ -117,12 +133,14 @@ class Dispatcher:
                 advance()
 
     def _libraries(self, names: Collection[str]) -> list[Inputs]:
-        """Those among these inputs, on each machine that a stored fit may come from."""
-        asks_cluster = self.workers.remote and not self.read_only
-        return [libraries_now(names), *(self.workers.cluster.ask(_Libraries(names)).values() if asks_cluster else ())]
+        """Get the versions of the libraries among these inputs, on each machine that a stored fit may come from."""
+        machines = [libraries_now(names)]
+        if self.workers.remote and not self.read_only:
+            machines += self.workers.cluster.ask(_Libraries(names)).values()
+        return machines
 
     def _device_kinds(self, cpu_only: bool) -> list[str]:
-        """Those that a stored fit may come from. A plan that is only shown does not ask a cluster."""
+        """List the kinds of device that a stored fit may come from. A dry run asks no cluster."""
         if cpu_only or self.workers.device_names == ["cpu"]:
             return ["cpu"]
         return ["cpu", "cuda"] if self.workers.remote and self.read_only else [self.workers.device_kind]
@@ -139,16 +157,19 @@ class Dispatcher:
             self.workers.cluster.ask(_CheckCode(self.registry.harness, list(distinct.values())))
 
     def _jobs(self, plan: Plan, fits: Sequence[Fit]) -> Iterator[Job]:
-        """For a cluster, each replicate is drawn here."""
-        key, shipped = None, None
+        """Yield a job for each fit. For a cluster, each replicate is drawn here and sent along."""
+        key = None
+        shipped = None
         for fit in fits:
             if self.workers.remote and fit.data_key != key:
                 try:
-                    shipped, key = self._draw_for_cluster(fit), fit.data_key
+                    shipped = self._draw_for_cluster(fit)
+                    key = fit.data_key
                 except InputError as error:
                     yield _Fail(str(error))
                     continue
-            plugins, harness = plan.third_parties(fit), self.registry.harness
+            plugins = plan.third_parties(fit)
+            harness = self.registry.harness
             yield FitJob(fit, plan.metrics, plan.extra_metrics, plugins, harness, shipped, plan.keeps_curves)
 
     def _draw_for_cluster(self, fit: Fit) -> bytes:
@@ -161,6 +182,8 @@ class Dispatcher:
 
 @dataclass(frozen=True)
 class _Libraries:
+    """A job that reports a worker's versions of some libraries."""
+
     names: Collection[str]
     cpu_only = True
 
@@ -170,6 +193,8 @@ class _Libraries:
 
 @dataclass(frozen=True)
 class _CheckCode:
+    """A job that fails unless a worker has the same dosebench, and can load the plugins."""
+
     harness: Code
     parts: Sequence[Part]
     cpu_only = True

@@ -31,42 +31,59 @@ def preview_run(
     format: str,
     colour: bool,
 ) -> str:
-    plan, resolver = plan_run(
-        suite, plugins, None if against is None else ExistingResults(against), training_seed, store, **names
-    )
+    """Plan a run, and render the plan without fitting anything."""
+    existing = None if against is None else ExistingResults(against)
+    plan, resolver = plan_run(suite, plugins, existing, training_seed, store, **names)
     with Dispatcher(resolver.registry, execution, store, read_only=True) as dispatcher:
         return render_plan(plan, dispatcher, format, colour)
 
 
 def render_plan(plan: Plan, dispatcher: Dispatcher, format: str, colour: bool) -> str:
+    """Render a row for each method on each data set, with how many of its fits the store has."""
     stored = dispatcher.stored(plan)
-    rows: dict[tuple[str, str, str], dict[str, Any]] = {}
-    for fit in plan.fits:
-        key = fit.dataset.label, fit.method.label, fit.method.key
-        if key not in rows:
-            given = (f"{name}={spell(value)}" for part in fit.method.parts for name, value in part.given.items())
-            rows[key] = dict(zip(_FIELDS, (*key[:2], 0, 0, " ".join(given)), strict=True))
-        rows[key]["fits"] += 1
-        rows[key]["stored"] += fit.key in stored
-    total, reused = len(plan.fits), sum(row["stored"] for row in rows.values())
+    rows = _rows(plan, stored)
+    total = len(plan.fits)
+    reused = sum(row["stored"] for row in rows)
     timed, seconds = _remaining(plan, stored)
+
     if format == "json":
         cost = {"timed_fits": timed, "timed_seconds": round(seconds, 1)}
-        return json.dumps({"fits": total, "stored": reused, **cost, "plan": list(rows.values())}, indent=1) + "\n"
+        return json.dumps({"fits": total, "stored": reused, **cost, "plan": rows}, indent=1) + "\n"
     if format == "csv":
-        return to_csv(_FIELDS, (list(row.values()) for row in rows.values()))
-    table = Table("Plan", _FIELDS, [[str(value) for value in row.values()] for row in rows.values()], "llrrl")
+        return to_csv(_FIELDS, (list(row.values()) for row in rows))
+
+    table = Table("Plan", _FIELDS, [[str(value) for value in row.values()] for row in rows], "llrrl")
     summary = f"{count(total, 'fit')}: {total - reused:,} to compute, {reused:,} in the store."
     if timed:
         summary += (
             f" Judging by the stored replicates, {timed:,} of them will train for {seconds / 60:,.1f} core-minutes."
         )
+    seed = plan.fits[0].seed if total else 0
     metrics = ", ".join(metric.label for metric in plan.metrics)
-    return render([table, summary, f"Seed {plan.fits[0].seed if total else 0}. Metrics: {metrics}."], format, colour)
+    return render([table, summary, f"Seed {seed}. Metrics: {metrics}."], format, colour)
+
+
+def _rows(plan: Plan, stored: dict[str, FitResult]) -> list[dict[str, Any]]:
+    """Give the _FIELDS of each method on each data set."""
+    rows: dict[tuple[str, str, str], dict[str, Any]] = {}
+    for fit in plan.fits:
+        key = fit.dataset.label, fit.method.label, fit.method.key
+        if key not in rows:
+            given = (f"{name}={spell(value)}" for part in fit.method.parts for name, value in part.given.items())
+            rows[key] = {
+                "dataset": fit.dataset.label,
+                "method": fit.method.label,
+                "fits": 0,
+                "stored": 0,
+                "options": " ".join(given),
+            }
+        rows[key]["fits"] += 1
+        rows[key]["stored"] += fit.key in stored
+    return list(rows.values())
 
 
 def _remaining(plan: Plan, stored: dict[str, FitResult]) -> tuple[int, float]:
-    """How many of the fits to compute have a stored replicate to go by, and the seconds that they would take."""
+    """Count the fits to compute that have a stored replicate to go by, and the seconds that they would take."""
     times: dict[tuple[str, str], list[float]] = {}
     for fit in plan.fits:
         if fit.key in stored:

@@ -13,7 +13,7 @@ from dosebench.benchmark.plan.fits import Fit, Plan
 from dosebench.errors import InputError
 from dosebench.files import PathLike
 from dosebench.outputs import check_writable
-from dosebench.registry.parts import Method, with_members
+from dosebench.registry.parts import Labelled, Method, with_members
 from dosebench.registry.registry import Registry
 from dosebench.results.collection import Results, refuse_newer
 from dosebench.results.descriptions import ORIGINS, TRIAL, Description, Descriptions
@@ -28,6 +28,7 @@ log = logging.getLogger("dosebench")
 
 
 def check_results_path(out: PathLike, inputs: list[Any]) -> None:
+    """Refuse a path that the results cannot be written to, or should not be."""
     path = check_writable(out, inputs)
     if path.suffix.lower() in (".csv", ".md", ".tex", ".html", ".yaml", ".yml"):
         raise InputError(
@@ -51,25 +52,37 @@ def _refuse_other_file(path: Path) -> None:
 
 
 def collect(plan: Plan, finished: Mapping[str, FitResult | Failure], registry: Registry) -> Results:
-    ran_on = Counter(
-        tuple(one.environment.items()) for one in finished.values() if isinstance(one, FitResult) and one.environment
-    )
-    usual = dict(ran_on.most_common(1)[0][0]) if ran_on else environment()
-    if len(ran_on) > 1:
-        log.info("The fits ran on %d different sets of versions. The results file has each fit's.", len(ran_on))
+    """Gather a record of each fit, with what a results file says of the metrics, the plugins and the machine."""
+    usual = _usual_environment(finished)
     classes: dict[str, Any] = {
         metric.label: registry.find("metric", metric.part.qualified).cls for metric in plan.metrics + plan.extra_metrics
     }
-    codes = {key: _code(method) for key, method in {fit.method.key: fit.method for fit in plan.fits}.items()}
+
+    methods = {fit.method.key: fit.method for fit in plan.fits}
+    codes = {key: _code_digest(method) for key, method in methods.items()}
     records = [_record(fit, finished[fit.key], plan, usual, codes[fit.method.key]) for fit in plan.fits]
+
     better = {name: cls.better for name, cls in classes.items()}
     versions = {"dosebench": __version__, **usual, "plugins": registry.versions(), "libraries": _libraries(finished)}
     shown = [metric.label for metric in plan.metrics]
     return shared_results(Results(records, shown, better, versions, descriptions=_descriptions(plan, registry)))
 
 
+def _usual_environment(finished: Mapping[str, FitResult | Failure]) -> dict[str, str]:
+    """Find the versions and the machine that most fits ran on, or else give this process's."""
+    ran_on = Counter(
+        tuple(one.environment.items()) for one in finished.values() if isinstance(one, FitResult) and one.environment
+    )
+    if not ran_on:
+        return environment()
+    if len(ran_on) > 1:
+        log.info("The fits ran on %d different sets of versions. The results file has each fit's.", len(ran_on))
+    [(commonest, _)] = ran_on.most_common(1)
+    return dict(commonest)
+
+
 def _libraries(finished: Mapping[str, FitResult | Failure]) -> dict[str, str]:
-    """The version of each that some fit's process had imported. On a cluster there may be several."""
+    """Give the version of each library that some fit's process had imported. A cluster may have several."""
     used = {pair for one in finished.values() if isinstance(one, FitResult) for pair in one.libraries.items()}
     versions: dict[str, list[str]] = {}
     for name, version in sorted(used):
@@ -78,6 +91,7 @@ def _libraries(finished: Mapping[str, FitResult | Failure]) -> dict[str, str]:
 
 
 def _descriptions(plan: Plan, registry: Registry) -> Descriptions:
+    """Describe each data set, model, regularizer and metric of the plan, for the reports."""
     parts = [*(part for fit in plan.fits if fit.replicate == 0 for part in fit.parts), *plan.metric_parts]
     found = {}
     # Predictions that were made elsewhere have no plugin.
@@ -89,18 +103,22 @@ def _descriptions(plan: Plan, registry: Registry) -> Descriptions:
 
 def _description(cls: type[Component]) -> Description:
     description = {"summary": summary(cls), "citation": str(cls.citation)}
-    if cls.kind == "metric" and getattr(cls, "has_offset", False):
-        description["offset"] = "true"
-    if cls.kind == "metric" and (ideal := getattr(cls, "ideal", None)) is not None:
-        return description | {"ideal": str(float(ideal))}
+    if cls.kind == "metric":
+        if getattr(cls, "has_offset", False):
+            description["offset"] = "true"
+        ideal = getattr(cls, "ideal", None)
+        if ideal is not None:
+            description["ideal"] = str(float(ideal))
     if issubclass(cls, TrialDataset):
         description["design"] = TRIAL
     origin = getattr(cls, "origin", None)
-    return description | {"origin": origin} if cls.kind == "dataset" and origin in ORIGINS else description
+    if cls.kind == "dataset" and origin in ORIGINS:
+        description["origin"] = origin
+    return description
 
 
-def _code(method: Method) -> str | None:
-    """A short digest, wherever the files lie. None for predictions that were made elsewhere."""
+def _code_digest(method: Method) -> str | None:
+    """Give a short digest of a method's code, wherever its files lie. Predictions from elsewhere have none."""
     contents = set()
     for part in with_members(method.parts):
         if part.code:
@@ -110,6 +128,12 @@ def _code(method: Method) -> str | None:
             }
             contents |= set(part.code.session.values())
     return f"{CODE_RULE}:{digest(sorted(contents))[:12]}" if contents else None
+
+
+def _scores(result: FitResult, metrics: list[Labelled]) -> dict[str, float]:
+    """Give the scores that a result has for these metrics, by their labels."""
+    scores = {metric.label: result.scores.get(metric.part.score_key) for metric in metrics}
+    return {label: score for label, score in scores.items() if score is not None}
 
 
 def _record(fit: Fit, result: FitResult | Failure, plan: Plan, usual: dict[str, str], code: str | None) -> Record:
@@ -134,16 +158,13 @@ def _record(fit: Fit, result: FitResult | Failure, plan: Plan, usual: dict[str, 
         if result.skipped:
             return Record(**common, status="skipped", reason=result.message)
         return Record(**common, status="failed", error=result.message)
-    shown, extra = (
-        {metric.label: value for metric in metrics if (value := result.scores.get(metric.part.score_key)) is not None}
-        for metrics in (plan.metrics, plan.extra_metrics)
-    )
+
     labels = {metric.part.score_key: metric.label for metric in (*plan.extra_metrics, *plan.metrics)}
     return Record(
         **common,
         status="ok",
-        metrics=shown,
-        extra_metrics=extra or None,
+        metrics=_scores(result, plan.metrics),
+        extra_metrics=_scores(result, plan.extra_metrics) or None,
         skipped_metrics={labels[key]: reason for key, reason in result.skips.items() if key in labels} or None,
         validation_error=result.validation_error,
         seconds=result.seconds,

@@ -111,6 +111,7 @@ def run(
     execution = Execution(jobs, devices, workers_per_device, scheduler, timeout, progress, debug)
     existing = None if against is None else ExistingResults(against)
     plan, resolver = plan_run(suite, plugins, existing, training_seed, store, **names, replicates=replicates, seed=seed)
+
     with Dispatcher(resolver.registry, execution, store) as dispatcher, ExitStack() as stack:
         if out is not None:
             check_results_path(out, [*resolver.inputs, *dispatcher.files])
@@ -119,6 +120,7 @@ def run(
         dispatcher.sum_up()
         results = existing.join(results) if existing else results
         results.reused = dispatcher.reused
+
         try:
             if out is not None:
                 results.save(out)
@@ -145,6 +147,7 @@ def plan_run(
     store: PathLike | None,
     **flags: Any,
 ) -> tuple[Plan, Resolver]:
+    """Plan a run's fits, and check them against the existing results if there are any."""
     chosen, resolver = choose(suite, plugins, existing, store, **flags)
     plan = make_plan(chosen, resolver, whole_number(training_seed, "--training-seed", 0))
     if existing:
@@ -159,13 +162,15 @@ def choose(
     store: PathLike | None = None,
     **flags: Any,
 ) -> tuple[Suite, Resolver]:
+    """Load the suite and the plugins, and lay the flags over the suite."""
     loaded = load_suite(suite)  # first, so that a bad file is refused before any plugin is imported
     if existing and suite is None:
         loaded = existing.suite(loaded, datasets_typed=flags.get("datasets") is not None)
     resolver = Resolver(Registry(plugins))
     if store is not None:
         recall_answers(store, resolver.registry)
-    resolver.inputs += [loaded.path] if loaded.path else []
+    if loaded.path:
+        resolver.inputs.append(loaded.path)
     if flags.get("models") is None and loaded.path in shipped_suites().values():
         loaded = without_missing_libraries(loaded, resolver)
     return override(loaded, resolver.registry, **flags), resolver

@@ -24,15 +24,17 @@ def _drawn(subject: Subject, **overrides: float) -> Replicate:
 
 
 def _left_by_covariates(x: Floats, values: Floats) -> Floats:
-    """What a ridge regression on the other rows leaves of each value."""
+    """Give each value's residual from a ridge regression that was fitted to other rows."""
     return values - cross_val_predict(RidgeCV(PENALTIES), scale(x), values, cv=5)
 
 
 def _t_of_mean(values: Floats) -> float:
+    """Give the mean of the values in its standard errors."""
     return float(values.sum() / np.sqrt(np.square(values - values.mean()).sum() + 1e-300))
 
 
 def _t_of_link(first: Floats, second: Floats) -> float:
+    """Give the size of the covariance of two variables in its standard errors."""
     return abs(_t_of_mean((first - first.mean()) * (second - second.mean())))
 
 
@@ -49,35 +51,45 @@ def noise_is_apart_from_dose(subject: Subject) -> None:
 
 @check("no hidden confounding", "Work `log_chances` out from the covariates alone.")
 def chances_follow_covariates(subject: Subject) -> None:
-    """A rule that is far from linear looks the same, so this only warns."""
+    """Warn if the chances of the doses go with the outcomes beyond what the covariates explain.
+
+    A rule that is far from linear looks the same, so this only warns.
+    """
     table = subject.make().load()
     if table.log_chances is None:
         return
     chances = np.exp(table.log_chances - np.max(table.log_chances, axis=1, keepdims=True))
-    expected = chances @ rankdata(table.doses) / chances.sum(1)
+    expected_rank = chances @ rankdata(table.doses) / chances.sum(1)
+
     known = ~np.isnan(table.curves).all(1)
     level = np.nanmean(np.asarray(table.curves)[known], axis=1)
     x = _with_bends(np.asarray(table.x, dtype=float)[known])
-    left = [_left_by_covariates(x, values) for values in (expected[known], level)]
-    if left[0].var() > 0.25 * expected.var() and _t_of_link(*left) > CLEAR:
+    left_of_rank = _left_by_covariates(x, expected_rank[known])
+    left_of_level = _left_by_covariates(x, level)
+    if left_of_rank.var() > 0.25 * expected_rank.var() and _t_of_link(left_of_rank, left_of_level) > CLEAR:
         raise CheckWarning("Its chances go with the units' outcomes beyond what the covariates seem to explain.")
 
 
 def _with_bends(x: Floats) -> Floats:
+    """Standardise and clip the covariates, and add their squares and their absolute values."""
     standard = scale(x).clip(-3, 3)
     return np.hstack([standard, standard**2, np.abs(standard)])
 
 
 @check("doses were randomised", "Give the `sites` within which they were. A table that was not randomised is no trial.")
 def is_randomised(subject: Subject) -> None:
+    """Fail if the covariates predict the rank of a row's dose within its site."""
     table = subject.make().load()
     rows = np.random.default_rng(0).permutation(len(table.x))[:MOST_ROWS]
-    sites = np.unique(
-        np.zeros(len(rows)) if table.sites is None else np.asarray(table.sites)[rows], return_inverse=True
-    )[1]
+    site_names = np.zeros(len(rows)) if table.sites is None else np.asarray(table.sites)[rows]
+    _, sites = np.unique(site_names, return_inverse=True)
+
     ranks = rankdata(np.asarray(table.dose)[rows])
-    within = ranks - (np.bincount(sites, ranks) / np.bincount(sites))[sites]
-    predicted = within - _left_by_covariates(_with_bends(np.asarray(table.x, dtype=float)[rows]), within)
+    site_means = np.bincount(sites, ranks) / np.bincount(sites)
+    within = ranks - site_means[sites]
+
+    x = _with_bends(np.asarray(table.x, dtype=float)[rows])
+    predicted = within - _left_by_covariates(x, within)
     t = _t_of_mean(within * (predicted - predicted.mean()))
     require(t < CLEAR, f"The covariates predict the dose, by {t:.1f} standard errors.")
 
@@ -87,6 +99,7 @@ def is_randomised(subject: Subject) -> None:
     "`curves` has a line for each test row, in their order, and a column for each dose of `grid`, on the scale of `y`.",
 )
 def truth_is_not_beaten(subject: Subject) -> None:
+    """Fail if a ridge regression predicts the test rows' outcomes better than their true curves do."""
     data = _drawn(subject)
     train = data.part("train")
     test = data.part("test")
@@ -99,15 +112,17 @@ def truth_is_not_beaten(subject: Subject) -> None:
     rival = RidgeCV(PENALTIES).fit(np.c_[train.x, train.treatment, train.dose], train.y)
     at_grid = data.known.nearest_doses(test.dose)
     predicted = rival.predict(np.c_[test.x, test.treatment, at_grid])
-    t = _t_of_mean((np.square(test.y - true) - np.square(test.y - predicted))[seen])
+    excess_error = np.square(test.y - true) - np.square(test.y - predicted)
+    t = _t_of_mean(excess_error[seen])
     require(t < CLEAR, f"A line predicts the test rows better than their true curves, by {t:.1f} standard errors.")
 
 
 @check("training and test rows are alike", "")
 def rows_are_alike(subject: Subject) -> None:
-    """A benchmark may mean to test on other units, so this only warns."""
+    """Warn if a covariate has another distribution in the test rows, which a benchmark may intend."""
     data = _drawn(subject)
-    train, test = data.part("train"), data.part("test")
+    train = data.part("train")
+    test = data.part("test")
     p_values = ks_2samp(train.x, test.x, method="asymp").pvalue
     if p_values.min() * len(p_values) < 1e-5:
         raise CheckWarning(f"'{data.columns[p_values.argmin()]}' has another distribution in the test rows.")

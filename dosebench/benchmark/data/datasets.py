@@ -23,6 +23,8 @@ log = logging.getLogger("dosebench")
 
 @dataclass(frozen=True)
 class ChosenDataset(Labelled):
+    """A data set of a run, which has been drawn once without a fault."""
+
     sample: str
     """A digest of its files and of one draw."""
     replicates: int | None
@@ -30,6 +32,7 @@ class ChosenDataset(Labelled):
 
 
 def choose_datasets(resolver: Resolver, chains: Sequence[Chain]) -> list[ChosenDataset]:
+    """Find the data sets that the names stand for, and check each by drawing from it once."""
     chosen: dict[str, ChosenDataset] = {}
     for chain in chains:
         for found in resolver.labelled("dataset", [chain]):
@@ -42,6 +45,7 @@ def choose_datasets(resolver: Resolver, chains: Sequence[Chain]) -> list[ChosenD
 def drawn(
     registry: Registry, dataset: ChosenDataset, seed: int, replicate: int, stream: str = "evaluation"
 ) -> Replicate:
+    """Draw a replicate, and turn any fault into an InputError."""
     try:
         return draw(class_of(registry, dataset.part)(**dataset.part.given), seed, replicate, stream)
     except Exception as error:
@@ -50,7 +54,7 @@ def drawn(
 
 
 def _probe_dataset(resolver: Resolver, dataset: Labelled) -> ChosenDataset:
-    """One draw, which checks the generator and tells its data from any other."""
+    """Draw once, to check the generator and to get a digest that tells its data from any other."""
     cls = class_of(resolver.registry, dataset.part)
     with setting_up(cls):
         generator = cls(**dataset.part.given)

@@ -13,6 +13,7 @@ from dosebench.api.doses import UNIT, DoseRange
 from dosebench.api.estimator import Observations
 
 SPLITS = ("train", "validation", "test")
+TRAIN, VALIDATION, TEST = range(len(SPLITS))
 
 
 class KnownTruth(ABC):
@@ -85,10 +86,12 @@ class KnownTruth(ABC):
 
 @dataclass(frozen=True)
 class Replicate:
+    """One draw from a data set: its rows, their split, and what is known of the truth."""
+
     generator: Dataset
     rows: Observations
     mu: Floats
-    """At each unit's own treatment and dose. A fixed benchmark does not know it, and has NaN."""
+    """The expected outcome at each unit's own treatment and dose. It is NaN for a fixed benchmark or a trial."""
     split: Integers
     """Each unit's index into SPLITS."""
     dose_range: DoseRange
@@ -98,15 +101,16 @@ class Replicate:
     """What the user should know about how it was made."""
 
     def part(self, name: str) -> Observations:
-        """A copy of the rows of one split."""
+        """Copy the rows of one split."""
         return self.rows.take(self.split == SPLITS.index(name))
 
     def own_doses(self, doses: Floats) -> Floats:
-        """In the data set's units. Those of a grid are given as they were written, without errors of rounding."""
+        """Give doses in the data set's units. Those of a grid come as written, without errors of rounding."""
         return self.known.as_written(self.dose_range.from_unit(doses))
 
     @cached_property
     def columns(self) -> list[str]:
+        """The names of the covariates, which are x1, x2 and so on unless the data set has its own."""
         named = [str(name) for name in self.generator.columns]
         return named or [f"x{index + 1}" for index in range(self.rows.x.shape[1])]
 
@@ -114,9 +118,11 @@ class Replicate:
     def fingerprint(self) -> list[float]:
         """Weighted sums that tell two draws apart, and that rounding on another machine barely moves."""
         weights = 1.5 + np.sin(np.arange(1, len(self.mu) + 1))
-        truth = self.known.checksums(self.mu, self.split == 2)
+        truth = self.known.checksums(self.mu, self.split == TEST)
         x = np.abs(self.rows.x) @ (1.5 + np.cos(np.arange(self.rows.x.shape[1])))
-        parts = (x, self.rows.dose + self.rows.treatment, truth, np.abs(np.nan_to_num(self.rows.y)), self.split)
+        assignment = self.rows.dose + self.rows.treatment
+        y = np.abs(np.nan_to_num(self.rows.y))
+        parts = (x, assignment, truth, y, self.split)
         return [float(f"{weights @ part:.9g}") for part in parts]
 
 
@@ -128,6 +134,7 @@ def response(generator: Dataset, x: Floats, treatment: int, dose: Floats) -> Flo
 
 
 def checked(method: str, values: Any, ndim: int = 1, rows: int | None = None) -> Floats:
+    """Copy what a data set's `method` returned into an array, and refuse a wrong shape, NaN or infinity."""
     array = np.array(values, dtype=float, order="C")
     if array.ndim != ndim or array.size == 0 or rows not in (None, len(array)):
         expected = "(units, covariates)" if rows is None else f"({rows},)"

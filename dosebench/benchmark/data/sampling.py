@@ -16,7 +16,7 @@ Streams = Callable[[str], np.random.Generator]
 
 
 def subsample(units: int, n: int | None, rng: np.random.Generator) -> Integers | slice:
-    """The rows that the option `n` keeps, in their order."""
+    """Choose the rows that the option `n` keeps, in their order."""
     if units < max(MIN_UNITS, n or 0):
         wanted = f"n={n} is more than" if n else f"{MIN_UNITS} units are needed, more than"
         raise ValueError(f"{wanted} the {units} units that there are")
@@ -26,7 +26,7 @@ def subsample(units: int, n: int | None, rng: np.random.Generator) -> Integers |
 def outcomes(
     generator: Dataset, x: Floats, treatment: Integers, dose: Floats, mu: Floats, rng: np.random.Generator
 ) -> Floats:
-    """`dose` is in the generator's own units."""
+    """Draw the observed outcomes about `mu`. `dose` is in the generator's own units."""
     x.flags.writeable = False
     drawn = generator.draw_outcomes(x, treatment.copy(), dose, mu.copy(), rng)
     return checked("draw_outcomes", drawn, rows=len(x))
@@ -35,7 +35,10 @@ def outcomes(
 def random_split(
     units: int, rng: np.random.Generator, groups: Integers | None = None, ends: tuple[float, ...] = (0.6, 0.8)
 ) -> Integers:
-    """Each unit's index into SPLITS. `ends` are the shares of units, or of whole groups, before each later part."""
+    """Split the units at random, and give each one's index into SPLITS.
+
+    `ends` are the shares of units, or of whole groups, that come before each later part.
+    """
     if groups is None:
         return np.searchsorted([round(end * units) for end in ends], rng.permutation(units), side="right")
     distinct, numbers = np.unique(groups, return_inverse=True)
@@ -43,7 +46,7 @@ def random_split(
 
 
 def numbered_groups(name: str, groups: Any, units: int) -> Integers | None:
-    """Each unit's group, counted from 0."""
+    """Number each unit's group, counting from 0."""
     if groups is None:
         return None
     if np.shape(groups) != (units,):

@@ -16,7 +16,7 @@ from dosebench.api.doses import nearest
 from dosebench.api.estimator import Observations
 from dosebench.api.trial import TrialDataset, TrialRows
 from dosebench.benchmark.data.measuring import MIN_DOSES, STRENGTH, dose_scale, prognosis
-from dosebench.benchmark.data.replicate import Replicate, checked
+from dosebench.benchmark.data.replicate import TEST, Replicate, checked
 from dosebench.benchmark.data.sampling import Streams, numbered_groups, random_split, subsample
 from dosebench.benchmark.data.truth import Arms, TrialOutcomes
 
@@ -24,7 +24,8 @@ MIN_ROWS = 100
 MOST_SITES = 1000
 # The shares of the rows that come before the validation rows, the test rows and the pilot.
 SPLIT_ENDS = (3 / 8, 1 / 2, 5 / 6)
-TEST, PILOT = 2, 3
+# In the split, the pilot comes after the three parts that a replicate keeps.
+PILOT = TEST + 1
 # With more distinct doses than this, a test row is scored at the nearest of this many.
 MOST_DOSES = 128
 # A site with more distinct doses than this has them in so many arms of equal size, for the value of a rule.
@@ -32,13 +33,16 @@ MOST_ARMS = 10
 
 
 def from_trial(generator: TrialDataset, rng: Streams) -> Replicate:
+    """Draw a replicate whose training and validation rows are confounded, and whose test rows stay randomised."""
     options = generator.options
     table = _checked_table(generator.load())
     scale = dose_scale(np.unique(table.dose), options.scale)
+
     used = subsample(len(table.x), options.n, rng("subsample"))
     sites = np.zeros(len(table.x), np.int64) if table.sites is None else table.sites
     x, generator.columns = _with_sites(table.x, table.columns or generator.columns, sites)
-    rows = Observations(x, np.zeros(len(x), np.int64), scale.to_unit(table.dose), table.y).take(np.arange(len(x))[used])
+    all_rows = Observations(x, np.zeros(len(x), np.int64), scale.to_unit(table.dose), table.y)
+    rows = all_rows.take(np.arange(len(x))[used])
     sites = sites[used]
     split = random_split(len(rows), rng("split"), ends=SPLIT_ENDS)
 
@@ -49,13 +53,15 @@ def from_trial(generator: TrialDataset, rng: Streams) -> Replicate:
     # Ranks lie evenly about 0, so every kind of unit is kept half of the time, and only its doses change.
     chances = expit(-2 * STRENGTH * tilts * _even_ranks(rows.dose, sites, rng("ties")))
     test = split == TEST
-    kept = test | ((split < TEST) & (rng("assign").uniform(size=len(rows)) < chances))
+    is_drawn = rng("assign").uniform(size=len(rows)) < chances
+    kept = test | ((split < TEST) & is_drawn)
     if np.bincount(split[kept], minlength=2).min() < 2:
         raise ValueError("too few rows are left to train and to validate on")
 
     grid = _grid(rows.dose)
     places = nearest(grid, rows.dose)
-    values = np.where(places[test, None] == np.arange(len(grid)), rows.y[test, None], np.nan)
+    is_own_dose = places[test, None] == np.arange(len(grid))
+    values = np.where(is_own_dose, rows.y[test, None], np.nan)
     arms = _arms(places, sites, len(grid))
     known = TrialOutcomes(grid, values, population_curve=None, arms=Arms(arms.given[test], arms.chances[test]))
     return Replicate(generator, rows.take(kept), np.full(kept.sum(), np.nan), split[kept], scale, known)
@@ -71,23 +77,33 @@ def _with_sites(x: Floats, columns: Sequence[str], sites: Integers) -> tuple[Flo
 
 
 def _even_ranks(doses: Floats, sites: Integers, rng: np.random.Generator) -> Floats:
-    """Within each site, in (-1, 1). Ties are broken at random, so that the ranks are even however large the arms."""
+    """Rank the doses within each site, on a scale of (-1, 1).
+
+    Ties are broken at random, so that the ranks are even however large the arms.
+    """
     order = np.lexsort([rng.uniform(size=len(doses)), doses, sites])
     sizes = np.bincount(sites)
-    places = np.argsort(order) - (sizes.cumsum() - sizes)[sites]
+    starts = sizes.cumsum() - sizes
+    places = np.argsort(order) - starts[sites]
     return (2 * places + 1) / sizes[sites] - 1
 
 
 def _grid(doses: Floats) -> Floats:
-    if len(distinct := np.unique(doses)) <= MOST_DOSES:
+    """Choose the doses to score at: all that were given, or if too many, those nearest to even steps and quantiles."""
+    distinct = np.unique(doses)
+    if len(distinct) <= MOST_DOSES:
         return distinct
     levels = np.linspace(0, 1, MOST_DOSES // 2)
-    return np.unique(distinct[nearest(distinct, np.r_[levels, np.quantile(doses, levels)])])
+    targets = np.r_[levels, np.quantile(doses, levels)]
+    return np.unique(distinct[nearest(distinct, targets)])
 
 
 def _arms(places: Integers, sites: Integers, doses: int) -> Arms:
-    given, chances = places.copy(), np.zeros((len(places), doses))
-    for own in (sites == site for site in np.unique(sites)):
+    """Find each row's arm, and the chance of each arm at its site. `places` index a grid of so many `doses`."""
+    given = places.copy()
+    chances = np.zeros((len(places), doses))
+    for site in np.unique(sites):
+        own = sites == site
         if len(np.unique(places[own])) > MOST_ARMS:
             middles = np.quantile(places[own], (np.arange(MOST_ARMS) + 0.5) / MOST_ARMS, method="nearest")
             given[own] = middles[nearest(middles, places[own])]
@@ -96,10 +112,12 @@ def _arms(places: Integers, sites: Integers, doses: int) -> Arms:
 
 
 def _checked_table(loaded: TrialRows) -> TrialRows:
+    """Check what `load` returned, and give it as arrays with the sites numbered."""
     if not isinstance(loaded, TrialRows):
         raise ValueError(f"load returned {type(loaded).__name__}, not dosebench.TrialRows")
     x = checked("load, as x,", loaded.x, ndim=2)
-    dose, y = (checked(f"load, as {name},", getattr(loaded, name), rows=len(x)) for name in ("dose", "y"))
+    dose = checked("load, as dose,", loaded.dose, rows=len(x))
+    y = checked("load, as y,", loaded.y, rows=len(x))
     if len(x) < MIN_ROWS:
         raise ValueError(f"a trial needs {MIN_ROWS} rows, and it has {len(x)}")
     if len(np.unique(dose)) < MIN_DOSES:

@@ -60,9 +60,11 @@ def export(
     >>> dosebench.export("synthetic").columns.tolist()
     ['x1', 'x2', 'x3', 'x4', 'x5', 'x6', 'treatment', 'dose', 'y', 'mu', 'split']
     """
-    seed, replicate = whole_number(seed, "--seed", 0), whole_number(replicate, "--replicate", 0)
+    seed = whole_number(seed, "--seed", 0)
+    replicate = whole_number(replicate, "--replicate", 0)
     resolver = Resolver(Registry(plugins))
     found = one_dataset(resolver, dataset)
+
     if replicates is not None:
         if replicate or out is None:
             raise InputError("--replicates writes the first N into the directory --out, and takes no --replicate.")
@@ -76,6 +78,7 @@ def export(
 
 
 def one_dataset(resolver: Resolver, name: str | type) -> ChosenDataset:
+    """Find the data set of this name, and refuse a name that stands for several."""
     found = choose_datasets(resolver, read_names(name, resolver.registry, "The data set") or [])
     if len(found) != 1:
         raise InputError(f"Name one data set at a time, not {len(found)}.")
@@ -83,6 +86,7 @@ def one_dataset(resolver: Resolver, name: str | type) -> ChosenDataset:
 
 
 def _write_tasks(resolver: Resolver, dataset: ChosenDataset, seed: int, count: int, out: PathLike) -> pd.DataFrame:
+    """Write the first `count` replicates as tasks, and list the files that were written."""
     if count > (dataset.replicates or count):
         raise InputError(f"{dataset.label} has {dataset.replicates} replicates, not {count}.")
     folder = OutputFolder(out, "tasks", resolver.inputs)
@@ -91,7 +95,7 @@ def _write_tasks(resolver: Resolver, dataset: ChosenDataset, seed: int, count: i
     written: list[dict[str, Any]] = []
 
     def files() -> Iterator[tuple[str, str]]:
-        """One replicate at a time, since all may not fit in memory."""
+        """Yield each file's name and text, one replicate at a time, since all may not fit in memory."""
         yield "README.txt", _instructions(dataset, seed, resolver.registry.files.values(), directory)
         for replicate in range(count):
             task = Task(drawn(resolver.registry, dataset, seed, replicate), seed, replicate)
@@ -108,9 +112,14 @@ def _write_tasks(resolver: Resolver, dataset: ChosenDataset, seed: int, count: i
 
 
 def _instructions(dataset: ChosenDataset, seed: int, plugins: Iterable[Path], directory: Path) -> str:
-    """They name no directory. A plugin file that lies above the tasks is found all the same."""
-    label, above = SharedOptions().label(dataset.label), [directory.resolve(), *directory.resolve().parents]
+    """Give the text of the tasks' README, with the command that scores them.
+
+    It names no directory. A plugin file that lies above the tasks is found all the same, by a path of `../`.
+    """
+    label = SharedOptions().label(dataset.label)
+    above = [directory.resolve(), *directory.resolve().parents]
     words = ["score", ".", "--dataset", label, "--seed", str(seed), "--name", "NAME", "--out", "results.json"]
     for path in plugins:
-        words += ["--plugin", "../" * (above.index(path.parent) if path.parent in above else 0) + path.name]
+        levels_up = above.index(path.parent) if path.parent in above else 0
+        words += ["--plugin", "../" * levels_up + path.name]
     return INSTRUCTIONS.format(dataset=label, command=f"dosebench {shlex.join(words)}")

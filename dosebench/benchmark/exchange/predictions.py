@@ -18,10 +18,14 @@ from dosebench.tables.sheet import key
 
 
 class CurvesFromFile(FitCurves):
+    """The `Curves` protocol for predictions that another program wrote."""
+
     def __init__(self, task: Task, path: Path, dialect: Dialect) -> None:
         super().__init__(task.truth, Estimator())
-        self._task, self._reader = task, Reader(read_sheet(path, dialect, ["unit"]))
-        curves, (doses, values) = self._curve_of_each_row(), self._cells()
+        self._task = task
+        self._reader = Reader(read_sheet(path, dialect, ["unit"]))
+        curves = self._curve_of_each_row()
+        (doses, values) = self._cells()
         self._values = self._arranged(np.broadcast_to(curves[:, None], values.shape), doses, values)
 
     def predicted(self, treatment: int, doses: Floats) -> Floats:
@@ -37,8 +41,9 @@ class CurvesFromFile(FitCurves):
         raise Skip("it needs predictions at each unit's own dose, which was not exported")
 
     def _curve_of_each_row(self) -> Integers:
-        """Each row's index into the task's curves."""
-        task, sheet = self._task, self._reader.sheet
+        """Find each row's index into the task's curves."""
+        task = self._task
+        sheet = self._reader.sheet
         column = self._reader.column(sheet.find("unit"))
         names = [*(key(column.text(code)) for code in range(len(column.counts))), ""]
         numbers = {name: number for number, name in enumerate(task.units)}
@@ -46,6 +51,7 @@ class CurvesFromFile(FitCurves):
         if (units < 0).any():
             row = int(units.argmin())
             raise InputError(f"{sheet.at(row, column.name)}: {self._why_unknown(names[column.codes[row]])}")
+
         one_type = task.data.rows.treatments == 1 and not sheet.lookup("treatment")
         types = np.zeros(len(units)) if one_type else self._complete("treatment")
         places = {curve: place for place, curve in enumerate(task.curves)}
@@ -58,7 +64,9 @@ class CurvesFromFile(FitCurves):
         return curves
 
     def _why_unknown(self, name: str) -> str:
-        task, match = self._task, UNIT_NAME.fullmatch(name)
+        """Say why a unit's name is not among the task's."""
+        task = self._task
+        match = UNIT_NAME.fullmatch(name)
         if match and int(match["seed"]) != task.seed:
             return f"these predictions are for the data of seed {match['seed']}, not {task.seed}. Give that --seed."
         if match and int(match["replicate"]) != task.replicate:
@@ -70,7 +78,10 @@ class CurvesFromFile(FitCurves):
         return f"'{name[:40]}' is not a unit of units.csv."
 
     def _cells(self) -> tuple[Floats, Floats]:
-        """Doses in the data set's units and predictions, both rows × columns."""
+        """Read the doses, in the data set's units, and the predictions, both as rows × columns.
+
+        The file has either a row for each dose, or a column at_DOSE for each.
+        """
         sheet = self._reader.sheet
         wide = [name for name in sheet.columns if key(name).startswith("at_")]
         if sheet.lookup("prediction") or not wide:
@@ -82,35 +93,46 @@ class CurvesFromFile(FitCurves):
         return np.tile(doses, (len(sheet), 1)), np.column_stack([self._complete(name) for name in wide])
 
     def _complete(self, name: str) -> Floats:
+        """Read a column of numbers, and refuse a missing value."""
         sheet = self._reader.sheet
-        values = self._reader.numbers(found := sheet.find(name))
+        found = sheet.find(name)
+        values = self._reader.numbers(found)
         if np.isnan(values).any():
             raise InputError(f"{sheet.at(int(np.isnan(values).argmax()), found)}: the value is missing.")
         return values
 
     def _arranged(self, curves: Integers, doses: Floats, values: Floats) -> Floats:
-        """The task's curves × its doses."""
-        task, sheet, units = self._task, self._reader.sheet, self._task.data.dose_range
-        wanted = units.from_unit(task.doses)
-        tolerance = _tolerance(units, wanted)
+        """Arrange the predictions as the task's curves × its doses, and refuse wrong doses, clashes and gaps."""
+        task = self._task
+        sheet = self._reader.sheet
+        wanted = task.data.dose_range.from_unit(task.doses)
+        tolerance = _tolerance(task.data.dose_range, wanted)
+
         given, columns = np.unique(doses, return_inverse=True)
+        columns = columns.reshape(doses.shape)
         meant = nearest(wanted, given)
-        if (off := ~(np.abs(wanted[meant] - given) <= tolerance[meant])).any():
-            row = int(off[columns.reshape(doses.shape)].any(1).argmax())
+        off = ~(np.abs(wanted[meant] - given) <= tolerance[meant])
+        if off.any():
+            row = int(off[columns].any(1).argmax())
             raise InputError(
                 f"{sheet.source}, row {sheet.rows[row]}: the grid is wrong, since {off.sum():,} of its doses, such as "
                 f"{given[off][0]:.9g}, are not in doses.csv. Predict at those, and keep seven digits."
             )
+
         table = np.full((len(task.curves), len(given)), np.nan)
-        table[curves, columns.reshape(doses.shape)] = values
-        if (clash := ~np.isclose(table[curves, columns.reshape(doses.shape)], values, 1e-4, 1e-4 * values.std())).any():
+        table[curves, columns] = values
+        clash = ~np.isclose(table[curves, columns], values, rtol=1e-4, atol=1e-4 * values.std())
+        if clash.any():
             raise InputError(
                 f"{sheet.source}, row {sheet.rows[clash.any(1).argmax()]}: a later row predicts otherwise for it."
             )
+
         closest = nearest(given, wanted)
         table = np.where(np.abs(given[closest] - wanted) <= tolerance, table[:, closest], np.nan)
-        if len(gaps := np.argwhere(np.isnan(table))):
-            (unit, treatment), dose = task.curves[gaps[0, 0]], wanted[gaps[0, 1]]
+        gaps = np.argwhere(np.isnan(table))
+        if len(gaps):
+            unit, treatment = task.curves[gaps[0, 0]]
+            dose = wanted[gaps[0, 1]]
             raise InputError(
                 f"{sheet.source} lacks {len(gaps):,} of {table.size:,} predictions, the first for the unit "
                 f"{task.units[unit]}, treatment {treatment}, at the dose {dose:.9g}."
@@ -119,7 +141,7 @@ class CurvesFromFile(FitCurves):
 
 
 def _tolerance(units: DoseRange, doses: Floats) -> Floats:
-    """How far each dose may be off. On a logarithmic scale, the lowest ones lie too close for a common limit."""
+    """Say how far each dose may be off. On a logarithmic scale, the lowest lie too close for a common limit."""
     if isinstance(units, LogDoseRange):
         return SAME_DOSE * (doses + units.offset)
     return np.full(len(doses), SAME_DOSE * max(abs(units.low), abs(units.high)))

@@ -69,20 +69,26 @@ def score(
     """
     if not re.fullmatch(NAME, name):
         raise InputError(f"--name takes letters, digits, '_', '-' and '.', as in my-method, not '{name}'.")
-    files, dialect = _prediction_files(Path(directory).expanduser()), Dialect(decimal=decimal)
+    files = _prediction_files(Path(directory).expanduser())
+    dialect = Dialect(decimal=decimal)
     suite, resolver = choose(None, plugins, metrics=metrics, seed=seed)
-    found, method = one_dataset(resolver, dataset), Method(name.lower(), (Part("model", name.lower(), {}, {}),))
+    found = one_dataset(resolver, dataset)
+    model = Part("model", name.lower(), {}, {})
+    method = Method(name.lower(), (model,))
     if out is not None:
         check_results_path(out, [*resolver.inputs, *files.values()])
-    plan = Plan([Fit(found, method, replicate, suite.seed) for replicate in files], *plan_metrics(suite, resolver))
+    fits = [Fit(found, method, replicate, suite.seed) for replicate in files]
+    plan = Plan(fits, *plan_metrics(suite, resolver))
 
     finished = {}
     for fit in plan.fits:
         task = Task(drawn(resolver.registry, found, fit.seed, fit.replicate), fit.seed, fit.replicate)
         curves = CurvesFromFile(task, files[fit.replicate], dialect)
-        result = finished[fit.key] = FitResult(None, None, None, task.data.fingerprint, None)
+        result = FitResult(seconds=None, epochs=None, validation_error=None, data=task.data.fingerprint, device=None)
         result.scores, result.skips = score_all(curves, plan.metrics, plan.extra_metrics, resolver.registry)
         result.curves = picture(curves, task.data, found.part) if fit.replicate == 0 else None
+        finished[fit.key] = result
+
     results = collect(plan, finished, resolver.registry)
     if out is not None:
         results.save(out)
@@ -90,12 +96,16 @@ def score(
 
 
 def _prediction_files(directory: Path) -> dict[int, Path]:
-    """Every exported replicate must have one: leaving out the bad ones would flatter the method."""
+    """Find the file of predictions of each exported replicate.
+
+    Every one must have its file, since leaving out the bad ones would flatter the method.
+    """
     if not directory.is_dir():
         raise InputError(f"There is no directory {directory}.")
     numbers = [int(path.name) for path in directory.iterdir() if re.fullmatch("0|[1-9][0-9]{0,3}", path.name)]
     files = {number: directory / str(number) / PREDICTIONS for number in range(max(numbers, default=0) + 1)}
-    if lacking := [number for number, path in files.items() if not path.is_file()]:
+    lacking = [number for number, path in files.items() if not path.is_file()]
+    if lacking:
         raise InputError(
             f"Replicate {lacking[0]} has no predictions: there is no {files[lacking[0]]}. "
             "`dosebench export --replicates N` writes the directories, and a README.txt that says what to add."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dosebench.api.component import Floats
-from dosebench.benchmark.data.replicate import SPLITS, Replicate
+from dosebench.benchmark.data.replicate import SPLITS, TEST, Replicate
 from dosebench.benchmark.fit.curves import Truth
 from dosebench.sources.digests import digest
 
@@ -31,7 +31,7 @@ If the command names files of yours, give their paths from here.
 
 
 def whole_table(data: Replicate) -> pd.DataFrame:
-    """Every row with the truth that is known: `mu`, and where that has a grid the test rows' `mu_at_DOSE`."""
+    """Tabulate every row with the truth that is known: `mu`, and on a grid the test rows' `mu_at_DOSE`."""
     rows = data.rows
     own = {"treatment": rows.treatment, "dose": data.own_doses(rows.dose), "y": rows.y}
     if not np.isnan(data.mu).any():
@@ -39,15 +39,21 @@ def whole_table(data: Replicate) -> pd.DataFrame:
     grid, curves = data.known.tabulated()
     for dose, values in zip(data.own_doses(grid), curves.T, strict=True):
         column = np.full(len(rows), np.nan)
-        column[data.split == 2] = values
+        column[data.split == TEST] = values
         own[f"mu_at_{dose:.12g}"] = column
     own["split"] = np.array(SPLITS)[data.split]
-    return pd.concat([pd.DataFrame(rows.x, columns=_free_names(data.columns, set(own))), pd.DataFrame(own)], axis=1)
+    covariates = pd.DataFrame(rows.x, columns=_free_names(data.columns, set(own)))
+    return pd.concat([covariates, pd.DataFrame(own)], axis=1)
 
 
 class Task:
+    """What a method in another language is given of one replicate, and what it is asked to predict."""
+
     def __init__(self, data: Replicate, seed: int, replicate: int) -> None:
-        self.data, self.seed, self.replicate, self.truth = data, seed, replicate, Truth(data)
+        self.data = data
+        self.seed = seed
+        self.replicate = replicate
+        self.truth = Truth(data)
 
     @cached_property
     def units(self) -> list[str]:
@@ -57,7 +63,7 @@ class Task:
 
     @cached_property
     def doses(self) -> Floats:
-        """In [0, 1]: all that the default metrics ask for."""
+        """The doses in [0, 1] to predict at, which are all that the default metrics ask for."""
         return np.unique([*self.truth.marginal_doses, *self.truth.uniform_doses, *self.truth.quantiles([0.25, 0.75])])
 
     @cached_property
@@ -70,22 +76,28 @@ class Task:
         return wanted
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """By file name. None holds the truth, or a test unit's outcome."""
-        data, seen = self.data, self.data.split < 2
+        """Give the task's tables by their file names. None holds the truth, or a test unit's outcome."""
+        data = self.data
         names = _free_names(data.columns, {"unit", "treatment", "dose", "y", "split", "prediction"})
+
+        seen = data.split != TEST
         rows = data.rows.take(seen)
-        observed = {"treatment": rows.treatment, "dose": data.own_doses(rows.dose), "y": rows.y}
+        observed = dict(zip(names, rows.x.T, strict=True))
+        observed |= {"treatment": rows.treatment, "dose": data.own_doses(rows.dose), "y": rows.y}
         observed["split"] = np.array(SPLITS)[data.split[seen]]
+
         numbers, types = np.array(self.curves).T
-        asked = [{"unit": np.array(self.units)[numbers]}, dict(zip(names, self.truth.x[numbers].T, strict=True))]
+        covariates = dict(zip(names, self.truth.x[numbers].T, strict=True))
+        asked = {"unit": np.array(self.units)[numbers], **covariates, "treatment": types}
         return {
-            "rows.csv": pd.DataFrame(dict(zip(names, rows.x.T, strict=True)) | observed),
-            "units.csv": pd.DataFrame(asked[0] | asked[1] | {"treatment": types}),
+            "rows.csv": pd.DataFrame(observed),
+            "units.csv": pd.DataFrame(asked),
             "doses.csv": pd.DataFrame({"dose": data.own_doses(self.doses)}),
         }
 
 
 def _free_names(columns: list[str], taken: set[str]) -> list[str]:
+    """Put `x_` before each name that is taken, in any case, until it is free. The names join `taken`."""
     names = []
     for name in columns:
         while name.lower() in taken:

@@ -8,7 +8,7 @@ import numpy as np
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, PopulationCurve, checked_band, has_individual_curves, predict_observed
 from dosebench.api.predictions import BadPrediction, checked_prediction
-from dosebench.benchmark.data.replicate import Replicate
+from dosebench.benchmark.data.replicate import TEST, Replicate
 from dosebench.benchmark.data.truth import MIDPOINTS, frozen, mean_curve
 from dosebench.benchmark.fit.stopwatch import Stopwatch
 from dosebench.errors import Skip
@@ -18,7 +18,7 @@ _ONLY_POPULATION = "the model gives only the population's curve"
 
 
 class Cache:
-    """Read-only arrays, of which the oldest go when they outgrow CACHE_BYTES."""
+    """A cache of read-only arrays, of which the oldest go when they outgrow CACHE_BYTES."""
 
     def __init__(self) -> None:
         self.arrays: dict[Hashable, Floats] = {}
@@ -44,7 +44,7 @@ class Truth:
         self.x = frozen(test.x)
         self.treatment = frozen(test.treatment)
         self.dose = frozen(test.dose)
-        self.mu = replicate.mu[replicate.split == 2]
+        self.mu = replicate.mu[replicate.split == TEST]
 
         self.uniform_doses = frozen(self.known.uniform_doses())
         # With gaps, a mean over the values that are known already counts each dose by how common it is.
@@ -89,15 +89,13 @@ class FitCurves:
         if not self.individual:
             raise Skip(_ONLY_POPULATION)
         grid = np.array(doses, dtype=float)
-        return self._cache.get(
-            (treatment, grid.tobytes()), lambda: self._by_type(self._checked_curves, treatment, grid)
-        )
+        key = (treatment, grid.tobytes())
+        return self._cache.get(key, lambda: self._by_type(self._checked_curves, treatment, grid))
 
     def band(self, treatment: int, doses: Floats) -> tuple[Floats, Floats]:
         grid = np.array(doses, dtype=float)
-        low, high = self._cache.get(
-            ("band", treatment, grid.tobytes()), lambda: self._by_type(self._checked_band, treatment, grid)
-        )
+        key = ("band", treatment, grid.tobytes())
+        low, high = self._cache.get(key, lambda: self._by_type(self._checked_band, treatment, grid))
         return low, high
 
     def merit(self, curves: Floats, doses: Floats) -> Floats:
@@ -112,10 +110,15 @@ class FitCurves:
         return self._truth.known.value_of_rule(doses, merits, preferred)
 
     def _by_type(self, ask: Callable[[Floats, int, Floats], Floats], treatment: int, doses: Floats) -> Floats:
-        """The last two axes are units and doses."""
+        """Ask the estimator for the test units of each treatment type, and join the answers in their order.
+
+        The last two axes of an answer are units and doses.
+        """
         types = self._truth.known.types_to_predict(treatment, self._truth.treatment)
         parts = [ask(self.x[types == w], w, doses) for w in np.unique(types).tolist()]
-        return np.concatenate(parts, axis=-2)[..., np.argsort(np.argsort(types, kind="stable")), :]
+        sorted_by_type = np.concatenate(parts, axis=-2)
+        places = np.argsort(np.argsort(types, kind="stable"))
+        return sorted_by_type[..., places, :]
 
     def _checked_band(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         with self._stopwatch.running():
@@ -133,17 +136,23 @@ class FitCurves:
         return np.stack([self.predicted(w, doses) - self.true(w, doses) for w in range(self.treatments)])
 
     def population(self, treatment: int, doses: Floats) -> PopulationCurve:
-        grid, estimator, data = np.array(doses, dtype=float), self._estimator, self._truth.replicate
-        if data.rows.treatments != self.treatments:
+        grid = np.array(doses, dtype=float)
+        if self._truth.replicate.rows.treatments != self.treatments:
             raise Skip("the data set knows each unit's curve under its own treatment type alone")
-        if (key := (treatment, grid.tobytes())) not in self._populations:
-            with self._stopwatch.running():
-                stated = estimator.estimate_population(treatment, grid.copy())
-            if stated is None and self.individual:
-                fitted_to = data.rows.x[data.split < 2]
-                stated = PopulationCurve(mean_curve(fitted_to, lambda x: self._checked_curves(x, treatment, grid)))
-            self._populations[key] = checked_population(stated, len(grid))
+        key = (treatment, grid.tobytes())
+        if key not in self._populations:
+            self._populations[key] = self._estimate_population(treatment, grid)
         return self._populations[key]
+
+    def _estimate_population(self, treatment: int, doses: Floats) -> PopulationCurve:
+        """Ask the estimator for it. If that gives none, average its curves of the rows that it was fitted to."""
+        with self._stopwatch.running():
+            stated = self._estimator.estimate_population(treatment, doses.copy())
+        if stated is None and self.individual:
+            data = self._truth.replicate
+            fitted_to = data.rows.x[data.split != TEST]
+            stated = PopulationCurve(mean_curve(fitted_to, lambda x: self._checked_curves(x, treatment, doses)))
+        return checked_population(stated, len(doses))
 
     def true_population(self, treatment: int, doses: Floats) -> Floats:
         return self._truth.population(treatment, np.asarray(doses, dtype=float))
@@ -168,6 +177,7 @@ class FitCurves:
 
 
 def checked_population(stated: Any, doses: int) -> PopulationCurve:
+    """Check what `estimate_population` returned for so many doses, and give it with read-only arrays."""
     if not isinstance(stated, PopulationCurve):
         raise BadPrediction(f"estimate_population returned {type(stated).__name__}, not a dosebench.PopulationCurve")
     if (stated.low is None) != (stated.high is None):

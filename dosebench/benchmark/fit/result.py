@@ -22,11 +22,12 @@ class FitResult:
     seconds: float | None
     epochs: int | None
     validation_error: float | None
-    """On the tuning stream, it is that of rows which the method was not even given for validation."""
+    """The RMSE on held-out rows. On the tuning stream, the method was not even given those for validation."""
     data: list[float]
+    """The replicate's fingerprint."""
     device: str | None
     scores: dict[str, float | None] = field(default_factory=dict)
-    """By the metric's key. None where the metric does not apply."""
+    """Each metric's score by its key, or None where the metric does not apply."""
     curves: dict[str, Any] | None = None
     learning: list[dict[str, Any]] | None = None
     skips: dict[str, str] = field(default_factory=dict)
@@ -34,13 +35,13 @@ class FitResult:
     environment: dict[str, str] = field(default_factory=dict)
     """The versions and the machine that it ran on."""
     libraries: dict[str, str] = field(default_factory=dict)
-    """The versions of those that its process had imported. The store keeps them among the `inputs`."""
+    """The versions of the libraries that its process had imported. The store keeps them among the `inputs`."""
     inputs: dict[str, str] = field(default_factory=dict)
     """What its scores depend on, by which the store decides whether they still hold."""
     opened: dict[Path, str] = field(default_factory=dict)
     """The digests of the user's files that it read, on their way from the worker to `inputs`."""
     batch: str = ""
-    """For a third party's fit: the name of those that were made along with it."""
+    """For a third party's fit: a name that it shares with the fits that were made along with it."""
     unit_curves: dict[str, Any] | None = None
     """The arrays of `run --curves`, on their way from the worker. They are never stored."""
 
@@ -54,14 +55,17 @@ class FailedTraining(Failure):
 
 @cache
 def environment() -> dict[str, str]:
+    """Give the versions and the machine that this process runs on."""
     versions = {"python": platform.python_version(), "torch": torch_build()["__version__"], "numpy": np.__version__}
     return versions | {"platform": f"{platform.system()} {platform.machine()}", "machine": _machine()}
 
 
 def _machine() -> str:
-    """What a fit's time depends on. The host's name stays private."""
+    """Describe the processor, on which a fit's time depends. The host's name stays private."""
     processor = platform.processor() if platform.system() != "Linux" else ""
     with contextlib.suppress(OSError):
-        if named := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(errors="replace"), re.M):
+        cpuinfo = Path("/proc/cpuinfo").read_text(errors="replace")
+        named = re.search(r"^model name\s*: (.+)", cpuinfo, re.M)
+        if named:
             processor = named[1].strip()
     return f"{processor or platform.machine()}, {os.cpu_count()} cores"

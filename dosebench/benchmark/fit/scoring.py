@@ -22,7 +22,10 @@ SHOWN_DOSES = 32
 def score_all(
     curves: FitCurves, metrics: Sequence[Labelled], extras: Sequence[Labelled], registry: Registry
 ) -> tuple[dict[str, float | None], dict[str, str]]:
-    """Scores, and the reasons of those that were skipped, by the metrics' keys. An extra that fails is left out."""
+    """Score the curves, and give the scores and the reasons for any skips, both by the metrics' keys.
+
+    An extra metric that fails is left out.
+    """
     scores: dict[str, float | None] = {}
     skips = {}
     for metric in (*metrics, *extras):
@@ -33,7 +36,8 @@ def score_all(
                 raise Skip("it needs units' curves at doses that they were not measured at")
             scores[key] = finite(metric.label, value)
         except Skip as reason:
-            scores[key], skips[key] = None, describe(reason) or "no reason given"
+            scores[key] = None
+            skips[key] = describe(reason) or "no reason given"
         except Exception as failure:
             if metric in metrics:
                 raise InputError(f"scoring {metric.label}: {describe_fault(failure)}") from failure
@@ -41,14 +45,19 @@ def score_all(
 
 
 def finite(what: str, value: Any) -> float:
-    if not math.isfinite(value := float(value)):
-        raise ValueError(f"{what} is {value}")
-    return value
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{what} is {number}")
+    return number
 
 
 def unit_curves(curves: FitCurves, replicate: Replicate) -> dict[str, Floats]:
-    """Treatment types × test units × the uniform doses, which are given in the data set's units."""
-    doses, types = curves.uniform_doses, range(curves.treatments)
+    """Give the arrays that `run --curves` saves.
+
+    The curves are treatment types × test units × the uniform doses, which are given in the data set's units.
+    """
+    doses = curves.uniform_doses
+    types = range(curves.treatments)
     return {
         "doses": replicate.own_doses(doses),
         "true": np.stack([curves.true(w, doses) for w in types]),
@@ -57,7 +66,7 @@ def unit_curves(curves: FitCurves, replicate: Replicate) -> dict[str, Floats]:
 
 
 def picture(curves: FitCurves, replicate: Replicate, dataset: Part) -> dict[str, Any] | None:
-    """For the report: per treatment type, the population's curve and then a few units', true and estimated.
+    """Give the curves that the report draws: for each treatment type the mean and a few units', true and estimated.
 
     Curves that were measured or given are rows of someone's table, so only those that dosebench ships are shown.
     """
@@ -65,14 +74,17 @@ def picture(curves: FitCurves, replicate: Replicate, dataset: Part) -> dict[str,
         return None
     is_shipped = dataset.built_in and "path" not in dataset.options
     shown_units = 0 if replicate.known.is_from_table and not is_shipped else SHOWN_UNITS
-    doses, units = curves.uniform_doses, replicate.dose_range
-    shown = sorted({*range(0, len(doses), math.ceil(len(doses) / SHOWN_DOSES)), len(doses) - 1})
+    doses = curves.uniform_doses
+    units = replicate.dose_range
+    step = math.ceil(len(doses) / SHOWN_DOSES)
+    shown = sorted({*range(0, len(doses), step), len(doses) - 1})
 
     def rows(values: Floats) -> list[list[float]]:
         picked = np.vstack([values.mean(0), values[:shown_units]])[:, shown]
         return [[float(f"{value:.4g}") for value in row] for row in picked]
 
-    types, observed = range(curves.treatments), replicate.rows
+    types = range(curves.treatments)
+    observed = replicate.rows
     given = [observed.dose[(observed.treatment == w) | (len(types) == 1)] for w in types]
     drawn: dict[str, Any] = {
         "doses": doses[shown].round(4).tolist(),

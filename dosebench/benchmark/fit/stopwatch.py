@@ -8,11 +8,18 @@ from dosebench.global_state import IN_A_WORKER, under_torch_settings
 
 
 class Stopwatch:
-    """Every call of the estimator goes inside `running`. A pretrained model does nearly all its work in `predict`."""
+    """Adds up the time of an estimator's calls, each of which goes inside `running`.
+
+    It is not only `fit` that counts: a pretrained model does nearly all its work in `predict`.
+    """
 
     def __init__(self, resets_torch: bool = False) -> None:
-        """`resets_torch` is for a built-in method, which a data set's or a metric's settings must not reach."""
-        self.seconds, self._resets_torch = 0.0, resets_torch
+        """Start at 0.
+
+        `resets_torch` is for a built-in method, which the torch settings of a data set or a metric must not reach.
+        """
+        self.seconds = 0.0
+        self._resets_torch = resets_torch
 
     @contextmanager
     def running(self) -> Iterator[None]:

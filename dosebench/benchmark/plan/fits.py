@@ -10,6 +10,8 @@ from dosebench.sources.digests import digest
 
 @dataclass(frozen=True)
 class Fit:
+    """One method to train on one replicate of a data set."""
+
     dataset: ChosenDataset
     method: Method
     replicate: int
@@ -28,15 +30,19 @@ class Fit:
 
     @cached_property
     def data_key(self) -> str:
+        """A digest that all fits to the same replicate share."""
         return digest(self.dataset.part.key, self.replicate, self.seed, self.stream)
 
     @cached_property
     def key(self) -> str:
+        """The digest under which the fit is stored."""
         return digest(self.data_key, self.method.key, self.training_seed)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The fits of a run, and the metrics that score each."""
+
     fits: list[Fit]
     metrics: list[Labelled]
     extra_metrics: list[Labelled] = field(default_factory=list)
@@ -48,5 +54,5 @@ class Plan:
         return [metric.part for metric in (*self.metrics, *self.extra_metrics)]
 
     def third_parties(self, fit: Fit) -> frozenset[str]:
-        """The plugins that are not built in, among all that make and score this fit."""
+        """Name the plugins that are not built in, among all that make and score this fit."""
         return third_parties([*fit.parts, *self.metric_parts])

@@ -25,7 +25,7 @@ def override(
     replicates: int | None = None,
     seed: int | None = None,
 ) -> Suite:
-    """The suite to run, with all its methods under `methods`."""
+    """Lay the flags over a suite. The suite that is returned has all its methods under `methods`."""
     typed_datasets = read_names(datasets, registry, "--datasets")
     methods = _methods(suite, read_names(models, registry, "--models"), read_names(regs, registry, "--regs"))
     return replace(
@@ -42,7 +42,10 @@ def override(
 
 
 def without_missing_libraries(suite: Suite, resolver: Resolver) -> Suite:
-    """A shipped suite must run on a plain install, though some of its models need an extra."""
+    """Leave out the methods whose models need a library that is not installed.
+
+    A shipped suite must run on a plain install, though some of its models need an extra.
+    """
     methods = []
     for chain in suite.methods:
         try:
@@ -55,14 +58,17 @@ def without_missing_libraries(suite: Suite, resolver: Resolver) -> Suite:
 
 
 def _methods(suite: Suite, models: list[Chain] | None, regs: list[Chain] | None) -> list[Chain]:
+    """Combine the typed models and regularizers. Where either was not typed, the suite's are used."""
     listed = [*suite.methods, *(with_regs(model, extra) for model in suite.models for extra in suite.regs)]
     if models is None and regs is None:
         return listed
+
+    listed_models = {label(method[:1]): method[:1] for method in listed}
     typed = []
-    for model in models or list({label(method[:1]): method[:1] for method in listed}.values()):
+    for model in models or listed_models.values():
         if regs is not None:
             combinations = regs
-        elif len(model) > 1:
+        elif len(model) > 1:  # it was typed with its regularizers
             combinations = [()]
         else:
             combinations = [method[1:] for method in listed if method[0].name == model[0].name] or suite.regs
@@ -71,10 +77,11 @@ def _methods(suite: Suite, models: list[Chain] | None, regs: list[Chain] | None)
 
 
 def _keeping_options(typed: Sequence[Chain], listed: Sequence[Chain]) -> list[Chain]:
-    """A typed name stands for the suite's entries of that name, and typed options win over theirs."""
+    """Replace each typed name by the suite's entries of that name. Typed options win over theirs."""
     by_names: dict[str, list[Chain]] = {}
     for chain in listed:
         by_names.setdefault(option_keys(chain)[0], []).append(chain)
+
     chains = []
     for chain in typed:
         namesakes = by_names.get(option_keys(chain)[0], [chain])
@@ -82,5 +89,6 @@ def _keeping_options(typed: Sequence[Chain], listed: Sequence[Chain]) -> list[Ch
             namesakes = [chain]
         for other in namesakes:
             options = {choice.name: choice.options for choice in other}
-            chains.append(tuple(replace(c, options={**options[c.name], **c.options}) for c in chain))
+            merged = (replace(choice, options={**options[choice.name], **choice.options}) for choice in chain)
+            chains.append(tuple(merged))
     return chains

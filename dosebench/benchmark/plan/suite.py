@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,13 +19,16 @@ LISTS = ("datasets", "methods", "models", "regs", "metrics", "extra_metrics")
 KEYS = ("format", "description", *LISTS, "options", "replicates", "seed", "tuning")
 # In format 1, a bare key with one of these names is a regularizer's if that has the option, although the model has too.
 _REGULARIZER_FIRST = ("optimizer", "schedule", PREPARE)
+_DUPLICATE = "this key is a duplicate, spelt another way. Remove one."
 
-DeclaredOptions = Sequence[tuple[str, Collection[str]]]
-"""The name of each part of a method, the model first, with the names of its options."""
+DeclaredOptions = Callable[[], Sequence[tuple[str, Collection[str]]]]
+"""Looks up the name of each part of a method, the model first, with the names of its options."""
 
 
 @dataclass(frozen=True)
 class Suite:
+    """What to run, as a suite file says it. The names are parsed, and not yet looked up."""
+
     path: Path | None = None
     description: str = ""
     datasets: list[Chain] = field(default_factory=list)
@@ -37,7 +40,7 @@ class Suite:
     extra_metrics: list[Chain] = field(default_factory=list)
     """Scored and stored as well, so that asking for one later trains nothing."""
     options: dict[tuple[str, str], dict[str, Node]] = field(default_factory=dict)
-    """By the labels of data set and method. A key is `option` or `part.option`."""
+    """Options by the labels of a data set and a method. An option's key is `option` or `part.option`."""
     replicates: int = 1
     replicates_chosen: bool = False
     """Whether someone asked for that number, and it is not just the default."""
@@ -67,7 +70,7 @@ def _spell_out_format_1(key: str, declared: DeclaredOptions) -> str:
     part, _, option = key.rpartition(".")
     if part or option not in _REGULARIZER_FIRST:
         return key
-    (_, model_options), *regularizers = declared
+    (_, model_options), *regularizers = declared()
     owners = [name for name, options in regularizers if option in options]
     if option in model_options and len(owners) == 1:
         return f"{owners[0]}.{option}"
@@ -75,14 +78,17 @@ def _spell_out_format_1(key: str, declared: DeclaredOptions) -> str:
 
 
 def shipped_suites() -> dict[str, Path]:
-    """The wheel holds a copy of `benchmarks/suites`; an editable install reads the checkout's."""
+    """Find the files of the shipped suites, by their names.
+
+    The wheel holds a copy of `benchmarks/suites`; an editable install reads the checkout's.
+    """
     package = Path(__file__).parents[2]
     directory = package / "suites" if (package / "suites").is_dir() else package.parent / "benchmarks/suites"
     return {path.stem: path for path in sorted(directory.glob("*.yaml"))}
 
 
 def load_suite(name: PathLike | None) -> Suite:
-    """A suite file or a shipped suite, with whatever it leaves out taken from the `default` suite."""
+    """Read a suite file or a shipped suite, and take whatever it leaves out from the `default` suite."""
     shipped = shipped_suites()
     default = _read(shipped["default"], Suite())
     if name is None:
@@ -96,9 +102,12 @@ def load_suite(name: PathLike | None) -> Suite:
 
 
 def _read(path: Path, base: Suite) -> Suite:
+    """Read a suite file, and take whatever it leaves out from `base`."""
     nodes = read_yaml(path, "suite").mapping("a suite")
-    if (version := nodes.pop("format", None)) and version.value != SUITE_FORMAT:
+    version = nodes.pop("format", None)
+    if version and version.value != SUITE_FORMAT:
         version.refuse(f"this dosebench reads suites of format {SUITE_FORMAT}. Upgrade dosebench to read a newer one.")
+
     values: dict[str, Any] = {
         "path": path,
         "description": "",
@@ -111,16 +120,15 @@ def _read(path: Path, base: Suite) -> Suite:
             node.refuse(f"unknown key. {suggest(key, KEYS)}")
         if key in LISTS:
             values[key] = _names(node, may_be_empty=key == "extra_metrics")
-        elif key in ("replicates", "seed"):
-            with located(node.where):
-                limits = (1, MAX_FITS) if key == "replicates" else (0,)
-                value = node.plain()
-                is_quoted = isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value)
-                values[key] = whole_number(int(value) if is_quoted else value, "it", *limits)
+        elif key == "replicates":
+            values[key] = _whole_number(node, 1, MAX_FITS)
+        elif key == "seed":
+            values[key] = _whole_number(node, 0)
         elif key == "description":
             values[key] = "" if node.value is None else str(node.plain())
         elif key == "tuning":
             values[key] = _tuning(node)
+
     if "regs" in nodes and "methods" in nodes and "models" not in nodes:
         nodes["regs"].refuse("regs go with 'models'. In 'methods', write them out, as in vcnet+hsic.")
     suite = replace(base, **values)
@@ -129,7 +137,16 @@ def _read(path: Path, base: Suite) -> Suite:
     return replace(suite, options=_options(nodes["options"], suite)) if "options" in nodes else suite
 
 
+def _whole_number(node: Node, *limits: int) -> int:
+    """Read a whole number, which may be in quotes. The limits are the least and, if any, the most."""
+    with located(node.where):
+        value = node.plain()
+        is_quoted = isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value)
+        return whole_number(int(value) if is_quoted else value, "it", *limits)
+
+
 def _names(node: Node, may_be_empty: bool) -> list[Chain]:
+    """Parse a list of names, or a single one."""
     items = node.value if isinstance(node.value, list) else [node]
     if node.value is None:
         items = []
@@ -145,6 +162,7 @@ def _names(node: Node, may_be_empty: bool) -> list[Chain]:
 
 
 def _tuning(node: Node) -> dict[str, Any]:
+    """Check the key `tuning`, in which `tune` says how it chose the options."""
     known = ("select", "budget", "replicates", "runoff", "finalists", "seed", "except", "seconds")
     for key, value in node.mapping("how the options were chosen").items():
         if key not in known:
@@ -162,35 +180,47 @@ def _tuning(node: Node) -> dict[str, Any]:
 
 
 def with_regs(model: Chain, regs: Chain) -> Chain:
+    """Join a model and regularizers into a method. The regularizer `none` adds nothing."""
     return (*model, *(choice for choice in regs if choice.name != "none" or choice.options))
 
 
 def _options(node: Node, suite: Suite) -> dict[tuple[str, str], dict[str, Node]]:
-    methods = [*suite.methods, *suite.models, *(with_regs(m, regs) for m in suite.models for regs in suite.regs)]
-    known_datasets, known_methods = (
-        {k for c in chains for k in option_keys(c)} for chains in (suite.datasets, methods)
-    )
+    """Read the key `options`, which is nested by data set and then by method."""
+    combined = [with_regs(model, regs) for model in suite.models for regs in suite.regs]
+    known_methods = {key for chain in (*suite.methods, *suite.models, *combined) for key in option_keys(chain)}
+    known_datasets = {key for chain in suite.datasets for key in option_keys(chain)}
+
     options: dict[tuple[str, str], dict[str, Node]] = {}
     for dataset, by_method in node.mapping("data sets").items():
         dataset = _listed(dataset, by_method, known_datasets, "data sets")
         for method, settings in by_method.mapping("methods").items():
             key = dataset, _listed(method, settings, known_methods, "methods")
             if key in options:
-                settings.refuse("this key is a duplicate, spelt another way. Remove one.")
-            options[key] = {}
-            for name, value in settings.mapping("options").items():
-                nested = {f"{name}.{k}": v for k, v in value.value.items()} if isinstance(value.value, dict) else None
-                for flat, item in ({name: value} if nested is None else nested).items():
-                    if options[key].setdefault(flat.lower(), item) is not item:
-                        item.refuse("this key is a duplicate, spelt another way. Remove one.")
+                settings.refuse(_DUPLICATE)
+            options[key] = _flattened(settings)
     return options
 
 
+def _flattened(settings: Node) -> dict[str, Node]:
+    """Give a method's options by lower-case keys, where `part: {option: value}` becomes `part.option`."""
+    flat: dict[str, Node] = {}
+    for name, node in settings.mapping("options").items():
+        if isinstance(node.value, dict):
+            items = {f"{name}.{option}": inner for option, inner in node.value.items()}
+        else:
+            items = {name: node}
+        for key, item in items.items():
+            if flat.setdefault(key.lower(), item) is not item:
+                item.refuse(_DUPLICATE)
+    return flat
+
+
 def _listed(text: str, node: Node, known: set[str], what: str) -> str:
+    """Give the full label of a key under `options`, and refuse one that names nothing in the suite."""
     with located(node.where):
         chains = parse(text)
-    key = option_keys(chains[0])[1]
+    bare_names, full_label = option_keys(chains[0])
     # One point of a sweep is not listed under its own label, so bare names decide.
-    if len(chains) > 1 or option_keys(chains[0])[0] not in known:
+    if len(chains) > 1 or bare_names not in known:
         node.refuse(f"'{text}' is not among the suite's {what}. {suggest(text, known)}")
-    return key
+    return full_label

@@ -20,6 +20,8 @@ MAX_VALUES = 100_000
 
 @dataclass(frozen=True)
 class Node:
+    """A value of a YAML file, with its place in the file for messages."""
+
     value: Any
     """A scalar, a list of nodes or a dict of nodes."""
     where: str
@@ -28,17 +30,21 @@ class Node:
         raise InputError(f"{self.where}: {problem}")
 
     def mapping(self, holding: str) -> dict[str, "Node"]:
+        """Give the nodes by their keys, or refuse a value that is no mapping. An empty value has no keys."""
         if self.value is not None and not isinstance(self.value, dict):
             self.refuse(f"expected {holding}, as lines of 'key: value'.")
         return self.value or {}
 
     def plain(self) -> Any:
+        """Give the value as plain scalars, lists and dicts."""
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
 
 
 class _Composer(yaml.BaseLoader):
+    """A loader that refuses nesting deeper than MAX_DEPTH."""
+
     depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
@@ -52,16 +58,13 @@ class _Composer(yaml.BaseLoader):
 
 
 def read_yaml(path: Path, what: str) -> Node:
+    """Read a YAML file. `what` is its name in messages, such as "suite"."""
     text = read_text(path, MAX_MB, what).rstrip("\x1a")
     try:
         root = yaml.compose(text, _Composer)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        hint = " Inside [...], quote a name that has options: ['vcnet[lr=0.01]']." if "got '['" in str(error) else ""
-        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else hint
-        if "\xa0" in text:
-            hint += " The file has no-break spaces: retype them as plain ones."
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}.{hint}") from None
+        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}.{_hint(error, text)}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}, line {line}: not valid YAML: it has a control character.") from None
@@ -70,18 +73,39 @@ def read_yaml(path: Path, what: str) -> Node:
     return _Converter(path).convert(root, (), root.start_mark.line)
 
 
+def _hint(error: yaml.MarkedYAMLError, text: str) -> str:
+    """Say how to mend the mistakes that are common, in sentences that each start with a space."""
+    hint = ""
+    if "'\\t'" in str(error.problem):
+        hint = " Indent with spaces, not tabs."
+    elif "got '['" in str(error):
+        hint = " Inside [...], quote a name that has options: ['vcnet[lr=0.01]']."
+    if "\xa0" in text:
+        hint += " The file has no-break spaces: retype them as plain ones."
+    return hint
+
+
 class _Converter:
+    """Turns PyYAML's nodes into ours. It counts values and levels, which aliases can multiply."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.values, self.depth = path, 0, 0
+        self.path = path
+        self.values = 0
+        self.depth = 0
 
     def convert(self, node: yaml.Node, keys: tuple[str, ...], line: int) -> Node:
-        place = Node(None, f"{self.path}, line {line + 1}" + (f", key '{'.'.join(keys)[:200]}'" if keys else ""))
+        where = f"{self.path}, line {line + 1}"
+        if keys:
+            where += f", key '{'.'.join(keys)[:200]}'"
+        place = Node(None, where)
+
         self.values += 1
         self.depth += 1
         if self.values > MAX_VALUES or self.depth > MAX_DEPTH:
             place.refuse(f"with its aliases expanded, the file passes {MAX_VALUES:,} values or {MAX_DEPTH} levels.")
         if node.tag.removeprefix("tag:yaml.org,2002:") not in ("str", "seq", "map", "int", "float", "bool", "null"):
             place.refuse(f"the tag {node.tag} is not allowed.")
+
         value: Any
         if isinstance(node, yaml.ScalarNode) and node.style:  # it is quoted
             value = node.value
@@ -95,6 +119,7 @@ class _Converter:
         return Node(value, place.where)
 
     def pairs(self, node: yaml.Node, keys: tuple[str, ...], place: Node) -> dict[str, Node]:
+        """Convert a mapping. Its own keys win over those that `<<` merges in."""
         pairs: dict[str, Node] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
@@ -103,8 +128,10 @@ class _Converter:
             if key.value in pairs:
                 child.refuse("this key is a duplicate. Remove one.")
             pairs[key.value] = child
+
         merged: dict[str, Node] = {}
-        if bases := pairs.pop("<<", None):
+        bases = pairs.pop("<<", None)
+        if bases:
             for base in reversed(bases.value if isinstance(bases.value, list) else [bases]):
                 merged |= base.mapping("keys to merge")
         return merged | pairs

@@ -17,13 +17,17 @@ from dosebench.sources.libraries import required_libraries
 
 
 def recall_answers(store: PathLike, registry: Registry) -> None:
+    """Give the registry the answers that were saved for this code and these libraries, if they can be read."""
     with contextlib.suppress(OSError, EOFError, ValueError, zlib.error):
-        registry.remembered |= json.loads(gzip.decompress(_path(store).read_bytes())).get(_version(registry), {})
+        by_version = json.loads(gzip.decompress(_path(store).read_bytes()))
+        registry.remembered |= by_version.get(_version(registry), {})
 
 
 def save_answers(store: PathLike, registry: Registry) -> None:
+    """Save the registry's answers in place of any earlier ones, if the file can be written."""
     with contextlib.suppress(InputError):
-        write_atomically(_path(store), gzip.compress(json.dumps({_version(registry): registry.remembered}).encode()))
+        text = json.dumps({_version(registry): registry.remembered})
+        write_atomically(_path(store), gzip.compress(text.encode()))
 
 
 def _path(store: PathLike) -> Path:

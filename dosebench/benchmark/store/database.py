@@ -37,9 +37,9 @@ _WAY_OUT = "It has been left untouched. Move it away, or use another --store or 
 
 class Store:
     def __init__(self, directory: PathLike, read_only: bool = False) -> None:
-        """With `read_only`, a store that does not exist reads as empty and is not created."""
+        """Open the store in a directory. With `read_only`, one that is absent reads as empty and is not created."""
         self.path = Path(directory).expanduser() / FILE_NAME
-        self._known: dict[str, Inputs] = {}
+        self._inputs_by_version: dict[str, Inputs] = {}
         with self._explained():
             if self.path.parent.exists() and not self.path.parent.is_dir():
                 raise InputError(f"The store {directory} is a file. --store takes a directory.")
@@ -47,6 +47,7 @@ class Store:
             if not read_only and not self.path.parent.exists():
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 (self.path.parent / ".gitignore").write_text(f"{FILE_NAME}*\n.gitignore\n")
+
             target = ":memory:" if read_only and absent else self.path
             if target == self.path and _lacks_locks(self.path):
                 raise InputError(
@@ -61,24 +62,29 @@ class Store:
                 raise
 
     def _open(self) -> None:
+        """Set up an empty database, and refuse one that is foreign, newer or damaged."""
+
         def header() -> tuple[int, int, int]:
+            """Read the application's id, the format, and the size of the schema."""
             query = "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
             return self.database.execute(query).fetchone()
 
         if header() == (0, 0, 0):
             with self._transaction():
-                if header() == (0, 0, 0):
+                if header() == (0, 0, 0):  # another process may have set it up meanwhile
                     self.database.execute(
                         "CREATE TABLE fits (key TEXT PRIMARY KEY, outcome TEXT NOT NULL, crc INTEGER NOT NULL)"
                     )
                     self.database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                     self.database.execute(f"PRAGMA user_version = {FORMAT}")
+
         application, version, _ = header()
         if application != APPLICATION_ID:
             raise InputError(f"{self.path} is not a dosebench store. {_WAY_OUT}")
         if version > FORMAT:
             raise InputError(f"The store {self.path} has format {version}, from a newer dosebench. {_WAY_OUT}")
-        if (verdict := self.database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        verdict = self.database.execute("PRAGMA quick_check(1)").fetchone()[0]
+        if verdict != "ok":
             raise sqlite3.DatabaseError(" ".join(verdict.split()))
 
     def check_writable(self) -> None:
@@ -86,41 +92,47 @@ class Store:
             raise InputError(f"The store {self.path} is read-only. Use another --store, or --no-cache.")
 
     def get(self, keys: Sequence[str]) -> dict[str, FitResult]:
-        """Rows by their whole keys, without their inputs."""
+        """Read the rows with these whole keys, without their inputs."""
         with self._explained():
             rows = (row for key in keys for row in self._rows("key = ?", key))
             return dict(rows)
 
     def versions(self, keys: Sequence[str]) -> dict[str, list[FitResult]]:
-        """For each fit that has any, its results with their inputs, the oldest first."""
+        """Read every result of each of these fits that has any, with its inputs, the oldest first."""
         found: dict[str, list[FitResult]] = {}
         with self._explained(), self._transaction("DEFERRED"):
             for key in keys:
+                # This range holds the keys that go on with "." or "/", since "0" is the character after those.
                 for whole, result in self._rows("key > ? AND key < ? ORDER BY rowid", f"{key}.", f"{key}0"):
                     result.inputs = self._inputs(whole.partition("/")[2])
                     found.setdefault(key, []).append(result)
         return found
 
     def put(self, key: str, result: FitResult) -> None:
-        """Scores that are already stored for other metrics are kept, unless they would need a check."""
+        """Store a result. Scores that are already stored for other metrics are kept, unless they would need a check."""
         inputs = json.dumps(result.inputs, sort_keys=True)
         version = digest(inputs)
         key = f"{key}.{result.batch}/{version}"
         with self._explained(), self._transaction():
             self.database.execute("CREATE TABLE IF NOT EXISTS grounds (version TEXT PRIMARY KEY, facts TEXT NOT NULL)")
             self.database.execute("INSERT OR IGNORE INTO grounds VALUES (?, ?)", (version, inputs))
-            if not result.batch and (earlier := self.get([key]).get(key)):
+
+            earlier = None if result.batch else self.get([key]).get(key)
+            if earlier:
                 result = replace(result, scores=earlier.scores | result.scores, skips=earlier.skips | result.skips)
-            text = json.dumps({k: v for k, v in vars(result).items() if k not in _IN_INPUTS}, allow_nan=False)
-            self.database.execute("REPLACE INTO fits VALUES (?, ?, ?)", (key, text, zlib.crc32((key + text).encode())))
+            outcome = {name: value for name, value in vars(result).items() if name not in _IN_INPUTS}
+            text = json.dumps(outcome, allow_nan=False)
+            crc = zlib.crc32((key + text).encode())
+            self.database.execute("REPLACE INTO fits VALUES (?, ?, ?)", (key, text, crc))
 
     def predates_inputs(self) -> bool:
-        """Whether it has fits, and all are from a release that did not record their inputs."""
+        """Say whether it has fits, and all are from a release that did not record their inputs."""
         query = "SELECT EXISTS (SELECT 1 FROM fits) AND NOT EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'grounds')"
         with self._explained():
             return bool(self.database.execute(query).fetchone()[0])
 
     def _rows(self, condition: str, *values: str) -> Iterator[tuple[str, FitResult]]:
+        """Yield the key and the result of each row that meets an SQL condition, after checking its checksum."""
         query = f"SELECT key, CAST(outcome AS BLOB), crc FROM fits WHERE {condition}"
         for key, content, crc in self.database.execute(query, values).fetchall():
             if zlib.crc32(key.encode() + content) != crc:
@@ -128,12 +140,12 @@ class Store:
             yield key, FitResult(**{name: value for name, value in json.loads(content).items() if name in _FIELDS})
 
     def _inputs(self, version: str) -> Inputs:
-        if version not in self._known:
+        if version not in self._inputs_by_version:
             row = self.database.execute("SELECT facts FROM grounds WHERE version = ?", (version,)).fetchone()
             if row is None or digest(row[0]) != version:
                 raise sqlite3.DatabaseError("a fit's inputs do not match their checksum")
-            self._known[version] = json.loads(row[0])
-        return self._known[version]
+            self._inputs_by_version[version] = json.loads(row[0])
+        return self._inputs_by_version[version]
 
     def close(self) -> None:
         self.database.close()
@@ -150,6 +162,7 @@ class Store:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn an error of the file system or of SQLite into an InputError that says what to do."""
         try:
             yield
         except OSError as error:
@@ -169,7 +182,10 @@ class Store:
 
 
 def _lacks_locks(path: Path) -> bool:
-    """SQLite reports that as a failing disk, or as another program's lock. A new file tells them apart."""
+    """Find out whether the store's file system has no file locks, by locking a new file there.
+
+    SQLite reports their lack as a failing disk, or as another program's lock.
+    """
     if sys.platform == "win32":
         return False
     import fcntl

@@ -18,28 +18,37 @@ from dosebench.version import __version__
 
 Inputs = dict[str, str]
 DEVICE = "the kind of device"
-LIBRARY, OPENED, BESIDE = "the library ", "the opened file ", " beside "
+LIBRARY = "the library "
+OPENED = "the opened file "
+BESIDE = " beside "
 
 
 def code_inputs(codes: Iterable[Code]) -> Inputs:
+    """Give the versions of dosebench and Python, and the digests of this code."""
     inputs = {"the version of dosebench": __version__, "the version of Python": "{}.{}".format(*sys.version_info)}
     for code in codes:
         for top, value in code.packages.items():
-            inputs[f"the code of {top.removeprefix(FILE_MODULE)}{'.py' if top.startswith(FILE_MODULE) else ''}"] = value
+            name = f"{top.removeprefix(FILE_MODULE)}.py" if top.startswith(FILE_MODULE) else top
+            inputs[f"the code of {name}"] = value
         inputs |= {place.replace(":", "."): value for place, value in code.session.items()}
     return inputs
 
 
 def planned_inputs(fit: Fit, harness: Code, device: str) -> Inputs:
+    """Give the inputs that are known before a fit runs: code, declared files, data and kind of device."""
     inputs = code_inputs([harness, *(part.code for part in with_members(fit.parts) if part.code)])
     for part in with_members(fit.method.parts):
         for path, value in part.files.items():
-            inputs[f"the file {path.name}"] = inputs.get(f"the file {path.name}", "") + value
+            name = f"the file {path.name}"
+            inputs[name] = inputs.get(name, "") + value
     return inputs | {f"the data of {fit.dataset.part.name}": fit.dataset.sample, DEVICE: device_kind(device)}
 
 
 def used_inputs(libraries: Mapping[str, str], opened: Mapping[Path, str], plugins: Mapping[str, Path]) -> Inputs:
-    """A file is named from a plugin file's folder or the working directory, if it lies there, so a project may move."""
+    """Give the inputs that a fit turned out to use: libraries, and opened files.
+
+    A file is named from a plugin file's folder or the working directory, if it lies there, so a project may move.
+    """
     inputs = {LIBRARY + name: version for name, version in libraries.items()}
     folders = {BESIDE + name: file.parent for name, file in plugins.items()} | {"": Path.cwd()}
     for path, value in opened.items():
@@ -49,18 +58,22 @@ def used_inputs(libraries: Mapping[str, str], opened: Mapping[Path, str], plugin
 
 
 def libraries_in(inputs: Inputs) -> dict[str, str]:
+    """Pick out the libraries' versions from some inputs, by the libraries' own names."""
     return {name.removeprefix(LIBRARY): version for name, version in inputs.items() if name.startswith(LIBRARY)}
 
 
 def libraries_now(names: Iterable[str]) -> Inputs:
-    """Those of these inputs that are libraries, as this machine has them."""
-    return used_inputs(versions_of(libraries_in(dict.fromkeys(names, ""))), {}, {})
+    """Give those of these inputs that are libraries, as this machine has them."""
+    libraries = libraries_in(dict.fromkeys(names, ""))
+    return used_inputs(versions_of(libraries), opened={}, plugins={})
 
 
 def files_now(names: Iterable[str], plugins: Mapping[str, Path]) -> Inputs:
-    """Those of these inputs that are opened files, as they are now."""
+    """Give those of these inputs that are opened files, as they are now."""
     inputs = {}
-    for name in (name for name in names if name.startswith(OPENED)):
+    for name in names:
+        if not name.startswith(OPENED):
+            continue
         inner, _, plugin = name.removeprefix(OPENED).rpartition(BESIDE)
         path = plugins[plugin].parent / inner if plugin in plugins else Path(name.removeprefix(OPENED))
         inputs[name] = file_digest(path.absolute())

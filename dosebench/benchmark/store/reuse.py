@@ -28,10 +28,11 @@ log = logging.getLogger("dosebench")
 Batches = dict[str, dict[str, FitResult]]
 """One pair's results, by batch and then by their fits' keys. The batch of built-ins' fits has no name."""
 Refit = Callable[[list[Fit]], Iterable[tuple[Fit, FitResult | Failure]]]
+"""Makes some fits again, and gives each with its new result."""
 Libraries = Callable[[Collection[str]], list[Inputs]]
 """The libraries among some inputs, on each machine that counts as this run's."""
 DeviceKinds = Callable[[bool], list[str]]
-"""Those that count as this run's, for a fit that is `cpu_only` or is not."""
+"""The kinds of device that count as this run's, for a fit that is `cpu_only` or is not."""
 
 MAX_CAUSES = 3
 OWN_CODE_SECONDS = 1
@@ -39,51 +40,74 @@ OWN_CODE_SECONDS = 1
 
 
 class Reuse:
+    """Finds the stored fits that still hold, and stores new ones with their inputs."""
+
     def __init__(self, store: Store, registry: Registry) -> None:
-        self.store, self.registry = store, registry
+        self.store = store
+        self.registry = registry
         self._batches: dict[tuple[str, str], str] = {}
         """The batch of each third party's pair, once it is settled."""
         self._said: set[str] = set()
         self._own_code_seen = time.monotonic()
 
     def find(self, plan: Plan, refit: Refit | None, libraries: Libraries, kinds: DeviceKinds) -> dict[str, FitResult]:
-        """Each stored result that holds, by its fit's key. Without `refit`, those that would if all checks passed."""
-        stored, causes = self.store.versions([fit.key for fit in plan.fits]), Counter[str]()
+        """Find each stored result that holds, by its fit's key. Without `refit`, all checks are taken to pass."""
+        stored = self.store.versions([fit.key for fit in plan.fits])
         pairs: dict[tuple[str, str], dict[str, Fit]] = defaultdict(dict)
         for fit in plan.fits:
             if fit.key in stored:
                 pairs[fit.pair][fit.key] = fit
+
         names = {name for results in stored.values() for result in results for name in result.inputs}
         files = files_now(names, self.registry.files)
         machines = [own | files for own in libraries(names)] if stored else []
-        batches, witnesses = {}, []
+
+        causes = Counter[str]()
+        batches = {}
+        to_check = []
         for pair, fits in pairs.items():
             first = next(iter(fits.values()))
             planned = [planned_inputs(first, self.registry.harness, kind) for kind in kinds(first.method.cpu_only)]
             batches[pair] = self._unchanged(list(fits.values()), stored, plan, planned, machines, causes)
-            if batches[pair] and "" not in batches[pair] and pair not in self._batches:
-                witnesses.append(fits[next(iter(_largest(batches[pair])))])
-        for fit, fresh in refit(witnesses) if refit and witnesses else ():
-            own = batches[fit.pair]
-            if agreeing := [name for name, batch in own.items() if _agree(batch.get(fit.key), fresh)]:
-                self._batches[fit.pair] = max(agreeing, key=lambda name: len(own[name]))
-            else:
-                self._batches[fit.pair] = uuid.uuid4().hex
-                cause = "gave another result when it was fitted again, so it reads something that has changed"
-                cause = "failed its check" if isinstance(fresh, Failure) else f"{cause}, or draws without its seed"
-                causes[f"{fit.method.label} {cause}"] += len(_largest(own))
+            is_third_partys = batches[pair] and "" not in batches[pair]
+            if is_third_partys and pair not in self._batches:
+                key = next(iter(_largest(batches[pair])))
+                to_check.append(fits[key])
+        if refit and to_check:
+            for fit, fresh in refit(to_check):
+                self._settle_batch(fit, fresh, batches[fit.pair], causes)
+
         found: dict[str, FitResult] = {}
         for pair, own in batches.items():
             found |= own.get(self._batches[pair], {}) if pair in self._batches else _largest(own)
         for result in found.values():
             result.libraries = libraries_in(result.inputs)
+
         if causes:
             self._say_once(_explanation(causes))
         elif not stored and self.store.predates_inputs():
             self._say_once("The store's fits are kept but not reused, because an older release made them.")
         return found
 
+    def _settle_batch(self, fit: Fit, fresh: FitResult | Failure, batches: Batches, causes: Counter[str]) -> None:
+        """Give a fit's pair the largest batch that agrees with the fresh result, or else a new batch."""
+        agreeing = [name for name, batch in batches.items() if _agree(batch.get(fit.key), fresh)]
+        if agreeing:
+            self._batches[fit.pair] = max(agreeing, key=lambda name: len(batches[name]))
+            return
+
+        self._batches[fit.pair] = uuid.uuid4().hex
+        if isinstance(fresh, Failure):
+            cause = "failed its check"
+        else:
+            cause = (
+                "gave another result when it was fitted again, so it reads something that has changed, "
+                "or draws without its seed"
+            )
+        causes[f"{fit.method.label} {cause}"] += len(_largest(batches))
+
     def keep(self, fit: Fit, plan: Plan, result: FitResult) -> None:
+        """Store a new result with its inputs, unless its code or files were edited during the run."""
         if self._was_edited(fit, plan):
             self._say_once(f"Fits of {fit.method.label} are not stored, because their code or files changed meanwhile.")
             return
@@ -102,11 +126,14 @@ class Reuse:
         machines: list[Inputs],
         causes: Counter[str],
     ) -> Batches:
-        """Those whose inputs hold, and that have every metric."""
+        """Find a pair's stored results whose inputs hold and that have every metric.
+
+        Each fit that has none is counted in `causes`, under the reason.
+        """
         checked = bool(plan.third_parties(fits[0]))
 
         def changes(result: FitResult) -> list[str]:
-            """On the machine that comes nearest."""
+            """Name the inputs that have changed, on the machine and device where they are fewest."""
             found = []
             for own, machine in itertools.product(planned, machines):
                 now = own | {name: machine[name] for name in result.inputs if name in machine}
@@ -128,14 +155,16 @@ class Reuse:
         return batches
 
     def _was_edited(self, fit: Fit, plan: Plan) -> bool:
-        """Since the plan was made. A worker may then have read either version."""
+        """Say whether a fit's code or files changed since it was planned. A worker may have read either version."""
         parts = with_members([*fit.parts, *plan.metric_parts])
         codes = {part.code for part in parts if part.code and not part.built_in}
         looks_at_own = time.monotonic() - self._own_code_seen > OWN_CODE_SECONDS
-        codes |= {self.registry.harness, self.registry.built_ins} if looks_at_own else set()
+        if looks_at_own:
+            codes |= {self.registry.harness, self.registry.built_ins}
         if not all(code.is_unchanged() for code in codes):
             return True
-        self._own_code_seen = time.monotonic() if looks_at_own else self._own_code_seen
+        if looks_at_own:
+            self._own_code_seen = time.monotonic()
         return any(tree_digest(path) != value for part in parts for path, value in part.files.items())
 
     def _say_once(self, line: str) -> None:
@@ -149,14 +178,24 @@ def _largest(batches: Batches) -> dict[str, FitResult]:
 
 
 def _agree(stored: FitResult | None, fresh: FitResult | Failure) -> bool:
-    if stored is None or isinstance(fresh, Failure) or (stored.data, stored.epochs) != (fresh.data, fresh.epochs):
+    """Say whether a fit that was made again has the stored data, epochs, validation error and scores."""
+    if stored is None or isinstance(fresh, Failure):
+        return False
+    if stored.data != fresh.data or stored.epochs != fresh.epochs:
         return False
     figures = [(stored.validation_error, fresh.validation_error)]
     figures += [(stored.scores.get(metric), score) for metric, score in fresh.scores.items()]
-    return all(old == new or (None not in (old, new) and math.isclose(old or 0, new or 0)) for old, new in figures)
+    return all(_same_figure(old, new) for old, new in figures)
+
+
+def _same_figure(old: float | None, new: float | None) -> bool:
+    if old is None or new is None:
+        return old is new
+    return math.isclose(old, new)
 
 
 def _explanation(causes: Counter[str]) -> str:
+    """Say in one line how many stored fits are not reused, and the commonest reasons."""
     listed = [f"{cause} ({count:,})" if len(causes) > 1 else cause for cause, count in causes.most_common(MAX_CAUSES)]
     if len(causes) > MAX_CAUSES:
         listed.append("and more")

@@ -15,28 +15,30 @@ from dosebench.results.record import Record
 
 
 class Refits:
-    """Whatever cannot be found or made here is an InputError."""
+    """Rebuilds the fits and the metrics that records name. What cannot be found or made here is an InputError."""
 
     def __init__(self, resolver: Resolver) -> None:
         self.resolver = resolver
         self._dataset = cache(self._find_dataset)
 
     def fit(self, record: Record) -> Fit:
-        """The label's options count before the recorded ones, since the label is what a reader sees."""
+        """Rebuild a record's fit. The label's options win over the recorded ones, since a reader sees the label."""
         chain, entries = self.resolver.one_method([parse_label(untagged(record.method))])
-        parts = tuple(
-            self.resolver.part(entry, {**_recorded(record, None if place == 0 else entry.name), **choice.options})
-            for place, (entry, choice) in enumerate(zip(entries, chain, strict=True))
-        )
+        parts = []
+        for place, (entry, choice) in enumerate(zip(entries, chain, strict=True)):
+            recorded = _recorded(record, regularizer=entry.name if place > 0 else None)
+            parts.append(self.resolver.part(entry, {**recorded, **choice.options}))
+        method = Method(label(chain), tuple(parts))
         dataset = self._dataset(record.dataset)
-        return Fit(dataset, Method(label(chain), parts), record.replicate, record.seed, record.training_seed or 0)
+        return Fit(dataset, method, record.replicate, record.seed, record.training_seed or 0)
 
     def metric(self, name: str) -> Labelled:
         return self.resolver.labelled("metric", [parse_label(name)])[0]
 
     def unlabelled_options(self, fit: Fit) -> list[str]:
-        """Those that are not the defaults, although the method's label does not show them."""
-        chain, found = parse_label(fit.method.label), []
+        """List the options that are not the defaults, although the method's label does not show them."""
+        chain = parse_label(fit.method.label)
+        found = []
         for entry, choice, part in zip(self.resolver.entries("model", chain), chain, fit.method.parts, strict=True):
             usual = self.resolver.part(entry, choice.options).options
             found += [f"{name}={spell(value)}" for name, value in part.options.items() if value != usual.get(name)]
@@ -50,6 +52,7 @@ class Refits:
 
 
 def _recorded(record: Record, regularizer: str | None) -> Mapping[str, Any]:
+    """Give the options that a record has for a regularizer, or with None for its model."""
     options = record.options.get("regularizers" if regularizer else "model")
     if regularizer and isinstance(options, dict):
         options = options.get(regularizer)

@@ -17,13 +17,15 @@ MOST_PROBLEMS = 20
 
 @dataclass(frozen=True)
 class FitCheck:
+    """What `verify` found for one fit."""
+
     dataset: str
     method: str
     replicate: int
     finding: FitFinding
     reason: str = ""
     change: float | None = None
-    """From the file's first score to the refitted one, as a fraction."""
+    """The change from the file's first score to the refitted one, as a fraction."""
 
 
 @dataclass
@@ -55,22 +57,27 @@ class Verification:
         return self.render("table")
 
     def render(self, format: str, colour: bool = False) -> str:
-        if (format := choose_format(format)) == "json":
+        format = choose_format(format)
+        if format == "json":
             return json.dumps({"passed": self.passed, **asdict(self)}, indent=1) + "\n"
         if format == "csv":
             return to_csv(list(FitCheck.__annotations__), (list(asdict(check).values()) for check in self.checks))
         return render([self._methods(), *self._problems(), *self.notes, self._summary()], format, colour)
 
     def _methods(self) -> Table:
+        """Tabulate the findings for each method."""
         checks: dict[str, list[FitCheck]] = {}
-        for check in (check for check in self.checks if check.finding != "published"):
-            checks.setdefault(check.method, []).append(check)
+        for check in self.checks:
+            if check.finding != "published":
+                checks.setdefault(check.method, []).append(check)
+
         rows: list[Line] = []
         for method, own in checks.items():
             found = Counter[str](check.finding for check in own)
             changes = [check.change for check in own if check.change is not None]
             problems = [Cell(str(found[kind]), alarm=found[kind] > 0) for kind in ("differs", "unchecked")]
             rows.append([method, str(found["agrees"]), *problems, percent(fmean(changes)) if changes else "-"])
+
         published = [check.method for check in self.checks if check.finding == "published"]
         names = first_few(list(dict.fromkeys(published)), 3)
         notes = [f"{count(len(published), 'fit')} of {names} equal the published ones."] if published else []
@@ -78,16 +85,20 @@ class Verification:
         return Table("Fits that were made again", header, rows, "lrrrr", notes)
 
     def _problems(self) -> list[Table]:
+        """Tabulate the fits that differ and those that could not be checked, by method and reason."""
         tables = []
         for finding, title in {"differs": "These differ", "unchecked": "These could not be checked"}.items():
             places: dict[tuple[str, str], list[str]] = {}
-            for check in (check for check in self.checks if check.finding == finding):
-                places.setdefault((check.method, check.reason), []).append(f"{check.dataset} #{check.replicate}")
+            for check in self.checks:
+                if check.finding == finding:
+                    places.setdefault((check.method, check.reason), []).append(f"{check.dataset} #{check.replicate}")
+            if not places:
+                continue
+
             rows: list[Line] = [[method, first_few(own, 2), reason] for (method, reason), own in places.items()]
-            notes = [f"And {len(rows) - MOST_PROBLEMS} more: see --format json."] if rows[MOST_PROBLEMS:] else []
-            tables += (
-                [Table(title, ["method", "replicate", "reason"], rows[:MOST_PROBLEMS], notes=notes)] if rows else []
-            )
+            left_out = len(rows) - MOST_PROBLEMS
+            notes = [f"And {left_out} more: see --format json."] if left_out > 0 else []
+            tables.append(Table(title, ["method", "replicate", "reason"], rows[:MOST_PROBLEMS], notes=notes))
         return tables
 
     def _summary(self) -> str:

@@ -85,11 +85,13 @@ def verify(
     _refuse_gaps(every)
     checks, others = _against_published(every, loaded)
     sample = _sample(others, whole_number(fits, "--fits", 1))
+
     refits = Refits(Resolver(Registry(plugins)))
     planned, unplanned = _plan_fits(sample, refits)
     metrics = _find_metrics(loaded.scored(), refits)
     _refuse_other_directions(loaded, metrics, refits.resolver.registry)
     finished = _fit_again(planned, metrics, refits.resolver.registry, execution)
+
     checks += unplanned
     for record, fit in planned:
         result = finished[_kind(record), fit.key]
@@ -99,15 +101,20 @@ def verify(
 
 
 def _refuse_gaps(records: Sequence[Record]) -> None:
-    """What is not in the file cannot be sampled, and leaving out a bad replicate would improve a mean."""
+    """Refuse results that lack a replicate, or in which a method has no score at all.
+
+    What is not in the file cannot be sampled, and leaving out a bad replicate would improve a mean.
+    """
     if not records:
         raise InputError("These results have no score to verify.")
     scored = {record.method for record in records if _scores(record)}
-    if unscored := [method for method in dict.fromkeys(record.method for record in records) if method not in scored]:
+    unscored = list(dict.fromkeys(record.method for record in records if record.method not in scored))
+    if unscored:
         raise InputError(
             f"There is no score to verify for {first_few(unscored, 5)}: every fit failed or was skipped. "
             "--methods chooses the others."
         )
+
     rows: dict[tuple[str, str, int], set[int]] = {}
     for record in records:
         rows.setdefault((record.dataset, record.method, record.seed), set()).add(record.replicate)
@@ -121,12 +128,9 @@ def _refuse_gaps(records: Sequence[Record]) -> None:
 
 
 def _scores(record: Record) -> dict[str, float]:
-    """The shown ones first."""
-    return {
-        name: score
-        for name in (*record.metrics, *(record.extra_metrics or ()))
-        if (score := record.score(name)) is not None
-    }
+    """Give a record's scores by their metrics' names, the shown ones first."""
+    scores = {name: record.score(name) for name in (*record.metrics, *(record.extra_metrics or ()))}
+    return {name: score for name, score in scores.items() if score is not None}
 
 
 def _check(record: Record, finding: FitFinding, reason: str = "", change: float | None = None) -> FitCheck:
@@ -134,7 +138,10 @@ def _check(record: Record, finding: FitFinding, reason: str = "", change: float 
 
 
 def _against_published(records: Sequence[Record], results: Results) -> tuple[list[FitCheck], list[Record]]:
-    """The rivals that `--against` brought along need no fit, if they are still as dosebench ships them."""
+    """Give a check for each record that equals a published one, and the records that are left.
+
+    The rivals that `--against` brought along need no fit, if they are still as dosebench ships them.
+    """
 
     def key(record: Record) -> tuple[Any, ...]:
         return record.dataset, untagged(record.method), record.draw, record.criterion, *sorted(_scores(record).items())
@@ -148,17 +155,22 @@ def _against_published(records: Sequence[Record], results: Results) -> tuple[lis
 
 
 def _sample(records: Sequence[Record], size: int) -> list[Record]:
-    """Rows take turns, so each has a fit in the sample before any has two."""
-    seen, turns = Counter[tuple[str, str]](), []
+    """Draw a sample of the records, in their order. Rows take turns, so each has a fit in it before any has two."""
+    seen = Counter[tuple[str, str]]()
+    turns = []
     for place in random.SystemRandom().sample(range(len(records)), len(records)):
-        seen[row := (records[place].dataset, records[place].method)] += 1
+        row = (records[place].dataset, records[place].method)
+        seen[row] += 1
         turns.append((seen[row], place))
     turns.sort(key=lambda turn: turn[0])
-    return [records[place] for place in sorted(place for _, place in turns[: max(size, len(seen))])]
+    chosen = [place for _, place in turns[: max(size, len(seen))]]
+    return [records[place] for place in sorted(chosen)]
 
 
 def _plan_fits(sample: Sequence[Record], refits: Refits) -> tuple[list[tuple[Record, Fit]], list[FitCheck]]:
-    planned, unplanned = [], []
+    """Rebuild each record's fit. A record whose fit cannot be rebuilt here gets a check that says why."""
+    planned = []
+    unplanned = []
     for record in sample:
         try:
             planned.append((record, refits.fit(record)))
@@ -168,6 +180,7 @@ def _plan_fits(sample: Sequence[Record], refits: Refits) -> tuple[list[tuple[Rec
 
 
 def _find_metrics(names: Sequence[str], refits: Refits) -> dict[str, Labelled]:
+    """Find the metrics of these names, and warn of each that is not here."""
     metrics = {}
     for name in names:
         try:
@@ -178,7 +191,7 @@ def _find_metrics(names: Sequence[str], refits: Refits) -> dict[str, Labelled]:
 
 
 def _refuse_other_directions(results: Results, metrics: Mapping[str, Labelled], registry: Registry) -> None:
-    """A metric that is turned around reverses the ranking, although every score holds."""
+    """Refuse a file that turns a metric around, which reverses the ranking though the scores hold."""
     for name, metric in metrics.items():
         cls: Any = registry.find("metric", metric.part.qualified).cls
         if results.better.get(name, cls.better) != cls.better:
@@ -192,7 +205,10 @@ def _kind(record: Record) -> str:
 def _fit_again(
     planned: Sequence[tuple[Record, Fit]], metrics: Mapping[str, Labelled], registry: Registry, execution: Execution
 ) -> dict[tuple[str, str], FitResult | Failure]:
-    """By default each fit runs on the kind of device that made it, if that is there. By that kind and its key."""
+    """Make the fits again, and give the results by the record's kind of device and the fit's key.
+
+    By default each fit runs on the kind of device that made it, if that is there.
+    """
     is_auto = device_names(execution.devices) == ["auto"]
     finished: dict[tuple[str, str], FitResult | Failure] = {}
     for kind in sorted({_kind(record) for record, _ in planned}) or ["cpu"]:
@@ -219,6 +235,7 @@ def _withheld(
 
 
 def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, Labelled], tolerance: float) -> FitCheck:
+    """Compare a record with the result of making its fit again."""
     if record.status != "ok":  # calling a bad fit failed or skipped would improve a mean too
         if isinstance(result, Failure):
             return _check(record, "agrees")
@@ -227,35 +244,46 @@ def _judge(record: Record, result: FitResult | Failure, metrics: Mapping[str, La
         return _check(record, "unchecked", f"The fit gave no score here: {result.message}")
     if record.data and not same_fingerprint(record.data, result.data):
         return _check(record, "differs", "Its data is not what this data set, seed and replicate give here.")
+
     found = {name: result.scores.get(metric.part.score_key) for name, metric in metrics.items()}
     claimed = _scores(record)
     pairs = {name: (score, own) for name, score in claimed.items() if (own := found.get(name)) is not None}
-    change = next(((own - score) / abs(score) for score, own in pairs.values() if score), None)
+    changes = [(own - score) / abs(score) for score, own in pairs.values() if score]
+    change = changes[0] if changes else None
     for name, (score, own) in pairs.items():
         if math.isclose(score, own, rel_tol=tolerance, abs_tol=1e-9):
             continue
-        if (here := device_kind(str(result.device))) != _kind(record):
+        here = device_kind(str(result.device))
+        if here != _kind(record):
             reason = f"It was made on {_kind(record)}. Here it ran on {here}, which rounds differently."
             return _check(record, "unchecked", reason, change)
         return _check(record, "differs", f"{name} is {score:.5g} in the file, and {own:.5g} here.", change)
-    if missing := [name for name in claimed if name not in pairs]:
+
+    missing = [name for name in claimed if name not in pairs]
+    if missing:
         return _check(record, "unchecked", f"{first_few(missing, 3)} cannot be scored here.", change)
     return _check(record, "agrees", change=change)
 
 
 def _option_notes(planned: Sequence[tuple[Record, Fit]], refits: Refits) -> list[str]:
-    """A rival can be held back by its options, and its scores still hold."""
+    """Note each untuned method with options that its label hides.
+
+    A rival can be held back by its options, and its scores still hold.
+    """
     notes = {}
     for record, fit in planned:
-        if not record.tuned and (options := refits.unlabelled_options(fit)):
+        options = [] if record.tuned else refits.unlabelled_options(fit)
+        if options:
             notes[record.method] = f"{record.method} is not marked as tuned, but has {first_few(options, 5)}."
     return list(notes.values())
 
 
 def _machine_notes(checks: Sequence[FitCheck], sample: Sequence[Record], results: Results) -> list[str]:
+    """Note it if the methods that differ were fitted with other versions, or on another machine."""
     differing = {check.method for check in checks if check.finding == "differs"}
     theirs = [record.environment or results.environment for record in sample if record.method in differing]
-    if not (others := [key for key, value in environment().items() if any(own.get(key) != value for own in theirs)]):
+    others = [key for key, value in environment().items() if any(own.get(key) != value for own in theirs)]
+    if not others:
         return []
     return [
         f"Those fits were made with another {' and '.join(others)}. That rounds differently, which can move a "
