@@ -31,7 +31,7 @@ def preview_search(
     format: str,
     colour: bool,
 ) -> str:
-    """The first replicate. What follows depends on its outcome."""
+    """Render the plan of the first replicate. What follows it depends on its outcome."""
     chosen, resolver = choose(suite, plugins, **names)
     races = Search(chosen, resolver, **search)
     runoffs = f", and {2 * races.runoff} more for each gain that it leaves in doubt" if races.runoff else ""
@@ -43,12 +43,14 @@ def preview_search(
 
 
 def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> str:
+    """Render the chosen settings, in a table for each data set."""
     if format == "json":
         return json.dumps({"select": select, "tuned": [asdict(row) for row in tuned]}, indent=1) + "\n"
     header = ["method", "setting", "error", "tried", "failed", "gain"]
     if format == "csv":
-        lines = ([r.dataset, r.method, _setting(r), r.score, r.tried, r.failed, r.gain] for r in tuned)
+        lines = ([row.dataset, row.method, _setting(row), row.score, row.tried, row.failed, row.gain] for row in tuned)
         return to_csv(["dataset", *header], lines)
+
     criterion = "true sqrt_mise (oracle)" if select == "oracle" else "held-out error (factual)"
     # A column for the data set would leave the settings so narrow that a terminal breaks their numbers in two.
     tables = [
@@ -68,10 +70,12 @@ def render_tuned(tuned: list[Tuned], select: str, format: str, colour: bool) -> 
 
 
 def _line(row: Tuned) -> list[str]:
-    error, gain = "-" if row.score is None else figure(row.score), f"{row.gain:.1%}" if row.gain else "-"
+    error = "-" if row.score is None else figure(row.score)
+    gain = f"{row.gain:.1%}" if row.gain else "-"
     return [row.method, _setting(row), error, str(row.tried), str(row.failed), gain]
 
 
 def _setting(row: Tuned) -> str:
+    """Spell out the chosen options, or else the reason why there are none."""
     values = {key: f"{value:.3g}" if isinstance(value, float) else spell(value) for key, value in row.options.items()}
     return " ".join(f"{key}={value}" for key, value in values.items()) or row.problem

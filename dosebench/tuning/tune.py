@@ -38,7 +38,7 @@ class Tuned:
     gain: float | None = None
     """The fraction by which it lowered the criterion from the defaults', on the replicates that chose it."""
     seconds: float = 0.0
-    """Of training, for all fits of its search and of its plain model's, on which a regularizer's builds."""
+    """The training time of all fits of its search, and of its plain model's search, on which a regularizer's builds."""
 
 
 def tune(
@@ -112,14 +112,18 @@ def tune(
 
 
 def _chosen(contest: Contest, seconds: float) -> Tuned:
-    pairing, entrants = contest.pairing, contest.race.entrants
+    """Sum up a race that has ended."""
+    pairing = contest.pairing
+    entrants = contest.race.entrants
     failures = [entrant.failure for entrant in entrants if entrant.failure]
     failed = sum(not failure.skipped for failure in failures)
     tuned = Tuned(
         pairing.dataset.label, pairing.method.label, {}, None, len(entrants), failed, seconds=round(seconds, 1)
     )
-    if winner := contest.race.winner():
-        tuned.options, tuned.score = _flat(pairing, winner.method), fmean(winner.errors)
+    winner = contest.race.winner()
+    if winner:
+        tuned.options = _flat(pairing, winner.method)
+        tuned.score = fmean(winner.errors)
         defaults = contest.race.protected[-1]
         tuned.gain = None if defaults.failure else 0.0 - math.expm1(winner.gap(defaults).mean)
     else:
@@ -128,19 +132,29 @@ def _chosen(contest: Contest, seconds: float) -> Tuned:
 
 
 def _suite_text(search: Search, tuned: list[Tuned]) -> str:
-    suite, pairings = search.suite, search.pairings
+    """Give the YAML of a suite that runs each method with its chosen options."""
+    suite = search.suite
+    pairings = search.pairings
     found = {(row.dataset, row.method): row.options for row in tuned if row.options}
     options: dict[str, dict[str, Any]] = {}
     untuned: dict[str, None] = {}
     for pairing in pairings:
-        key = pairing.dataset.label, pairing.method.label
-        if settings := found.get(key) or _flat(pairing, pairing.method):
-            options.setdefault(portable(key[0]), {})[portable(key[1])] = with_texts(settings, relative)
-            if key not in found:
-                untuned[portable(pairing.method.label)] = None
+        dataset = pairing.dataset.label
+        method = pairing.method.label
+        settings = found.get((dataset, method)) or _flat(pairing, pairing.method)
+        if settings:
+            options.setdefault(portable(dataset), {})[portable(method)] = with_texts(settings, relative)
+            if (dataset, method) not in found:
+                untuned[portable(method)] = None
+
     seconds: dict[str, dict[str, float]] = {}
     for row in tuned:
         seconds.setdefault(portable(row.dataset), {})[portable(row.method)] = row.seconds
+    tuning = dict(search.how)
+    if untuned:
+        tuning["except"] = list(untuned)
+    tuning["seconds"] = seconds
+
     description = suite.description if suite.path and suite.path.stem != "default" else ""
     content = {
         "format": SUITE_FORMAT,
@@ -150,14 +164,14 @@ def _suite_text(search: Search, tuned: list[Tuned]) -> str:
         "metrics": [portable(label(chain)).removeprefix(f"{SESSION}:") for chain in suite.metrics],
         "replicates": min(suite.replicates, *(pairing.dataset.replicates or MAX_FITS for pairing in pairings)),
         "seed": suite.seed,
-        "tuning": search.how | ({"except": list(untuned)} if untuned else {}) | {"seconds": seconds},
+        "tuning": tuning,
         "options": options,
     }
     return yaml_text(content)
 
 
 def _flat(pairing: Pairing, method: Method) -> dict[str, Any]:
-    """The options that the method's label does not show, each under its shortest unambiguous key."""
+    """Give the options that the method's label does not show, each under its shortest unambiguous key."""
     flat = {}
     for part, choice in zip(method.parts, pairing.chain, strict=True):
         resolved = {name.lower(): value for name, value in part.options.items()}
