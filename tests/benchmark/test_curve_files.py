@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import dosebench
-from support import SMALL, estimator_file
+from support import SMALL, estimator_file, write
 
 
 def test_the_files_give_the_scores_again_even_where_the_fits_were_stored():
     run = {"models": "mean,linear[bends=2]", "datasets": "warfarin[n=100],il2", "replicates": 1, "jobs": 1}
-    plain, found = dosebench.run(**run), dosebench.run(**run, curves="curves")
+    plain = dosebench.run(**run)
+    found = dosebench.run(**run, curves="curves")
     assert [fit.metrics for fit in found.fits] == [fit.metrics for fit in plain.fits]
     files = {(str(file["dataset"]), str(file["method"])): file for file in map(np.load, Path("curves").glob("*.npz"))}
     assert len(files) == 4
@@ -24,7 +25,7 @@ def test_the_files_give_the_scores_again_even_where_the_fits_were_stored():
 
 def test_a_failed_fit_leaves_no_older_curves_and_a_users_file_is_kept(cli):
     flags = ["run", "--plugin", "mine.py", "--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
-    estimator_file("mine.py", fit="assert not __import__('os').path.exists('break')")
+    estimator_file("mine.py", fit="assert not os.path.exists('break')")
     assert cli(*flags, "--debug", "--curves", "c").code == 0
     [path] = Path("c").glob("*.npz")
     Path("break").touch()
@@ -34,12 +35,33 @@ def test_a_failed_fit_leaves_no_older_curves_and_a_users_file_is_kept(cli):
     cli(*flags, "--curves", "c").refused("would be lost")
 
 
+INTERRUPTS_ITS_SECOND_FIT = """
+    import signal
+    from pathlib import Path
+    import numpy as np
+    import dosebench
+
+    class Mine(dosebench.Estimator):
+        name = "mine"
+
+        class Options(dosebench.Options):
+            k: float = 0
+
+        def fit(self, train, validation):
+            if self.options.k and Path("fitted").exists():
+                signal.raise_signal(signal.SIGINT)
+            Path("fitted").touch()
+
+        def predict(self, x, treatment, doses):
+            return np.zeros((len(x), len(doses)))
+"""
+
+
 def test_the_directory_holds_the_curves_of_one_whole_run(cli):
     def contents():
         return {path.name: path.read_bytes() for path in Path("c").iterdir()}
 
-    stop = "self.options.k and os.path.exists('fitted') and signal.raise_signal(signal.SIGINT); open('fitted', 'w')"
-    estimator_file("mine.py", stop, top="import signal")
+    write("mine.py", INTERRUPTS_ITS_SECOND_FIT)
     flags = ["run", "--plugin", "mine.py", "--datasets", SMALL, "--jobs", 1, "--debug", "--curves", "c", "--models"]
     assert cli(*flags, "mine", "--replicates", 4).code == 0
     before = contents()

@@ -17,9 +17,11 @@ RUN = ["run", "--datasets", "files[path=b]", "--jobs", 1, "--format", "json"]
 
 
 def table(seed=0, **changes):
-    """μ = age/10 + dose/10, in milligrams. 80 training rows, then 20 test rows."""
+    """Make a fixed benchmark with μ = age/10 + dose/10, in milligrams: 80 training rows, then 20 test rows."""
     rng = np.random.default_rng(seed)
-    age, dose, test = rng.normal(50, 10, 100), rng.uniform(10, 30, 100), np.arange(100) >= 80
+    age = rng.normal(50, 10, 100)
+    dose = rng.uniform(10, 30, 100)
+    test = np.arange(100) >= 80
     columns = {
         "id": range(100),
         "age": age,
@@ -43,14 +45,19 @@ def test_an_estimator_gets_the_files_training_rows_and_metrics_use_its_grid(cli)
     estimator_file("m.py", "np.savez(f'seen{self.seed}', t=train.y, v=validation.y, x=train.x, s=train.dose)")
     metrics = "sqrt_mise_uniform,sqrt_mise,factual_error"
     done = cli(*RUN, "--plugin", "m.py", "--models", "mine", "--metrics", metrics, "--debug")
-    assert len(done.fits) == 2 and "only 2 replicates" in done.err and done.err.count("Left out") <= 1
-    [seen] = [s for s in map(np.load, Path().glob("seen*")) if np.isin(s["t"].round(6), frame.y.round(6)).all()]
-    assert (len(seen["t"]), len(seen["v"])) == (60, 20) and sorted([*seen["t"], *seen["v"]]) == pytest.approx(
-        sorted(frame.y[:80])
-    )
+    assert len(done.fits) == 2
+    assert "only 2 replicates" in done.err
+    assert done.err.count("Left out") <= 1
+
+    saved = [np.load(path) for path in Path().glob("seen*")]
+    [seen] = [arrays for arrays in saved if np.isin(arrays["t"].round(6), frame.y.round(6)).all()]
+    assert (len(seen["t"]), len(seen["v"])) == (60, 20)
+    assert sorted([*seen["t"], *seen["v"]]) == pytest.approx(sorted(frame.y[:80]))
     np.testing.assert_allclose(seen["t"], seen["x"][:, 0] / 10 + (10 + 40.5 * seen["s"]) / 10 + 7)
     assert seen["x"].shape == (60, 3)
-    truth, scores = frame.age[80:].to_numpy()[:, None] / 10 + GRID / 10, done.fits[0]["metrics"]
+
+    truth = frame.age[80:].to_numpy()[:, None] / 10 + GRID / 10
+    scores = done.fits[0]["metrics"]
     shares = np.bincount(np.abs(frame.dose.to_numpy()[:, None] - GRID).argmin(1), minlength=4) / 100
     assert scores["sqrt_mise_uniform"] == pytest.approx(np.sqrt(np.mean(truth**2)))
     assert scores["sqrt_mise"] == pytest.approx(np.sqrt(np.mean(truth**2, 0) @ shares), rel=2e-3)
@@ -66,7 +73,9 @@ def test_its_own_validation_rows_and_treatment_types_are_kept():
     frame.loc[80:, "y"] = np.nan
     save(frame)
     data = drawn("files", path="b")
-    assert list(np.bincount(data.split)) == [70, 10, 20] and data.rows.treatments == 2 and "mu" not in data.columns
+    assert list(np.bincount(data.split)) == [70, 10, 20]
+    assert data.rows.treatments == 2
+    assert "mu" not in data.columns
     from sklearn.linear_model import LinearRegression
 
     regression = dosebench.from_sklearn(LinearRegression())
@@ -78,7 +87,8 @@ def test_tuning_never_sees_the_test_rows(cli):
     save(table())
     generator = drawn("files", path="b").generator
     tuning = draw(generator, 0, 4, "tuning")
-    assert len(tuning.rows) == 80 and not tuning.known.values.size
+    assert len(tuning.rows) == 80
+    assert not tuning.known.values.size
     flags = ["tune", *RUN[1:], "--models", "boosting", "--budget", 2, "--out", "t.yaml"]
     cli(*flags, "--select", "oracle").refused("tuning never sees")
     assert json.loads(cli(*flags, "--debug").out)["tuned"][0]["score"] > 0
@@ -122,7 +132,7 @@ def test_a_fault_in_any_table_is_refused_before_training(cli, change, flags, wor
 
 
 class Counts(Probe):
-    """Poisson outcomes, at 0 to 50 mg."""
+    """A generator of Poisson outcomes, at 0 to 50 mg."""
 
     name = "counts"
     dose_range = dosebench.DoseRange(0, 50)
@@ -138,8 +148,10 @@ class Counts(Probe):
 
 
 def test_a_generator_has_its_own_outcomes_and_units():
-    frame, data = dosebench.export(Counts), draw(Counts(assignment="uniform"), 0, 0)
-    assert (frame.y % 1 == 0).all() and frame.dose.between(10, 40).all()
+    frame = dosebench.export(Counts)
+    data = draw(Counts(assignment="uniform"), 0, 0)
+    assert (frame.y % 1 == 0).all()
+    assert frame.dose.between(10, 40).all()
     np.testing.assert_allclose(frame.mu, 3 + frame.x1 + frame.dose)
     np.testing.assert_allclose(data.mu, 3 + data.rows.x[:, 0] + 50 * data.rows.dose)
 
@@ -151,10 +163,21 @@ def test_a_dose_range_or_a_goal_of_another_type_is_refused(declared):
         dosebench.export(own)
 
 
+RANDOM_RESPONSE = """
+    import numpy as np
+    from dosebench.authoring.conformance.probe import Probe
+
+    class Random(Probe):
+        name = "d"
+
+        def response(self, x, treatment, dose):
+            return dose + 0.1 * {source}.normal(size=len(dose))
+"""
+
+
 @pytest.mark.parametrize("source", ["np.random", "np.random.default_rng(0)"])
 def test_a_random_response_is_refused_and_not_scored(cli, source):
-    head = "import numpy as np\nfrom dosebench.authoring.conformance.probe import Probe\nclass D(Probe):\n name = 'd'\n"
-    write("m.py", f"{head} def response(self, x, w, s): return s + 0.1 * {source}.normal(size=len(s))")
+    write("m.py", RANDOM_RESPONSE.format(source=source))
     cli("run", "--plugin", "m.py", "--datasets", "d").refused("is random", "draw_outcomes")
 
 

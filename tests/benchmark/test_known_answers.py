@@ -33,9 +33,11 @@ class World:
     units: int = 1500
 
     def __post_init__(self):
-        self.rng = rng = np.random.default_rng(self.seed)
+        rng = np.random.default_rng(self.seed)
+        self.rng = rng
         sites = [1, 12, 1][self.seed % 3]
-        self.site, self.levels = rng.integers(sites, size=self.units), rng.normal(size=sites)
+        self.site = rng.integers(sites, size=self.units)
+        self.levels = rng.normal(size=sites)
         self.table = pd.DataFrame({"sex": rng.choice(["f", "m"], self.units, p=[0.7, 0.3])})
         if self.seed % 3 < 2:  # otherwise all rows are tied with many others
             self.table["age"] = rng.normal(size=self.units).round(1)
@@ -95,7 +97,10 @@ def files(world):
 
 
 def table(world):
-    """It simulates its own response, and without heterogeneity the part of that which the dose adds is known."""
+    """Make a `table` data set in which the effect of the dose is scaled by the world's.
+
+    It simulates its own response, and without heterogeneity the part of that which the dose adds is known.
+    """
     world.table.to_csv("t.csv", index=False)
     cls = type(built_in("table", path="t.csv"))
 
@@ -113,14 +118,16 @@ seeds = pytest.mark.parametrize("seed", SEEDS)
 
 def replicates(kind, world):
     dataset = kind(world)
-    return [draw(type(dataset)(**dataset.options.model_dump(exclude_defaults=True)), 0, r) for r in range(REPLICATES)]
+    options = dataset.options.model_dump(exclude_defaults=True)
+    return [draw(type(dataset)(**options), 0, replicate) for replicate in range(REPLICATES)]
 
 
 class Line(dosebench.Estimator):
     """Least squares on the covariates and a polynomial of the dose. Of degree 0, it ignores the dose."""
 
     def __init__(self, data, degree):
-        train, self.degree = data.part("train"), degree
+        train = data.part("train")
+        self.degree = degree
         self.weights = np.linalg.lstsq(self.terms(train.x, train.dose), train.y)[0]
 
     def terms(self, x, dose):
@@ -155,7 +162,8 @@ def test_the_true_model_is_not_beaten_by_one_that_sees_an_effect_where_there_is_
 @seeds
 def test_the_training_rows_have_the_covariates_of_the_test_rows(kind, seed):
     drawn = replicates(kind, World(seed, effect=1))
-    train, test = (np.vstack([data.part(name).x for data in drawn]) for name in ("train", "test"))
+    train = np.vstack([data.part("train").x for data in drawn])
+    test = np.vstack([data.part("test").x for data in drawn])
     error = np.sqrt(train.var(0) / len(train) + test.var(0) / len(test))
     assert np.abs((train.mean(0) - test.mean(0)) / error).max() < 4
 

@@ -15,10 +15,11 @@ LONG = {"unit": ["line"], "dose": "nM", "outcome": "viability"}
 
 
 def screen(replicates=1, lines=60):
-    """A row for each replicate of a cell line. Genes explain only a little of how lines differ."""
+    """Make a table with a row for each replicate of a cell line. Genes explain little of how lines differ."""
     rng = np.random.default_rng(0)
     genes = pd.DataFrame(rng.normal(size=(lines, 3)).round(3), columns=["gene_a", "gene_b", "gene_c"])
-    half, top = np.exp(2.3 + 0.5 * genes.gene_a.to_numpy() + rng.normal(size=lines)), rng.normal(100, 15, lines)
+    half = np.exp(2.3 + 0.5 * genes.gene_a.to_numpy() + rng.normal(size=lines))
+    top = rng.normal(100, 15, lines)
     units = genes.assign(line=[f"CL{i}" for i in range(lines)], tissue=rng.choice(["lung", "skin"], lines))
     curves = (top[:, None] / (1 + DOSES / half[:, None])).repeat(replicates, axis=0)
     rows = units.loc[units.index.repeat(replicates)].reset_index(drop=True)
@@ -34,7 +35,10 @@ def by_the_well(wide):
 
 
 def by_the_column(wide, names):
-    """`names` gives a column's name from its dose's, and from the replicate's number, counted from 0."""
+    """Lay a unit's replicates side by side.
+
+    `names` gives a column's name from its dose's, and from the replicate's number, counted from 0.
+    """
     parts = [part.reset_index(drop=True) for _, part in wide.groupby("replicate")]
     wells = [part[name].rename(names(name, place)) for name in CURVE for place, part in enumerate(parts)]
     return pd.concat([parts[0].drop(columns=[*CURVE, "replicate"]), *wells], axis=1)
@@ -67,7 +71,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_one_experiment_gives_the_same_replicate(form):
     reshape, options = FORMS[form]
-    expected, found = saved(averaged(screen(3))), saved(reshape(screen(3)), **options)
+    expected = saved(averaged(screen(3)))
+    found = saved(reshape(screen(3)), **options)
     assert len(found.rows) == 60
     assert found.columns == expected.columns
     if form == "the same without names":  # its units are in another order
@@ -78,7 +83,8 @@ def test_every_form_of_one_experiment_gives_the_same_replicate(form):
 
 def test_units_with_their_own_doses_give_the_same_scores_in_both_forms():
     wide = screen().drop(columns="replicate")
-    wide.loc[::2, "y_at_1"] = wide.loc[1::2, "y_at_100"] = np.nan
+    wide.loc[::2, "y_at_1"] = np.nan
+    wide.loc[1::2, "y_at_100"] = np.nan
     wide.to_csv("wide.csv", index=False)
     by_the_well(wide).dropna().to_csv("long.csv", index=False)
     names = "measured[path=wide.csv],measured[path=long.csv,unit=line,dose=nM,outcome=viability]"
@@ -180,7 +186,8 @@ def test_a_covariate_with_one_stray_cell_is_refused_with_its_row(column, spoil, 
 @pytest.mark.parametrize("form", ["a row a well", "a row a replicate"])
 def test_a_code_for_missing_is_a_question(form):
     reshape, options = FORMS[form]
-    coded, blank = screen(2), screen(2)
+    coded = screen(2)
+    blank = screen(2)
     coded.loc[:7, "y_at_10"] = -999
     blank.loc[:7, "y_at_10"] = np.nan
     with pytest.raises(dosebench.InputError, match="has -999 in 8 rows"):

@@ -18,9 +18,10 @@ RUN = ["run", "--datasets", "measured[path=t.csv]", "--jobs", 1, "--replicates",
 
 
 def table(units=200, doses=DOSES):
-    """y = size + dose/10, and 3 more on clay."""
+    """Make measured curves with y = size + dose/10, and 3 more on clay."""
     rng = np.random.default_rng(0)
-    size, soil = rng.normal(10, 2, units).round(6), rng.choice(["clay", "loam", "sand"], units)
+    size = rng.normal(10, 2, units).round(6)
+    soil = rng.choice(["clay", "loam", "sand"], units)
     curves = {f"y_at_{dose:g}": size + dose / 10 + 3 * (soil == "clay") for dose in doses}
     return pd.DataFrame({"plot": [f"P{i}" for i in range(units)], "size": size, "soil": soil} | curves)
 
@@ -33,7 +34,8 @@ def saved(frame, replicate=0, **options):
 def test_each_unit_shows_one_of_its_own_measurements_and_test_units_keep_their_curves():
     frame = table()
     data = saved(frame)
-    curves, places = frame.filter(like="y_at").to_numpy(), np.searchsorted(DOSES, data.own_doses(data.rows.dose))
+    curves = frame.filter(like="y_at").to_numpy()
+    places = np.searchsorted(DOSES, data.own_doses(data.rows.dose))
     np.testing.assert_allclose(data.rows.y, curves[np.arange(200), places])
     np.testing.assert_allclose(data.known.values, curves[data.split == 2])
     assert list(np.bincount(data.split)) == [120, 40, 40]
@@ -47,12 +49,12 @@ def test_scores_are_those_worked_out_by_hand_and_the_estimator_sees_no_test_unit
     frame.to_csv("t.csv", index=False)
     estimator_file("m.py", "np.save(f'seen{self.seed}', np.r_[train.x, validation.x][:, 0])")
     metrics = "sqrt_mise_uniform,factual_error,population_rmse"
-    done = cli(
-        *RUN[:5], "--replicates", 1, *RUN[7:], "--plugin", "m.py", "--models", "mine", "--metrics", metrics, "--debug"
-    )
+    run_once = ["run", "--datasets", "measured[path=t.csv]", "--jobs", 1, "--replicates", 1, "--format", "json"]
+    done = cli(*run_once, "--plugin", "m.py", "--models", "mine", "--metrics", metrics, "--debug")
     [seen] = map(np.load, Path().glob("seen*"))
     hidden = frame[~frame["size"].isin(seen)].filter(like="y_at").to_numpy()
-    assert hidden.shape == (40, 5) and len(done.fits[0]["metrics"]) >= 3
+    assert hidden.shape == (40, 5)
+    assert len(done.fits[0]["metrics"]) >= 3
     assert done.fits[0]["metrics"]["sqrt_mise_uniform"] == pytest.approx(np.sqrt(np.mean(hidden**2)))
 
 
@@ -72,7 +74,9 @@ def test_the_three_assignments():
     frame = table(3000)
     modes = {mode: saved(frame, assignment=mode).rows.dose for mode in ("confounded", "shuffled", "uniform")}
     links = {mode: np.corrcoef(dose, frame["y_at_0"])[0, 1] for mode, dose in modes.items()}
-    assert links["confounded"] < -0.5 and abs(links["shuffled"]) < 0.06 and abs(links["uniform"]) < 0.06
+    assert links["confounded"] < -0.5
+    assert abs(links["shuffled"]) < 0.06
+    assert abs(links["uniform"]) < 0.06
     assert sorted(modes["shuffled"]) == sorted(modes["confounded"])
     assert stats.chisquare(np.unique(modes["uniform"], return_counts=True)[1]).pvalue > 0.001
 
@@ -120,7 +124,8 @@ def test_a_missing_covariate_costs_no_unit(caplog):
     frame.loc[:2, ["size", "soil"]] = np.nan
     data = saved(frame)
     x = pd.DataFrame(data.rows.x, columns=data.columns)
-    assert x["size"][0] == pytest.approx(frame["size"].median()) and "3 in 'size'" in caplog.text
+    assert x["size"][0] == pytest.approx(frame["size"].median())
+    assert "3 in 'size'" in caplog.text
     assert list(x["soil=(missing)"]) == [1] * 3 + [0] * 197
 
 
@@ -175,7 +180,8 @@ def test_it_can_be_tuned_on():
     [found] = dosebench.tune(
         datasets="measured[path=t.csv]", models="linear", budget=2, jobs=1, debug=True, out="tuned.yaml"
     )
-    assert found.method == "linear" and found.score < 0.1
+    assert found.method == "linear"
+    assert found.score < 0.1
 
 
 def test_an_edit_of_the_table_costs_a_refit():
@@ -200,7 +206,8 @@ def test_a_plugin_builds_on_the_same_class(cli):
             name = "screen"
 
             def load(self):
-                x, doses = np.random.default_rng(0).normal(size=(100, 2)), np.array([3.0, 1, 2])
+                x = np.random.default_rng(0).normal(size=(100, 2))
+                doses = np.array([3.0, 1, 2])
                 return dosebench.MeasuredCurves(x=x, doses=doses, curves=x[:, :1] + doses)
         ''',
     )
@@ -221,8 +228,14 @@ def test_a_plugins_curves_of_the_wrong_shape_are_named():
 
 
 def test_two_tables_in_one_run_are_each_read_once(cli, monkeypatch):
-    read, read_table = [], dosebench.read_table
-    monkeypatch.setattr(dosebench, "read_table", lambda path, **how: read.append(path.name) or read_table(path, **how))
+    read = []
+    read_table = dosebench.read_table
+
+    def noting(path, **how):
+        read.append(path.name)
+        return read_table(path, **how)
+
+    monkeypatch.setattr(dosebench, "read_table", noting)
     for name in ("a.csv", "b.csv"):
         table().to_csv(name, index=False)
     flags = ["--datasets", "measured[path=[a.csv,b.csv]]", "--replicates", 3, "--jobs", 1, "--debug"]

@@ -32,9 +32,9 @@ UNDECLARED = {
     "thread": "int(ThreadPoolExecutor().submit(Path('threaded').read_text).result())",
     "database": "sqlite3.connect('file:l.db?mode=ro', uri=True).execute('PRAGMA user_version').fetchone()[0]",
     "variable": "int(os.environ['LEVEL'])",
-    "unpickled": "sys.path.append('away') or pickle.load(open('prior.pickle', 'rb')).LEVEL",
-    "computed": "sys.path.append('away') or importlib.import_module('na' + 'med').LEVEL",
-    "path": "spec.loader.exec_module(m := importlib.util.module_from_spec(spec)) or m.LEVEL",
+    "unpickled": "unpickled()",
+    "computed": "from_a_computed_name()",
+    "path": "from_a_path()",
     "executed": "runpy.run_path('away/loose.py')['LEVEL']",
     "program": "int(subprocess.check_output([sys.executable, '-S', 'script'], cwd='tools'))",
     "shell": "int(os.popen(sys.executable + ' -S tools/script').read())",
@@ -52,17 +52,42 @@ AT_IMPORT = int((HERE / "config").read_text())
 cached = functools.cache(lambda: int((HERE / "cached").read_text()))
 spec = importlib.util.spec_from_file_location("loose", "away/loose.py")
 
+def unpickled():
+    sys.path.append("away")
+    return pickle.load(open("prior.pickle", "rb")).LEVEL
+
+def from_a_computed_name():
+    sys.path.append("away")
+    return importlib.import_module("na" + "med").LEVEL
+
+def from_a_path():
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module.LEVEL
+
 class Reader(dosebench.Estimator):
     name = "reader"
+
     class Options(dosebench.Options):
         way: str = ""
-    def fit(self, train, validation): self.level = WAYS[self.options.way]()
-    def predict(self, x, treatment, doses): return np.full((len(x), len(doses)), self.level)
+
+    def fit(self, train, validation):
+        self.level = WAYS[self.options.way]()
+
+    def predict(self, x, treatment, doses):
+        return np.full((len(x), len(doses)), self.level)
+"""
+CACHING_HELPER = """
+    import functools
+
+    @functools.cache
+    def level():
+        return int(open("common").read())
 """
 
 
 def set_level(level, monkeypatch):
-    """In every place that UNDECLARED reads."""
+    """Write the level to every place that UNDECLARED reads."""
     monkeypatch.setenv("LEVEL", str(level))
     for name in ("p/cached", "common", "threaded", f"shards/{level}"):
         write(name, str(level))
@@ -88,10 +113,9 @@ def test_whatever_a_plugin_reads_a_change_there_gives_the_new_score(cli, monkeyp
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     ways = UNDECLARED | {"imported": "AT_IMPORT"}
     write("p/config", "1")
-    write(
-        "p/readers.py", READERS + "WAYS = {" + "".join(f"'{name}': lambda: {way}," for name, way in ways.items()) + "}"
-    )
-    write("p/helper.py", "import functools\nlevel = functools.cache(lambda: int(open('common').read()))")
+    items = ", ".join(f"'{name}': lambda: {way}" for name, way in ways.items())
+    write("p/readers.py", READERS + f"WAYS = {{{items}}}")
+    write("p/helper.py", CACHING_HELPER)
     Path("prior.pickle").write_bytes(pickle.GLOBAL + b"priors\nPrior\n" + pickle.STOP)
     flags = [*RUN, "--plugin", "p/readers.py", "--plugin", "away/inner.py"]
     flags += ["--models", f"reader[way=[{','.join(ways)}]],mean"]
@@ -128,10 +152,30 @@ def test_a_check_vouches_only_for_the_fits_that_were_made_along_with_it(cli, mon
     assert figures(undone) == figures(first)
 
 
+CHECKPOINT_FOR_EACH_SEED = """
+    import os
+    from pathlib import Path
+    import numpy as np
+    import dosebench
+
+    HERE = Path(__file__).parent
+
+    class Mine(dosebench.Estimator):
+        name = "mine"
+
+        def fit(self, train, validation):
+            checkpoint = HERE / "saved" / f"{self.seed}.npy"
+            if os.path.exists("saving"):
+                np.save(checkpoint, 1.0)
+            self.level = np.load(checkpoint)
+
+        def predict(self, x, treatment, doses):
+            return np.full((len(x), len(doses)), self.level)
+"""
+
+
 def test_only_the_replicates_whose_checkpoints_have_changed_are_fitted_again(cli):
-    read = "self.level = np.load(HERE / 'saved' / f'{self.seed}.npy')"
-    save = "os.path.exists('saving') and np.save(HERE / 'saved' / f'{self.seed}.npy', 1.0)"
-    estimator_file("p/m.py", f"{save}; {read}", "self.level", top="HERE = pathlib.Path(__file__).parent")
+    write("p/m.py", CHECKPOINT_FOR_EACH_SEED)
     flags = [*RUN, "--models", "mine", "--replicates", 4, "--plugin"]
     Path("p/saved").mkdir()
     write("saving", "")
@@ -147,9 +191,27 @@ def test_only_the_replicates_whose_checkpoints_have_changed_are_fitted_again(cli
     assert figures(after) == figures(cli(*flags, "moved/m.py", "--no-cache")) != figures(before)
 
 
+ONE_CHECKPOINT = """
+    from pathlib import Path
+    import numpy as np
+    import dosebench
+
+    BEST = Path(__file__).parent / "best.npy"
+
+    class Mine(dosebench.Estimator):
+        name = "mine"
+
+        def fit(self, train, validation):
+            np.save(BEST, self.seed % 7)
+            self.level = np.load(BEST)
+
+        def predict(self, x, treatment, doses):
+            return np.full((len(x), len(doses)), self.level)
+"""
+
+
 def test_a_plugin_that_saves_and_loads_a_checkpoint_beside_itself_is_reused(cli):
-    fit = "np.save(BEST, self.seed % 7); self.level = np.load(BEST)"
-    estimator_file("m.py", fit, "self.level", top="BEST = pathlib.Path(__file__).parent / 'best.npy'")
+    write("m.py", ONE_CHECKPOINT)
     cli(*MINE)
     assert "0 computed, 2 reused" in cli(*MINE).err
 
@@ -167,11 +229,18 @@ DECLARING = """
 
     class Mine(dosebench.Estimator):
         name = "mine"
+
         class Options(dosebench.Options):
             folder: str = "weights"
-        def files(self): return [pathlib.Path(__file__).parent / "level"]
-        def fit(self, train, validation): pass
-        def predict(self, x, treatment, doses): return np.zeros((len(x), len(doses)))
+
+        def files(self):
+            return [pathlib.Path(__file__).parent / "level"]
+
+        def fit(self, train, validation):
+            pass
+
+        def predict(self, x, treatment, doses):
+            return np.zeros((len(x), len(doses)))
 """
 
 
@@ -191,16 +260,38 @@ def test_files_that_are_declared_or_named_by_an_option_count_wherever_the_projec
     assert "2 stored fits are not reused: the file weights changed" in planned("a").err
 
 
+IMPORTS_AFTER_THE_EDIT = """
+    import os, time
+    import numpy as np
+    import dosebench
+
+    class Mine(dosebench.Estimator):
+        name = "mine"
+
+        def fit(self, train, validation):
+            open("started", "w").close()
+            for _ in range(1200):
+                if not os.path.exists("edited"):
+                    time.sleep(0.05)
+            import late
+            self.level = late.LEVEL
+
+        def predict(self, x, treatment, doses):
+            return np.full((len(x), len(doses)), self.level)
+"""
+
+
 def test_a_helper_that_is_edited_during_a_run_is_not_stored_as_its_old_code(cli, monkeypatch):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-    top = "wait = lambda name: [time.sleep(0.05) for _ in range(1200) if not os.path.exists(name)]"
-    estimator_file(
-        "m.py", "open('started', 'w'); wait('edited'); import late; self.level = late.LEVEL", "self.level", top=top
-    )
+    write("m.py", IMPORTS_AFTER_THE_EDIT)
     write("late.py", "LEVEL = 1")
-    editor = threading.Thread(
-        target=lambda: (wait_for(Path("started").exists), write("late.py", "LEVEL = 2"), write("edited", ""))
-    )
+
+    def edit():
+        wait_for(Path("started").exists)
+        write("late.py", "LEVEL = 2")
+        write("edited", "")
+
+    editor = threading.Thread(target=edit)
     editor.start()
     during = cli(*MINE)
     editor.join()
@@ -211,13 +302,33 @@ def test_a_helper_that_is_edited_during_a_run_is_not_stored_as_its_old_code(cli,
     assert figures(after) != figures(during)
 
 
+WAITS_FOR_THE_OTHER_RUN = """
+    import glob, time
+    import numpy as np
+    import dosebench
+
+    class Mine(dosebench.Estimator):
+        name = "{name}"
+
+        def files(self):
+            open("at" + __name__, "w").close()
+            for _ in range(1200):
+                if len(glob.glob("at*")) < 2:
+                    time.sleep(0.05)
+            return []
+
+        def fit(self, train, validation):
+            dosebench.make_estimator(self.name)
+
+        def predict(self, x, treatment, doses):
+            return np.zeros((len(x), len(doses)))
+"""
+
+
 def test_fits_in_the_callers_process_bypass_the_store_and_each_thread_keeps_its_plugins(caplog):
     """Both runs have loaded their plugin before either fits. A fit then needs a name that only its own run knows."""
-    meet = "open('at' + __name__, 'w'); [time.sleep(0.05) for _ in range(1200) if len(glob.glob('at*')) < 2]"
     for name in ("one", "two"):
-        estimator_file(f"{name}.py", "dosebench.make_estimator(self.name)", name=name, top="import glob")
-        with Path(f"{name}.py").open("a") as file:
-            file.write(f"    def files(self): {meet}; return []")
+        write(f"{name}.py", WAITS_FOR_THE_OTHER_RUN.format(name=name))
 
     def run(name):
         return dosebench.run(models=name, plugins=[f"{name}.py"], datasets=SMALL, replicates=2, debug=True, jobs=1)
@@ -244,7 +355,12 @@ def test_a_librarys_upgrade_costs_the_fits_that_imported_it(site):
         write(site.directory / f"{name}.dist-info" / "METADATA", f"Name: {name}\nVersion: {version}\n")
         write(site.directory / f"{name}.dist-info" / "RECORD", f"{name}/__init__.py,,\n")
 
-    install("middle", 1, "def level():\n    from leaf import LEVEL\n    return LEVEL")
+    middle = """
+        def level():
+            from leaf import LEVEL
+            return LEVEL
+    """
+    install("middle", 1, middle)
     install("leaf", 1, "LEVEL = 1")
     estimator_file("m.py", value="middle.level()", top="import middle")
     before = site.dosebench(*MINE, "--models", "mean")
@@ -264,7 +380,8 @@ def test_a_librarys_upgrade_costs_the_fits_that_imported_it(site):
 
 
 NOTEBOOK = """
-import sys, threading; sys.path.append(".")
+import sys, threading
+sys.path.append(".")
 import dosebench, helper, mine, numpy as np
 
 def show():
@@ -277,9 +394,11 @@ helper.level = lambda: original() + 100
 show()
 helper.level = lambda: original() + 100
 show()
-helper.level, helper.LEVEL = original, 300
+helper.level = original
+helper.LEVEL = 300
 show()
-helper.LEVEL, np.full = 100, lambda shape, value, full=np.full: full(shape, value * (4 if value == 100 else 1))
+helper.LEVEL = 100
+np.full = lambda shape, value, full=np.full: full(shape, value * (4 if value == 100 else 1))
 show()
 helper.settings.shifts["first"] = 400
 show()
@@ -291,8 +410,12 @@ except dosebench.InputError as error:
 """
 HELPER = """
 import types
-LEVEL, settings = 100, types.SimpleNamespace(shifts={})
-def level(): return LEVEL + sum(settings.shifts.values())
+
+LEVEL = 100
+settings = types.SimpleNamespace(shifts={})
+
+def level():
+    return LEVEL + sum(settings.shifts.values())
 """
 
 
@@ -309,7 +432,7 @@ def test_what_a_notebook_changes_in_a_module_is_what_runs_or_is_refused():
 
 @pytest.fixture
 def copy(tmp_path):
-    """Runs a copy of dosebench that a test may edit."""
+    """Copy dosebench so that a test may edit it, and give a function that runs the copy."""
     for name in ("dosebench", "plugins/dosebench_builtin"):
         shutil.copytree(ROOT / name, tmp_path / "copy" / Path(name).name)
     shutil.copytree(ROOT / "benchmarks", "copy/benchmarks", ignore=shutil.ignore_patterns("results"))

@@ -17,53 +17,69 @@ def test_figures_do_not_depend_on_jobs_order_or_company():
     crowd = dosebench.run(
         models=["gps", QUICK], regs="none,hsic[gamma=0],wass+recon", datasets=["ihdp", SMALL], jobs=2, **common
     )
-    assert len(alone.fits) == 2 and figures(alone).items() <= figures(crowd).items()
+    assert len(alone.fits) == 2
+    assert figures(alone).items() <= figures(crowd).items()
     frame = crowd.to_frame().set_index(["method", "dataset", "replicate"]).sqrt_mise.sort_index()
-    assert frame[QUICK].equals(frame[f"{QUICK}+hsic[gamma=0]"]) and frame[QUICK].is_unique
+    assert frame[QUICK].equals(frame[f"{QUICK}+hsic[gamma=0]"])
+    assert frame[QUICK].is_unique
 
 
 def test_the_results_file_keeps_its_contract(cli):
     done = cli("run", "--models", QUICK, "--regs", "hsic", "--datasets", SMALL, "--replicates", 1, "--out", "r.json")
     content = json.loads(Path("r.json").read_text())
     [fit] = content["fits"]
-    assert done.code == 0 and content["format"] == 1
+    assert done.code == 0
+    assert content["format"] == 1
     assert {"dosebench", "python", "torch", "plugins"} <= content["environment"].keys()
     expected = {"dataset": SMALL, "method": f"{QUICK}+hsic", "replicate": 0, "seed": 0, "status": "ok", "epochs": 20}
-    assert expected.items() <= fit.items() and fit["seconds"] > 0 and list(fit["metrics"]) == ["sqrt_mise", "sqrt_amse"]
-    assert fit["options"]["model"]["lr"] == 0.005 and fit["options"]["regularizers"] == {"hsic": {"gamma": 1.0}}
-    assert "\x1b" not in done.out and max(map(len, done.out.splitlines())) <= 80
+    assert expected.items() <= fit.items()
+    assert fit["seconds"] > 0
+    assert list(fit["metrics"]) == ["sqrt_mise", "sqrt_amse"]
+    assert fit["options"]["model"]["lr"] == 0.005
+    assert fit["options"]["regularizers"] == {"hsic": {"gamma": 1.0}}
+    assert "\x1b" not in done.out
+    assert max(map(len, done.out.splitlines())) <= 80
 
 
 def test_bad_fits_fail_alone_and_are_never_stored(cli):
     estimator_file("m.py", "assert self.options.k != 1, 'my own fault'", "np.nan if self.options.k == 2 else 0")
-    flags = [
-        "--plugin",
-        "m.py",
-        "--models",
-        "mine[k=[0,1,2]],vcnet[lr=1e6]",
-        "--datasets",
-        SMALL,
-        "--replicates",
-        1,
-        "--jobs",
-        1,
-    ]
+    models = "mine[k=[0,1,2]],vcnet[lr=1e6]"
+    flags = ["--plugin", "m.py", "--models", models, "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
     done = cli("run", *flags, "--format", "json")
     errors = [fit.get("error", "") for fit in done.fits]
-    assert (
-        done.code == 1
-        and errors[0] == ""
-        and "my own fault" in errors[1]
-        and "NaN" in errors[2]
-        and "diverged" in errors[3]
-    )
+    assert done.code == 1
+    assert errors[0] == ""
+    assert "my own fault" in errors[1]
+    assert "NaN" in errors[2]
+    assert "diverged" in errors[3]
     again = cli("run", *flags)
-    assert "3 computed, 1 reused" in again.err and "0/1, 1 failed" in again.out
+    assert "3 computed, 1 reused" in again.err
+    assert "0/1, 1 failed" in again.out
+
+
+NOISY = """
+    import os
+    import numpy as np
+    import dosebench
+
+    print("loading")
+    os.system("echo child")
+
+    class Mine(dosebench.Estimator):
+        name = "mine"
+
+        def fit(self, train, validation):
+            np.save("seen.npy", np.r_[train.y, validation.y])
+            print("noise")
+            os.write(1, b"raw")
+
+        def predict(self, x, treatment, doses):
+            return np.zeros((len(x), len(doses)))
+"""
 
 
 def test_an_estimator_sees_only_training_and_validation_rows_and_its_prints_stay_out_of_the_json(cli):
-    line = "np.save('seen.npy', np.r_[train.y, validation.y]); print('noise'); os.write(1, b'raw')"
-    estimator_file("m.py", line, top="print('loading'); os.system('echo child')")
+    write("m.py", NOISY)
     done = cli(
         "run", "--plugin", "m.py", "--models", "mine", "--datasets", SMALL, "--replicates", 1, "--format", "json"
     )
@@ -77,7 +93,9 @@ def test_an_estimator_sees_only_training_and_validation_rows_and_its_prints_stay
 def test_a_model_for_one_treatment_type_is_skipped_with_its_reason(cli):
     write("m.py", estimator_file("m.py").read_text() + "\nMine.multi_treatment = False\n")
     done = cli("run", "--plugin", "m.py", "--models", "mine", "--datasets", "news-multi[n=50]", "--replicates", 1)
-    assert done.code == 0 and "1 skipped" in done.out and "one treatment type" in done.out
+    assert done.code == 0
+    assert "1 skipped" in done.out
+    assert "one treatment type" in done.out
 
 
 @pytest.mark.parametrize(

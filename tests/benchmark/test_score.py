@@ -16,18 +16,26 @@ SCORE = ["score", "t", "--dataset", SMALL, "--name", "mine"]
 
 
 def answer(directory, low=0, high=1, wide=False):
-    """gps, which needs no seed, from the exported files alone."""
+    """Write the predictions of gps, which needs no seed, from the exported files alone."""
     for task in Path(directory).glob("[0-9]*"):
-        rows, units, doses = (pd.read_csv(task / f"{name}.csv") for name in ("rows", "units", "doses"))
-        names, train, gps = rows.columns[:-4], rows[rows.split == "train"], dosebench.make_estimator("gps")
-        arrays = train[names], train.treatment, (train.dose - low) / (high - low), train.y
-        gps.fit(dosebench.Observations(*(a.to_numpy() for a in arrays), rows.treatment.max() + 1), None)
-        grid, parts = (doses.dose.to_numpy() - low) / (high - low), []
+        rows = pd.read_csv(task / "rows.csv")
+        units = pd.read_csv(task / "units.csv")
+        doses = pd.read_csv(task / "doses.csv")
+        covariates = rows.columns[:-4]
+
+        train = rows[rows.split == "train"]
+        columns = train[covariates], train.treatment, (train.dose - low) / (high - low), train.y
+        gps = dosebench.make_estimator("gps")
+        gps.fit(dosebench.Observations(*(column.to_numpy() for column in columns), rows.treatment.max() + 1), None)
+
+        grid = (doses.dose.to_numpy() - low) / (high - low)
+        parts = []
         for w, own in units.groupby("treatment"):
-            values = pd.DataFrame(gps.predict(own[names].to_numpy(), w, grid), own.index, doses.dose)
+            values = pd.DataFrame(gps.predict(own[covariates].to_numpy(), w, grid), own.index, doses.dose)
             parts.append(pd.concat([own[["unit", "treatment"]], values.add_prefix("at_") if wide else values], axis=1))
         frame = pd.concat(parts)
-        frame = frame if wide else frame.melt(["unit", "treatment"], var_name="dose", value_name="prediction")
+        if not wide:
+            frame = frame.melt(["unit", "treatment"], var_name="dose", value_name="prediction")
         frame.sample(frac=1, random_state=0).to_csv(task / "predictions.csv", index=False)
 
 
@@ -52,7 +60,8 @@ def test_a_built_in_scored_from_files_gets_the_figures_of_run_and_merges_and_gat
         assert ours.metrics | ours.extra_metrics == pytest.approx(theirs.metrics | theirs.extra_metrics, rel=1e-6)
     assert dosebench.compare(ran, "r.json", strict=True).passed
     other = dosebench.score("t", dataset=dataset, name="other")
-    assert "other" in dosebench.report(ran, other) and "<table>" in dosebench.report(other, format="html")
+    assert "other" in dosebench.report(ran, other)
+    assert "<table>" in dosebench.report(other, format="html")
 
 
 def test_the_export_holds_neither_the_truth_nor_a_test_outcome():
@@ -103,7 +112,10 @@ def test_single_precision_and_a_decimal_comma_change_next_to_nothing(answered, c
 )
 def test_what_is_wrong_with_predictions_is_named(answered, cli, change, flags, words):
     changed = change(answered)
-    Path("t/1/predictions.csv").unlink() if changed is None else changed.to_csv("t/1/predictions.csv", index=False)
+    if changed is None:
+        Path("t/1/predictions.csv").unlink()
+    else:
+        changed.to_csv("t/1/predictions.csv", index=False)
     cli(*SCORE, "--out", "r.json", *flags).refused(*words)
     assert not Path("r.json").exists()
 
@@ -118,10 +130,11 @@ def test_the_r_script_of_the_docs_gets_the_figures_of_the_same_model_in_python(c
     page = (ROOT / "docs" / "own-benchmarks.md").read_text()
     write("quadratic.R", re.search(r"```r\n(.*?)```", page, re.DOTALL)[1])
     export, script, score = map(shlex.split, re.findall(r"^((?:dosebench|Rscript) .*tasks.*)$", page, re.MULTILINE))
-    assert cli(*export[1:]).code == 0 and execute(*script).code == 0 and cli(*score[1:]).code == 0
+    assert cli(*export[1:]).code == 0
+    assert execute(*script).code == 0
+    assert cli(*score[1:]).code == 0
     squared = FunctionTransformer(lambda features: np.column_stack([features, features[:, -1] ** 2]))
     same = dosebench.from_sklearn(make_pipeline(squared, LinearRegression()), "quadratic")
     ran = figures(dosebench.run(models=same, datasets="ihdp", replicates=2, jobs=1, debug=True, store=None))
-    assert all(
-        ran[fit] == pytest.approx(scores) for fit, scores in figures(dosebench.Results.load("quadratic.json")).items()
-    )
+    for fit, scores in figures(dosebench.Results.load("quadratic.json")).items():
+        assert ran[fit] == pytest.approx(scores)

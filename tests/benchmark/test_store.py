@@ -54,7 +54,8 @@ def test_an_author_never_sees_the_score_from_before_an_edit(cli):
     ],
 )
 def test_a_damaged_or_newer_store_is_refused_and_left_alone(cli, harm, cause):
-    flags, path = [*RUN, "--models", "gps", "--replicates", 1], Path(".dosebench/fits.sqlite")
+    flags = [*RUN, "--models", "gps", "--replicates", 1]
+    path = Path(".dosebench/fits.sqlite")
     suite, resolver = choose(None, (), models="gps", datasets=SMALL)
     with contextlib.closing(Store(".dosebench")) as store:
         store.put(make_plan(suite, resolver).fits[0].key, released_outcomes()[0])
@@ -63,9 +64,8 @@ def test_a_damaged_or_newer_store_is_refused_and_left_alone(cli, harm, cause):
         with contextlib.closing(sqlite3.connect(path)) as database:
             database.execute(harm)
     else:
-        path.write_bytes(
-            {"garbage": b"junk" * 999, "cut": content[:5000], "flip": content.replace(b'"cpu"', b'"gpu"')}[harm]
-        )
+        harmed = {"garbage": b"junk" * 999, "cut": content[:5000], "flip": content.replace(b'"cpu"', b'"gpu"')}
+        path.write_bytes(harmed[harm])
     before = path.read_bytes()
     cli(*flags).refused(cause, "untouched")
     assert path.read_bytes() == before
@@ -82,7 +82,8 @@ def test_a_store_of_format_1_keeps_its_rows_beside_new_ones(cli, store, note):
     with contextlib.closing(Store("released")) as store:
         keys = [key for (key,) in store.database.execute("SELECT key FROM fits")]
         after = list(store.get(keys).values())
-    assert len(after) == len(before) + 1 and all(outcome in after for outcome in before)
+    assert len(after) == len(before) + 1
+    assert all(outcome in after for outcome in before)
 
 
 NO_LOCKS = """
@@ -111,6 +112,7 @@ def test_a_file_system_without_locks_is_named(cause):
 
 
 def released_outcomes(store="store"):
+    """Copy a store that a release made to the folder `released`, and read its fits."""
     shutil.copytree(DATA / "format1" / store, "released")
     with contextlib.closing(Store("released")) as store:
         return list(store.get([key for (key,) in store.database.execute("SELECT key FROM fits")]).values())
@@ -123,4 +125,6 @@ def test_files_of_format_1_open_whole():
         outcome.validation_error for outcome in released_outcomes()
     }
     suite = load_suite(DATA / "format1" / "suite.yaml")
-    assert suite.tuning["select"] == "factual" and suite.options and suite.replicates == 2
+    assert suite.tuning["select"] == "factual"
+    assert suite.options
+    assert suite.replicates == 2

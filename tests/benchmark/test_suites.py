@@ -29,20 +29,13 @@ def plan(cli):
 
 def test_the_defaults(plan):
     expected = {(d, m): (5, "") for d in ("synthetic", "ihdp", "news") for m in ("gps", "mlp", "drnet", "vcnet")}
-    assert plan() == expected and not Path(".dosebench").exists()
+    assert plan() == expected
+    assert not Path(".dosebench").exists()
 
 
 def test_sweeps_combinations_and_models_that_take_no_regularizer(plan, cli):
-    flags = [
-        "--datasets",
-        "IHDP",
-        "--models",
-        "mlp",
-        "--models",
-        "vcnet",
-        "--regs",
-        "none,hsic[gamma=[0.1,1]],wass+recon",
-    ]
+    regs = "none,hsic[gamma=[0.1,1]],wass+recon"
+    flags = ["--datasets", "IHDP", "--models", "mlp", "--models", "vcnet", "--regs", regs]
     labels = ["mlp", "vcnet", "vcnet+hsic[gamma=0.1]", "vcnet+hsic[gamma=1]", "vcnet+wass+recon"]
     assert [method for _, method in plan(*flags)] == labels
     assert "mlp takes no regularizer" in cli("run", "--dry-run", *flags).err
@@ -53,7 +46,8 @@ def test_sweeps_combinations_and_models_that_take_no_regularizer(plan, cli):
 def test_a_suite_reads_alike_however_it_was_saved(plan, encoding, end):
     Path("s.yaml").write_bytes(SUITE.replace("\n", end).encode(encoding))
     rows = plan("--suite", "s.yaml")
-    assert len(rows) == 6 and rows["synthetic", "vcnet+hsic"] == (2, "")
+    assert len(rows) == 6
+    assert rows["synthetic", "vcnet+hsic"] == (2, "")
     assert rows["ihdp[n=300]", "vcnet+hsic"] == (2, "lr=0.001 gamma=10")
 
 
@@ -63,12 +57,8 @@ def test_flags_override_a_suite_and_keep_its_options(plan):
     assert narrowed == {("ihdp[n=300]", "vcnet+hsic"): (7, "lr=0.001 gamma=10")}
     typed = plan("--suite", "s.yaml", "--datasets", "ihdp", "--models", "vcnet+hsic[gamma=3]")
     assert list(typed.values()) == [(2, "lr=0.001 gamma=3")]
-    assert {method for _, method in plan("--suite", "s.yaml", "--add", "mean")} == {
-        "gps",
-        "vcnet",
-        "vcnet+hsic",
-        "mean",
-    }
+    added = plan("--suite", "s.yaml", "--add", "mean")
+    assert {method for _, method in added} == {"gps", "vcnet", "vcnet+hsic", "mean"}
 
 
 OWN_SCHEDULE = """
@@ -88,7 +78,14 @@ OWN_SCHEDULE = """
 
 def test_in_format_1_a_bare_schedule_is_the_regularizers_and_any_other_shared_key_is_ambiguous(plan, cli):
     def flags(options):
-        suite = f"format: 1\ndatasets: [ihdp]\nmethods: [vcnet+own]\noptions: {{ihdp: {{vcnet+own: {options}}}}}"
+        suite = f"""
+            format: 1
+            datasets: [ihdp]
+            methods: [vcnet+own]
+            options:
+              ihdp:
+                vcnet+own: {options}
+        """
         return ["--plugin", write("own.py", OWN_SCHEDULE), "--suite", write("s.yaml", suite)]
 
     [(_, options)] = plan(*flags("{schedule: 3, vcnet.schedule: cosine}")).values()
@@ -132,7 +129,9 @@ def test_a_bad_suite_is_refused_with_its_place(cli, text, words):
 @pytest.mark.parametrize("name", shipped_suites())
 def test_shipped_suites_plan(plan, name):
     fits = sum(count for count, _ in plan("--suite", name).values())
-    assert fits == 1800 if name == "paper" else fits > 0
+    assert fits > 0
+    if name == "paper":
+        assert fits == 1800
 
 
 @pytest.mark.parametrize(

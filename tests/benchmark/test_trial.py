@@ -16,19 +16,21 @@ NAME = "trial[path=t.csv,dose=mg,outcome=y]"
 
 
 def truth(x, mg):
-    """The best dose is 10 or 30, by the sign of the second covariate."""
+    """Give the expected outcome. The best dose is 10 or 30, by the sign of the second covariate."""
     return 2 * x[:, 0] - ((mg - 20 - 10 * np.sign(x[:, 1])) / 15) ** 2
 
 
 def trial(n=900, doses=(0, 10, 20, 30, 40), chances=(0.4, 0.1, 0.2, 0.2, 0.1)):
     rng = np.random.default_rng(0)
-    x, mg = rng.normal(size=(n, 2)), rng.choice(doses, n, p=chances)
+    x = rng.normal(size=(n, 2))
+    mg = rng.choice(doses, n, p=chances)
     return pd.DataFrame(x, columns=["a", "b"]).assign(mg=mg, y=truth(x, mg) + rng.normal(0, NOISE, n))
 
 
 def with_sites(sites=30):
-    """Each site gives four doses of its own, which are higher where `a` is."""
-    rng, frame = np.random.default_rng(1), trial(24 * sites)
+    """Make a trial in which each site gives four doses of its own, which are higher where `a` is."""
+    rng = np.random.default_rng(1)
+    frame = trial(24 * sites)
     site = frame.index // 24
     frame["a"] = rng.normal(size=sites)[site]
     frame["mg"] = (10 + 3 * frame.a).round() + 8 * (frame.index % 4)
@@ -61,7 +63,8 @@ METHODS = [
 )
 def test_errors_are_mise_plus_the_noise_and_a_rule_gets_its_value(design):
     frame = trial(30_000, **design)
-    data, x = saved(frame, scale="linear"), frame[["a", "b"]].to_numpy()
+    data = saved(frame, scale="linear")
+    x = frame[["a", "b"]].to_numpy()
     mise = [np.mean((curve(x, frame.mg) - truth(x, frame.mg)) ** 2) for curve in METHODS]
     found = [score("sqrt_mise", Known(curve), data) ** 2 for curve in METHODS]
     assert found == pytest.approx(np.add(mise, NOISE**2), rel=0.05)
@@ -73,7 +76,8 @@ def test_errors_are_mise_plus_the_noise_and_a_rule_gets_its_value(design):
 @pytest.mark.parametrize(("options", "link"), [({}, -0.5), ({"confounding": 0}, 0), ({"assignment": "shuffled"}, 0)])
 def test_only_the_training_rows_are_confounded_and_only_by_the_covariates(options, link):
     data = saved(trial(9000), **options)
-    train, test = data.part("train"), data.part("test")
+    train = data.part("train")
+    test = data.part("test")
     assert (len(train), len(test)) == (pytest.approx(9000 * 3 / 16, abs=100), 3000)
     assert np.corrcoef(train.x[:, 0], train.dose)[0, 1] == pytest.approx(link, abs=0.08)
     assert np.corrcoef(test.x[:, 0], test.dose)[0, 1] == pytest.approx(0, abs=0.06)

@@ -12,7 +12,7 @@ QUICK = ("--jobs", 1, "--debug")
 
 @pytest.fixture
 def submitted(cli):
-    """Writes a results file, with any changes to its fits."""
+    """Run two methods, and give a function that changes the fits of the results file and then verifies it."""
     estimator_file("mine.py")
     flags = ["--models", "mine,gps", "--datasets", SMALL, "--replicates", 3, "--training-seed", 2, "--seed", 4]
     assert cli("run", "--plugin", "mine.py", *flags, *QUICK, "--out", "r.json").code == 0

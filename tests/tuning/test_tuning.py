@@ -23,18 +23,27 @@ TRAP = """
 
     class Trap(dosebench.Dataset):
         name = "trap"
-        def covariates(self, rng): return rng.uniform(size=(200, 1))
-        def assign(self, x, rng): return 0, x[:, 0]
-        def response(self, x, treatment, dose): return 10 * x[:, 0]
+
+        def covariates(self, rng):
+            return rng.uniform(size=(200, 1))
+
+        def assign(self, x, rng):
+            return 0, x[:, 0]
+
+        def response(self, x, treatment, dose):
+            return 10 * x[:, 0]
 
     class Line(dosebench.Estimator):
         name = "line"
         grid = {"slope": [0.0, 10.0, 30.0, -1.0]}
+
         class Options(dosebench.Options):
             slope: float = 30.0
+
         def fit(self, train, validation):
             assert self.options.slope >= 0
             open("seen", "a").write(f"{train.y.sum()}\\n")
+
         def predict(self, x, treatment, doses):
             return 5 + self.options.slope * (doses - 0.5) + 0 * x
 """
@@ -50,7 +59,8 @@ def test_each_criterion_chooses_on_replicates_that_evaluation_never_sees(cli, se
     assert ": 1 computed" in cli(*tune, "--finalists", 2).err  # the setting that fails is tried again
     Path("seen").unlink()
     done = cli("run", *flags, "--suite", "s.yaml", "--out", "r.json", "--debug")
-    assert len(tuned_on) == 10 and not tuned_on & set(Path("seen").read_text().split())
+    assert len(tuned_on) == 10
+    assert not tuned_on & set(Path("seen").read_text().split())
     assert f"marked {select} were chosen from the full grid" in done.out
     marks = {
         fit["method"]: fit.get("tuned", {}).get("select") for fit in json.loads(Path("r.json").read_text())["fits"]
@@ -72,6 +82,7 @@ def test_long_names_leave_each_chosen_value_whole_and_under_its_data_set(format)
 
 
 def keys_tried(budget, **flags):
+    """List the keys of the methods in each race of a search."""
     search = Search(*choose(None, (), datasets="synthetic", **flags), "factual", budget, None, None)
     return [[one.method.key for one in contest.race.entrants] for contest in search.contests.values()]
 
@@ -79,8 +90,11 @@ def keys_tried(budget, **flags):
 def test_a_regularizer_searches_its_own_grid_and_a_larger_budget_extends_a_smaller():
     # With these three options typed, the grid is the one that the paper's suites were tuned on.
     flags = {"models": "vcnet[basis=bspline,batch_size=1000,prepare=false]", "regs": "none,ps,tr,hsic,wass[gamma=1]"}
-    full, small, large = keys_tried(None, **flags), keys_tried(10, **flags), keys_tried(20, **flags)
-    assert list(map(len, full)) == [24, 7, 126, 29, 1] and list(map(len, small)) == [10, 7, 10, 10, 1]
+    full = keys_tried(None, **flags)
+    small = keys_tried(10, **flags)
+    large = keys_tried(20, **flags)
+    assert list(map(len, full)) == [24, 7, 126, 29, 1]
+    assert list(map(len, small)) == [10, 7, 10, 10, 1]
     assert all(more[: len(fewer)] == fewer for fewer, more in zip(small, large, strict=True))
 
 
@@ -91,8 +105,9 @@ def test_the_defaults_take_one_place_though_the_grid_spells_out_prepare():
 
 def test_the_authors_setting_is_tried_whatever_the_sample_and_yields_to_typed_options():
     search = Search(*choose(None, (), datasets="synthetic", models="acfr[lr=0.02]+adversary"), "factual", 2, None, None)
-    plain, regularized = ([one.method.parts for one in contest.race.entrants] for contest in search.contests.values())
-    [default], [theirs] = plain
+    plain_contest, regularized_contest = search.contests.values()
+    [default], [theirs] = [one.method.parts for one in plain_contest.race.entrants]
+    regularized = [one.method.parts for one in regularized_contest.race.entrants]
     assert default.options["basis"] == "bspline"
     assert theirs.options == default.options | {"basis": "power", "gain": 1, "batch_size": 64, "weight_decay": 0}
     assert [parts[1].options["hidden"] for parts in regularized] == [50, 0]
@@ -101,7 +116,8 @@ def test_the_authors_setting_is_tried_whatever_the_sample_and_yields_to_typed_op
 
 def test_a_setting_off_the_grid_can_win():
     class Level(dosebench.Estimator):
-        name, authors_setting = "level", {"level": 0.0}
+        name = "level"
+        authors_setting = {"level": 0.0}
 
         class Options(dosebench.Options):
             level: float = 50.0
@@ -114,13 +130,15 @@ def test_a_setting_off_the_grid_can_win():
 
     flags = {"datasets": "synthetic", "plugins": [Level], "jobs": 1, "replicates": 3}
     [tuned] = dosebench.tune(models="level", out="s.yaml", debug=True, **flags)
-    assert tuned.options == {"level": 0.0} and tuned.tried == 2
+    assert tuned.options == {"level": 0.0}
+    assert tuned.tried == 2
 
 
 class Parrot(dosebench.Estimator):
     """With `memory`, it repeats the outcomes of its validation rows, and is far off for any other unit."""
 
-    name, grid = "parrot", {"memory": [False, True], "bias": [5.0, 0.0]}
+    name = "parrot"
+    grid = {"memory": [False, True], "bias": [5.0, 0.0]}
 
     class Options(dosebench.Options):
         memory: bool = False
@@ -159,7 +177,8 @@ def test_one_replicate_allows_no_test_so_the_defaults_stay():
 
 def test_the_cost_of_a_search_reaches_the_rows_that_it_tuned():
     class Slow(dosebench.Estimator):
-        name, grid = "slow", {"k": [1, 2]}
+        name = "slow"
+        grid = {"k": [1, 2]}
 
         class Options(dosebench.Options):
             k: int = 1
@@ -178,8 +197,12 @@ def test_the_cost_of_a_search_reaches_the_rows_that_it_tuned():
 
 
 def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishaps=0):
-    """The winner's place in `errors`, and the fits spent. The first is the defaults', which `mishaps` may double."""
-    rng, entrants = np.random.default_rng(seed), [Entrant(place) for place in range(len(errors))]
+    """Run a race, and give the winner's place in `errors` and the number of fits that it took.
+
+    The first error is the defaults', which `mishaps` may double.
+    """
+    rng = np.random.default_rng(seed)
+    entrants = [Entrant(place) for place in range(len(errors))]
     running = Race(entrants, MARGINS["oracle"], replicates, None, runoff=runoff)
     while not running.over:
         difficulty = rng.lognormal()
@@ -196,7 +219,8 @@ def race(errors, seed, seconds=None, noise=0.05, replicates=10, runoff=0, mishap
 def test_a_race_finds_a_good_setting_with_a_third_of_the_fits(settings):
     errors = [1.0, *np.linspace(0.8, 1.5, settings - 1)]
     winners, fits = zip(*(race(errors, seed) for seed in range(60)), strict=True)
-    assert max(fits) <= settings * 10 / 3 and np.mean([errors[winner] for winner in winners]) < 0.82
+    assert max(fits) <= settings * 10 / 3
+    assert np.mean([errors[winner] for winner in winners]) < 0.82
 
 
 @pytest.mark.parametrize("replicates", [3, 10])
@@ -209,7 +233,8 @@ def test_a_runoff_leaves_defaults_that_now_and_then_go_wrong():
     def moves(runs, **how):
         return np.mean([race([1.0] * 30, seed, **how)[0] != 0 for seed in range(runs)])
 
-    assert moves(100, mishaps=0.35) < 0.5 and moves(100, mishaps=0.35, runoff=20) >= 0.8
+    assert moves(100, mishaps=0.35) < 0.5
+    assert moves(100, mishaps=0.35, runoff=20) >= 0.8
     assert moves(400, runoff=20) <= 0.05
 
 
@@ -219,7 +244,8 @@ def test_a_runoff_is_for_two_settings_and_only_for_a_gain_in_doubt():
 
     assert extra([1.0] * 30, mishaps=0.35) == {0, 40}
     slight = {"errors": [1.0, 0.975, *[1.1] * 28], "noise": 0.015}
-    assert 40 in extra(**slight) and extra(**slight, seconds=[1.0, *[3.0] * 29]) == {0}
+    assert 40 in extra(**slight)
+    assert extra(**slight, seconds=[1.0, *[3.0] * 29]) == {0}
     assert extra([1.0] * 29 + [0.5]) == extra([1.0] + [1.2] * 29) == {0}
 
 
@@ -234,7 +260,8 @@ def test_a_setting_that_fails_in_the_runoff_loses_it(failing):
         if running.replicate == 12:
             entrants[failing].failure = Failure("it diverged")
         running.advance()
-    assert running.replicate == 13 and running.winner().method == 1 - failing
+    assert running.replicate == 13
+    assert running.winner().method == 1 - failing
 
 
 @pytest.mark.parametrize(("start", "winner"), [(0.99, "start"), (1.01, "defaults")])
@@ -245,7 +272,8 @@ def test_the_plain_models_setting_is_kept_only_if_it_is_no_worse_than_the_defaul
 
 
 def test_among_tied_settings_the_cheaper_wins_but_cheapness_alone_moves_no_default():
-    errors, seconds = [1.0, *[0.6] * 8, 0.6, 0.7], [1.0, *[5.0] * 8, 2.0, 0.1]
+    errors = [1.0, *[0.6] * 8, 0.6, 0.7]
+    seconds = [1.0, *[5.0] * 8, 2.0, 0.1]
     assert {race(errors, seed, seconds, noise=0.005)[0] for seed in range(20)} == {9}
     assert race([1.0, 1.0], 0, [5.0, 0.1], noise=0.005)[0] == 0
 
@@ -256,26 +284,38 @@ STARTS = """
     class Level(dosebench.Network):
         name = "level"
         grid = {"level": [0.0, 2.0, 4.0]}
+
         class Options(dosebench.Network.Options):
             level: float = 4.0
             max_epochs: int = 1
-        def build(self, sizes): self.zero = torch.nn.Parameter(torch.zeros(()))
-        def represent(self, x): return x
-        def head(self, representation, treatment, dose): return self.options.level + 0 * self.zero * dose
+
+        def build(self, sizes):
+            self.zero = torch.nn.Parameter(torch.zeros(()))
+
+        def represent(self, x):
+            return x
+
+        def head(self, representation, treatment, dose):
+            return self.options.level + 0 * self.zero * dose
 
     class Idle(dosebench.Regularizer):
         name = "idle"
         grid = {"gamma": [0.1, 1.0, 10.0]}
+
         class Options(dosebench.Options):
             gamma: float = 1.0
-        def penalty(self, batch, representation, prediction): return 0.0
+
+        def penalty(self, batch, representation, prediction):
+            return 0.0
 """
 
 
 def test_a_regularizer_starts_from_its_plain_models_best_setting_even_if_that_was_not_asked_for():
     flags = {"datasets": "synthetic[n=100]", "plugins": [write("starts.py", STARTS)], "jobs": 1, "replicates": 4}
     [tuned] = dosebench.tune(models="level+idle", out="s.yaml", debug=True, **flags)
-    assert tuned.options == {"level": 0, "gamma": 1} and tuned.tried == 4 and tuned.gain > 0.5
+    assert tuned.options == {"level": 0, "gamma": 1}
+    assert tuned.tried == 4
+    assert tuned.gain > 0.5
 
 
 FICKLE = """
@@ -284,14 +324,18 @@ FICKLE = """
     class Fickle(dosebench.Estimator):
         name = "fickle"
         grid = {"level": [0, *range(20, 40)]}
+
         class Options(dosebench.Options):
             level: int = -1
+
         def fit(self, train, validation):
             with open(f"calls{self.options.level}", "a") as calls:
                 mishap = calls.tell() % 3 == 0
                 calls.write("1")
             self.level = 5 + (5 * mishap if self.options.level < 0 else self.options.level)
-        def predict(self, x, treatment, doses): return self.level + 0 * doses * x[:, :1]
+
+        def predict(self, x, treatment, doses):
+            return self.level + 0 * doses * x[:, :1]
 """
 
 
@@ -308,24 +352,36 @@ DROWNED = """
 
     class Noise(dosebench.Dataset):
         name = "noise"
-        def covariates(self, rng): return rng.uniform(size=(20_000, 1))
-        def assign(self, x, rng): return 0, rng.uniform(size=len(x))
-        def response(self, x, treatment, dose): return 0 * dose
+
+        def covariates(self, rng):
+            return rng.uniform(size=(20_000, 1))
+
+        def assign(self, x, rng):
+            return 0, rng.uniform(size=len(x))
+
+        def response(self, x, treatment, dose):
+            return 0 * dose
 
     class Biased(dosebench.Estimator):
         name = "biased"
         grid = {"bias": [0.0]}
+
         class Options(dosebench.Options):
             bias: float = 0.07
-        def fit(self, train, validation): pass
-        def predict(self, x, treatment, doses): return self.options.bias + 0 * doses * x
+
+        def fit(self, train, validation):
+            pass
+
+        def predict(self, x, treatment, doses):
+            return self.options.bias + 0 * doses * x
 """
 
 
 def test_validation_error_takes_a_gain_that_the_noise_of_the_outcomes_makes_look_small():
     flags = {"datasets": "noise", "plugins": [write("drowned.py", DROWNED)], "jobs": 1, "replicates": 4}
     [tuned] = dosebench.tune(models="biased", out="s.yaml", debug=True, **flags)
-    assert tuned.options == {"bias": 0} and tuned.gain == pytest.approx(1 - 0.5 / np.hypot(0.5, 0.07), abs=0.003)
+    assert tuned.options == {"bias": 0}
+    assert tuned.gain == pytest.approx(1 - 0.5 / np.hypot(0.5, 0.07), abs=0.003)
 
 
 def test_streams_seeds_and_replicates_all_differ():
