@@ -7,8 +7,8 @@ from typing import Literal
 
 from dosebench.errors import check_tolerance
 from dosebench.gate.bars import Bars
-from dosebench.gate.entries import Line, Row
-from dosebench.gate.evidence import Bar, Evidence
+from dosebench.gate.entries import Row, ScoreLine
+from dosebench.gate.evidence import Bar, ChangeAssessment
 from dosebench.results.collection import canonical
 from dosebench.results.statistics import ALPHA, Change, Draw, holm
 
@@ -21,6 +21,8 @@ MISMATCHES = (OTHER_DATA, OTHER_DEVICE, OTHER_DIRECTION)
 
 @dataclass
 class Difference:
+    """How one method's score on one data set and one metric has changed."""
+
     dataset: str
     method: str
     metric: str
@@ -74,63 +76,93 @@ class Comparison:
     @property
     def passed(self) -> bool:
         """Whether the gate lets this run through."""
-        unsure = (self.strict and self.count("inconclusive")) or (
-            self.fail_ungated and (self.added or self.added_metrics)
-        )
-        return not (self.losses or self.count("regressed") or unsure)
+        if self.losses or self.count("regressed"):
+            return False
+        if self.strict and self.count("inconclusive"):
+            return False
+        return not (self.fail_ungated and (self.added or self.added_metrics))
 
 
 def judge(
     bars: Bars,
-    lines: Sequence[Line],
+    lines: Sequence[ScoreLine],
     metrics: Sequence[str],
     tolerance: float,
     reasons: Mapping[tuple[Row, Draw], str] | None = None,
     only_these: bool = False,
 ) -> Comparison:
-    """Judge these metrics and, unless `only_these`, all gated before. `reasons` says why a fit has no score."""
+    """Judge a run's lines against the bars.
+
+    It judges these metrics and, unless `only_these`, all that were gated before. `reasons` says why a fit has no score.
+    """
     check_tolerance(tolerance)
-    found = Comparison([], [], [], tolerance, strict=False)
-    evidence = []
-    now = {line.row: line for line in lines}
+    comparison = Comparison(differences=[], losses=[], added=[], tolerance=tolerance, strict=False)
+    assessments = []
+    current = {line.row: line for line in lines}
+    gone = sorted(bars.by_row.keys() - current.keys())
     scored_methods = {line.row[1] for line in lines if line.scores}
-    for row in [*now, *sorted(bars.of.keys() - now.keys())]:
-        line, every = now.get(row), bars.of.get(row, {})
-        judged = dict.fromkeys([*metrics, *(name for name, bar in every.items() if bar.is_gated and not only_these)])
-        if line and (mismatch := _mismatch(line, bars, judged)):
-            found.losses.append(Loss(line.dataset, line.method, len(line.draws), mismatch))
+
+    for row in [*current, *gone]:
+        line = current.get(row)
+        row_bars = bars.by_row.get(row, {})
+        gated_before = [] if only_these else [metric for metric, bar in row_bars.items() if bar.is_gated]
+        judged = dict.fromkeys([*metrics, *gated_before])
+        mismatch = _mismatch(line, bars, judged) if line else None
+        if line and mismatch:
+            comparison.losses.append(Loss(line.dataset, line.method, len(line.draws), mismatch))
             continue
+
         gated = [metric for metric in judged if bars.sign(metric)]
-        own = {metric: every[metric] for metric in gated if metric in every}
+        gated_bars = {metric: row_bars[metric] for metric in gated if metric in row_bars}
         dataset, method = (line.dataset, line.method) if line else row
-        problems = line.statuses() if line and row[1] not in scored_methods else {}
-        problems |= _problems(line, own)
-        causes = Counter((reasons or {}).get((row, draw), how) for draw, how in problems.items())
-        found.losses += [Loss(dataset, method, count, how) for how, count in causes.items()]
+
+        # A method that has no score on any data set loses even the fits that it skipped.
+        lost = line.statuses() if line and row[1] not in scored_methods else {}
+        lost |= _lost_fits(line, gated_bars)
+        causes = Counter((reasons or {}).get((row, draw), how) for draw, how in lost.items())
+        comparison.losses += [Loss(dataset, method, count, how) for how, count in causes.items()]
         if line is None:
             continue
-        for metric in (metric for metric in gated if line.scored(metric)):
-            if metric not in own:
-                found.added_metrics += [metric] if every and metric not in found.added_metrics else []
-            elif one := own[metric].weigh(line.scored(metric), tolerance, metric in line.offsets):
-                evidence.append(one)
-                figures = one.before, one.after, one.change
-                found.differences.append(
-                    Difference(dataset, method, metric, *figures, blown_up=one.blown_up, reference=one.reference)
-                )
-        if line.scores and not every:
-            found.added.append((dataset, method))
-    _give_verdicts(found.differences, evidence)
-    return found
+
+        for metric in gated:
+            scores = line.scored(metric)
+            if not scores:
+                continue
+            if metric in gated_bars:
+                assessment = gated_bars[metric].assess(scores, tolerance, has_offset=metric in line.offsets)
+                if assessment:
+                    assessments.append(assessment)
+                    comparison.differences.append(_difference(line, metric, assessment))
+            elif row_bars and metric not in comparison.added_metrics:
+                comparison.added_metrics.append(metric)
+        if line.scores and not row_bars:
+            comparison.added.append((dataset, method))
+
+    _give_verdicts(comparison.differences, assessments)
+    return comparison
 
 
 def row_of(finding: Difference | Loss) -> Row:
     return finding.dataset, canonical(finding.method)
 
 
-def _mismatch(line: Line, bars: Bars, judged: Iterable[str]) -> str | None:
-    """Why its scores cannot be compared with the earlier ones, if they cannot."""
-    earlier = bars.of.get(line.row, {})
+def _difference(line: ScoreLine, metric: str, assessment: ChangeAssessment) -> Difference:
+    """Describe a change. Its verdict is given later, since that depends on all the tests."""
+    return Difference(
+        dataset=line.dataset,
+        method=line.method,
+        metric=metric,
+        baseline=assessment.before,
+        current=assessment.after,
+        change=assessment.change,
+        blown_up=assessment.blown_up,
+        reference=assessment.reference,
+    )
+
+
+def _mismatch(line: ScoreLine, bars: Bars, judged: Iterable[str]) -> str | None:
+    """Say why a line's scores cannot be compared with the earlier ones, or return None if they can."""
+    earlier = bars.by_row.get(line.row, {})
     if not all(bar.line.same_data(line) for bar in earlier.values()):
         return OTHER_DATA
     if not all(bar.line.same_devices(line) for bar in earlier.values()):
@@ -139,28 +171,32 @@ def _mismatch(line: Line, bars: Bars, judged: Iterable[str]) -> str | None:
     return OTHER_DIRECTION if turned else None
 
 
-def _problems(line: Line | None, bars: dict[str, Bar]) -> dict[Draw, str]:
+def _lost_fits(line: ScoreLine | None, bars: dict[str, Bar]) -> dict[Draw, str]:
+    """Find the fits that failed or that lack a score which a bar has, and say what became of each."""
     statuses = line.statuses() if line else {}
-    problems = {draw: status for draw, status in statuses.items() if status == "failed"}
+    lost = {draw: status for draw, status in statuses.items() if status == "failed"}
     for metric, bar in bars.items():
-        for draw in sorted(bar.draws.difference(line.scored(metric) if line else ())):
+        scored = line.scored(metric) if line else {}
+        for draw in sorted(bar.draws.difference(scored)):
             status = statuses.get(draw, "missing")
-            problems.setdefault(draw, f"missing {metric}" if status == "ok" else status)
-    return problems
+            lost.setdefault(draw, f"missing {metric}" if status == "ok" else status)
+    return lost
 
 
-def _give_verdicts(differences: list[Difference], evidence: list[Evidence]) -> None:
-    """The tests are corrected so that adding rows does not raise the chance of a false alarm."""
+def _give_verdicts(differences: list[Difference], assessments: list[ChangeAssessment]) -> None:
+    """Set each difference's verdict, with Holm's correction so that more rows bring no more false alarms."""
     # A row that did not move at all cannot raise a false alarm, so it does not weaken the others' tests.
-    moved = [index for index, one in enumerate(evidence) if one.change.evidence.mean or one.change.evidence.sd]
+    moved = [index for index, one in enumerate(assessments) if one.change.evidence.mean or one.change.evidence.sd]
 
     def significant(p_values: list[float]) -> set[int]:
         return {index for index, p in zip(moved, holm(p_values), strict=True) if p < ALPHA}
 
-    worse = significant([evidence[index].p_worse for index in moved])
-    better = significant([evidence[index].p_better for index in moved])
-    for index, (difference, found) in enumerate(zip(differences, evidence, strict=True)):
-        if found.grave or found.loss > found.allowed + 1e-12:
-            difference.verdict = "regressed" if found.grave or index in worse else "inconclusive"
-        elif found.loss < -found.allowed - 1e-12 and index in better:
+    worse = significant([assessments[index].p_worse for index in moved])
+    better = significant([assessments[index].p_better for index in moved])
+    for index, (difference, assessment) in enumerate(zip(differences, assessments, strict=True)):
+        if assessment.fails_outright:
+            difference.verdict = "regressed"
+        elif assessment.loss > assessment.allowed + 1e-12:
+            difference.verdict = "regressed" if index in worse else "inconclusive"
+        elif assessment.loss < -assessment.allowed - 1e-12 and index in better:
             difference.verdict = "improved"

@@ -19,7 +19,9 @@ Scores = dict[Draw, float]
 SAME_DATA = 1e-6
 
 
-class OfRow(Strict):
+class RowNames(Strict):
+    """The data set and the method that name a row."""
+
     dataset: str
     method: str
 
@@ -28,14 +30,17 @@ class OfRow(Strict):
         return self.dataset, canonical(self.method)
 
 
-class Line(OfRow):
-    """One method on one data set. The lists have an item for each fit, which is None where it has no score."""
+class ScoreLine(RowNames):
+    """The scores of one method on one data set in one run, which are one line of an entry's file.
+
+    The lists have an item for each fit, which is None where it has no score.
+    """
 
     draws: list[list[int]] = pydantic.Field(min_length=1)
     """The seed, and the replicate."""
     scores: dict[str, list[float | None]]
     skipped: list[int] = pydantic.Field(default_factory=list)
-    """The places of the fits that have no score, and did not fail."""
+    """The indices of the fits that have no score, and did not fail."""
     seconds: float | None = None
     data: list[float] | None = None
     """The weighted sums of the first replicate that has scores."""
@@ -55,60 +60,89 @@ class Line(OfRow):
         return self
 
     def scored(self, metric: str) -> Scores:
+        """Return the scores on a metric by their draws, without the fits that have none."""
         pairs = zip(self.draws, self.scores.get(metric, ()), strict=False)
         return {(seed, replicate): value for (seed, replicate), value in pairs if value is not None}
 
     def statuses(self) -> dict[Draw, str]:
+        """Say of each fit whether it is "ok", "skipped" or "failed"."""
         scored = {draw for metric in self.scores for draw in self.scored(metric)}
-        return {
-            (seed, replicate): "ok" if (seed, replicate) in scored else "skipped" if place in self.skipped else "failed"
-            for place, (seed, replicate) in enumerate(self.draws)
-        }
+        statuses = {}
+        for index, (seed, replicate) in enumerate(self.draws):
+            draw = (seed, replicate)
+            if draw in scored:
+                statuses[draw] = "ok"
+            elif index in self.skipped:
+                statuses[draw] = "skipped"
+            else:
+                statuses[draw] = "failed"
+        return statuses
 
-    def same_data(self, other: "Line") -> bool:
-        """On the replicates whose sums both have. Without any, they must at least share a seed."""
+    def same_data(self, other: "ScoreLine") -> bool:
+        """Tell whether two lines were scored on the same data.
+
+        That is judged on the replicates whose sums both have. Without any, they must at least share a seed.
+        """
+        ours = self._data_by_draw()
         theirs = other._data_by_draw()
-        if shared := [(own, theirs[draw]) for draw, own in self._data_by_draw().items() if draw in theirs]:
-            return all(abs(first - second) <= SAME_DATA for first, second in shared)
+        shared = ours.keys() & theirs.keys()
+        if shared:
+            return all(abs(ours[draw] - theirs[draw]) <= SAME_DATA for draw in shared)
         if self.data and other.data and self._first_scored() == other._first_scored():
             return same_fingerprint(self.data, other.data)
-        return not {seed for seed, _ in self.draws}.isdisjoint(seed for seed, _ in other.draws)
+        seeds = {seed for seed, _ in self.draws}
+        return any(seed in seeds for seed, _ in other.draws)
 
-    def same_devices(self, other: "Line") -> bool:
+    def same_devices(self, other: "ScoreLine") -> bool:
+        """Tell whether the same kinds of device made both lines. If either's are unknown, they count as the same."""
         return self.devices == other.devices or not (self.devices and other.devices)
 
-    def is_comparable(self, other: "Line") -> bool:
+    def is_comparable(self, other: "ScoreLine") -> bool:
         return self.same_data(other) and self.same_devices(other)
 
     def _data_by_draw(self) -> dict[tuple[int, ...], float]:
-        return {tuple(draw): own for draw, own in zip(self.draws, self.data_by_draw, strict=False) if own is not None}
+        pairs = zip(self.draws, self.data_by_draw, strict=False)
+        return {tuple(draw): number for draw, number in pairs if number is not None}
 
     def _first_scored(self) -> list[int] | None:
-        columns = self.scores.values()
-        return next((draw for i, draw in enumerate(self.draws) if any(own[i] is not None for own in columns)), None)
+        """Find the first draw that has a score on any metric."""
+        for index, draw in enumerate(self.draws):
+            if any(values[index] is not None for values in self.scores.values()):
+                return draw
+        return None
 
     def records(self) -> list[Record]:
-        records, statuses = [], self.statuses()
-        for place, (seed, replicate) in enumerate(self.draws):
-            own = {metric: score for metric, values in self.scores.items() if (score := values[place]) is not None}
-            names = {"dataset": self.dataset, "method": self.method, "seed": seed, "replicate": replicate}
-            fields = {"status": statuses[seed, replicate], "metrics": own, "seconds": self.seconds}
-            records.append(Record.model_validate(names | fields))
+        """Rebuild a record for each fit, from as much as a history keeps."""
+        statuses = self.statuses()
+        records = []
+        for index, (seed, replicate) in enumerate(self.draws):
+            fields = {
+                "dataset": self.dataset,
+                "method": self.method,
+                "seed": seed,
+                "replicate": replicate,
+                "status": statuses[seed, replicate],
+                "metrics": {name: values[index] for name, values in self.scores.items() if values[index] is not None},
+                "seconds": self.seconds,
+            }
+            records.append(Record.model_validate(fields))
         return records
 
     @classmethod
-    def of(cls, fits: list[Record], metrics: list[str], offsets: list[str]) -> "Line":
+    def of(cls, fits: list[Record], metrics: list[str], offsets: list[str]) -> "ScoreLine":
+        """Summarise the fits of one method on one data set."""
         fits = sorted(fits, key=lambda fit: fit.draw)
         times = [fit.seconds for fit in fits if fit.seconds is not None]
-        unscored = [place for place, fit in enumerate(fits) if all(fit.score(name) is None for name in metrics)]
+        scores = {metric: [fit.score(metric) for fit in fits] for metric in metrics}
+        unscored = [index for index, fit in enumerate(fits) if all(fit.score(metric) is None for metric in metrics)]
         return cls(
             dataset=fits[0].dataset,
             method=fits[0].method,
             draws=[list(fit.draw) for fit in fits],
-            scores={name: values for name in metrics if set(values := [fit.score(name) for fit in fits]) != {None}},
-            skipped=[place for place in unscored if fits[place].status != "failed"],
+            scores={metric: values for metric, values in scores.items() if set(values) != {None}},
+            skipped=[index for index in unscored if fits[index].status != "failed"],
             seconds=round(sum(times) / len(times), 4) if times else None,
-            data=next((fit.data for place, fit in enumerate(fits) if place not in unscored), None),
+            data=next((fit.data for index, fit in enumerate(fits) if index not in unscored), None),
             data_by_draw=[_one_number(fit.data) if fit.data else None for fit in fits],
             offsets=offsets,
             devices=sorted({device_kind(fit.device) for fit in fits if fit.device}),
@@ -116,16 +150,20 @@ class Line(OfRow):
 
 
 def _one_number(sums: list[float]) -> float:
-    """A change of any of the sums by some fraction moves it by that much."""
+    """Combine a replicate's sums into one number. A change of any sum by some fraction moves it by that much."""
     return round(math.fsum(math.log1p(abs(one)) for one in sums), 8)
 
 
-class Accepted(OfRow):
+class Accepted(RowNames):
+    """A row whose change an entry accepts."""
+
     levels: dict[str, float | None]
     """By metric, the mean score that the row is held to from now on. None where it has gone."""
 
 
-class Entry(Strict):
+class HistoryEntry(Strict):
+    """One file of a history: a run with any acceptances, or the acceptance of an earlier run."""
+
     id: str
     number: int = 0
     """One more than that of any entry that was known when it was made. It orders the entries, and no clock does."""
@@ -138,18 +176,20 @@ class Entry(Strict):
     of: str | None = None
     """The earlier run that it accepts, and whose lines it repeats. Without that, it is a run itself."""
     metrics: list[str] = pydantic.Field(default_factory=list)
-    """Those that are shown and gated."""
+    """The metrics that are shown and gated."""
     better: dict[str, Direction] = pydantic.Field(default_factory=dict)
-    lines: list[Line] = pydantic.Field(default_factory=list)
+    lines: list[ScoreLine] = pydantic.Field(default_factory=list)
 
     def results(self) -> Results:
-        return Results([record for line in self.lines for record in line.records()], self.metrics, self.better)
+        fits = [record for line in self.lines for record in line.records()]
+        return Results(fits, self.metrics, self.better)
 
 
-def lines_of(results: Results) -> list[Line]:
+def lines_of(results: Results) -> list[ScoreLine]:
+    """Summarise results as one line for each data set and method."""
     metrics = results.scored()
     lines = []
     for dataset, methods in cells(results).items():
         offsets = [metric for metric in metrics if results.has_offset(dataset, metric)]
-        lines += [Line.of(fits, metrics, offsets) for fits in methods.values()]
+        lines += [ScoreLine.of(fits, metrics, offsets) for fits in methods.values()]
     return lines

@@ -4,14 +4,15 @@ import json
 import logging
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
 from dosebench.gate.comparison import judge, row_of
-from dosebench.gate.entries import Accepted, Entry, lines_of
+from dosebench.gate.entries import Accepted, HistoryEntry, Row, lines_of
 from dosebench.gate.movement import Movement
 from dosebench.gate.storage import acceptance, entry_file, new_entry, read_entries
-from dosebench.gate.timeline import Timeline
+from dosebench.gate.timeline import RunTimeline
 from dosebench.outputs import check_writable, write_all
 from dosebench.reports.formats import choose_format, render
 from dosebench.reports.markup import to_csv
@@ -65,37 +66,50 @@ def history(
     if label is not None and add is None and not accept:
         raise InputError("--label names a run, so it needs --add RESULTS.json or --accept.")
     if out is not None:
-        target = Path(out).expanduser().resolve()
-        if target.suffix == ".json" and target.parent == Path(directory).expanduser().resolve():
-            raise InputError(f"Cannot write {out}: it would pass for an entry of the history. Choose another place.")
-        check_writable(out, [] if add is None or isinstance(add, Results) else [add])
-    files = []
+        _check_out(out, directory, add)
+
+    entry_files = []
     if add is None and not accept:
-        timeline = Timeline.read(directory, tolerance)
+        timeline = RunTimeline.read(directory, tolerance)
     else:
-        timeline = Timeline(read_entries(directory) if Path(directory).expanduser().exists() else [], tolerance)
-        if entry := _entry(timeline, add, label or "", accept):
-            timeline = Timeline([*timeline.entries, entry], tolerance)
-            files.append(entry_file(directory, entry))
+        earlier = read_entries(directory) if Path(directory).expanduser().exists() else []
+        timeline = RunTimeline(earlier, tolerance)
+        entry = _next_entry(timeline, add, label or "", accept)
+        if entry:
+            timeline = RunTimeline([*earlier, entry], tolerance)
+            entry_files.append(entry_file(directory, entry))
+
     text = _rendered(Movement(timeline), format, colour and out is None)
-    write_all([*files, *([] if out is None else [(Path(out), text)])])
-    for path, _ in files:
+    report_files = [] if out is None else [(Path(out), text)]
+    write_all([*entry_files, *report_files])
+    for path, _ in entry_files:
         log.info("Wrote %s.", path)
     return text
 
 
-def _entry(timeline: Timeline, add: Source | None, label: str, accept: bool) -> Entry | None:
-    """None if it would say nothing."""
+def _check_out(out: PathLike, directory: PathLike, add: Source | None) -> None:
+    """Refuse a report that would look like an entry, would replace the results to add, or cannot be written."""
+    target = Path(out).expanduser().resolve()
+    if target.suffix == ".json" and target.parent == Path(directory).expanduser().resolve():
+        raise InputError(f"Cannot write {out}: it would pass for an entry of the history. Choose another place.")
+    inputs = [] if add is None or isinstance(add, Results) else [add]
+    check_writable(out, inputs)
+
+
+def _next_entry(timeline: RunTimeline, add: Source | None, label: str, accept: bool) -> HistoryEntry | None:
+    """Make the entry that adds a run or accepts one, or return None if it would do neither."""
+    content: dict[str, Any]
     if add is not None:
         results = merge([add])
         if not (results.metrics and results.fits):
             raise InputError("These results have no fit, so there is nothing to add.")
         content = {"metrics": results.metrics, "better": results.better, "lines": lines_of(results)}
     elif timeline.runs:
-        content = {name: getattr(timeline.runs[-1], name) for name in ("metrics", "better", "lines")}
-        content["of"] = timeline.runs[-1].id
+        last = timeline.runs[-1]
+        content = {"metrics": last.metrics, "better": last.better, "lines": last.lines, "of": last.id}
     else:
         raise InputError("There is no run to accept. Give --add RESULTS.json too.")
+
     entry = new_entry(timeline.entries, label, **content)
     if accept:
         entry.accepts = _to_accept(timeline, entry)
@@ -104,22 +118,32 @@ def _entry(timeline: Timeline, add: Source | None, label: str, accept: bool) -> 
     return entry if entry.accepts or add is not None else None
 
 
-def _to_accept(timeline: Timeline, run: Entry) -> list[Accepted]:
-    """Each metric that is worse by more than the tolerance, and all of a row that lost fits. A failure is no level."""
-    bars, lines = timeline.bars, {line.row: line for line in run.lines}
+def _to_accept(timeline: RunTimeline, run: HistoryEntry) -> list[Accepted]:
+    """Choose the rows and metrics of a run that need to be accepted.
+
+    Those are all the metrics of a row that lost fits, each metric that is worse by more than the tolerance, and each
+    gated one that the run does not show. A row with a failed fit is left out, because a failure is no level.
+    """
+    bars = timeline.bars
     bars.better |= run.better
-    found = judge(bars, run.lines, run.metrics, timeline.tolerance)
-    metrics = {
-        row: [*bars.of.get(row, ()), *(lines[row].scores if row in lines else ())] for row in map(row_of, found.losses)
-    }
-    for one in found.differences:
-        if one.verdict in ("regressed", "inconclusive"):
-            metrics.setdefault(row_of(one), []).append(one.metric)
+    comparison = judge(bars, run.lines, run.metrics, timeline.tolerance)
+    lines = {line.row: line for line in run.lines}
+
+    metrics: dict[Row, list[str]] = {}
+    for row in map(row_of, comparison.losses):
+        metrics[row] = list(bars.by_row.get(row, {}))
+        if row in lines:
+            metrics[row].extend(lines[row].scores)
+
+    for difference in comparison.differences:
+        if difference.verdict in ("regressed", "inconclusive"):
+            metrics.setdefault(row_of(difference), []).append(difference.metric)
+
     for row in lines:
-        if no_longer_shown := [
-            name for name, bar in bars.of.get(row, {}).items() if bar.is_gated and name not in run.metrics
-        ]:
-            metrics.setdefault(row, []).extend(no_longer_shown)
+        for metric, bar in bars.by_row.get(row, {}).items():
+            if bar.is_gated and metric not in run.metrics:
+                metrics.setdefault(row, []).append(metric)
+
     for line in run.lines:
         if "failed" in line.statuses().values():
             metrics.pop(line.row, None)
@@ -136,6 +160,11 @@ def _rendered(movement: Movement, format: str, colour: bool) -> str:
         points = movement.points()
         return to_csv(list(points[0]), (list(point.values()) for point in points))
     if format == "json":
-        content = {"metric": movement.metric, "today": list(map(asdict, movement.places)), "points": movement.points()}
-        return json.dumps(content | {"passed": movement.timeline.today.passed}) + "\n"
+        content = {
+            "metric": movement.metric,
+            "today": [asdict(placing) for placing in movement.placings],
+            "points": movement.points(),
+            "passed": movement.timeline.today.passed,
+        }
+        return json.dumps(content) + "\n"
     return render(movement.document(), format, colour)

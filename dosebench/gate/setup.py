@@ -19,11 +19,14 @@ from dosebench.outputs import write_all
 from dosebench.sharing import HIDDEN, SharedOptions, is_absolute, relabelled
 from dosebench.version import SUITE_FORMAT
 
-SUITE, HISTORY = Path("dosebench-ci/suite.yaml"), Path("dosebench-ci/history")
+SUITE = Path("dosebench-ci/suite.yaml")
+HISTORY = Path("dosebench-ci/history")
 
 
 @dataclass
 class Setup:
+    """What `init_ci` wrote, and what is left for the user to do."""
+
     files: list[Path]
     next_steps: list[str]
 
@@ -73,16 +76,19 @@ def init_ci(
     if git("rev-parse", "--show-prefix"):
         raise InputError(f"Run this at the top of the repository: {git('rev-parse', '--show-toplevel')}")
     _refuse_to_overwrite()
-    files, usual = [_in_repository(file) for file in plugins], load_suite("ci")
+
+    plugin_files = [_in_repository(file) for file in plugins]
+    usual = load_suite("ci")
     source = _checked_source(install) if install else installed_source()
     workflow = workflow_text(
-        SUITE.as_posix(), HISTORY.as_posix(), files, source, main_branch(), project_python(), installed_extras()
+        SUITE.as_posix(), HISTORY.as_posix(), plugin_files, source, main_branch(), project_python(), installed_extras()
     )
+
     results = run(
         models=_for_suite(models),
         datasets=list(map(label, usual.datasets)) if datasets is None else _for_suite(datasets),
         replicates=usual.replicates if replicates is None else replicates,
-        plugins=files,
+        plugins=plugin_files,
         store=None,
         jobs=jobs,
         devices="cpu",
@@ -92,13 +98,21 @@ def init_ci(
     if results.failed:
         fit = results.failed[0]
         raise FitFailed(f"Nothing was written, because {fit.method} failed on {fit.dataset}: {fit.error}")
+
     entry = new_entry([], "The first run", metrics=results.metrics, better=results.better, lines=lines_of(results))
-    suite = {"format": SUITE_FORMAT, "description": "The methods that the CI gates"}
-    suite |= {"datasets": results.datasets, "methods": results.methods, "metrics": results.metrics}
-    suite |= {"replicates": 1 + max(fit.replicate for fit in results.fits), "seed": 0}
-    _refuse_to_overwrite()
+    suite = {
+        "format": SUITE_FORMAT,
+        "description": "The methods that the CI gates",
+        "datasets": results.datasets,
+        "methods": results.methods,
+        "metrics": results.metrics,
+        "replicates": 1 + max(fit.replicate for fit in results.fits),
+        "seed": 0,
+    }
+    _refuse_to_overwrite()  # again, since a file may have appeared during the fits
     written = [(SUITE, yaml_text(suite)), entry_file(HISTORY, entry), (WORKFLOW, workflow)]
     write_all(written)
+
     steps = [f"git add {SUITE.parent} {WORKFLOW.as_posix()}, and commit. The CI also needs your plugins and tables."]
     if not source:
         steps.append(
@@ -113,11 +127,13 @@ def _refuse_to_overwrite() -> None:
     for path in (SUITE, HISTORY, WORKFLOW):
         if os.path.lexists(path):
             raise InputError(f"{path} exists already, and nothing is overwritten. To gate more methods, edit {SUITE}.")
-        if blocked := [parent for parent in path.parents if os.path.lexists(parent) and not parent.is_dir()]:
-            raise InputError(f"Cannot write {path}: {blocked[0]} is a file.")
+        for parent in path.parents:
+            if os.path.lexists(parent) and not parent.is_dir():
+                raise InputError(f"Cannot write {path}: {parent} is a file.")
 
 
 def _in_repository(file: PathLike) -> str:
+    """Give a file's path from the top of the repository, and refuse one that lies outside."""
     try:
         return Path(file).expanduser().resolve().relative_to(Path.cwd().resolve()).as_posix()
     except ValueError:
@@ -125,19 +141,26 @@ def _in_repository(file: PathLike) -> str:
 
 
 def _for_suite(names: str | Iterable[str]) -> list[str]:
-    """With paths from the top of the repository."""
+    """Give the names' labels with paths from the top of the repository, and refuse one that has a credential."""
+
+    def from_top(value: str, _: object) -> str:
+        return _in_repository(value) if is_absolute(value) or value.startswith("../") else value
+
     typed = (label(chain) for text in listed(names) for chain in parse(text))
-    labels = [
-        relabelled(one, lambda text, _: _in_repository(text) if is_absolute(text) or text[:3] == "../" else text)
-        for one in typed
-    ]
-    if secret := [shared for text in labels if HIDDEN in (shared := SharedOptions().label(text))]:
+    labels = [relabelled(text, from_top) for text in typed]
+
+    shared = [SharedOptions().label(text) for text in labels]
+    secret = [text for text in shared if HIDDEN in text]
+    if secret:
         raise InputError(f"{secret[0]} would put a credential into the suite. Have the plugin read a variable instead.")
     return labels
 
 
 def _checked_source(requirement: str) -> str:
-    """ssh's user name is no credential, but any other may be a token, and so may a query."""
+    """Refuse a requirement that has a credential or that the CI cannot reach, and make an absolute path relative.
+
+    ssh's user name is no credential, but any other may be a token, and so may a query.
+    """
     if re.search(r"(?<!ssh)://[^/\s]*@|://[^/\s]*:[^/\s]*@|://\S*\?", requirement):
         raise InputError(
             "The address after --install has a password or a token, which everyone who reads the workflow would see. "

@@ -23,7 +23,7 @@ def commit(message):
 
 
 def record(scores):
-    """As the workflow does: the entry is of main's commit, and goes to the history branch alone."""
+    """Record a run as the workflow does: the entry is of main's commit, and goes to the history branch alone."""
     before = set(Path(HISTORY).iterdir())
     dosebench.history(HISTORY, add=results({"m": scores}))
     [entry] = set(Path(HISTORY).iterdir()) - before
@@ -35,7 +35,7 @@ def record(scores):
 
 @pytest.fixture(scope="module")
 def origin(tmp_path_factory):
-    """A release branch parts from main, which then halves its error."""
+    """Make a repository in which a release branch parts from main, which then halves its error."""
     top = tmp_path_factory.mktemp("origin")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(top)
@@ -77,7 +77,8 @@ def test_an_incomplete_clone_is_refused_with_the_command_that_completes_it(clone
     clone(*flags)
     with pytest.raises(InputError, match="Run: git fetch") as refusal:
         passes(BASE / 2)
-    git(*str(refusal.value).partition("Run: git ")[2].replace("'", "").split())
+    advice = str(refusal.value).partition("Run: git ")[2]
+    git(*advice.replace("'", "").split())
     assert passes(BASE / 2)
     assert not passes(BASE)
 
@@ -104,19 +105,23 @@ def test_a_moved_history_keeps_its_recorded_runs(clone, committed):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_after_random_changes_a_loss_never_passes(clone, monkeypatch, seed):
-    """The last resort is that of the workflow on main, which adds each run."""
+    """The loss is judged again after it is added to the history, since the workflow on main adds each run."""
     rng = random.Random(seed)
     clone(*rng.choice([[], [], ["--depth=1"], ["--single-branch"], ["--depth=2", "--no-single-branch"]]))
-    history, now = HISTORY, results({"m": 0.87 * BASE})
+    history = HISTORY
+    now = results({"m": 0.87 * BASE})
     changes = rng.sample(["move", "rename", "turn", "other metric", "skip", "fewer", "no git", "owner", "export"], 2)
     if "move" in changes:
-        git("mv", HISTORY, history := "runs")
+        history = "runs"
+        git("mv", HISTORY, history)
     for fit in now.fits:
         fit.method = "m[k=1]" if "rename" in changes else "m"
         if "other metric" in changes:
-            fit.metrics, now.metrics = {"other": 1.0}, ["other"]
+            fit.metrics = {"other": 1.0}
+            now.metrics = ["other"]
         if "skip" in changes:
-            fit.status, fit.metrics = "skipped", {}
+            fit.status = "skipped"
+            fit.metrics = {}
     if "turn" in changes:
         now.better["sqrt_mise"] = rng.choice(["higher", "neither"])
     if "fewer" in changes:
@@ -127,6 +132,7 @@ def test_after_random_changes_a_loss_never_passes(clone, monkeypatch, seed):
         monkeypatch.setenv("PATH", "")
     if "owner" in changes:
         monkeypatch.setenv("GIT_TEST_ASSUME_DIFFERENT_OWNER", "1")
+
     for _ in range(2):
         with suppress(InputError):
             assert not dosebench.compare(history, now).passed

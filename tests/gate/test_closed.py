@@ -45,7 +45,8 @@ def test_a_failed_fit_is_red_whatever_the_history_holds(accept):
 
 
 def test_a_smaller_run_lowers_no_bar_until_it_is_accepted():
-    add({"m": BASE}), add({"m": BASE[:2]})
+    add({"m": BASE})
+    add({"m": BASE[:2]})
     assert not judged({"m": [*BASE[:2], *[None] * 6]}).passed
     assert not judged({"m": BASE * [1, 1, *[1.3] * 6]}).passed
     assert not judged({"m": BASE[:2]}).passed
@@ -54,7 +55,8 @@ def test_a_smaller_run_lowers_no_bar_until_it_is_accepted():
 
 
 def test_nor_does_a_larger_one():
-    add({"m": BASE[:4]}), add({"m": BASE * 1.2})
+    add({"m": BASE[:4]})
+    add({"m": BASE * 1.2})
     assert not judged({"m": BASE * 1.2}).passed
 
 
@@ -73,26 +75,27 @@ def test_a_new_metric_is_named_as_ungated(cli):
 def test_scores_near_the_largest_float_are_red_and_can_be_kept(huge):
     add({"m": BASE})
     assert not judged({"m": huge}).passed
-    add({"m": huge}), add({"m": BASE}, out="h.html")
+    add({"m": huge})
+    add({"m": BASE}, out="h.html")
     assert judged({"m": BASE}).passed
 
 
 def test_an_acceptance_names_its_rows_and_leaves_the_others_their_best_runs():
     add({"a": BASE, "b": BASE})
     add({"a": BASE * 1.5, "b": BASE * 1.04}, accept=True, label="a is faster")
-    entry = max((json.loads(file.read_text()) for file in Path("h").iterdir()), key=lambda entry: entry["number"])
+    entries = [json.loads(file.read_text()) for file in Path("h").iterdir()]
+    entry = max(entries, key=lambda entry: entry["number"])
     assert entry["accepts"] == [
         {"dataset": "d", "method": "a", "levels": {"sqrt_mise": pytest.approx(1.5 * BASE.mean())}}
     ]
-    assert [one.verdict for one in judged({"a": BASE * 1.5, "b": BASE * 1.08}).differences] == [
-        "unchanged",
-        "regressed",
-    ]
+    found = judged({"a": BASE * 1.5, "b": BASE * 1.08})
+    assert [one.verdict for one in found.differences] == ["unchanged", "regressed"]
 
 
 @pytest.mark.parametrize("runs_on_main", [(0, 2), (2, 0)], ids=["main runs later", "main ran earlier"])
 def test_an_acceptance_survives_a_merge_and_a_later_gain_raises_the_bar_again(runs_on_main):
-    add({"m": BASE, "gone": BASE}), merge("h", "branch")
+    add({"m": BASE, "gone": BASE})
+    merge("h", "branch")
     for _ in range(runs_on_main[0]):
         add({"m": BASE * 0.98, "gone": BASE})
     add({"m": BASE * 1.5}, "branch", accept=True)
@@ -105,7 +108,8 @@ def test_an_acceptance_survives_a_merge_and_a_later_gain_raises_the_bar_again(ru
 
 
 def test_an_acceptance_from_the_future_hides_no_later_loss():
-    add({"m": BASE}), add({"m": BASE * 2}, accept=True)
+    add({"m": BASE})
+    add({"m": BASE * 2}, accept=True)
     [file] = [file for file in Path("h").iterdir() if "accepts" in file.read_text()]
     file.write_text(json.dumps(json.loads(file.read_text()) | {"date": "2400-01-01T00:00:00Z"}))
     add({"m": BASE})
@@ -114,7 +118,8 @@ def test_an_acceptance_from_the_future_hides_no_later_loss():
 
 
 def test_other_data_is_refused_until_it_is_accepted_even_after_it_was_recorded():
-    add({"m": BASE}), add({"m": BASE * 2}, data=[2.0])
+    add({"m": BASE})
+    add({"m": BASE * 2}, data=[2.0])
     with pytest.raises(InputError, match="different data"):
         judged({"m": BASE * 2}, data=[2.0])
     assert judged({"m": BASE}).passed
@@ -126,15 +131,18 @@ def test_other_data_is_refused_until_it_is_accepted_even_after_it_was_recorded()
 @pytest.mark.parametrize("seed", range(12))
 def test_in_a_random_history_a_row_much_worse_than_what_was_accepted_is_never_green(seed):
     """Two branches add runs, crash, accept and merge. Each keeps, by row, the worst level that anyone accepted."""
-    rng, noise = random.Random(seed), np.random.default_rng(seed)
+    rng = random.Random(seed)
+    noise = np.random.default_rng(seed)
 
     def run(levels, replicates=8):
         return {name: (BASE * level * noise.lognormal(0, 0.05, 8))[:replicates] for name, level in levels.items()}
 
-    add(run({"a": 1, "b": 1}), "main"), merge("main", "side")
+    add(run({"a": 1, "b": 1}), "main")
+    merge("main", "side")
     ceilings = {branch: {"a": 1, "b": 1} for branch in ("main", "side")}
     for _ in range(12):
-        (here, there), step = rng.sample(list(ceilings), 2), rng.choice(["run", "small", "crash", "accept", "merge"])
+        here, there = rng.sample(list(ceilings), 2)
+        step = rng.choice(["run", "small", "crash", "accept", "merge"])
         levels = {name: rng.choice([0.8, 1, 1.2, 2, 4]) for name in "ab"}
         if step == "merge":
             merge(there, here)
@@ -146,8 +154,10 @@ def test_in_a_random_history_a_row_much_worse_than_what_was_accepted_is_never_gr
             ceilings[here] = {name: max(ceilings[here][name], levels[name]) for name in "ab"}
         found = judged(run({name: 1.6 * level for name, level in ceilings[here].items()}), here)
         assert [one.verdict for one in found.differences] == ["regressed"] * 2
+
     file = rng.choice(sorted(Path("main").iterdir()))
-    file.write_text(file.read_text()[: rng.randrange(len(file.read_text()) - 2)])
+    text = file.read_text()
+    file.write_text(text[: rng.randrange(len(text) - 2)])
     with pytest.raises(InputError, match=file.name):
         judged(run(ceilings["main"]), "main")
 
@@ -160,12 +170,13 @@ def test_the_page_and_compare_agree_on_every_run():
         before = {one.method for one in judged(now).differences if one.verdict == "regressed"}
         shown = json.loads(add(now, format="json"))
         assert {one.method for one in judged(now).differences if one.verdict == "regressed"} == before
-        assert {place["method"] for place in shown["today"] if place["verdict"]} == before
-        assert {p["method"] for p in shown["points"] if (p["run"], p["verdict"]) == (number, "regressed")} == before
+        assert {placing["method"] for placing in shown["today"] if placing["verdict"]} == before
+        latest = [point for point in shown["points"] if point["run"] == number]
+        assert {point["method"] for point in latest if point["verdict"] == "regressed"} == before
 
 
 def with_metrics(columns, shown, better=None, offset=()):
-    """Results of the method m, from its scores by metric."""
+    """Make results of the method m, from its scores by metric."""
     found = results({"m": next(iter(columns.values()))}, data=[1.0])
     for place, fit in enumerate(found.fits):
         fit.metrics = {name: float(scores[place]) for name, scores in columns.items() if name in shown}
@@ -222,7 +233,8 @@ def test_a_renamed_method_is_red_until_that_is_accepted():
 def test_a_tolerance_in_percent_is_refused(cli, command):
     add({"m": BASE})
     results({"m": 3 * BASE}, data=[1.0]).save("r.json")
-    cli(command, "h", *["r.json"] * (command == "compare"), "--tolerance", 5).refused("0.05 for 5%")
+    paths = ["h", "r.json"] if command == "compare" else ["h"]
+    cli(command, *paths, "--tolerance", 5).refused("0.05 for 5%")
 
 
 def test_other_data_in_any_replicate_is_refused():

@@ -10,14 +10,19 @@ from dosebench import InputError, Results, report
 from support import results
 
 BASE = np.array([0.2, 0.3, 0.25, 0.4, 0.35])
-STEADY, ERRATIC = np.array([1.01, 0.99, 1, 1.02, 0.98]), np.array([2, 0.6, 1.5, 0.7, 1.2])
+STEADY = np.array([1.01, 0.99, 1, 1.02, 0.98])
+ERRATIC = np.array([2, 0.6, 1.5, 0.7, 1.2])
 
 
 @pytest.fixture
 def gate(cli):
+    """Run `dosebench compare` on results or on scores by method. The default baseline is `BASE`."""
+
     def call(current, *flags, baseline=None):
-        (baseline or results({"m": BASE})).save("a.json")
-        (current if isinstance(current, Results) else results(current)).save("b.json")
+        baseline = baseline or results({"m": BASE})
+        current = current if isinstance(current, Results) else results(current)
+        baseline.save("a.json")
+        current.save("b.json")
         return cli("compare", "a.json", "b.json", *flags)
 
     return call
@@ -40,25 +45,28 @@ def gate(cli):
 )
 def test_verdicts(gate, scores, flags, code, word):
     done = gate({"m": scores}, *flags)
-    assert done.code == code and word in done.out
+    assert done.code == code
+    assert word in done.out
 
 
 def test_with_one_replicate_the_tolerance_decides(gate):
-    assert [gate({"m": [value]}, baseline=results({"m": [1]})).code for value in (1.04, 1.06)] == [0, 1]
+    baseline = results({"m": [1]})
+    assert gate({"m": [1.04]}, baseline=baseline).code == 0
+    assert gate({"m": [1.06]}, baseline=baseline).code == 1
 
 
 def test_a_metric_on_which_higher_is_better(gate):
     baseline = results({"m": BASE}, better="higher")
-    assert [gate(results({"m": BASE * k}, better="higher"), baseline=baseline).code for k in (1.5, 0.5)] == [0, 1]
+    assert gate(results({"m": BASE * 1.5}, better="higher"), baseline=baseline).code == 0
+    assert gate(results({"m": BASE * 0.5}, better="higher"), baseline=baseline).code == 1
 
 
 def test_measuring_nothing_or_other_data_is_never_green(gate):
     gate({"other": BASE}).refused("Nothing is comparable")
     gate(Results([])).refused("Nothing is comparable")
     gate(results({"m": BASE}, seed=1)).refused("different data")
-    gate(results({"m": BASE}, data=[1.0, 2.1]), baseline=results({"m": BASE}, data=[1.0, 2.0])).refused(
-        "different data"
-    )
+    baseline = results({"m": BASE}, data=[1.0, 2.0])
+    gate(results({"m": BASE}, data=[1.0, 2.1]), baseline=baseline).refused("different data")
     assert gate(results({"m": BASE}, metric="other")).code == 2
 
 
@@ -97,7 +105,8 @@ def test_a_blow_up_fails_although_it_inflates_its_own_variance(gate, places):
     scores = BASE.copy()
     scores[places] = 369_109
     done = gate({"m": scores})
-    assert done.code == 1 and f"m blew up on {len(places)} replicate" in done.out
+    assert done.code == 1
+    assert f"m blew up on {len(places)} replicate" in done.out
 
 
 def test_a_score_that_should_be_high_blows_up_by_collapsing(gate):
@@ -112,14 +121,19 @@ def test_a_replicate_that_was_lucky_in_the_baseline_is_no_blow_up(gate):
 
 def test_a_method_without_a_baseline_is_named_first_and_can_fail_the_gate(gate):
     done = gate({"m": BASE, "mine": BASE})
-    assert done.code == 0 and done.out.startswith("UNGATED") and "mine" in done.out and "1 ungated" in done.out
+    assert done.code == 0
+    assert done.out.startswith("UNGATED")
+    assert "mine" in done.out
+    assert "1 ungated" in done.out
     assert gate({"m": BASE, "mine": BASE}, "--fail-ungated").code == 1
 
 
 def test_a_change_from_a_baseline_of_0_is_in_the_metrics_units(gate):
     done = gate({"m": BASE}, baseline=results({"m": 0 * BASE}))
     low, high = stats.t.interval(0.95, 4, BASE.mean(), stats.sem(BASE))
-    assert done.code == 1 and f"{low:+.3g} to {high:+.3g}" in done.out and "huge" not in done.out
+    assert done.code == 1
+    assert f"{low:+.3g} to {high:+.3g}" in done.out
+    assert "huge" not in done.out
 
 
 def test_csv_has_a_line_for_each_score_each_lost_method_and_each_new_one(gate):

@@ -20,35 +20,48 @@ INIT = ("ci", "init", "--models", "mine", "--datasets", SMALL, "--replicates", 3
 
 @pytest.fixture
 def repository(monkeypatch):
-    git("init", "--bare", "-b", "main", "origin.git"), git("init", "-b", "main", "work")
+    git("init", "--bare", "-b", "main", "origin.git")
+    git("init", "-b", "main", "work")
     monkeypatch.chdir("work")
     git("remote", "add", "origin", "../origin.git")
     estimator_file(PLUGIN, value="0.5")
 
 
+def write_program(path, text):
+    write(path, text).chmod(0o755)
+
+
 def commit(message):
-    git("add", "."), git("commit", "-m", message)
+    git("add", ".")
+    git("commit", "-m", message)
 
 
 def run_job(name, event, ref, temporary):
-    """In a fresh clone, as on GitHub. The installs are left out. Returns whether every step passed."""
-    git("clone", "-q", Path("../origin.git").resolve(), place := temporary / name)
-    git("fetch", "origin", ref, cwd=place), git("checkout", "FETCH_HEAD", cwd=place)
+    """Run a job's shell steps in a fresh clone, as on GitHub but without the installs. Tell whether all passed."""
+    place = temporary / name
+    git("clone", "-q", Path("../origin.git").resolve(), place)
+    git("fetch", "origin", ref, cwd=place)
+    git("checkout", "FETCH_HEAD", cwd=place)
     workflow = yaml.safe_load((place / WORKFLOW).read_text())
     assert event in workflow[True]  # YAML reads `on` as True
-    env = workflow["env"] | {"RUNNER_TEMP": str(temporary), "GITHUB_STEP_SUMMARY": str(temporary / "summary.md")}
-    env |= {"GITHUB_SHA": "abc", "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+    env = workflow["env"] | {
+        "RUNNER_TEMP": str(temporary),
+        "GITHUB_STEP_SUMMARY": str(temporary / "summary.md"),
+        "GITHUB_SHA": "abc",
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    }
     steps = [
         step for step in workflow["jobs"][name]["steps"] if "run" in step and not step["name"].startswith("Install")
     ]
     ends = {step["name"]: execute("bash", "-eo", "pipefail", "-c", step["run"], env=env, cwd=place) for step in steps}
-    assert all(not done.code or name.startswith("Compare") for name, done in ends.items()), ends
+    assert all(done.code == 0 for title, done in ends.items() if not title.startswith("Compare")), ends
     assert not (place / "hacked").exists()
     return not any(done.code for done in ends.values())
 
 
 def run_workflow(event, ref):
-    """Whether the gate passed, and its summary."""
+    """Run the jobs of an event, and return whether the gate passed together with its summary."""
     temporary = Path(tempfile.mkdtemp(dir="..")).resolve()
     passed = run_job("gate", event, ref, temporary)
     if event == "push":
@@ -62,24 +75,33 @@ def merge_on_the_server(ref):
 
 @pytest.mark.system
 def test_the_life_of_a_project_whose_main_branch_takes_no_push(cli, repository):
-    table = write(
-        "data/people.csv", dosebench.export("warfarin[n=200]")[["age", "weight", "height"]].to_csv(index=False)
-    )
+    people = dosebench.export("warfarin[n=200]")[["age", "weight", "height"]]
+    table = write("data/people.csv", people.to_csv(index=False))
     assert cli(*INIT, "--datasets", f"table[path={table.resolve()}]").code == 0
-    commit("Start `touch hacked`"), git("push", "origin", "main")
-    write("../origin.git/hooks/update", '#!/bin/sh\n[ "$1" != refs/heads/main ]').chmod(0o755)
+    commit("Start `touch hacked`")
+    git("push", "origin", "main")
+    write_program(
+        "../origin.git/hooks/update",
+        """
+        #!/bin/sh
+        [ "$1" != refs/heads/main ]
+        """,
+    )
     assert execute("git", "push", "origin", ":main").code
 
     estimator_file(PLUGIN, value="5.0")
     SUITE.write_text(SUITE.read_text().replace("[mine]", "[mine, 'mine[k=1]']"))
-    commit("A loss, and a new method"), git("push", "origin", "HEAD:refs/pull/1/merge")
+    commit("A loss, and a new method")
+    git("push", "origin", "HEAD:refs/pull/1/merge")
     passed, summary = run_workflow("pull_request", "refs/pull/1/merge")
     assert not passed
-    assert "regressed" in summary and "UNGATED" in summary
+    assert "regressed" in summary
+    assert "UNGATED" in summary
 
     assert cli("run", "--suite", SUITE, "--plugin", PLUGIN, "--no-cache", "--jobs", 1, "--out", "../now.json").code == 0
     assert cli("history", HISTORY, "--add", "../now.json", "--accept").code == 0
-    commit("Accept the loss"), git("push", "origin", "HEAD:gh-readonly-queue/main/pr-1")
+    commit("Accept the loss")
+    git("push", "origin", "HEAD:gh-readonly-queue/main/pr-1")
     assert run_workflow("push", "main")[0]  # meanwhile, main records a run at the old level
     assert run_workflow("merge_group", "gh-readonly-queue/main/pr-1")[0]
 
@@ -94,18 +116,30 @@ def test_the_life_of_a_project_whose_main_branch_takes_no_push(cli, repository):
 
 def test_a_run_on_the_history_branch_of_any_remote_sets_the_bar_and_may_not_be_damaged(repository):
     dosebench.history("h", add=results({"m": [2, 3, 4]}))
-    commit("first"), git("switch", "-c", "recorded")
+    commit("first")
+    git("switch", "-c", "recorded")
     dosebench.history("h", add=results({"m": [1, 1.5, 2]}))
-    commit("better"), git("update-ref", "refs/remotes/upstream/dosebench-history", "HEAD"), git("switch", "main")
+    commit("better")
+    git("update-ref", "refs/remotes/upstream/dosebench-history", "HEAD")
+    git("switch", "main")
     assert not dosebench.compare("h", results({"m": [2, 3, 4]})).passed
-    git("switch", "recorded"), write("h/cut.json", "{"), commit("damage")
-    git("update-ref", "refs/remotes/upstream/dosebench-history", "HEAD"), git("switch", "main")
+    git("switch", "recorded")
+    write("h/cut.json", "{")
+    commit("damage")
+    git("update-ref", "refs/remotes/upstream/dosebench-history", "HEAD")
+    git("switch", "main")
     with pytest.raises(dosebench.InputError, match=r"cut\.json on upstream/dosebench-history"):
         dosebench.compare("h", results({"m": [1, 1.5, 2]}))
 
 
 def test_the_workflow_gets_a_python_that_the_project_allows_and_our_extras(repository):
-    write("pyproject.toml", '[project]\nrequires-python = ">=3.13.1,<3.14"')
+    write(
+        "pyproject.toml",
+        """
+        [project]
+        requires-python = ">=3.13.1,<3.14"
+        """,
+    )
     dosebench.init_ci(models="mean", datasets=SMALL, replicates=2, install="./vendor", jobs=1, debug=True)
     workflow = yaml.safe_load(WORKFLOW.read_text())
     assert workflow["jobs"]["gate"]["steps"][1]["with"] == {"python-version": "3.13"}
@@ -116,17 +150,21 @@ def test_the_workflow_gets_a_python_that_the_project_allows_and_our_extras(repos
 def test_nothing_is_overwritten_and_a_failure_writes_nothing(cli, repository):
     estimator_file(PLUGIN, fit="raise ValueError('broken')")
     done = cli(*INIT, "--debug")
-    assert done.code == 1 and "broken" in done.err and not SUITE.parent.exists()
+    assert done.code == 1
+    assert "broken" in done.err
+    assert not SUITE.parent.exists()
     write(WORKFLOW, "mine")
     cli(*INIT).refused("exists already")
-    assert WORKFLOW.read_text() == "mine" and not SUITE.parent.exists()
+    assert WORKFLOW.read_text() == "mine"
+    assert not SUITE.parent.exists()
 
 
 def test_refusals(cli, repository, monkeypatch):
     cli("ci", "init").refused("--models")
     cli("ci", "init", "--models", "gps", "--plugin", "../outside.py").refused("outside the repository")
     cli("ci", "init", "--models", "gps", "--install", "${{ secrets.TOKEN }}").refused("plain text")
-    Path("inner").mkdir(), monkeypatch.chdir("inner")
+    Path("inner").mkdir()
+    monkeypatch.chdir("inner")
     cli("ci", "init", "--models", "gps").refused("top of the repository")
 
 
@@ -138,7 +176,8 @@ def test_by_default_it_is_24_fits_of_ones_own_method(repository):
 def test_only_the_job_that_runs_no_code_may_write_and_no_expression_is_in_a_shell_line():
     workflow = yaml.safe_load(workflow_text("s", "h", [], None, "main", "3.11", []))
     gate, record = workflow["jobs"].values()
-    assert workflow["permissions"] == {"contents": "read"} and "permissions" not in gate
+    assert workflow["permissions"] == {"contents": "read"}
+    assert "permissions" not in gate
     assert not any("${{" in step.get("run", "") for step in (*gate["steps"], *record["steps"]))
     assert not any("pip" in step.get("run", "") for step in record["steps"])
 
@@ -158,7 +197,14 @@ def test_actionlint_finds_nothing():
 def test_the_install_takes_its_address_from_a_secret_and_hides_that_from_the_projects_own_build():
     steps = yaml.safe_load(workflow_text("s", "h", [], None, "main", "3.11", []))["jobs"]["gate"]["steps"]
     [step] = [step for step in steps if "secrets.DOSEBENCH_SOURCE" in str(step)]
-    write("bin/pip", '#!/bin/sh\necho "$* [$SOURCE$SECRET_SOURCE]"').chmod(0o755), write("setup.py", "")
+    write_program(
+        "bin/pip",
+        """
+        #!/bin/sh
+        echo "$* [$SOURCE$SECRET_SOURCE]"
+        """,
+    )
+    write("setup.py", "")
     env = {
         "SOURCE": "",
         "EXTRAS": "bart",
