@@ -12,7 +12,7 @@ from dosebench.api.measured import MeasuredDataset
 from dosebench.api.trial import TrialDataset
 from dosebench.authoring.conformance import datasets, metrics, models
 from dosebench.authoring.conformance.declaration import declaration
-from dosebench.authoring.conformance.kit import Check, Finding, Subject, require
+from dosebench.authoring.conformance.kit import ConformanceCheck, ConformanceFinding, Subject, require
 from dosebench.errors import InputError
 from dosebench.files import PathLike
 from dosebench.registry.building import using
@@ -58,17 +58,21 @@ def check_plugin(plugin: str | type, *, plugins: Iterable[PathLike | type] = ())
     for finding in findings:
         if finding.status == "warn":
             log.warning("%s", finding.seen)
-    if failed := [finding for finding in findings if finding.status == "FAIL"]:
-        raise AssertionError("\n".join(["The plugin does not conform:", *(line for f in failed for line in f.lines())]))
+    failed = [finding for finding in findings if finding.status == "FAIL"]
+    if failed:
+        lines = [line for finding in failed for line in finding.lines()]
+        raise AssertionError("\n".join(["The plugin does not conform:", *lines]))
 
 
-def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> list[Finding]:
+def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> list[ConformanceFinding]:
+    """Run every check that applies to one plugin in one setting, and return what each found."""
     registry = Registry(plugins)
     chains = read_names(plugin, registry, "The plugin's name") or []
     if len(chains) > 1 or len(chains[0]) > 1:
         raise InputError("Check one plugin at a time.")
     entry = registry.find(None, chains[0][0].name)
-    registry.code_of(entry)  # which finds what a script has changed, before the checks run the plugin here
+    registry.code_of(entry)  # this finds what a script has changed, before the checks run the plugin here
+
     resolver = Resolver(registry)
     variants = resolver.expand(entry.kind, chains[0])
     if len(variants) > 1:
@@ -77,32 +81,40 @@ def run_checks(plugin: str | type, plugins: Iterable[PathLike | type] = ()) -> l
     validate_options(subject.cls, subject.given)
 
     def travel(_: Subject) -> None:
+        """Run the first check again in a new process, as a worker would import the plugin."""
         job = _CheckInWorker(entry.kind, entry.qualified, subject.given)
         answer = run_in_new_process(job, Bundle.pack(registry).unpack, TRAVEL_SECONDS)
         problem = answer.message if isinstance(answer, Failure) else answer.seen
-        require(isinstance(answer, Finding) and answer.status != "FAIL", f"In a worker: {problem}")
+        require(isinstance(answer, ConformanceFinding) and answer.status != "FAIL", f"In a worker: {problem}")
 
     first, *rest = _checks(subject.cls)
     findings = [declaration(subject), first(subject)]
-    later = [*rest, Check("travel to a worker", _TRAVEL, travel)]
+    later = [*rest, ConformanceCheck("travel to a worker", _TRAVEL, travel)]
     if findings[-1].status == "FAIL":  # the others would all fail for the same cause
-        return [*findings, *(Finding(check.name, "skip") for check in later)]
+        return [*findings, *(ConformanceFinding(check.name, "skip") for check in later)]
     findings += [check(subject) for check in later]
     registry.sources.session.settle()
-    if all(finding.status == "skip" for finding in findings[1:-1]):
-        findings.append(Finding("something was checked", "FAIL", "It skipped every check of what it does.", _SKIPS))
+
+    of_behaviour = findings[1:-1]  # without the declaration and the travel
+    if all(finding.status == "skip" for finding in of_behaviour):
+        findings.append(
+            ConformanceFinding("something was checked", "FAIL", "It skipped every check of what it does.", _SKIPS)
+        )
     return findings
 
 
-def _checks(cls: Any) -> tuple[Check, ...]:
+def _checks(cls: Any) -> tuple[ConformanceCheck, ...]:
+    """Choose the checks for a plugin's kind. The first is the most basic, on which the others rely."""
     if issubclass(cls, FixedDataset):
         return datasets.FIXED_CHECKS
     if issubclass(cls, MeasuredDataset):
         return datasets.MEASURED_CHECKS
     if issubclass(cls, TrialDataset):
         return datasets.TRIAL_CHECKS
-    if cls.kind in ("dataset", "metric"):
-        return datasets.CHECKS if cls.kind == "dataset" else metrics.CHECKS
+    if cls.kind == "dataset":
+        return datasets.CHECKS
+    if cls.kind == "metric":
+        return metrics.CHECKS
     if issubclass(cls, Estimator):
         return models.checks_of(cls)
     from dosebench.authoring.conformance import networks
@@ -118,7 +130,8 @@ class _CheckInWorker:
     qualified: str
     given: dict[str, Any]
 
-    def __call__(self, worker: Worker) -> Finding:
+    def __call__(self, worker: Worker) -> ConformanceFinding:
         cls = worker.state.find(self.kind, self.qualified).cls
         with using(worker.state):
-            return _checks(cls)[0](Subject(cls, self.given))
+            first = _checks(cls)[0]
+            return first(Subject(cls, self.given))

@@ -20,10 +20,13 @@ KINDS = {
     "dataset": ("dataset", "--datasets {}"),
     "metric": ("metric", "--metrics {},sqrt_mise"),
 }
+_RESERVED_NAMES = ("none", "builtin", "dosebench-builtin")
 
 
 @dataclass(frozen=True)
 class Scaffold:
+    """The package that `new_plugin` wrote."""
+
     directory: Path
     name: str
     files: list[Path]
@@ -52,32 +55,64 @@ def new_plugin(directory: PathLike, kind: str = "estimator") -> Scaffold:
     >>> dosebench.new_plugin("my-model").name
     'my-model'
     """
-    kind, root = one_of(kind, KINDS, "kind"), Path(directory).expanduser()
+    kind = one_of(kind, KINDS, "kind")
+    registry_kind, run_flags = KINDS[kind]
+    root = Path(directory).expanduser()
+    name = _plugin_name(root)
+    words = re.split(r"[-_.]+", name)
+    package = _package_name(words)
+    module = package.replace("-", "_")
+    command = f"dosebench run {run_flags.format(name)}"
+    templates = {
+        root / "pyproject.toml": "pyproject",
+        root / "README.md": "readme",
+        root / module / "__init__.py": kind,
+        root / "tests" / f"test_{module}.py": "test",
+    }
+
+    taken = [str(path) for path in templates if path.exists() or path.is_symlink()]
+    if taken:
+        raise InputError(f"Nothing was written, because these exist: {', '.join(taken)}. Name a new directory.")
+    for entry in Registry().entries(registry_kind):
+        if entry.name == name and entry.package != package:
+            raise InputError(f"The package {entry.package} already has a plugin named {name}. Name another directory.")
+
+    values = {
+        "name": name,
+        "package": package,
+        "module": module,
+        "command": command,
+        "title": _class_name(words),
+        "version": __version__,
+    }
+    write_all((path, _filled(template, values)) for path, template in templates.items())
+    return Scaffold(root, name, list(templates), command)
+
+
+def _plugin_name(root: Path) -> str:
+    """Name the plugin after its directory, in lower case and with hyphens for spaces."""
     name = "-".join(root.resolve().name.lower().split())
-    if not re.fullmatch(r"[a-z0-9]([a-z0-9_.-]*[a-z0-9])?", name) or name in ("none", "builtin", "dosebench-builtin"):
+    if not re.fullmatch(r"[a-z0-9]([a-z0-9_.-]*[a-z0-9])?", name) or name in _RESERVED_NAMES:
         raise InputError(
             f"'{name}' cannot name a plugin. Name the directory with letters, digits and '-', as in my-model."
         )
-    words = re.split(r"[-_.]+", name)
-    package = "-".join(["dosebench", *(words[1:] if words[0] == "dosebench" and words[1:] else words)])
-    command = f"dosebench run {KINDS[kind][1].format(name)}"
+    return name
+
+
+def _package_name(words: list[str]) -> str:
+    """Join the words behind the prefix "dosebench-", unless they have it already."""
+    has_prefix = len(words) > 1 and words[0] == "dosebench"
+    return "-".join(words if has_prefix else ["dosebench", *words])
+
+
+def _class_name(words: list[str]) -> str:
+    """Join the capitalised words, with "My" in front if they start with a digit or spell True or False."""
     title = "".join(word.capitalize() for word in words)
-    values = {"name": name, "package": package, "module": package.replace("-", "_"), "command": command}
-    values |= {
-        "title": f"My{title}" if not title[0].isalpha() or title in ("True", "False") else title,
-        "version": __version__,
-    }
-    sources = {
-        "pyproject.toml": "pyproject",
-        "README.md": "readme",
-        f"{values['module']}/__init__.py": kind,
-        f"tests/test_{values['module']}.py": "test",
-    }
-    if taken := [str(root / path) for path in sources if (root / path).exists() or (root / path).is_symlink()]:
-        raise InputError(f"Nothing was written, because these exist: {', '.join(taken)}. Name a new directory.")
-    for entry in Registry().entries(KINDS[kind][0]):
-        if entry.name == name and entry.package != package:
-            raise InputError(f"The package {entry.package} already has a plugin named {name}. Name another directory.")
-    texts = ((TEMPLATES / f"{source}.txt").read_text(encoding="utf-8") for source in sources.values())
-    write_all((root / path, Template(text).substitute(values)) for path, text in zip(sources, texts, strict=True))
-    return Scaffold(root, name, [root / path for path in sources], command)
+    if not title[0].isalpha() or title in ("True", "False"):
+        return f"My{title}"
+    return title
+
+
+def _filled(template: str, values: dict[str, str]) -> str:
+    text = (TEMPLATES / f"{template}.txt").read_text(encoding="utf-8")
+    return Template(text).substitute(values)

@@ -16,19 +16,30 @@ from dosebench.registry.registry import Registry
 from dosebench_builtin.datasets import il2
 from support import estimator_file, write
 
-QUICK = {"gp": {"steps": 5}, "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]}}
-QUICK |= {"scigan": {"rounds": 5, "steps": 5}, "giks": {"epochs": 2}}
-QUICK |= {"tcga": {"path": "t.csv"}, "files": {"path": "b"}, "measured": {"path": str(il2.TABLE)}}
-QUICK |= {name: {"members": ["gps", "linear[folds=0]"]} for name in ("dr", "kernel-dr", "dml")}
-QUICK |= {"trial": {"path": "trial.csv", "dose": "c", "outcome": "b"}}
-QUICK |= {"bart": {"trees": 10, "draws": 10}}
-QUICK |= {"table": {"path": "t.csv"}, "boosting": {"max_trees": 30}}
-
-
+QUICK_MEMBERS = {"members": ["gps", "linear[folds=0]"]}
+# Options that make a built-in quick, or that give it the file which it needs.
+QUICK = {
+    "bart": {"trees": 10, "draws": 10},
+    "boosting": {"max_trees": 30},
+    "dml": QUICK_MEMBERS,
+    "dr": QUICK_MEMBERS,
+    "ensemble": {"folds": 2, "members": ["gp[steps=3]", "vcnet[max_epochs=3]"]},
+    "files": {"path": "b"},
+    "giks": {"epochs": 2},
+    "gp": {"steps": 5},
+    "kernel-dr": QUICK_MEMBERS,
+    "measured": {"path": str(il2.TABLE)},
+    "scigan": {"rounds": 5, "steps": 5},
+    "table": {"path": "t.csv"},
+    "tcga": {"path": "t.csv"},
+    "trial": {"path": "trial.csv", "dose": "c", "outcome": "b"},
+}
+BUILT_INS = [entry for entry in Registry().entries() if entry.package == "dosebench"]
 ONE_TYPE = "It declares multi_treatment = False."
 
 
 def fixed_table():
+    """Make a sound table for the data set `files`, whose true curves are 5 x1 + dose."""
     table = dosebench.export("synthetic")
     return table.assign(
         y=5 * table.x1 + table.dose + table.y - table.mu, mu_at_0=5 * table.x1, mu_at_1=5 * table.x1 + 1
@@ -36,12 +47,12 @@ def fixed_table():
 
 
 def failures(cls, **given):
-    """All checks but the travel to a worker, which takes seconds."""
+    """Run all checks but the slow travel to a worker, and return what each one saw that did not pass."""
     findings = [check(Subject(cls, given)) for check in (declaration, *_checks(cls))]
     return {finding.check: finding.seen for finding in findings if finding.status != "ok"}
 
 
-@pytest.mark.parametrize("entry", [e for e in Registry().entries() if e.package == "dosebench"], ids=lambda e: e.name)
+@pytest.mark.parametrize("entry", BUILT_INS, ids=lambda entry: entry.name)
 def test_every_built_in_conforms_and_skips_nothing(entry):
     np.savetxt("t.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",", header="a,b,c", comments="")
     np.savetxt("trial.csv", np.random.default_rng(0).normal(size=(150, 3)), delimiter=",", header="a,b,c", comments="")
@@ -52,7 +63,7 @@ def test_every_built_in_conforms_and_skips_nothing(entry):
 
 
 class Line(dosebench.Estimator):
-    """Sound."""
+    """A sound estimator."""
 
     def fit(self, train, validation):
         self.level = train.y.mean()
@@ -62,30 +73,31 @@ class Line(dosebench.Estimator):
 
 
 class Pull(dosebench.Regularizer):
-    """Sound."""
+    """A sound regularizer."""
 
     def penalty(self, batch, representation, prediction):
         return representation.square().mean()
 
 
 class Size(dosebench.Metric):
-    """Sound."""
+    """A sound metric."""
 
     def score(self, curves):
         return float(np.abs(curves.errors(curves.uniform_doses)).mean())
 
 
-def fresh():
+def unseeded():
     return np.random.default_rng().normal()
 
 
+# Each case is a sound plugin, the check that must fail, and the attributes that break the plugin.
 BROKEN = [
     (Line, "declaration", {"grid": {"absent": [1]}}),
     (Line, "shapes", {"predict": lambda *a: Line.predict(*a).T}),
     (Line, "shapes", {"predict": lambda *a: Line.predict(*a).squeeze()}),
     (Line, "finite output", {"predict": lambda self, x, w, s: Line.predict(self, x, w, np.log(s))}),
     (Line, "units are predicted alone", {"predict": lambda self, x, w, s: Line.predict(self, x - x.mean(0), w, s)}),
-    (Line, "determinism", {"fit": lambda self, train, _: setattr(self, "level", fresh())}),
+    (Line, "determinism", {"fit": lambda self, train, _: setattr(self, "level", unseeded())}),
     (Line, "inputs left unchanged", {"fit": lambda self, train, _: train.y.sort() or Line.fit(self, train, _)}),
     (Line, "several treatment types", {"predict": lambda self, x, w, s: Line.predict(self, x, 0, s)}),
     (Host, "shapes", {"head": lambda *a: Host.head(*a)[:, None]}),
@@ -98,13 +110,13 @@ BROKEN = [
     (Probe, "finite output", {"response": lambda self, x, w, s: np.log(s)}),
     (Probe, "determinism", {"covariates": lambda self, rng: Probe.covariates(self, np.random.default_rng())}),
     (Probe, "inputs left unchanged", {"response": lambda self, x, w, s: np.multiply(s, 0.5, out=s)}),
-    (Probe, "outcomes agree with μ", {"response": lambda *a: Probe.response(*a) + fresh()}),
+    (Probe, "outcomes agree with μ", {"response": lambda *a: Probe.response(*a) + unseeded()}),
     (Probe, "outcomes agree with μ", {"response": lambda self, x, w, s: (x[:, 0] - x[:, 0].mean()) * s}),
     (Probe, "outcomes average to μ", {"draw_outcomes": lambda self, x, w, s, mu, rng: mu > rng.normal(size=200)}),
     (Probe, "several treatment types", {"treatments": 2, "assign": lambda *a: (0, Probe.assign(*a)[1])}),
     (Size, "shapes", {"score": lambda self, curves: curves.dose}),
     (Size, "finite output", {"score": lambda *a: np.log(Size.score(*a))}),
-    (Size, "determinism", {"score": lambda *a: Size.score(*a) + fresh()}),
+    (Size, "determinism", {"score": lambda *a: Size.score(*a) + unseeded()}),
     (Size, "direction", {"better": "higher"}),
     (Size, "several treatment types", {"score": lambda self, curves: curves.errors(np.zeros(1))[:, 0].item()}),
 ]
@@ -117,7 +129,9 @@ def test_each_check_catches_its_flaw(sound, check, flaw):
     assert failures(type("Sound", (sound,), namespace)) == {}
     broken = Subject(type("Broken", (sound,), namespace | flaw), {})
     [finding] = [one(broken) for one in (declaration, *_checks(sound)) if one.name == check]
-    assert finding.status == "FAIL" and finding.seen and finding.mend
+    assert finding.status == "FAIL"
+    assert finding.seen
+    assert finding.mend
 
 
 def test_a_model_of_the_population_alone_may_not_change_its_inputs_either():
@@ -246,15 +260,20 @@ def test_a_class_that_cannot_travel_is_caught():
 
 
 def test_the_command_reports_what_fails_only_in_a_worker_and_a_declared_skip(cli):
-    path = estimator_file("m.py", "import sys; sys.modules['pytest']")
-    path.write_text(path.read_text() + "\nMine.multi_treatment = False\n")
+    path = estimator_file("m.py", "sys.modules['pytest']", top="import sys")
+    with path.open("a") as file:
+        print("Mine.multi_treatment = False", file=file)
     done = cli("plugin", "check", "mine", "--plugin", "m.py")
-    assert done.code == 1 and "FAIL  travel to a worker" in done.out and "To mend it" in done.out
-    assert "skip  several treatment types" in done.out and "1 of 8 checks failed" in done.out
+    assert done.code == 1
+    assert "FAIL  travel to a worker" in done.out
+    assert "To mend it" in done.out
+    assert "skip  several treatment types" in done.out
+    assert "1 of 8 checks failed" in done.out
 
 
 def test_an_error_in_fit_is_not_blamed_on_shapes(cli):
     estimator_file("m.py", "np.linalg.inv(np.zeros((2, 2)))")
     done = cli("plugin", "check", "mine", "--plugin", "m.py")
-    assert "FAIL  runs without an error" in done.out and "Singular matrix (in fit, m.py line 14)" in done.out
+    assert "FAIL  runs without an error" in done.out
+    assert "Singular matrix (in fit, m.py line 14)" in done.out
     assert "squeeze" not in done.out

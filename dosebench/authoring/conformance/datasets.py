@@ -7,6 +7,7 @@ from dosebench.authoring.conformance.kit import Subject, check, close, require
 from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.replicate import Replicate, response
 
+# How often the outcomes are drawn, to compare their mean with μ.
 DRAWS = 50
 
 
@@ -31,14 +32,16 @@ def shapes(subject: Subject) -> None:
 )
 def finite(subject: Subject) -> None:
     data = _drawn(subject, assignment="uniform")
-    for w in range(data.rows.treatments):
+    for treatment in range(data.rows.treatments):
         for dose in (0.0, 0.5, 1.0):
-            response(data.generator, data.rows.x, w, np.full(len(data.rows), dose))
+            response(data.generator, data.rows.x, treatment, np.full(len(data.rows), dose))
 
 
 @check("determinism", "Draw only from the `rng` that each method is given, and do not seed one of your own.")
 def deterministic(subject: Subject) -> None:
-    first, again, other = _drawn(subject), _drawn(subject), _drawn(subject, 1)
+    first = _drawn(subject)
+    again = _drawn(subject)
+    other = _drawn(subject, replicate=1)
     require(first.fingerprint == again.fingerprint, "Two draws of one replicate differ.")
     same = np.array_equal(first.rows.dose, other.rows.dose) and np.array_equal(first.mu, other.mu)
     require(not same, "Different replicates have the same doses and responses.")
@@ -48,7 +51,8 @@ def deterministic(subject: Subject) -> None:
 def unchanged(subject: Subject) -> None:
     data = _drawn(subject)
     given = data.dose_range.from_unit(data.rows.dose)
-    x, dose = data.rows.x.copy(), given.copy()
+    x = data.rows.x.copy()
+    dose = given.copy()
     data.generator.response(x, 0, dose)
     require(np.array_equal(x, data.rows.x) and np.array_equal(dose, given), "`response` changed its input.")
 
@@ -60,11 +64,12 @@ def unchanged(subject: Subject) -> None:
 )
 def agrees(subject: Subject) -> None:
     data = _drawn(subject)
-    for w in np.unique(data.rows.treatment).tolist():
-        own = np.flatnonzero(data.rows.treatment == w)
-        for rows, how in ((own, "again"), (own[:0:-3], "for some of the units"), (own[:1], "for one unit")):
+    for treatment in np.unique(data.rows.treatment).tolist():
+        treated = np.flatnonzero(data.rows.treatment == treatment)
+        subsets = {"again": treated, "for some of the units": treated[:0:-3], "for one unit": treated[:1]}
+        for how, rows in subsets.items():
             if len(rows):
-                mu = response(data.generator, data.rows.x[rows], w, data.rows.dose[rows])
+                mu = response(data.generator, data.rows.x[rows], treatment, data.rows.dose[rows])
                 require(close(mu, data.mu[rows], 1e-5), f"Asked {how}, μ is not what the outcomes were drawn from.")
 
 
@@ -80,13 +85,17 @@ def treatments(subject: Subject) -> None:
     "`response` must be the expectation of what `draw_outcomes` gives: for 0 and 1 the probability, not its logit.",
 )
 def unbiased(subject: Subject) -> None:
-    data, rng = _drawn(subject), np.random.default_rng(0)
-    rows, draw_outcomes = data.rows, type(data.generator).draw_outcomes
+    data = _drawn(subject)
+    rng = np.random.default_rng(0)
+    rows = data.rows
+    draw_outcomes = type(data.generator).draw_outcomes
     dose = data.dose_range.from_unit(rows.dose)
     draws = [
         draw_outcomes(data.generator, rows.x, rows.treatment.copy(), dose.copy(), data.mu.copy(), rng)
         for _ in range(DRAWS)
     ]
+
+    # The units with a low μ are judged apart from those with a high one, so that opposite errors do not cancel.
     for half in np.array_split(np.argsort(data.mu), 2):
         errors = (np.array(draws)[:, half] - data.mu[half]).mean(1)
         allowed = 6 * errors.std() / np.sqrt(DRAWS) + 1e-6 * np.abs(data.mu).max()
@@ -96,7 +105,8 @@ def unbiased(subject: Subject) -> None:
 @check("every replicate loads", "`load` returns the same `FixedRows` each time, for each number below `replicates()`.")
 def loads(subject: Subject) -> None:
     for replicate in range(subject.make().replicates()):
-        first, again = (_drawn(subject, replicate).fingerprint for _ in range(2))
+        first = _drawn(subject, replicate).fingerprint
+        again = _drawn(subject, replicate).fingerprint
         require(first == again, f"Two loads of replicate {replicate} differ.")
 
 
@@ -105,8 +115,8 @@ def loads_table(subject: Subject) -> None:
     require(_drawn(subject).fingerprint == _drawn(subject).fingerprint, "Two loads of the table differ.")
 
 
-_OF_TRUTH = (truths.noise_is_apart_from_dose, truths.dose_matters)
-CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments, *_OF_TRUTH)
+_TRUTH_CHECKS = (truths.noise_is_apart_from_dose, truths.dose_matters)
+CHECKS = (shapes, finite, deterministic, unchanged, agrees, unbiased, treatments, *_TRUTH_CHECKS)
 FIXED_CHECKS = (shapes, loads, truths.truth_is_not_beaten, truths.rows_are_alike, truths.dose_matters)
 MEASURED_CHECKS = (loads_table, unbiased, truths.chances_follow_covariates, truths.dose_matters)
 TRIAL_CHECKS = (loads_table, truths.is_randomised)

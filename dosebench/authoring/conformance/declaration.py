@@ -32,26 +32,37 @@ def declaration(subject: Subject) -> None:
         for value in values:
             subject.make(**{name: value})
     subject.make(**subject.cls.authors_setting)
-    if warnings := list(_misspelt(subject.cls)):
+
+    warnings = list(_misspelt_hooks(subject.cls))
+    if warnings:
         raise CheckWarning(" ".join(warnings))
 
 
-def _misspelt(cls: type) -> Iterator[str]:
-    """Methods that nothing calls, and whose names are near a hook's."""
-    ours = [base for base in cls.__mro__ if base.__module__.startswith("dosebench.api.")]
-    hooks = [name for base in ours for name, value in vars(base).items() if callable(value) and name.islower()]
-    hooks = [name for name in hooks if not name.startswith("_")]
-    theirs = [base for base in cls.__mro__ if base not in ours and not base.__module__.startswith("torch.")]
-    methods = [(name, value) for base in theirs for name, value in vars(base).items() if type(value) is FunctionType]
-    called = {word for _, method in methods for word in _words(method.__code__)}
+def _misspelt_hooks(cls: type) -> Iterator[str]:
+    """Yield a warning for each method that nothing calls, and whose name is near a hook's."""
+    api_bases = [base for base in cls.__mro__ if base.__module__.startswith("dosebench.api.")]
+    plugin_bases = [base for base in cls.__mro__ if base not in api_bases and not base.__module__.startswith("torch.")]
+    hooks = [
+        name
+        for base in api_bases
+        for name, value in vars(base).items()
+        if callable(value) and name.islower() and not name.startswith("_")
+    ]
+    methods = [
+        (name, value) for base in plugin_bases for name, value in vars(base).items() if type(value) is FunctionType
+    ]
+    called = {name for _, method in methods for name in _names_used(method.__code__)}
+
     for name in dict(methods).keys() - called - set(hooks):
-        meant = [hook for hook in hooks if name in _ALIASES.get(hook, ())]
-        if near := meant or difflib.get_close_matches(name, hooks, n=1, cutoff=0.8):
-            yield f"dosebench never calls `{name}`. Did you mean the hook `{near[0]}`?"
+        known_as = [hook for hook in hooks if name in _ALIASES.get(hook, ())]
+        meant = known_as or difflib.get_close_matches(name, hooks, n=1, cutoff=0.8)
+        if meant:
+            yield f"dosebench never calls `{name}`. Did you mean the hook `{meant[0]}`?"
 
 
-def _words(code: CodeType) -> Iterator[str]:
+def _names_used(code: CodeType) -> Iterator[str]:
+    """Yield the attributes and globals that some code names, with those of the code that is nested in it."""
     yield from code.co_names
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from _words(inner)
+            yield from _names_used(inner)

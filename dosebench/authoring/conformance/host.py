@@ -7,7 +7,7 @@ from dosebench.api.network import Network, Sizes
 
 
 class Host(Network):
-    """Small, with a head that mixes φ and the dose, so that a penalty on the slope reaches φ."""
+    """A small network with a head that mixes φ and the dose, so that a penalty on the slope reaches φ."""
 
     name = "host"
 

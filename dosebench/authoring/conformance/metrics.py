@@ -14,11 +14,13 @@ from dosebench.benchmark.fit.curves import FitCurves, Truth
 
 
 class _Distorted(Estimator):
-    """μ plus an error of a known size. It stands in for a fit, and is never benchmarked."""
+    """An estimator that predicts μ plus an error of a known size. It stands in for a fit, and is never benchmarked."""
 
     def __init__(self, data: Replicate, size: float) -> None:
         super().__init__()
-        self.generator, self.x, self.size = data.generator, data.rows.x, size
+        self.generator = data.generator
+        self.x = data.rows.x
+        self.size = size
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         true = np.column_stack([self.generator.response(x, treatment, np.full(len(x), dose)) for dose in doses])
@@ -37,6 +39,7 @@ class _Distorted(Estimator):
 
 
 def _score(subject: Subject, size: float = 1.0, treatments: int = 1) -> float:
+    """Score curves whose error has this size. At 0, they are the true ones."""
     data = probe(treatments)
     return subject.make().score(FitCurves(Truth(data), _Distorted(data, size)))
 
@@ -67,12 +70,17 @@ def deterministic(subject: Subject) -> None:
 def direction(subject: Subject) -> None:
     better = subject.cls.better
     require(better in ("lower", "higher", "neither"), f"`better` is {better!r}.")
-    if better != "neither":
-        perfect, poor = _score(subject, 0.0), _score(subject)
-        wins = perfect <= poor if better == "lower" else perfect >= poor
-        require(wins, f"It says {better} is better, but gives the truth {perfect:.3g} and a poor estimate {poor:.3g}.")
-        if perfect == poor:
-            raise CheckWarning("It gives the truth and a poor estimate the same score.")
+    if better == "neither":
+        return
+
+    perfect = _score(subject, size=0.0)
+    poor = _score(subject)
+    truth_wins = perfect <= poor if better == "lower" else perfect >= poor
+    require(
+        truth_wins, f"It says {better} is better, but gives the truth {perfect:.3g} and a poor estimate {poor:.3g}."
+    )
+    if perfect == poor:
+        raise CheckWarning("It gives the truth and a poor estimate the same score.")
 
 
 @check("several treatment types", "Average over `range(curves.treatments)`, or raise `dosebench.Skip` with the reason.")

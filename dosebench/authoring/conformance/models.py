@@ -6,7 +6,7 @@ import numpy as np
 
 from dosebench.api.component import Floats
 from dosebench.api.estimator import Estimator, Observations, checked_band, has_individual_curves
-from dosebench.authoring.conformance.kit import FIRST, Check, CheckWarning, Subject, check, close, require
+from dosebench.authoring.conformance.kit import FIRST, CheckWarning, ConformanceCheck, Subject, check, close, require
 from dosebench.authoring.conformance.probe import probe
 from dosebench.benchmark.fit.curves import checked_population
 from dosebench.errors import Skip
@@ -15,16 +15,18 @@ from dosebench.registry.building import assemble
 
 DOSES = np.linspace(0, 1, 5)
 EPOCHS = 15
+SEED = 7
 
 
 def unfitted(subject: Subject, device: str = "cpu") -> Estimator:
+    """Make an estimator of the subject. A regularizer is put on the network `Host`."""
     if issubclass(subject.cls, Estimator):
-        return assemble([subject.make()], 7, device)
+        return assemble([subject.make()], SEED, device)
     if subject.cls.kind == "model":
-        return assemble([subject.make(max_epochs=EPOCHS)], 7, device)
+        return assemble([subject.make(max_epochs=EPOCHS)], SEED, device)
     from dosebench.authoring.conformance.host import Host
 
-    return assemble([Host(max_epochs=EPOCHS), subject.make()], 7, device)
+    return assemble([Host(max_epochs=EPOCHS), subject.make()], SEED, device)
 
 
 def _fit(estimator: Estimator, train: Observations, validation: Observations) -> None:
@@ -33,8 +35,9 @@ def _fit(estimator: Estimator, train: Observations, validation: Observations) ->
 
 
 def fitted(subject: Subject, treatments: int = 1) -> tuple[Estimator, Floats]:
-    """The estimator, and the covariates of a few test units."""
-    estimator, data = unfitted(subject), probe(treatments)
+    """Fit the subject to the probe, and return the estimator with the covariates of a few test units."""
+    estimator = unfitted(subject)
+    data = probe(treatments)
     _fit(estimator, data.part("train"), data.part("validation"))
     return estimator, data.part("test").x[:7]
 
@@ -59,9 +62,8 @@ def shapes(subject: Subject) -> None:
 )
 def finite(subject: Subject) -> None:
     estimator, x = fitted(subject)
-    require(
-        np.isfinite(estimator.predict(np.vstack([x, 2 * x]), 0, DOSES.copy())).all(), "It predicts NaN or infinity."
-    )
+    curves = estimator.predict(np.vstack([x, 2 * x]), 0, DOSES.copy())
+    require(np.isfinite(curves).all(), "It predicts NaN or infinity.")
 
 
 @check(
@@ -74,11 +76,15 @@ def consistent(subject: Subject) -> None:
     whole = np.array(estimator.predict(x.copy(), 0, DOSES.copy()))
     part = estimator.predict(x[2:5].copy(), 0, DOSES[1:3].copy())
     require(close(whole[2:5, 1:3], part), "A prediction changes with the other units or doses in the call.")
+
     each = estimator.predict_each(x[:5].copy(), 0, DOSES.copy())
     require(close(whole.diagonal(), each), "Predictions at each unit's own dose disagree with the curves.")
-    if band := checked_band(estimator, x, 0, DOSES):
-        some = np.array(checked_band(estimator, x[2:5], 0, DOSES[1:3]))
-        require(close(np.array(band)[:, 2:5, 1:3], some), "A band changes with the other units or doses in the call.")
+
+    band = checked_band(estimator, x, 0, DOSES)
+    if band:
+        expected = np.array(band)[:, 2:5, 1:3]
+        part_of_band = np.array(checked_band(estimator, x[2:5], 0, DOSES[1:3]))
+        require(close(expected, part_of_band), "A band changes with the other units or doses in the call.")
         require(close(whole, np.clip(whole, *band)), "A unit's curve leaves its own band.")
 
 
@@ -88,37 +94,41 @@ def consistent(subject: Subject) -> None:
     "`self.generator`. Keep nothing on the class between fits.",
 )
 def deterministic(subject: Subject) -> None:
-    """A fit to other outcomes comes between the two, to show up what is kept from one fit to the next."""
-    first, moved, second = (_curves_after_fit(subject, shift) for shift in (0.0, 10.0, 0.0))
+    """Compare two equal fits. A fit to other outcomes comes between them, to show up what one keeps for the next."""
+    first = _curves_after_fit(subject, shift=0.0)
+    shifted = _curves_after_fit(subject, shift=10.0)
+    second = _curves_after_fit(subject, shift=0.0)
     require(close(first, second, 1e-9), "Two fits with one seed predict differently.")
-    if close(first, moved, 1e-9):
+    if close(first, shifted, 1e-9):
         raise CheckWarning("It predicts the same after a fit to other outcomes. Does it keep an earlier fit?")
 
 
 def _curves_after_fit(subject: Subject, shift: float) -> Floats:
+    """Fit the subject to outcomes that are shifted by this much, and predict the curves of a few test units."""
     estimator = unfitted(subject)
     data = probe()
-    train, validation = (replace(rows, y=rows.y + shift) for rows in map(data.part, ("train", "validation")))
-    _fit(estimator, train, validation)
+    train = data.part("train")
+    validation = data.part("validation")
+    _fit(estimator, replace(train, y=train.y + shift), replace(validation, y=validation.y + shift))
     return estimator.predict(data.part("test").x[:7], 0, DOSES.copy())
 
 
 @check("inputs left unchanged", "Copy an array before changing it: write `x = x - mean`, not `x -= mean`.")
 def unchanged(subject: Subject) -> None:
-    def compare(name: str, given: Observations) -> None:
-        for field in ("x", "treatment", "dose", "y"):
-            require(
-                np.array_equal(getattr(given, field), getattr(data.part(name), field)), f"It changed {name}.{field}."
-            )
+    estimator = unfitted(subject)
+    data = probe()
+    given = {name: data.part(name) for name in ("train", "validation", "test")}
+    doses = DOSES.copy()
 
-    estimator, data = unfitted(subject), probe()
-    train, validation, test, doses = data.part("train"), data.part("validation"), data.part("test"), DOSES.copy()
-    _fit(estimator, train, validation)
+    _fit(estimator, given["train"], given["validation"])
     if has_individual_curves(estimator):
-        estimator.predict(test.x, 0, doses)
+        estimator.predict(given["test"].x, 0, doses)
     estimator.estimate_population(0, doses)
-    for name, given in (("train", train), ("validation", validation), ("test", test)):
-        compare(name, given)
+
+    for name, rows in given.items():
+        original = data.part(name)
+        for field in ("x", "treatment", "dose", "y"):
+            require(np.array_equal(getattr(rows, field), getattr(original, field)), f"It changed {name}.{field}.")
     require(np.array_equal(doses, DOSES), "It changed the doses that it was asked about.")
 
 
@@ -137,7 +147,8 @@ def treatments(subject: Subject) -> None:
         return checked_population(estimator.estimate_population(treatment, DOSES.copy()), len(DOSES)).mean
 
     first, *others = map(curves, range(3))
-    require(all(o.shape == first.shape and np.isfinite(o).all() for o in others), "Some type gets no finite curves.")
+    for other in others:
+        require(other.shape == first.shape and np.isfinite(other).all(), "Some type gets no finite curves.")
     require(not any(close(first, other, 1e-9) for other in others), "It predicts the same for different types.")
 
 
@@ -145,14 +156,18 @@ CHECKS = (shapes, finite, consistent, deterministic, unchanged, treatments)
 
 
 def population(subject: Subject) -> None:
+    """Check that the population's curve is the same for any set of doses and in a second fit, and is in its band."""
     estimator, _ = fitted(subject)
-    whole, again = (estimator.estimate_population(0, DOSES.copy()) for estimator in (estimator, fitted(subject)[0]))
-    whole, part = (
-        checked_population(whole, 5),
-        checked_population(estimator.estimate_population(0, DOSES[1:2].copy()), 1),
-    )
+    refitted, _ = fitted(subject)
+    whole = estimator.estimate_population(0, DOSES.copy())
+    again = refitted.estimate_population(0, DOSES.copy())
+
+    whole = checked_population(whole, len(DOSES))
+    part = checked_population(estimator.estimate_population(0, DOSES[1:2].copy()), 1)
     require(close(whole.mean[1:2], part.mean), "The curve changes with the other doses in the call.")
-    require(close(whole.mean, checked_population(again, 5).mean, 1e-9), "Two fits with one seed give different curves.")
+
+    again = checked_population(again, len(DOSES))
+    require(close(whole.mean, again.mean, 1e-9), "Two fits with one seed give different curves.")
     if whole.low is not None and whole.high is not None:
         require(((whole.low <= whole.mean) & (whole.mean <= whole.high)).all(), "The curve leaves its own band.")
 
@@ -163,9 +178,10 @@ _POPULATION = (
 )
 
 
-def checks_of(cls: type[Estimator]) -> tuple[Check, ...]:
+def checks_of(cls: type[Estimator]) -> tuple[ConformanceCheck, ...]:
+    """Choose an estimator's checks by whether it predicts units' curves, the population's curve, or both."""
     if not has_individual_curves(cls):
-        return (Check(FIRST, _POPULATION, population), unchanged, treatments)
+        return (ConformanceCheck(FIRST, _POPULATION, population), unchanged, treatments)
     if cls.estimate_population is Estimator.estimate_population:
         return CHECKS
-    return (*CHECKS, Check("the population's curve", _POPULATION, population))
+    return (*CHECKS, ConformanceCheck("the population's curve", _POPULATION, population))

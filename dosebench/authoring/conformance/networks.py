@@ -20,8 +20,8 @@ from dosebench.training.returns import BadHook
 from dosebench.training.step import Stepper
 
 
-def _steps(subject: Subject, device: str = "cpu") -> Iterator[tuple[Stepper, Block]]:
-    """A new stepper in each phase, and a batch."""
+def _steppers(subject: Subject, device: str = "cpu") -> Iterator[tuple[Stepper, Block]]:
+    """Yield a new stepper for each phase of training, together with the first batch."""
     estimator = cast(NetworkEstimator, unfitted(subject, device))
     data = probe(2 if getattr(subject.cls, "multi_treatment", True) else 1)
     blocks, _ = estimator.prepare(data.part("train"), data.part("validation"), np.random.default_rng(0))
@@ -30,12 +30,14 @@ def _steps(subject: Subject, device: str = "cpu") -> Iterator[tuple[Stepper, Blo
         yield Stepper(estimator.assembly, cast(float, phase.lr)), blocks[0]
 
 
-def _reaches(value: Tensor, targets: list[Tensor]) -> bool:
+def _has_gradient(value: Tensor, targets: list[Tensor]) -> bool:
+    """Tell whether a value has a gradient other than 0 in any target. One that is not finite fails the check."""
     if not (value.requires_grad and targets):
         return False
     gradients = torch.autograd.grad(value, targets, allow_unused=True, retain_graph=True)
-    require(all(g is None or g.isfinite().all() for g in gradients), "Its gradient is NaN or infinite.")
-    return any(g is not None and bool(g.any()) for g in gradients)
+    used = [gradient for gradient in gradients if gradient is not None]
+    require(all(gradient.isfinite().all() for gradient in used), "Its gradient is NaN or infinite.")
+    return any(bool(gradient.any()) for gradient in used)
 
 
 @check(
@@ -44,21 +46,23 @@ def _reaches(value: Tensor, targets: list[Tensor]) -> bool:
     "layers in `build`, and keep several in an nn.ModuleList.",
 )
 def gradients(subject: Subject) -> None:
-    acts = False
-    for step, block in _steps(subject):
+    has_effect = False
+    for step, block in _steppers(subject):
         for _ in range(3):  # a layer that starts at zero passes no gradient at first
             step(block)
+
         assembly = step.assembly
         representation, prediction = assembly.factual(block)
         if assembly.regularizers:
             factual, total = assembly.losses(block.batch, representation, prediction)
             encoder: list[Tensor] = list(cast(Host, assembly.network).encoder.parameters())
             weights = assembly.regularizers[0].weigh_rows(block.batch, representation)
-            acts |= weights is not None or _reaches(total - factual, encoder)
+            has_effect |= weights is not None or _has_gradient(total - factual, encoder)
         elif assembly.network.takes_regularizers:
-            require(_reaches(representation.square().sum(), step.joint), "No trained parameter moves φ(x).")
-            require(_reaches(prediction.square().sum(), [representation]), "The prediction does not depend on φ(x).")
-    require(acts or not assembly.regularizers, "The penalty does not move φ(x).")
+            require(_has_gradient(representation.square().sum(), step.joint), "No trained parameter moves φ(x).")
+            uses_representation = _has_gradient(prediction.square().sum(), [representation])
+            require(uses_representation, "The prediction does not depend on φ(x).")
+    require(has_effect or not assembly.regularizers, "The penalty does not move φ(x).")
 
 
 @check(
@@ -68,15 +72,17 @@ def gradients(subject: Subject) -> None:
 )
 def one_loss(subject: Subject) -> None:
     moved = False
-    for step, block in _steps(subject):
+    for step, block in _steppers(subject):
         before = [parameter.detach().clone() for parameter in step.joint]
         representation, prediction = step.assembly.factual(block)
         _, total = step.assembly.losses(block.batch, representation, prediction)
         changed = [now for now, then in zip(step.joint, before, strict=True) if not torch.equal(now, then)]
-        require(not _reaches(total, changed), "It updates parameters itself that also train on the network's loss.")
+        trained_twice = _has_gradient(total, changed)
+        require(not trained_twice, "It updates parameters itself that also train on the network's loss.")
+
         for part, _ in step.alternating:
             loss = part.alternating_loss(block.batch, representation.detach(), prediction.detach())
-            moved |= loss is not None and _reaches(loss, list(part.alternating_parameters()))
+            moved |= loss is not None and _has_gradient(loss, list(part.alternating_parameters()))
     require(moved or not step.alternating, "`alternating_loss` does not move `alternating_parameters`.")
 
 
@@ -85,14 +91,18 @@ def one_loss(subject: Subject) -> None:
     "`weigh_rows` returns finite weights of 0 or more, not all 0. `loss_per_row` is lower for better predictions.",
 )
 def rewards_fit(subject: Subject) -> None:
-    for step, block in _steps(subject):
-        batch, assembly = block.batch, step.assembly
+    for step, block in _steppers(subject):
+        batch = block.batch
+        assembly = step.assembly
         representation, _ = assembly.factual(block)
         for part in assembly.parts:
-            if (weights := type(part).weigh_rows(part, batch, representation)) is not None:
+            weights = part.weigh_rows(batch, representation)
+            if weights is not None:
                 sound = weights.isfinite().all() and (weights >= 0).all() and weights.any()
                 require(sound, "Its weights are negative, not finite or all 0.")
-        perfect, poor = (assembly.factual_loss(batch, batch.y + error).item() for error in (0, 3))
+
+        perfect = assembly.factual_loss(batch, batch.y.clone()).item()
+        poor = assembly.factual_loss(batch, batch.y + 3).item()
         require(perfect < poor, f"A perfect prediction has the loss {perfect:.3g}, and a poor one {poor:.3g}.")
 
 
@@ -101,23 +111,27 @@ def rewards_fit(subject: Subject) -> None:
     "Write `encode_dose` and `head` with torch alone, from operations that have second derivatives.",
 )
 def dose_slope(subject: Subject) -> None:
-    step, block = next(_steps(subject))
+    step, block = next(_steppers(subject))
     if not step.assembly.network.takes_regularizers:
         return
     try:
         dose = block.batch.dose.clone().requires_grad_()
-        outcomes = block.batch.predict(step.assembly.factual(block)[0], dose)
+        representation, _ = step.assembly.factual(block)
+        outcomes = block.batch.predict(representation, dose)
         [slope] = torch.autograd.grad(outcomes.sum(), dose, create_graph=True)
-        _reaches(slope.square().sum(), step.joint)
+        _has_gradient(slope.square().sum(), step.joint)  # this raises if there is no second derivative
     except (BadHook, RuntimeError) as error:
         raise CheckWarning(f"Regularizers that take ∂h/∂s cannot run on it: {describe(error)}") from error
 
 
 @check("batches left unchanged", "Batches return in every epoch: write `x = x * 2`, not `x *= 2` or `x.mul_(2)`.")
 def batches(subject: Subject) -> None:
-    for step, block in _steps(subject):
-        both = (block.batch, block.batch.training.rows)
-        before = {(b, name): getattr(b, name).clone() for b in both for name in ("x", "treatment", "dose", "y")}
+    for step, block in _steppers(subject):
+        before = {
+            (batch, name): getattr(batch, name).clone()
+            for batch in (block.batch, block.batch.training.rows)
+            for name in ("x", "treatment", "dose", "y")
+        }
         with contextlib.suppress(RuntimeError):  # autograd may notice the change first
             step(block)
         for (batch, name), values in before.items():
@@ -125,7 +139,7 @@ def batches(subject: Subject) -> None:
 
 
 class _OneDevice(TorchFunctionMode):
-    """The meta device lets some mixtures pass that CUDA would refuse."""
+    """Fail any operation that mixes tensors of two devices. The meta device lets some pass that CUDA would refuse."""
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         flat = [item for arg in args for item in (arg if isinstance(arg, list | tuple) else [arg])]
@@ -142,7 +156,7 @@ class _OneDevice(TorchFunctionMode):
 )
 def device(subject: Subject) -> None:
     try:
-        for step, block in _steps(subject, "meta"):
+        for step, block in _steppers(subject, "meta"):
             assembly = step.assembly
             with _OneDevice():
                 step(block)
@@ -150,7 +164,8 @@ def device(subject: Subject) -> None:
                     assembly.finish(block)
                     assembly.curves(assembly.network.represent(block.batch.x), 0, block.batch.dose[:3])
     except (NotImplementedError, RuntimeError, TypeError) as error:
-        if "meta" not in str(error).lower() or "expected" in str(error).lower():
+        message = str(error).lower()
+        if "meta" not in message or "expected" in message:
             raise
         raise Skip("It reads the values of tensors, which torch's meta device lacks.") from error
 

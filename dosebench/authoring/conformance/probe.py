@@ -17,13 +17,16 @@ class Probe(Dataset):
         return np.column_stack([rng.uniform(-2, 3, size=(200, 3)), np.ones(200)])
 
     def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
-        return rng.integers(self.treatments, size=len(x)), 0.1 * (x[:, 0] + 2) + rng.uniform(0.05, 0.45, len(x))
+        treatment = rng.integers(self.treatments, size=len(x))
+        dose = 0.1 * (x[:, 0] + 2) + rng.uniform(0.05, 0.45, len(x))
+        return treatment, dose
 
     def response(self, x: Floats, treatment: int, dose: Floats) -> Floats:
         return 0.3 * x[:, 0] + (2 + 0.3 * x[:, 1]) * np.sin(3 * dose) + 3 * treatment
 
 
 def probe(treatments: int = 1) -> Replicate:
+    """Draw the one replicate of `Probe` that the checks use, with this many treatment types."""
     generator = Probe(noise=0.2)
     generator.treatments = treatments
     return draw(generator, 0, 0, "conformance")
