@@ -26,11 +26,13 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
                 raise InputError(f"Cannot write {path}: it is also an input. Choose another name.")
             if not os.access(target, os.W_OK):
                 raise InputError(f"Cannot write {path}: it is read-only.")
-            if not target.is_file():
+            if not target.is_file():  # a device or a pipe needs no room in its directory
                 return target
-        if not target.resolve().parent.is_dir():
+
+        directory = target.resolve().parent
+        if not directory.is_dir():
             raise InputError(f"Cannot write {path}: there is no directory {target.parent}. Create it first.")
-        tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        tempfile.TemporaryFile(dir=directory).close()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return target
@@ -41,13 +43,18 @@ def as_bytes(content: str | bytes) -> bytes:
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write one file whole, or leave what was there unchanged."""
     write_all([(Path(path), content)])
 
 
 def write_all(outputs: Outputs) -> None:
-    """Everything is first written beside its place. If any step fails, those before it are undone."""
-    staged: dict[Path, Path | None] = {}
-    path, replaced = Path(), list[Path]()
+    """Write or remove all of these files, or none.
+
+    Everything is first written beside its place. If any step fails, those before it are undone.
+    """
+    staged: dict[Path, Path | None] = {}  # each target's partial file, or None if the target is to go
+    replaced: list[Path] = []
+    path = Path()  # the file in hand, which an error names
     try:
         with ExitStack() as undo:
             for path, content in outputs:
@@ -59,6 +66,7 @@ def write_all(outputs: Outputs) -> None:
                     target.write_bytes(data)
                 else:
                     staged[target.resolve()] = _stage(target.resolve(), data, undo)
+
             for count, (path, partial) in enumerate(staged.items(), 1):
                 # The last file needs no way back, so a single one is replaced in one step.
                 undoable = count < len(staged) or not partial
@@ -71,6 +79,7 @@ def write_all(outputs: Outputs) -> None:
                     if undoable:
                         undo.callback(path.unlink)
             undo.pop_all()
+
         for earlier in replaced:
             earlier.unlink()
     except OSError as error:
@@ -78,9 +87,12 @@ def write_all(outputs: Outputs) -> None:
 
 
 def _stage(target: Path, data: bytes, undo: ExitStack) -> Path:
-    for directory in reversed([parent for parent in target.parents if not parent.exists()]):
+    """Write the data to a partial file beside the target, with the target's mode, and return that file."""
+    missing = [parent for parent in target.parents if not parent.exists()]
+    for directory in reversed(missing):
         directory.mkdir()
         undo.callback(directory.rmdir)
+
     partial = _beside(target)
     with partial.open("xb") as file:
         undo.callback(partial.unlink, missing_ok=True)
@@ -93,11 +105,15 @@ def _stage(target: Path, data: bytes, undo: ExitStack) -> Path:
 
 
 def _beside(target: Path) -> Path:
-    """An ordinary file there gets the directory's permissions. One from `tempfile` would stay private."""
+    """Choose a random name in the target's directory.
+
+    An ordinary file there gets the directory's permissions. One from `tempfile` would stay private.
+    """
     return target.with_name(f".dosebench-{secrets.token_hex(8)}.partial")
 
 
 def make_directory(path: PathLike) -> Path:
+    """Create a directory and its parents, unless it exists."""
     directory = Path(path).expanduser()
     try:
         directory.mkdir(parents=True, exist_ok=True)

@@ -24,46 +24,55 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """A slow test that started last would keep one core busy while the other has nothing left to do."""
+    """Run the slow tests first. One that started last would keep a core busy while the other has nothing to do."""
     items.sort(key=lambda item: not (item.get_closest_marker("slow") or item.path.stem == "test_main_job"))
     gc.freeze()  # all libraries are imported by now
 
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
-    """Each test has its own directory and cache, and leaves no plugin file's helpers imported."""
+    """Give each test its own directory and cache, and afterwards forget the modules that it imported from there."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("DOSEBENCH_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.delenv("DOSEBENCH_PLUGINS", raising=False)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
     log = logging.getLogger("dosebench")
-    for name, value in {"handlers": [], "propagate": True, "disabled": False}.items():
-        monkeypatch.setattr(log, name, value)
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+    monkeypatch.setattr(log, "disabled", False)
     log.setLevel(logging.INFO)
+
     imported = set(sys.modules)
     yield
     for name in sys.modules.keys() - imported:
-        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+        if str(file).startswith(str(tmp_path)):
             del sys.modules[name]
 
 
 @pytest.fixture(autouse=True)
 def forked_workers(request, monkeypatch):
-    if not (request.path.parent.name == "workers" and request.node.get_closest_marker("system")):
+    """Fork the workers, except in the system tests of tests/workers, which start theirs as usual."""
+    needs_real_start = request.path.parent.name == "workers" and request.node.get_closest_marker("system")
+    if not needs_real_start:
         monkeypatch.setattr("dosebench.workers.launching._Process", forking.Forked)
 
 
 @pytest.fixture(autouse=True)
 def no_script(request, monkeypatch):
-    """Each call from a script searches all libraries for what it has replaced, and the tests import very many."""
+    """Let a test pass for the installed command, unless it is marked `as_script`.
+
+    Each call from a script searches all libraries for what it has replaced, and the tests import very many.
+    """
     if not request.node.get_closest_marker("as_script"):
         monkeypatch.setattr(sys.modules["__main__"], "main", main, raising=False)
 
 
 @pytest.fixture
 def cli(capfd, monkeypatch):
-    """The command line in this process, which saves importing torch again. Workers are real all the same."""
+    """Run the command line in this process, which saves importing torch again. Workers are real all the same."""
 
     def call(*arguments):
         monkeypatch.setattr(sys, "stdin", io.StringIO())

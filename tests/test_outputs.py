@@ -16,8 +16,14 @@ from support import SMALL, estimate, results, write
 
 
 def test_an_output_is_made_in_its_own_directory_and_so_gets_its_permissions(monkeypatch):
-    moves, replace = [], os.replace
-    monkeypatch.setattr(os, "replace", lambda source, target: (moves.append(Path(source)), replace(source, target)))
+    moves = []
+    real_replace = os.replace
+
+    def recording_replace(source, target):
+        moves.append(Path(source))
+        real_replace(source, target)
+
+    monkeypatch.setattr(os, "replace", recording_replace)
     write_atomically("new.txt", "text")
     Path("plain.txt").write_text("text")
     assert [path.parent for path in moves] == [Path.cwd()]
@@ -35,10 +41,12 @@ def test_a_replaced_file_keeps_its_mode_and_a_failed_write_leaves_nothing_behind
 
 
 def contents():
+    """Read every file under the working directory, by its path. A directory has None."""
     return {path.as_posix(): path.read_bytes() if path.is_file() else None for path in Path().rglob("*")}
 
 
 def fails_once(function, after):
+    """Wrap a function so that one call, after this many good ones, finds the disk full."""
     calls = itertools.count()
 
     def flaky(*arguments):
@@ -51,8 +59,11 @@ def fails_once(function, after):
 
 @pytest.mark.parametrize("step", ["fsync", "replace"], ids=["the disk fills", "a file is locked"])
 def test_whichever_step_fails_all_the_old_files_are_there_and_no_new_one(monkeypatch, step):
-    write("a", "old"), write("b", "old"), write("c", "old")
-    before, real = contents(), getattr(os, step)
+    write("a", "old")
+    write("b", "old")
+    write("c", "old")
+    before = contents()
+    real = getattr(os, step)
     outputs = [(Path("a"), "new"), (Path("b"), None), (Path("deep/er/d"), "new"), (Path("c"), "new")]
     for failing in range(3 if step == "fsync" else 5):
         monkeypatch.setattr(os, step, fails_once(real, after=failing))
@@ -65,11 +76,13 @@ def test_whichever_step_fails_all_the_old_files_are_there_and_no_new_one(monkeyp
 
 
 def plots(method, **options):
+    """Make a command that saves the plots of one method in the directory `out`."""
     return lambda: dosebench.report(results({method: [1, 2]}), plots="out", **options)
 
 
 def test_every_command_with_several_files_writes_all_or_none(monkeypatch):
-    found, real = estimate(dosebench.export(SMALL), ignore="mu,split"), os.fsync
+    found = estimate(dosebench.export(SMALL), ignore="mu,split")
+    real = os.fsync
     commands = [
         lambda: found.save("out"),
         plots("m", out="report.md"),
@@ -96,12 +109,9 @@ def test_estimate_keeps_the_users_files_and_none_of_its_own_earlier_ones():
     Path("out/overlap.csv").unlink()
     replace(found, overlap=found.curve.iloc[:, :5].assign(units=9)).save("out")
     found.save("out")
-    assert sorted(path.name for path in Path("out").glob("[!.]*")) == [
-        "curve.csv",
-        "policy.csv",
-        "report.html",
-        "units.csv",
-    ]
+    names = sorted(path.name for path in Path("out").glob("[!.]*"))
+    assert names == ["curve.csv", "policy.csv", "report.html", "units.csv"]
+
     write("out/units.csv", Path("out/units.csv").read_text().replace(",best_dose", ",remark,best_dose", 1))
     before = contents()
     with pytest.raises(InputError, match=r"units\.csv was changed after dosebench wrote it"):
@@ -166,9 +176,7 @@ def test_without_a_list_of_digests_no_file_is_ours(listed):
 def test_a_list_cannot_have_a_file_outside_its_directory_removed():
     write("precious.txt", "text")
     digest = hashlib.sha256(b"text").hexdigest()
-    write(
-        "out/.dosebench-plots.json",
-        json.dumps({"../precious.txt": digest, str(Path("precious.txt").absolute()): digest}),
-    )
+    digests = {"../precious.txt": digest, str(Path("precious.txt").absolute()): digest}
+    write("out/.dosebench-plots.json", json.dumps(digests))
     plots("m")()
     assert Path("precious.txt").exists()

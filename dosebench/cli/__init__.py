@@ -9,7 +9,7 @@ import typer
 
 from dosebench.cli import ci, compare, estimate, export, history, listing, plugin, report, run, score, tune, verify
 from dosebench.cli.commands import Grouped
-from dosebench.cli.output import Interrupted, Notes, say
+from dosebench.cli.output import Interrupted, StderrHandler, say
 from dosebench.errors import FitFailed, InputError, OpenQuestions, describe
 from dosebench.streams import tolerate_closed_streams
 from dosebench.version import __version__
@@ -58,16 +58,23 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Exit 0: fine. 1: a fit failed, or a regression. 2: bad usage or input. 130: interrupted."""
+    """Run a command, and return its exit code.
+
+    That is 0 if all is well, 1 for a failed fit or a regression, 2 for bad usage or input, and 130 after an interrupt.
+    """
     tolerate_closed_streams()
     gc.set_threshold(50_000)  # the default makes the import of torch a fifth slower
     given = sys.argv[1:] if arguments is None else arguments
     debug = "--debug" in given
+    words = [word for word in given if word != "--debug"]
+
     log = logging.getLogger("dosebench")
-    log.handlers, log.propagate = [Notes()], False
+    log.handlers = [StderrHandler()]
+    log.propagate = False
     log.setLevel(logging.DEBUG if debug else logging.INFO)
+
     try:
-        return app([word for word in given if word != "--debug"], "dosebench", standalone_mode=False) or 0
+        return app(words, "dosebench", standalone_mode=False) or 0
     except typer.TyperException as error:
         say(f"Error: {error.format_message()} See --help.")
         return 2
@@ -76,8 +83,14 @@ def main(arguments: list[str] | None = None) -> int:
         return 130
     except Exception as error:
         log.debug("Traceback:", exc_info=True)
-        known = isinstance(error, InputError | FitFailed)
-        message = f"Error: {error}" if known else f"Unexpected error: {describe(error)}. --debug shows where."
-        for line in message.split("\n") if isinstance(error, OpenQuestions) else [message]:
-            say(line)
+        _say_error(error)
         return 2 if isinstance(error, InputError) else 1
+
+
+def _say_error(error: Exception) -> None:
+    """Print an error as one line. Only open questions keep their several lines."""
+    is_expected = isinstance(error, InputError | FitFailed)
+    message = f"Error: {error}" if is_expected else f"Unexpected error: {describe(error)}. --debug shows where."
+    lines = message.split("\n") if isinstance(error, OpenQuestions) else [message]
+    for line in lines:
+        say(line)

@@ -48,5 +48,7 @@ def init(
             progress=True,
             debug=execution.debug,
         )
-    lines = [*(f"Wrote {path}" for path in made.files), "", "Next:", *(f"  {step}" for step in made.next_steps)]
+    lines = [f"Wrote {path}" for path in made.files]
+    lines += ["", "Next:"]
+    lines += [f"  {step}" for step in made.next_steps]
     emit("".join(f"{printable(line)}\n" for line in lines))

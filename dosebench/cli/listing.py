@@ -11,6 +11,7 @@ _TOPICS = ["models", "regs", "datasets", "metrics", "suites", "plugins"]
 
 
 def _complete_name(context: typer.Context, incomplete: str) -> list[str]:
+    """Complete a name within the topic that was typed before it."""
     topic = context.params.get("topic") or next(iter(context.args), None)
     return flags.completer(topic)(incomplete) if topic in _TOPICS else []
 
@@ -41,5 +42,6 @@ def command(
         from dosebench.reports.catalog import render_catalog
 
         format = one_of(format, ("table", "json", "markdown"), "format")
-        found = {one: catalog(one, name, plugins=plugins or ()) for one in ([topic_of(topic)] if topic else _TOPICS)}
+        topics = [topic_of(topic)] if topic else _TOPICS
+        found = {one: catalog(one, name, plugins=plugins or ()) for one in topics}
     emit(render_catalog(found, name is not None, format, coloured), format)

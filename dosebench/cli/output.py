@@ -16,35 +16,47 @@ from dosebench.reports.table import printable
 
 
 class Interrupted(Exception):
-    """Ctrl-C, with a word on how to resume."""
+    """The user has interrupted the work, as with Ctrl-C. The message says how to resume."""
 
 
-class Notes(logging.Handler):
+class StderrHandler(logging.Handler):
+    """Print the log to standard error: a debug record in full with its traceback, and any other as one line."""
+
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.DEBUG:
             print(self.format(record), file=sys.stderr)
         else:
-            say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+            prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+            say(prefix + record.getMessage())
 
 
 def say(line: str) -> None:
+    """Print one line to standard error."""
     print(printable(line), file=sys.stderr, flush=True)
 
 
 def colour() -> bool:
+    """Tell whether standard output is a terminal that wants colour."""
     return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
 def shell_words(words: list[str]) -> str:
+    """Quote and join words, so that they can be pasted into this platform's shell."""
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def emit(text: str, format: str = "table") -> None:
-    """A table is for the console, and keeps to its code page. Any other format that is redirected is a UTF-8 file."""
+    """Write a command's result to standard output.
+
+    A table is for the console, and keeps to its code page. Any other format that is redirected is a UTF-8 file.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding=None if format == "table" or sys.stdout.isatty() else "utf-8", errors="replace")
-    if not "±".encode(sys.stdout.encoding or "utf-8", "ignore"):
+        is_for_console = format == "table" or sys.stdout.isatty()
+        sys.stdout.reconfigure(encoding=None if is_for_console else "utf-8", errors="replace")
+    has_plus_minus = bool("±".encode(sys.stdout.encoding or "utf-8", "ignore"))
+    if not has_plus_minus:
         text = text.replace(" ± ", "+/-")
+
     try:
         sys.stdout.write(text)
         sys.stdout.flush()
@@ -55,9 +67,12 @@ def emit(text: str, format: str = "table") -> None:
 
 @contextlib.contextmanager
 def working(resume: str = "") -> Iterator[None]:
-    """While plugins run: whatever they print, even from C, goes to standard error, and SIGTERM acts as Ctrl-C."""
+    """Send whatever plugins print, even from C, to standard error, and let SIGTERM act as Ctrl-C.
+
+    An interrupt is raised as `Interrupted`, with `resume` as its message.
+    """
     sys.stdout.flush()
-    saved = os.dup(1)
+    real_stdout = os.dup(1)
     os.dup2(2, 1)
     interrupted = False
 
@@ -66,7 +81,7 @@ def working(resume: str = "") -> Iterator[None]:
         interrupted = True
         raise KeyboardInterrupt
 
-    handlers = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    earlier_handlers = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
@@ -75,11 +90,11 @@ def working(resume: str = "") -> Iterator[None]:
             raise Interrupted(resume) from None
         raise
     finally:
-        for number, handler in handlers.items():
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
         sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
+        os.dup2(real_stdout, 1)
+        os.close(real_stdout)
 
 
 def how_to_resume(store: PathLike | None) -> str:

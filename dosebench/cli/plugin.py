@@ -36,7 +36,10 @@ def new(
         f"dosebench plugin check {made.name}",
         made.command,
     ]
-    emit("".join(f"Wrote {path}\n" for path in made.files) + "\nNext:\n" + "".join(f"  {step}\n" for step in steps))
+    lines = [f"Wrote {path}" for path in made.files]
+    lines += ["", "Next:"]
+    lines += [f"  {step}" for step in steps]
+    emit("".join(f"{line}\n" for line in lines))
 
 
 @app.command()
@@ -62,6 +65,7 @@ def check(
         from dosebench.authoring.check import run_checks
 
         findings = run_checks(name, plugins or ())
+
     failed = sum(finding.status == "FAIL" for finding in findings)
     lines = [printable(line) for finding in findings for line in finding.lines()]
     verdict = f"{failed} of {len(findings)} checks failed." if failed else "It conforms."

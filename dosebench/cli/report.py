@@ -1,6 +1,6 @@
 """`dosebench report`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -48,10 +48,23 @@ def command(
     """
     from dosebench.reports.report import report
 
-    view: dict[str, Any] = {"methods": methods, "datasets": datasets, "replicates": replicates, "rename": rename}
-    view |= {"caption": caption, "label": label, "math": math, "versus": versus, "plot": plot}
     text = report(
-        *results, format=format, layout=layout, metrics=metrics, out=out, plots=plots, colour=colour(), **view
+        *results,
+        format=format,
+        layout=layout,
+        methods=methods,
+        datasets=datasets,
+        replicates=replicates,
+        versus=versus,
+        rename=rename,
+        caption=caption,
+        label=label,
+        math=math,
+        metrics=metrics,
+        out=out,
+        plots=plots,
+        plot=plot,
+        colour=colour(),
     )
     if out is None:
         emit(text, (format or "table").lower())

@@ -57,10 +57,20 @@ def command(
       dosebench run --models vcnet,gp --datasets il2 --out results.json
       dosebench run --models vcnet --regs 'none,hsic[gamma=[0.1,1,10]]'
     """
-    names: dict[str, Any] = {"models": models, "regs": regs, "datasets": datasets, "metrics": metrics, "add": add}
-    names |= {"replicates": replicates, "seed": seed}
-    coloured, unsaved = colour(), None
+    names: dict[str, Any] = {
+        "models": models,
+        "regs": regs,
+        "datasets": datasets,
+        "metrics": metrics,
+        "add": add,
+        "replicates": replicates,
+        "seed": seed,
+    }
+    coloured = colour()
     used_store = None if no_cache else store
+    unsaved = None
+    failed = []
+
     with working(how_to_resume(used_store)):
         from dosebench.benchmark.preview import preview_run
         from dosebench.benchmark.run import Unsaved, run
@@ -70,8 +80,9 @@ def command(
         from dosebench.reports.tuned import unequal_tuning
         from dosebench.results.leaderboard import leaderboards
 
-        format, failed = choose_format(format), []
-        view = View(format, layout, coloured, each_metric=metrics is not None and format not in ("json", "csv"))
+        format = choose_format(format)
+        each_metric = metrics is not None and format not in ("json", "csv")
+        view = View(format, layout, coloured, each_metric=each_metric)
         if dry_run:
             text = preview_run(
                 suite, plugins or (), names, execution, used_store, training_seed, against, format, coloured
@@ -89,15 +100,19 @@ def command(
                     store=used_store,
                     **vars(execution),
                 )
-            except Unsaved as error:
-                results, unsaved = error.results, error
+            except Unsaved as error:  # the results are shown before this is raised
+                results = error.results
+                unsaved = error
+
             failed = [fit for fit in results.failed if not against or fit.method in results.own_methods]
             if against and format == "table" and view.is_boards:
                 text = render_standing(results, coloured, full)
             else:
                 text = view.render(results)
-                for sentence in unequal_tuning(leaderboards(results), results.own_methods) if against else ():
-                    say(sentence)
+                if against:
+                    for sentence in unequal_tuning(leaderboards(results), results.own_methods):
+                        say(sentence)
+
     emit(text, format)
     if unsaved:
         raise unsaved

@@ -61,8 +61,10 @@ def command(
         "seed": seed,
     }
     search: dict[str, Any] = {"select": select, "budget": budget, "finalists": finalists, "replicates": replicates}
-    coloured, stuck = colour(), 0
+    coloured = colour()
     used_store = None if no_cache else store
+    failed_methods = 0
+
     with working(how_to_resume(used_store)):
         from dosebench.reports.formats import choose_format
         from dosebench.tuning.tables import preview_search, render_tuned
@@ -78,10 +80,14 @@ def command(
                 out=out, suite=suite, plugins=plugins or (), **names, **search, store=used_store, **vars(execution)
             )
             text = render_tuned(tuned, select.lower(), format, coloured)
-            stuck = sum(row.score is None and row.failed > 0 for row in tuned)
-            words = ["--suite", out, *(word for plugin in plugins or () for word in ("--plugin", plugin))]
+            failed_methods = sum(row.score is None and row.failed > 0 for row in tuned)
+
+            words = ["--suite", out]
+            for plugin in plugins or ():
+                words += ["--plugin", plugin]
             say(f"Wrote {out}. Evaluate it with: dosebench run {shell_words(words)}")
+
     emit(text, format)
-    if stuck:
-        say(f"For {stuck} of the methods no setting ran, so they keep their options.")
-    return 1 if stuck else 0
+    if failed_methods:
+        say(f"For {failed_methods} of the methods no setting ran, so they keep their options.")
+    return 1 if failed_methods else 0

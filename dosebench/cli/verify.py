@@ -33,10 +33,8 @@ def command(
         from dosebench.benchmark.verification.verify import verify
         from dosebench.reports.formats import choose_format
 
-        format, how = (
-            choose_format(format),
-            {name: value for name, value in vars(execution).items() if name != "scheduler"},
-        )
-        found = verify(results, methods=methods, plugins=plugins or (), fits=fits, tolerance=tolerance, **how)
+        format = choose_format(format)
+        settings = {name: value for name, value in vars(execution).items() if name != "scheduler"}
+        found = verify(results, methods=methods, plugins=plugins or (), fits=fits, tolerance=tolerance, **settings)
     emit(found.render(format, coloured), format)
     return 0 if found.passed else 1

@@ -15,6 +15,7 @@ from support import COMMAND, SMALL, estimator_file, execute, results
 
 
 def imported_by(*arguments):
+    """Run a command, and return the top-level packages that it imported."""
     done = execute(sys.executable, "-X", "importtime", "-m", "dosebench", *arguments)
     assert done.code == 0
     return {line.rpartition("|")[2].strip().partition(".")[0] for line in done.err.splitlines()}
@@ -23,7 +24,8 @@ def imported_by(*arguments):
 def test_help_and_report_import_neither_torch_nor_plugins():
     results({"m": [1, 2]}).save("r.json")
     light = imported_by("--help")
-    assert "typer" in light and not light & {"torch", "dosebench_builtin", "numpy", "pandas"}
+    assert "typer" in light
+    assert not light & {"torch", "dosebench_builtin", "numpy", "pandas"}
     assert not imported_by("report", "r.json") & {"torch", "dosebench_builtin", "matplotlib"}
 
 
@@ -35,9 +37,8 @@ def test_list_describes_a_name(cli):
     text = cli("list", "models", "VCNet").out
     for words in ("basis", "bspline", "0.005", "Tuning grid", "Nie, Ye, Liu", "Package: dosebench"):
         assert words in text
-    assert {"models", "regs", "datasets", "metrics", "suites", "plugins"} == json.loads(
-        cli("list", "--format", "json").out
-    ).keys()
+    topics = json.loads(cli("list", "--format", "json").out)
+    assert topics.keys() == {"models", "regs", "datasets", "metrics", "suites", "plugins"}
     cli("list", "regs", "hisc").refused("Did you mean 'hsic'")
 
 
@@ -61,7 +62,7 @@ def test_tracebacks_only_with_debug(cli):
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain):
     ours, theirs = pty.openpty()
-    variables = os.environ | {"TERM": "xterm", "NO_COLOR": "1" * plain}
+    variables = os.environ | {"TERM": "xterm", "NO_COLOR": "1" if plain else ""}
     command = [*COMMAND, "run", "--models", "gps", "--datasets", SMALL, "--jobs", "1"]
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=variables):
         shown = b""
@@ -70,7 +71,9 @@ def test_a_terminal_gets_colour_and_a_progress_bar_unless_no_color_is_set(plain)
             while part := os.read(ours, 4096):
                 shown += part
     os.close(ours)
-    assert b"gps" in shown and (b"\x1b[" in shown, b"left" in shown) == (not plain, not plain)
+    assert b"gps" in shown
+    assert (b"\x1b[" in shown) == (not plain)
+    assert (b"left" in shown) == (not plain)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +83,8 @@ def test_the_help_of_a_command_has_an_example_with_its_own_flags_and_long_lists_
     flags = cli(*command.split(), "--help").out.partition("Example")[2]
     examples = re.findall(rf"^ +dosebench {command}\b.*", flags, re.MULTILINE)
     listed = re.findall(r"^  (--[a-z-]+)", flags, re.MULTILINE)
-    assert examples and set(re.findall("--[a-z-]+", " ".join(examples))) <= set(listed)
+    assert examples
+    assert set(re.findall("--[a-z-]+", " ".join(examples))) <= set(listed)
     if len(listed) > 10:
         assert flags.partition("Other options:")[2].split()[:2] == ["-h,", "--help"]
 
@@ -90,7 +94,8 @@ def test_debug_with_one_job_stops_at_a_breakpoint():
     estimator_file("m.py", "breakpoint()")
     flags = ["run", "--plugin", "m.py", "--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
     done = execute(*COMMAND, *flags, "--debug", "--format", "json", input="p len(train) * 1000\ncontinue\n")
-    assert "60000" in done.err and done.fits[0]["status"] == "ok"
+    assert "60000" in done.err
+    assert done.fits[0]["status"] == "ok"
 
 
 @pytest.mark.system
@@ -104,9 +109,11 @@ def test_redirected_documents_are_utf_8_whatever_the_code_page(format):
 
 def test_the_command_that_tune_prints_works(cli):
     path = estimator_file("my plugins/m.py")
-    path.write_text(path.read_text() + "\nMine.grid = {'k': [0, 1]}\n")
+    with path.open("a") as file:
+        print("Mine.grid = {'k': [0, 1]}", file=file)
     flags = ["--models", "mine", "--datasets", SMALL, "--replicates", 1, "--jobs", 1]
-    printed = cli("tune", "--plugin", path, *flags, "--out", "t.yaml", "--debug").err.partition("with: dosebench ")[2]
+    done = cli("tune", "--plugin", path, *flags, "--out", "t.yaml", "--debug")
+    printed = done.err.partition("with: dosebench ")[2]
     assert cli(*shlex.split(printed), "--dry-run").code == 0
 
 
@@ -127,7 +134,8 @@ def test_list_shows_a_suite_and_the_packages(cli):
 
 def test_a_dry_run_of_tune_trains_and_writes_nothing(cli):
     done = cli("tune", "--models", "linear", "--datasets", SMALL, "--budget", 3, "--out", "t.yaml", "--dry-run")
-    assert (done.code, os.listdir()) == (0, [])  # noqa: PTH208
+    assert done.code == 0
+    assert os.listdir() == []  # noqa: PTH208
     assert "The whole race takes about" in done.err
 
 

@@ -18,13 +18,15 @@ def test_each_has_an_example_that_runs(name):
     text = inspect.getdoc(getattr(dosebench, name))
     example = doctest.DocTestParser().get_doctest(text, {"__name__": "__main__"}, name, None, None)
     failed, tried = doctest.DocTestRunner(verbose=False).run(example)
-    assert tried and not failed
+    assert tried
+    assert not failed
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_documents_its_parameters_and_its_result(name):
     function = getattr(dosebench, name)
-    sections = {one.kind.value: one.value for one in griffe.Docstring(function.__doc__).parse("numpy", warnings=False)}
+    parsed = griffe.Docstring(function.__doc__).parse("numpy", warnings=False)
+    sections = {section.kind.value: section.value for section in parsed}
     signature = inspect.signature(function)
     assert {one.name.lstrip("*") for one in sections["parameters"]} == set(signature.parameters)
     assert ("returns" in sections) == (signature.return_annotation is not None)

@@ -16,14 +16,16 @@ def test_generated_pages_and_the_readmes_tables_are_what_the_results_give(monkey
     import write as pages
 
     assert [(ROOT / "docs" / page).read_text() for page in pages.PAGES] == list(map(pages.render, pages.PAGES))
-    assert README.read_text() == pages.readme() and README.read_text().count("<!-- end -->") == 2
+    assert README.read_text() == pages.readme()
+    assert README.read_text().count("<!-- end -->") == 2
 
 
 def test_the_results_bear_out_the_readmes_findings(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks" / "pages")
     from readme_claims import claims
 
-    found, text = claims(), " ".join(README.read_text().split())
+    found = claims()
+    text = " ".join(README.read_text().split())
     assert [sentence for sentence in found if sentence not in text] == []
     assert [sentence for sentence, holds in found.items() if not holds] == []
 
@@ -47,5 +49,7 @@ def test_the_site_is_searchable_and_a_broken_link_fails_its_build():
     shutil.copytree(ROOT / "benchmarks" / "pages", "benchmarks/pages")
     write("README.md", README.read_text() + "\n[A page](docs/gone.md) and [a heading](docs/glossary.md#lost)\n")
     done = execute(sys.executable, "-m", "mkdocs", "build", "--strict")
-    assert done.code == 1 and "gone.md" in done.err and "#lost" in done.err
+    assert done.code == 1
+    assert "gone.md" in done.err
+    assert "#lost" in done.err
     assert "cross-fitting" in Path("site/search/search_index.json").read_text()

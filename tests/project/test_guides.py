@@ -13,24 +13,31 @@ from support import ROOT, execute, write
 
 GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
 GIT = {
-    f"GIT_{role}_{key}": value
-    for role in ("AUTHOR", "COMMITTER")
-    for key, value in {"NAME": "test", "EMAIL": "test@example.invalid"}.items()
+    "GIT_AUTHOR_NAME": "test",
+    "GIT_AUTHOR_EMAIL": "test@example.invalid",
+    "GIT_COMMITTER_NAME": "test",
+    "GIT_COMMITTER_EMAIL": "test@example.invalid",
 }
 
 
 def blocks(page):
+    """List the language and the text of each fenced block."""
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 def installed():
-    """The variables of an active virtual environment, which borrows dosebench and its libraries from the tests' own."""
+    """Make a virtual environment that borrows the tests' packages, and return the variables that activate it."""
     directory = Path("env").absolute()
     venv.create(directory, symlinks=True)
+    # A .pth file runs only single lines that start with `import`.
     borrowing = f"import site; site.addsitedir({sysconfig.get_path('purelib')!r})"
     write(next(directory.glob("lib/python*/site-packages")) / "borrowed.pth", borrowing)
     for program in ("pip", "dosebench"):
-        write(directory / "bin" / program, f'#!/bin/sh\nexec python -m {program} "$@"').chmod(0o755)
+        script = f"""
+            #!/bin/sh
+            exec python -m {program} "$@"
+            """
+        write(directory / "bin" / program, script).chmod(0o755)
     offline = {"PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}  # pip reads 0 as turning the isolation off
     return {"PATH": f"{directory / 'bin'}{os.pathsep}{os.environ['PATH']}", "COLUMNS": "100", **offline, **GIT}
 
@@ -39,8 +46,12 @@ FIGURE = r"[-+]?\d+\.\d+"
 
 
 def lines_of(text):
-    """Without times, which end the rows under `s/fit`, and without the marks and ranks that a near tie decides."""
-    lines, dropped = [], 0
+    """Split an output into lines, without what varies from run to run.
+
+    That is the times, which end the rows under `s/fit`, and the marks and ranks that a near tie decides.
+    """
+    lines = []
+    dropped = 0  # how many figures to drop from the end of each row of the current table
     for line in text.splitlines():
         if line.endswith("s/fit") or not line:
             dropped = line.count("s/fit") + line.count("mean rank")
@@ -51,18 +62,21 @@ def lines_of(text):
 
 
 def is_near(shown, printed):
-    """Other processors round differently, and training lets that grow."""
+    """Tell whether two figures agree well enough. Other processors round differently, and training lets that grow."""
     last_digit = 10.0 ** -len(shown.partition(".")[2])
     return float(printed) == pytest.approx(float(shown), rel=0.03, abs=max(0.005, 1.01 * last_digit))
 
 
 def not_printed(shown, printed):
-    """The guide's lines that the output lacks. Words and whole numbers must be the same, and figures near."""
-    output, missing = " ".join(lines_of(printed)), []
+    """List the guide's lines that the output lacks. Words and whole numbers must be the same, and figures near."""
+    output = " ".join(lines_of(printed))
+    missing = []
     for line in lines_of(shown.replace("...\n", "")):
         pattern = f"({FIGURE})".join(map(re.escape, re.split(FIGURE, line)))
-        found = re.finditer(rf"(?<!\S)(?={pattern})", output)
-        if line and not any(all(map(is_near, re.findall(FIGURE, line), match.groups())) for match in found):
+        figures = re.findall(FIGURE, line)
+        matches = re.finditer(rf"(?<!\S)(?={pattern})", output)
+        is_printed = any(all(map(is_near, figures, match.groups())) for match in matches)
+        if line and not is_printed:
             missing.append(line)
     return missing
 
@@ -79,15 +93,18 @@ def test_a_wrong_figure_is_found_and_another_time_is_not(old, new, count):
 def test_every_command_runs_and_prints_what_the_guide_shows(page, monkeypatch):
     (_, install), *steps = blocks(page)
     assert install.splitlines()[0] in (ROOT / "README.md").read_text()
-    variables, printed = installed(), ""
+    variables = installed()
+    printed = ""
     Path("work").mkdir()
     monkeypatch.chdir("work")
     for language, text in steps:
+        file = re.match(r"# (\w+\.py)(, continued)?\n", text)
         if language == "text":
             assert not_printed(text, printed) == [], printed
-        elif file := re.match(r"# (\w+\.py)(, continued)?\n", text):
-            path = Path(file[1])
-            path.write_text(path.read_text() + text if file[2] else text)
+        elif file:
+            name, is_continued = file.groups()
+            earlier = Path(name).read_text() if is_continued else ""
+            Path(name).write_text(earlier + text)
         else:
             program = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
             done = execute(*program, text, env=variables)

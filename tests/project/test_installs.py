@@ -17,10 +17,15 @@ from support import ROOT, execute
 pytestmark = [pytest.mark.slow, pytest.mark.system]
 
 KINDS = ["estimator", "network", "regularizer", "dataset", "metric"]
+PRINT_LOCATION = """
+import dosebench
+print(dosebench.__file__)
+"""
 
 
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
+    """Build a wheel, an sdist and a git repository from a copy of the checkout."""
     directory = tmp_path_factory.mktemp("sources")
     repository = directory / "repository"
     shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".git", ".nox", ".venv", ".*_cache", "__pycache__"))
@@ -36,6 +41,7 @@ def sources(tmp_path_factory):
 
 
 def environment(source):
+    """Install dosebench in a new environment, and return functions that run a program there and install more."""
     venv.create("env", symlinks=True)
     own = next(Path("env/lib").glob("python*/site-packages"))
     Path("borrowed").mkdir()
@@ -53,7 +59,7 @@ def environment(source):
         call("python", "-m", "pip", "install", "--quiet", "--no-index", "--no-build-isolation", *what)
 
     install(source)
-    assert call("python", "-c", "import dosebench; print(dosebench.__file__)").out.startswith(str(own.resolve()))
+    assert call("python", "-c", PRINT_LOCATION).out.startswith(str(own.resolve()))
     return call, install
 
 
@@ -70,7 +76,8 @@ def test_an_install_runs_the_main_job_and_has_the_published_results(sources, sou
 def test_the_wheel_holds_every_published_result_within_5_mb(sources):
     packed = [item for item in zipfile.ZipFile(sources["wheel"]).infolist() if "/published/" in item.filename]
     assert len(packed) == len(list(ROOT.glob("benchmarks/results/*.json")))
-    assert sum(item.file_size for item in packed) < 5e6 and sources["wheel"].stat().st_size < 5e6
+    assert sum(item.file_size for item in packed) < 5e6
+    assert sources["wheel"].stat().st_size < 5e6
 
 
 def test_the_example_and_every_scaffold_work_on_top_without_an_edit(sources, cli):
@@ -80,12 +87,14 @@ def test_the_example_and_every_scaffold_work_on_top_without_an_edit(sources, cli
         assert cli("plugin", "new", f"My-{kind}", "--kind", kind).code == 0
     install("./example", *(f"./My-{kind}" for kind in KINDS))
     listed = call("dosebench", "list").out
-    assert all(f"my-{kind}" in listed for kind in KINDS) and "rlearner" in listed
+    assert all(f"my-{kind}" in listed for kind in KINDS)
+    assert "rlearner" in listed
     names = ["--models", "my-estimator,my-network,rlearner,vcnet,mean", "--regs", "my-regularizer"]
     names += ["--datasets", "my-dataset[assignment=[confounded,uniform]]", "--metrics", "my-metric"]
     fits = call("dosebench", "run", *names, "--replicates", 1, "--jobs", 1, "--format", "json", "--out", "r.json").fits
     scores = {fit["method"]: fit["metrics"]["my-metric"] for fit in fits if "confounded" in fit["dataset"]}
-    assert len(fits) == 10 and max(scores, key=scores.get) == "mean"
+    assert len(fits) == 10
+    assert max(scores, key=scores.get) == "mean"
     assert "<table>" in call("dosebench", "report", "r.json", "--format", "html").out
     tests = ["example/tests", *(f"My-{kind}/tests" for kind in KINDS)]
     assert "7 passed" in call("python", "-m", "pytest", "-q", *tests).out
