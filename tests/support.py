@@ -205,7 +205,7 @@ def design(frame, **options):
     from dosebench.estimation.study.making import make_study
     from dosebench.tables.numbers import Reader
 
-    request = Request(frame, "dose", "y", **options)
+    request = Request(frame, dose="dose", outcome="y", **options)
     return make_study(Reader(read_main(request)), request)
 
 

@@ -8,6 +8,9 @@ import griffe
 
 ROOT = Path(__file__).parents[2]
 
+# The functions whose parameters are the fields of a class.
+SIGNATURES = {"estimate": "estimation.request.Request"}
+
 
 @cache
 def package() -> griffe.Module:
@@ -63,7 +66,8 @@ def entry(name: str, only: Sequence[str]) -> Iterator[str]:
     sections = {section.kind.value: section.value for section in found.docstring.parsed}
     yield f"### {name}"
     if "parameters" in sections:
-        yield f"`{name}{signature(found if found.is_function else found['__init__'])}`"
+        declared = package()[SIGNATURES.get(name, name)]
+        yield f"`{name}{signature(declared if declared.is_function else declared['__init__'])}`"
     yield sections["text"]
     if "parameters" in sections:
         yield table("parameter", parameter_rows(sections["parameters"]))

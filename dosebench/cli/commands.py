@@ -5,12 +5,24 @@ from typing import Any
 from typer.core import TyperCommand
 
 from dosebench.errors import InputError
+from dosebench.estimation.request import Heading, options
 
 OTHERS = "Other options"
 _FITTING = {
     "Where fits run": "jobs devices workers_per_device scheduler timeout",
     "Reusing finished fits": "store no_cache",
 }
+
+
+def _headings_of_estimate() -> dict[str, str]:
+    names: dict[Heading, list[str]] = {heading: [] for heading in Heading}
+    for option in options():
+        names[option.flag.heading].append(option.name)
+    names[Heading.REQUIRED].append("out")
+    names[Heading.FITTING] += ["plugins", "jobs", "devices", "workers_per_device"]
+    return {heading.value: " ".join(own) for heading, own in names.items()}
+
+
 # For each command, the names of its parameters under each heading.
 HEADINGS = {
     "run": {
@@ -29,23 +41,15 @@ HEADINGS = {
         "Output": "out format layout plots plot",
         "LaTeX": "caption label math",
     },
-    "estimate": {
-        "Required": "dose outcome out",
-        "What the columns are": "treatment covariates ignore categorical unify weights counts cluster",
-        "Answers to its questions": "as_is dose_unit floor ceiling before",
-        "What to estimate": "by reference units no_band",
-        "What a dose is for": "best target dose_cost",
-        "How to fit": "method seed plugins jobs devices workers_per_device",
-        "How to read the file": "encoding delimiter decimal header_row sheet missing",
-    },
+    "estimate": _headings_of_estimate(),
 }
 
 
 class Grouped(TyperCommand):
-    """Typer groups flags only with rich's markup on, which would swallow the brackets in our examples."""
+    """A command whose help has headings. Typer's own need rich's markup, which swallows our examples' brackets."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """A later flag overrides an earlier one. But a column that lost its role so would pass for a covariate."""
+        """Refuse a repeated flag that names a column, since the overridden column would pass for a covariate."""
         *_, given = self.make_parser(ctx).parse_args(list(args))
         for flag in (own for own in given if own.metavar == "COLUMN" and given.count(own) > 1):
             if not ctx.resilient_parsing:
@@ -57,7 +61,8 @@ class Grouped(TyperCommand):
         heading_of = {name: heading for heading, names in groups.items() for name in names.split()}
         sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in ("Arguments", *groups, OTHERS)}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            record = parameter.get_help_record(ctx)
+            if record:
                 is_argument = parameter.param_type_name == "argument"
                 sections["Arguments" if is_argument else heading_of.get(parameter.name or "", OTHERS)].append(record)
         for heading, records in sections.items():

@@ -1,11 +1,13 @@
 """`dosebench.estimate`."""
 
+import inspect
 import logging
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial, wraps
 from pathlib import Path
+from typing import ParamSpec
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -18,6 +20,7 @@ from dosebench.estimation.infer import infer
 from dosebench.estimation.read import read_main, read_units
 from dosebench.estimation.request import Request
 from dosebench.estimation.study.making import make_study
+from dosebench.estimation.study.study import Study, Units
 from dosebench.estimation.write.advice import AdviceWords
 from dosebench.estimation.write.frames import (
     curve_frame,
@@ -40,14 +43,15 @@ from dosebench.registry.resolver import Resolver
 from dosebench.reports.markup import frame_to_csv
 from dosebench.reports.terminal import to_terminal
 from dosebench.tables.numbers import Reader
-from dosebench.tables.sheet import Names
 from dosebench.workers.pools import Workers
 from dosebench.workers.settings import Execution
 
 log = logging.getLogger("dosebench")
 
 FILES = ("curve.csv", "units.csv", "policy.csv", "report.html")
-"""Those that every estimate writes."""
+"""The files that every estimate writes."""
+
+Arguments = ParamSpec("Arguments")
 
 
 @dataclass(eq=False)
@@ -123,47 +127,25 @@ class Estimate:
         write_all(OutputFolder(directory, "estimate", self._inputs).outputs(texts.items()))
 
 
-def estimate(
-    table: "PathLike | pd.DataFrame",
-    *,
-    dose: str,
-    outcome: str,
-    treatment: str | None = None,
-    covariates: Names | None = None,
-    ignore: Names = (),
-    categorical: Names = (),
-    unify: Names = (),
-    as_is: Names = (),
-    weights: str | None = None,
-    counts: str | None = None,
-    dose_unit: str | None = None,
-    floor: float | None = None,
-    ceiling: float | None = None,
-    before: str | None = None,
-    cluster: str | None = None,
-    by: str | None = None,
-    reference: float | None = None,
-    method: str | type | None = None,
-    units: "PathLike | pd.DataFrame | None" = None,
-    best: str | None = None,
-    target: float | None = None,
-    dose_cost: float | None = None,
-    band: bool = True,
-    seed: int = 0,
-    jobs: int | None = None,
-    devices: str | Iterable[str] = "auto",
-    workers_per_device: int | None = None,
-    plugins: Iterable[PathLike | type] = (),
-    out: PathLike | None = None,
-    progress: bool = False,
-    debug: bool = False,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header_row: int | None = None,
-    sheet: str | None = None,
-    missing: Names = (),
-) -> Estimate:
+def _taking_the_fields_of(
+    make_request: Callable[Arguments, Request],
+) -> Callable[[Callable[[Request], Estimate]], Callable[Arguments, Estimate]]:
+    """Give a function of a request the request's own signature, for callers, editors and `help`."""
+    signature = inspect.signature(make_request).replace(return_annotation=Estimate)
+
+    def decorate(function: Callable[[Request], Estimate]) -> Callable[Arguments, Estimate]:
+        @wraps(function)
+        def with_fields(*arguments: Arguments.args, **options: Arguments.kwargs) -> Estimate:
+            return function(make_request(*arguments, **options))
+
+        with_fields.__signature__ = signature  # type: ignore[attr-defined]
+        return with_fields
+
+    return decorate
+
+
+@_taking_the_fields_of(Request)
+def estimate(request: Request) -> Estimate:
     """Estimate dose-response curves from your own table, as `dosebench estimate` does.
 
     The curves show cause and effect only if the table holds everything that influenced both the dose and the outcome.
@@ -241,38 +223,27 @@ def estimate(
     >>> found.curve.columns.tolist()
     ['treatment', 'dose', 'mean', 'low', 'high']
     """
-    arguments = locals()
-    request = Request(**{one.name: arguments[one.name] for one in fields(Request)})
-    return _estimate(
-        request, Execution(jobs, devices, workers_per_device, progress=progress, debug=debug), plugins, out
+    execution = Execution(
+        request.jobs, request.devices, request.workers_per_device, progress=request.progress, debug=request.debug
     )
-
-
-def _estimate(
-    request: Request, execution: Execution, plugins: Iterable[PathLike | type], out: PathLike | None
-) -> Estimate:
     reader = Reader(read_main(request))
     study = make_study(reader, request)
-    rows_compared, adjustment, units = compare_rows(study, reader), study.adjustment, study.own
-    if request.units is None and request.counts is not None:
-        units = study.other_units(Reader(reader.sheet.take(study.kept)))
-    elif request.units is not None:
-        needed = [coder.name for coder in adjustment.covariates.coders if coder.name not in adjustment.optional]
-        other = read_units(request, needed, reader)
-        units = study.other_units(Reader(other))
-        study.notes += other.notes
+    rows_compared = compare_rows(study, reader)
+    units = _units(study, reader)
     del reader  # its cells are most of the memory
-    resolver = Resolver(Registry(plugins))
+
+    resolver = Resolver(Registry(request.plugins))
     methods = outcome_methods(resolver, request.method)
     inputs: list[PathLike] = [*(Path(path).expanduser() for path in request.paths()), *resolver.inputs]
     with Workers(execution, resolver.registry, partial(Bundle.setup, resolver.registry)) as workers:
-        if out is not None:
-            OutputFolder(out, "estimate", inputs).check(FILES)
+        if request.out is not None:
+            OutputFolder(request.out, "estimate", inputs).check(FILES)
         for warning in study.gaps.warnings:
             log.warning("%s", warning)
         for note in study.notes:
             log.info("%s", note)
         fitted = fit(study, methods, units, workers)
+
     findings = diagnose(study, rows_compared, fitted, infer(study, fitted))
     policy = Planner(study, fitted, findings.inferred).policy(units)
     result = Estimate(
@@ -291,6 +262,21 @@ def _estimate(
         _policy=policy,
         _inputs=inputs,
     )
-    if out is not None:
-        result.save(out)
+    if request.out is not None:
+        result.save(request.out)
     return result
+
+
+def _units(study: Study, reader: Reader) -> Units:
+    """Find the units to give curves for: those of `units`, or else the table's rows, each once whatever its count."""
+    request = study.request
+    if request.units is not None:
+        adjustment = study.adjustment
+        needed = [coder.name for coder in adjustment.covariates.coders if coder.name not in adjustment.optional]
+        sheet = read_units(request, needed, reader)
+        units = study.other_units(Reader(sheet))
+        study.notes += sheet.notes
+        return units
+    if request.counts is not None:
+        return study.other_units(Reader(reader.sheet.take(study.kept)))
+    return study.own

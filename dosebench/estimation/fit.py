@@ -140,7 +140,7 @@ class _WorkersMap:
     """What an error calls each job."""
 
     def __call__(self, make_job: Callable[..., Job], *arguments: Iterable[Any]) -> list[Any]:
-        jobs = chain([AssignmentJob(self.cases)], map(make_job, *arguments))
+        jobs: Iterable[Job] = chain([AssignmentJob(self.cases)], map(make_job, *arguments))
         self.assignment, *answers = _run(self.workers, jobs, ["The model of the dose", *self.names])
         return answers
 

@@ -96,8 +96,8 @@ class Predictions:
         rows = study.gaps.set_aside
         if not rows.any():
             return
-        expected = np.average(self.own[rows], weights=study.weight[rows])
-        observed = np.average(study.y[rows], weights=study.weight[rows])
+        expected = np.average(self.own[rows], weights=study.weight[rows], keepdims=True)
+        observed = np.average(study.y[rows], weights=study.weight[rows], keepdims=True)
         for curves in self.curves:
             curves[rows] = study.cases.scale.with_average(curves[rows], expected, observed)
 

@@ -15,6 +15,7 @@ from dosebench.tables.spellings import unify
 
 
 def read_main(request: Request) -> Sheet:
+    """Read the table, with the user's words for missing and the spellings that are to be joined."""
     sheet = read_sheet(request.table, _dialect(request), (request.dose, request.outcome))
     everywhere = set_missing_by_column(sheet, list(map(str, request.missing)))
     sheet.dialect = replace(sheet.dialect, missing=missing_words(everywhere))
@@ -25,7 +26,7 @@ def read_main(request: Request) -> Sheet:
 
 
 def read_units(request: Request, covariates: Sequence[str], main: Reader) -> Sheet:
-    """Its cells mean what they do in the main table."""
+    """Read the table of `--units`, so that its cells mean what they do in the main table."""
     sheet = _laid_out(request.units, main.sheet.dialect, covariates)
     for name in covariates:
         sheet.missing_in[sheet.find(name)] = main.sheet.missing_in.get(name, [])
@@ -36,10 +37,11 @@ def read_units(request: Request, covariates: Sequence[str], main: Reader) -> She
 
 
 def _laid_out(table: Any, given: Dialect, covariates: Sequence[str]) -> Sheet:
-    """It may be laid out like the main table or be a plain one, so --header-row and --sheet apply where they fit."""
+    """Read a table that may be laid out like the main one or be plain. --header-row and --sheet apply if they fit."""
     faults = []
     plainer: list[dict[str, Any]] = [{}, {"sheet": None}, {"header_row": None}, {"header_row": None, "sheet": None}]
-    for dialect in [replace(given, **change) for change in plainer if all(getattr(given, name) for name in change)]:
+    dialects = [replace(given, **change) for change in plainer if all(getattr(given, name) for name in change)]
+    for dialect in dialects:
         try:
             sheet = read_sheet(table, dialect, covariates)
             sheet.find_all(covariates)

@@ -113,7 +113,7 @@ def cross_fit(
 
     def residuals(folds_done: int) -> Floats:
         rows = (fold >= 0) & (fold < folds_done) & ~np.isnan(y)
-        return predictions[np.ix_(rows, running)] - y[rows, None]
+        return predictions[rows][:, running] - y[rows, None]
 
     # Without `keep`, no fit waits for another, so all go to `map` at once.
     count = int(fold.max()) + 1

@@ -93,7 +93,7 @@ class LeastSquares:
 
 
 def _inverse(gram: Floats) -> Floats:
-    return np.linalg.pinv(gram, COLLINEAR, hermitian=True)
+    return np.asarray(np.linalg.pinv(gram, COLLINEAR, hermitian=True))
 
 
 def cluster_sums(cluster: Integers, clusters: int | None = None) -> sparse.csr_array:
@@ -114,7 +114,7 @@ def unit_ranks(values: Floats) -> Floats:
 
 def polynomials(values: Floats, degree: int) -> Floats:
     """Give rows × the Legendre polynomials of values in [0, 1], from the constant up."""
-    return legvander(2 * values - 1, degree)
+    return np.asarray(legvander(2 * values - 1, degree))
 
 
 def rank_polynomials(values: Floats, degree: int) -> Floats:

@@ -1,4 +1,5 @@
 import contextlib
+import inspect
 import json
 import os
 import pty
@@ -141,3 +142,10 @@ def test_a_dry_run_of_tune_trains_and_writes_nothing(cli):
 
 def test_two_plugin_files_of_one_name_are_refused(cli):
     cli("list", "--plugin", estimator_file("a/m.py"), "--plugin", estimator_file("b/m.py")).refused("Rename one")
+
+
+def test_every_option_of_estimate_is_a_flag_of_its_command(cli):
+    flags = set(re.findall(r"^  --(?:no-)?([a-z-]+)", cli("estimate", "--help").out, re.M))
+    options = {name.replace("_", "-") for name in inspect.signature(dosebench.estimate).parameters}
+    assert options - flags == {"table", "plugins", "progress", "debug"}
+    assert flags - options == {"plugin"}
