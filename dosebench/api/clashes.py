@@ -2,22 +2,15 @@
 
 import inspect
 
-from dosebench.api.component import Component, options_model
+from dosebench.api.component import Component
 from dosebench.errors import InputError
 
 
 def refuse_clashes_in_class(cls: type[Component]) -> None:
-    """Refuse a class attribute that cannot be called, or an option, that has the name of a hook.
-
-    An option may share its name with a hook that the plugin defines, as `covariates` does in the data set `random`.
-    """
-    options = options_model(cls).model_fields
-    for name, inherited in _hooks(cls).items():
-        found = getattr(cls, name)
-        if not callable(found):
-            raise _clash(cls, "attribute", name)
-        if name in options and found is inherited:
-            raise _clash(cls, "option", name)
+    """Refuse a class attribute that hides a hook and cannot be called. Options hide none, so they may have any name."""
+    for name in _hooks(cls):
+        if not callable(getattr(cls, name)):
+            raise _clash(cls, name)
 
 
 def refuse_clashes_in_instance(plugin: Component) -> None:
@@ -25,19 +18,15 @@ def refuse_clashes_in_instance(plugin: Component) -> None:
     attributes = vars(plugin)
     for name in _hooks(type(plugin)):
         if name in attributes and not callable(attributes[name]):
-            raise _clash(type(plugin), "attribute", name)
+            raise _clash(type(plugin), name)
 
 
-def _hooks(cls: type) -> dict[str, object]:
-    """Find the public methods that the class inherits from dosebench's own classes, by name."""
-    ours = [base for base in reversed(cls.__mro__[1:]) if base.__module__.startswith("dosebench.")]
-    return {
-        name: member
-        for base in ours
-        for name, member in vars(base).items()
-        if inspect.isfunction(member) and not name.startswith("_")
-    }
+def _hooks(cls: type) -> list[str]:
+    """Name the public methods that the class inherits from dosebench's own classes."""
+    ours = [base for base in cls.__mro__[1:] if base.__module__.startswith("dosebench.")]
+    methods = [name for base in ours for name, member in vars(base).items() if inspect.isfunction(member)]
+    return [name for name in methods if not name.startswith("_")]
 
 
-def _clash(cls: type, what: str, name: str) -> InputError:
-    return InputError(f"The {what} {name} of {cls.__name__} clashes with a method that dosebench calls. Rename it.")
+def _clash(cls: type, name: str) -> InputError:
+    return InputError(f"The attribute {name} of {cls.__name__} clashes with a method that dosebench calls. Rename it.")

@@ -27,8 +27,8 @@ HOOKS = [
 ]
 
 
-def refused(what, name):
-    return pytest.raises(InputError, match=f"The {what} {name} of Made clashes with a method.*Rename it")
+def refused(name):
+    return pytest.raises(InputError, match=f"The attribute {name} of Made clashes with a method.*Rename it")
 
 
 def options_with(name):
@@ -45,19 +45,21 @@ def constructor_that_sets(name):
 
 @pytest.mark.parametrize(("base", "hook"), HOOKS)
 def test_a_class_attribute_with_the_name_of_a_hook_is_refused(base, hook):
-    with refused("attribute", hook):
+    with refused(hook):
         Registry([made(base, **{hook: 0.5})])
 
 
 @pytest.mark.parametrize(("base", "hook"), HOOKS)
-def test_an_option_with_the_name_of_a_hook_is_refused(base, hook):
-    with refused("option", hook):
-        Registry([made(base, Options=options_with(hook))])
+def test_an_option_may_have_the_name_of_a_hook_because_it_hides_none(base, hook):
+    plugin = made(base, Options=options_with(hook))
+    Registry([plugin])
+    assert getattr(plugin().options, hook) == 0.5
+    assert callable(getattr(plugin(), hook))
 
 
 def test_an_inherited_property_is_refused_in_a_class_that_is_passed_directly():
     parent = made(Host, lr_multiplier=property(lambda self: 0.5))
-    with refused("attribute", "lr_multiplier"):
+    with refused("lr_multiplier"):
         dosebench.make_estimator(made(parent))
 
 
@@ -89,7 +91,7 @@ def test_the_name_of_another_kinds_hook_is_free():
 
 @pytest.mark.parametrize(("base", "hook"), [(Host, "lr_multiplier"), (Estimator, "predict_band")])
 def test_an_attribute_that_a_models_constructor_sets_is_refused(base, hook):
-    with refused("attribute", hook):
+    with refused(hook):
         dosebench.make_estimator(made(base, __init__=constructor_that_sets(hook)))
 
 
@@ -101,9 +103,9 @@ def test_an_attribute_that_build_sets_is_refused():
     def build_regularizer(self, sizes):
         self.extra_phases = 2
 
-    with refused("attribute", "rows_per_batch"):
+    with refused("rows_per_batch"):
         trained(made(Host, build=build_network))
-    with refused("attribute", "extra_phases"):
+    with refused("extra_phases"):
         trained(Host, made(Regularizer, build=build_regularizer))
 
 
@@ -111,7 +113,7 @@ def test_an_attribute_that_a_data_set_sets_is_refused():
     def prepare(self, x, rng):
         self.draw_outcomes = True
 
-    with refused("attribute", "draw_outcomes"):
+    with refused("draw_outcomes"):
         dosebench.export(made(Probe, prepare=prepare))
-    with refused("attribute", "draw_outcomes"):
+    with refused("draw_outcomes"):
         dosebench.export(made(Probe, __init__=constructor_that_sets("draw_outcomes")))

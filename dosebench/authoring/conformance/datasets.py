@@ -88,10 +88,9 @@ def unbiased(subject: Subject) -> None:
     data = _drawn(subject)
     rng = np.random.default_rng(0)
     rows = data.rows
-    draw_outcomes = type(data.generator).draw_outcomes
     dose = data.dose_range.from_unit(rows.dose)
     draws = [
-        draw_outcomes(data.generator, rows.x, rows.treatment.copy(), dose.copy(), data.mu.copy(), rng)
+        data.generator.draw_outcomes(rows.x, rows.treatment.copy(), dose.copy(), data.mu.copy(), rng)
         for _ in range(DRAWS)
     ]
 

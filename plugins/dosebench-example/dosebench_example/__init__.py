@@ -26,17 +26,21 @@ class RLearner(dosebench.Estimator):
 
     def fit(self, train: Observations, validation: Observations) -> None:
         targets = np.column_stack([train.y, splines(train.dose)])
-        self.centre, self.span = train.x.mean(0), np.ptp(train.x, axis=0) + 1e-12
+        self.centre = train.x.mean(0)
+        self.span = np.ptp(train.x, axis=0) + 1e-12
         self.forest = ExtraTreesRegressor(self.options.trees, min_samples_leaf=4, bootstrap=True, oob_score=True)
         self.forest.set_params(random_state=self.seed).fit(train.x, targets)
         residuals = targets - self.forest.oob_prediction_  # each row is predicted by trees that never saw it
-        outcome, dose, units = residuals[:, 0], residuals[:, 1:], self.units(train.x)
+        outcome = residuals[:, 0]
+        dose = residuals[:, 1:]
+        units = self.units(train.x)
         kernel = (units @ units.T) * (dose @ dose.T)
         dual = np.linalg.solve(kernel + self.options.penalty * np.eye(len(train)), outcome)
         self.effects = units.T @ (dual[:, None] * dose)
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
-        expected, effects = self.forest.predict(x), self.units(x) @ self.effects
+        expected = self.forest.predict(x)
+        effects = self.units(x) @ self.effects
         at_usual_dose = (effects * expected[:, 1:]).sum(1)
         return (expected[:, 0] - at_usual_dose)[:, None] + effects @ splines(doses).T
 
