@@ -18,6 +18,9 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None}
 
+Names = str | Iterable[str]
+"""One text or several, as an argument that lists columns takes them."""
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -182,7 +185,7 @@ def option_keys(chain: Chain) -> tuple[str, str]:
     return "+".join(choice.name for choice in ordered), label(ordered)
 
 
-def listed(names: str | Iterable[str]) -> list[str]:
+def listed(names: Names) -> list[str]:
     """Make a list of an argument that takes one text or several."""
     return [names] if isinstance(names, str) else list(names)
 

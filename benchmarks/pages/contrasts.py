@@ -14,7 +14,7 @@ from dosebench.results.statistics import Change, Column, paired
 
 
 @dataclass(frozen=True)
-class Contrast(Change):
+class JudgedChange(Change):
     """A change on one data set, with the scores that it comes from."""
 
     reference: Column
@@ -36,21 +36,21 @@ def column(suite: str, dataset: str, method: str, metric: str = "sqrt_mise") -> 
     return scores(grouped(suite)[dataset][method], metric)
 
 
-def change(suite: str, dataset: str, method: str, reference: str, within: str | None = None) -> Contrast:
+def change(suite: str, dataset: str, method: str, reference: str, within: str | None = None) -> JudgedChange:
     """The reference is of the same suite, or `within` another that shares its replicates."""
     columns = column(within or suite, dataset, reference), column(suite, dataset, method)
     found = Change.of(*paired(*columns))
-    return Contrast(found.value, found.interval, found.evidence, *columns)
+    return JudgedChange(found.value, found.interval, found.evidence, *columns)
 
 
-def averaged(contrasts: Iterable[Contrast]) -> Change:
+def averaged(contrasts: Iterable[JudgedChange]) -> Change:
     """The geometric mean over data sets."""
     found = Change.over_datasets([(one.reference, one.own) for one in contrasts])
     assert found, "errors are positive"
     return found
 
 
-def verdicts(contrasts: Iterable[Contrast]) -> list[str]:
+def verdicts(contrasts: Iterable[JudgedChange]) -> list[str]:
     """On each data set, as "who beats whom" judges it: "better", "worse", "tied" or "unclear"."""
     return judged([paired_test(*paired(one.own, one.reference), sign=1) for one in contrasts])
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from contrasts import (
-    Contrast,
+    JudgedChange,
     averaged,
     change,
     changed,
@@ -74,12 +74,12 @@ def where(verdict: str, method: str, reference: str) -> list[str]:
     return [dataset for dataset, own in zip(grouped("field"), found, strict=True) if own == verdict]
 
 
-def champion_changes() -> list[Contrast]:
+def champion_changes() -> list[JudgedChange]:
     """`ensemble` against each data set's best single method."""
     return [change(BOTH, dataset, "ensemble", best_of(dataset, single_methods())) for dataset in grouped("field")]
 
 
-def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> list[Contrast]:
+def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> list[JudgedChange]:
     """Each data set's best published network against its best plain baseline."""
     return [
         change(suite, dataset, best_of(dataset, since_2020(), suite), best_of(dataset, PLAIN, suite))
@@ -87,7 +87,7 @@ def later_changes(datasets: Iterable[str] = (), suite: str = BOTH) -> list[Contr
     ]
 
 
-def sides(changes: Iterable[Contrast]) -> Counter[str]:
+def sides(changes: Iterable[JudgedChange]) -> Counter[str]:
     return Counter(verdicts(changes))
 
 

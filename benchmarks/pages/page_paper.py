@@ -9,7 +9,7 @@ from statistics import mean
 
 from contrasts import change, changed, column, grouped, load, markdown, side, spelt
 from dosebench.reports.table import Table
-from dosebench.results.statistics import Change, Sample, paired
+from dosebench.results.statistics import Change, MeanEstimate, paired
 
 HERE = Path(__file__).parent
 PAPER_DATASETS = ("synthetic", "ihdp", "news")
@@ -85,7 +85,7 @@ def table1() -> tuple[str, Counter[str]]:
         for method in grouped("paper")[dataset]:
             theirs, row = published.get((dataset, method)), [method]
             for metric in ("sqrt_mise", "sqrt_amse"):
-                ours = Sample.of(list(column("paper", dataset, method, metric).values()))
+                ours = MeanEstimate.of(list(column("paper", dataset, method, metric).values()))
                 row += [
                     f"{ours.mean:.2f} ± {ours.sd:.2f}",
                     f"{theirs[metric]} ± {theirs[metric + '_sd']}" if theirs else "",

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from dosebench import Floats
-from dosebench.results.marks import Evidence, marks_of
+from dosebench.results.marks import PairedTests, marks_of
 
 BOARDS = 4000
 METHODS, REPLICATES = (2, 5, 25, 50), (3, 5, 10, 50)
@@ -30,7 +30,7 @@ EQUAL: dict[str, Errors] = {
 def called_worse(errors: Floats, rng: np.random.Generator) -> np.ndarray:
     scores = errors * rng.lognormal(0, 0.3, errors.shape[1])
     order = np.argsort(scores.mean(1))
-    marks = marks_of(Evidence.of(scores[order], scores[order], sign=1))
+    marks = marks_of(PairedTests.of(scores[order], scores[order], sign=1))
     return np.array([mark is None for mark in marks])[np.argsort(order)]
 
 

@@ -9,7 +9,7 @@ from dosebench.errors import InputError, one_of, suggest
 from dosebench.files import PathLike
 from dosebench.names import label
 from dosebench.registry.options import option_fields
-from dosebench.registry.packages import LIMIT_VARIABLE, Entry, Package
+from dosebench.registry.packages import LIMIT_VARIABLE, Package, RegisteredPlugin
 from dosebench.registry.registry import Registry
 
 KINDS = {"models": "model", "regs": "regularizer", "datasets": "dataset", "metrics": "metric"}
@@ -66,7 +66,7 @@ def _find_packages(registry: Registry, name: str | None) -> list[Package]:
     return [packages[name.lower()]]
 
 
-def _component(entry: Entry, registry: Registry) -> dict[str, Any]:
+def _component(entry: RegisteredPlugin, registry: Registry) -> dict[str, Any]:
     cls = entry.cls
     options = [
         {

@@ -17,7 +17,7 @@ from dosebench.benchmark.store.answers import recall_answers
 from dosebench.errors import InputError, whole_number
 from dosebench.files import PathLike
 from dosebench.registry.registry import Registry
-from dosebench.registry.resolver import Names, Resolver
+from dosebench.registry.resolver import PluginNames, Resolver
 from dosebench.results.collection import Results, Source
 from dosebench.workers.settings import Execution
 
@@ -25,11 +25,11 @@ from dosebench.workers.settings import Execution
 def run(
     *,
     suite: PathLike | None = None,
-    models: Names = None,
-    regs: Names = None,
-    datasets: Names = None,
-    metrics: Names = None,
-    add: Names = None,
+    models: PluginNames = None,
+    regs: PluginNames = None,
+    datasets: PluginNames = None,
+    metrics: PluginNames = None,
+    add: PluginNames = None,
     replicates: int | None = None,
     seed: int | None = None,
     training_seed: int = 0,

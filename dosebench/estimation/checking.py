@@ -10,11 +10,11 @@ from dosebench.errors import OpenQuestions
 from dosebench.estimation.study.checks.giveaways import find_giveaways, giveaway_question
 from dosebench.estimation.study.checks.values import code_question, likely_codes, twin_question
 from dosebench.estimation.study.specification import Specification
-from dosebench.names import listed, spell
+from dosebench.names import Names, listed, spell
 from dosebench.tables.dialect import Dialect
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
-from dosebench.tables.sheet import Names, tidy
+from dosebench.tables.sheet import tidy
 from dosebench.tables.spellings import MOST_COMPARED, punctuation_twins, twins
 
 

@@ -39,7 +39,7 @@ FEWEST_ROWS = 10
 
 
 @dataclass(eq=False)
-class Encoder:
+class TableEncoder:
     """What was learnt from the X of `fit`, so that any later X is encoded alike."""
 
     names: list[str]
@@ -130,7 +130,7 @@ class TrainingTable:
         listed: Any = [categorical] if isinstance(categorical, str | Integral) else categorical
         self.categorical = [self._find(column, "categorical") for column in listed]
 
-    def study(self, y: Floats, weight: Floats, seed: int) -> tuple[Study, Encoder]:
+    def study(self, y: Floats, weight: Floats, seed: int) -> tuple[Study, TableEncoder]:
         """Make the study that `estimate` would, but without its questions. What was left out gets a warning."""
         outcome = self._new_name("outcome")
         weights = self._new_name("sample_weight")
@@ -159,7 +159,7 @@ class TrainingTable:
             raise InputError(f"The dose '{self.dose}' is constant, so there is no curve to learn.")
         _warn_of_losses(study, reader, varying)
 
-        encoder = Encoder(
+        encoder = TableEncoder(
             names=self.names,
             named=self.named,
             dose=self.dose,

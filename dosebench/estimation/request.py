@@ -14,12 +14,11 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 from dosebench.errors import InputError, whole_number
 from dosebench.files import PathLike
+from dosebench.names import Names
 from dosebench.sharing import SharedOptions, file_name
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Names = str | Iterable[str]
 
 
 class Heading(Enum):

@@ -19,7 +19,7 @@ import cloudpickle
 from dosebench.api.doses import LogDoseRange
 from dosebench.errors import InputError
 from dosebench.estimation.dosing.training_rows import TrainingRows
-from dosebench.estimation.encoder import Encoder
+from dosebench.estimation.encoder import TableEncoder
 from dosebench.estimation.study.adjustment import Adjustment
 from dosebench.estimation.study.doses import DoseScale
 from dosebench.estimation.study.groups import GroupEffects
@@ -110,14 +110,14 @@ def _encoder_as_data(encoder: Any) -> dict[str, Any]:
     return data
 
 
-def _encoder_from_data(data: dict[str, Any]) -> Encoder:
+def _encoder_from_data(data: dict[str, Any]) -> TableEncoder:
     adjustment = Adjustment(optional=data.pop("optional"))
     adjustment.covariates = Covariates()
     adjustment.covariates.coders = data.pop("coders")
     adjustment.effects = GroupEffects()
     vars(adjustment.effects).update(data.pop("effects"))
     scales = list(map(_scale_from_data, data.pop("scales")))
-    return Encoder(**data, scales=scales, adjustment=adjustment)
+    return TableEncoder(**data, scales=scales, adjustment=adjustment)
 
 
 def _scale_from_data(data: dict[str, Any]) -> DoseScale:

@@ -10,7 +10,7 @@ from dosebench.gate.entries import HistoryEntry, Row, ScoreLine
 from dosebench.gate.evidence import Bar, PastRun
 from dosebench.results.collection import Results
 from dosebench.results.record import Direction
-from dosebench.results.statistics import Sample
+from dosebench.results.statistics import MeanEstimate
 
 
 class Acceptance(NamedTuple):
@@ -103,7 +103,7 @@ class Bars:
         ]
 
         def leniency(bar: Bar) -> float:
-            return sign * Sample.of(list(bar.runs[0].scores.values())).mean
+            return sign * MeanEstimate.of(list(bar.runs[0].scores.values())).mean
 
         self.by_row.setdefault(row, {}).pop(metric, None)
         if bars:

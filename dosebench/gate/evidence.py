@@ -7,7 +7,7 @@ from statistics import median, median_low
 from typing import NamedTuple
 
 from dosebench.gate.entries import ScoreLine, Scores
-from dosebench.results.statistics import Change, Draw, Sample, paired
+from dosebench.results.statistics import Change, Draw, MeanEstimate, paired
 
 # A loss of this much beyond the tolerance fails, whether or not it is significant.
 GREAT = 0.3
@@ -115,8 +115,8 @@ class Bar:
             assessments.append(
                 ChangeAssessment(
                     reference=run.name,
-                    before=Sample.of(old).mean,
-                    after=Sample.of(new).mean,
+                    before=MeanEstimate.of(old).mean,
+                    after=MeanEstimate.of(new).mean,
                     change=change,
                     loss=self.sign * change.value,
                     allowed=tolerance * _share_that_counts(old, has_offset),
@@ -153,14 +153,14 @@ def _share_that_counts(scores: Sequence[float], has_offset: bool) -> float:
     """
     if not has_offset:
         return 1.0
-    sample = Sample.of(scores)
+    sample = MeanEstimate.of(scores)
     if not sample.mean:
         return 1.0
     relative_spread = (sample.sd or 0) / abs(sample.mean)
     return min(1.0, max(relative_spread, ROUNDING))
 
 
-def _p_greater(sample: Sample, sign: int, step_sds: Sequence[float]) -> float:
+def _p_greater(sample: MeanEstimate, sign: int, step_sds: Sequence[float]) -> float:
     """Give the p-value of a one-sided paired t-test, whose spread is never below the usual one between runs.
 
     Unless the sample's own spread is unusual, the earlier steps add to the degrees of freedom.
@@ -171,7 +171,7 @@ def _p_greater(sample: Sample, sign: int, step_sds: Sequence[float]) -> float:
     is_usual = sample.sd <= UNUSUAL**0.5 * usual_sd
     independent_steps = len(step_sds) // 2 if is_usual else 0  # steps that follow each other share a run
     degrees_of_freedom = (sample.n - 1) * (1 + independent_steps)
-    return Sample(sample.n, sign * sample.mean, max(sample.sd, usual_sd)).p_greater(degrees_of_freedom)
+    return MeanEstimate(sample.n, sign * sample.mean, max(sample.sd, usual_sd)).p_greater(degrees_of_freedom)
 
 
 def _without_luck(old: list[float], new: list[float], sign: int) -> tuple[list[float], list[float]]:
@@ -188,7 +188,7 @@ def count_blown_up(old: Sequence[float], new: Sequence[float], sign: int) -> int
     """
     typical = median(old)
     sizes = [abs(value) for value in old]
-    typical_size = median(sizes) or Sample.of(sizes).mean
+    typical_size = median(sizes) or MeanEstimate.of(sizes).mean
     share = BLOW_UP - 1 if sign > 0 else 1 - 1 / BLOW_UP  # of a score that should be high, only so much can be lost
 
     count = 0

@@ -13,7 +13,7 @@ from dosebench.reports.overview import RELATIVE, RELATIVE_NOTE, overview_of, rel
 from dosebench.reports.table import Cell, Line, Table, count, figure, percent
 from dosebench.results.collection import canonical
 from dosebench.results.leaderboard import Board, leaderboards, ranking_metric
-from dosebench.results.statistics import Change, Sample, paired
+from dosebench.results.statistics import Change, MeanEstimate, paired
 
 # These keep the Markdown within the 65,536 characters of a comment on a pull request.
 MAX_ROWS = 100
@@ -336,7 +336,7 @@ class Movement:
             for position, line in lines.items():
                 run = self.timeline.runs[position]
                 scores = list(line.scored(self.metric).values())
-                sample = Sample.of(scores) if scores else None
+                sample = MeanEstimate.of(scores) if scores else None
                 interval = sample.interval() if sample else None
                 low, high = interval or (None, None)
                 points.append(
@@ -363,7 +363,7 @@ class Movement:
 def _relative_change(before: Scores, after: Scores) -> float | None:
     """Give the change as a fraction, or None if no replicate is shared or the earlier mean is 0."""
     old, new = paired(before, after)
-    if not old or not Sample.of(old).mean:
+    if not old or not MeanEstimate.of(old).mean:
         return None
     return Change.of(old, new).value
 

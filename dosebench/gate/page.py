@@ -7,7 +7,7 @@ from dosebench.gate.entries import Row, ScoreLine
 from dosebench.gate.movement import Movement
 from dosebench.reports.html import render_page
 from dosebench.reports.table import figure
-from dosebench.results.statistics import Sample
+from dosebench.results.statistics import MeanEstimate
 
 # The area that a chart's data fills, in the units of the template's view box.
 LEFT = 58
@@ -77,7 +77,7 @@ def history_page(movement: Movement) -> str:
 def _chart(movement: Movement, row: Row) -> Chart:
     series = movement.timeline.series[row]
     scores = {position: list(line.scored(movement.metric).values()) for position, line in series.items()}
-    samples = {position: Sample.of(values) for position, values in scores.items() if values}
+    samples = {position: MeanEstimate.of(values) for position, values in scores.items() if values}
     intervals = {position: sample.interval() or (sample.mean, sample.mean) for position, sample in samples.items()}
     low, high = _score_range([sample.mean for sample in samples.values()], list(intervals.values()))
     axes = _Axes(len(movement.timeline.runs), low, high)
@@ -110,7 +110,7 @@ def _score_range(means: list[float], intervals: list[tuple[float, float]]) -> tu
     return max(lows[0], floor), min(highs[-1], ceiling)
 
 
-def _stretches(series: dict[int, ScoreLine], samples: dict[int, Sample]) -> list[list[int]]:
+def _stretches(series: dict[int, ScoreLine], samples: dict[int, MeanEstimate]) -> list[list[int]]:
     """Split the positions of the scored runs at each gap, and where a run cannot be compared with the one before."""
     stretches: list[list[int]] = []
     for position in samples:
@@ -120,7 +120,9 @@ def _stretches(series: dict[int, ScoreLine], samples: dict[int, Sample]) -> list
     return stretches
 
 
-def _marks(movement: Movement, row: Row, samples: dict[int, Sample], isolated: set[int], axes: _Axes) -> list[Mark]:
+def _marks(
+    movement: Movement, row: Row, samples: dict[int, MeanEstimate], isolated: set[int], axes: _Axes
+) -> list[Mark]:
     """Mark the runs in which the gate found something, and those that no line shows. In a short history, mark all."""
     runs = movement.timeline.runs
     marks = []

@@ -17,7 +17,7 @@ from dosebench.files import PathLike, parse_json, read_text
 from dosebench.gate.entries import Accepted, HistoryEntry, Row, ScoreLine
 from dosebench.gate.recorded import RecordedRuns
 from dosebench.gate.repository import current_commit
-from dosebench.results.statistics import Sample
+from dosebench.results.statistics import MeanEstimate
 
 log = logging.getLogger("dosebench")
 
@@ -153,7 +153,7 @@ def acceptance(row: Row, line: ScoreLine | None, metrics: list[str]) -> Accepted
     levels: dict[str, float | None] = {}
     for metric in metrics:
         scores = list(line.scored(metric).values()) if line else []
-        levels[metric] = Sample.of(scores).mean if scores else None
+        levels[metric] = MeanEstimate.of(scores).mean if scores else None
     dataset, method = row
     return Accepted(dataset=dataset, method=method, levels=levels)
 

@@ -12,10 +12,10 @@ from dosebench.api.estimator import Estimator
 from dosebench.errors import InputError, Skip
 from dosebench.preparation.prepared import prepared
 from dosebench.registry.options import is_prepared, own_options, with_default_preparation
-from dosebench.registry.packages import Entry
+from dosebench.registry.packages import RegisteredPlugin
 from dosebench.registry.parts import Method, Part, with_members
 from dosebench.registry.registry import Registry
-from dosebench.registry.resolver import Names, Resolver, read_names
+from dosebench.registry.resolver import PluginNames, Resolver, read_names
 from dosebench.sources.code import Code
 
 _in_use: dict[int, Registry] = {}
@@ -33,7 +33,9 @@ def using(registry: Registry) -> Iterator[None]:
         _in_use.pop(thread, None)
 
 
-def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu", prepare: bool | None = None) -> Estimator:
+def make_estimator(
+    method: PluginNames, *, seed: int = 0, device: str = "cpu", prepare: bool | None = None
+) -> Estimator:
     """Build an unfitted estimator from its name. It takes doses in [0, 1].
 
     Parameters
@@ -66,8 +68,8 @@ def make_estimator(method: Names, *, seed: int = 0, device: str = "cpu", prepare
 
 
 def estimator_and_entries(
-    method: Names, seed: int, device: str, prepare: bool | None = None
-) -> tuple[Estimator, list[Entry]]:
+    method: PluginNames, seed: int, device: str, prepare: bool | None = None
+) -> tuple[Estimator, list[RegisteredPlugin]]:
     """Build the estimator as `make_estimator` does, and also return the entries of its model and regularizers."""
     registry = _current_registry()
     chains = read_names(method, registry, "The method") or []

@@ -20,7 +20,7 @@ import cloudpickle
 from dosebench.api.hooks import GROUP
 from dosebench.errors import InputError, describe
 from dosebench.registry.loading import Plugin, load_file
-from dosebench.registry.packages import Entry, Package
+from dosebench.registry.packages import Package, RegisteredPlugin
 from dosebench.registry.registry import SESSION, Registry
 from dosebench.sources.digests import MAX_FILES, walk
 from dosebench.sources.fingerprints import importable
@@ -88,7 +88,8 @@ class Bundle:
                 package.loaders.insert(0, partial(_apply, self.changes.get(package.name, {})))
 
         registry.session.entries = [
-            Entry(SESSION, kind, name, "", partial(self._load_class, kind, name)) for kind, name in self.classes
+            RegisteredPlugin(SESSION, kind, name, "", partial(self._load_class, kind, name))
+            for kind, name in self.classes
         ]
         return registry
 

@@ -23,7 +23,7 @@ _loading = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class RegisteredPlugin:
     """One plugin of a package. Its class is loaded when it is first needed."""
 
     package: str
@@ -55,7 +55,7 @@ class Package:
     """The top-level modules of its entry points."""
     loaders: list[Callable[[], Iterable[Plugin]]] = field(default_factory=list)
     """The loaders that have yet to run."""
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[RegisteredPlugin] = field(default_factory=list)
     problem: str = ""
     """Why it failed to load, if it did."""
     excluded: bool = False
@@ -93,11 +93,11 @@ class Package:
         """
         return {name.decode().lower() for top in self.modules for name in _NAME_IN_SOURCE.findall(source_text(top))}
 
-    def _entry(self, plugin: Plugin) -> Entry:
+    def _entry(self, plugin: Plugin) -> RegisteredPlugin:
         if isinstance(plugin, LazyPlugin):
             module = plugin.path.partition(":")[0]
-            return Entry(self.name, plugin.kind, plugin.name.lower(), module, partial(load_lazy, plugin))
-        return Entry(self.name, plugin.kind, plugin.name.lower(), plugin.__module__, lambda: plugin)
+            return RegisteredPlugin(self.name, plugin.kind, plugin.name.lower(), module, partial(load_lazy, plugin))
+        return RegisteredPlugin(self.name, plugin.kind, plugin.name.lower(), plugin.__module__, lambda: plugin)
 
 
 def normal_name(package: str) -> str:

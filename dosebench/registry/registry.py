@@ -11,7 +11,7 @@ from dosebench.api.hooks import GROUP
 from dosebench.errors import InputError, suggest
 from dosebench.files import PathLike
 from dosebench.registry.loading import check_class, load_file, module_name
-from dosebench.registry.packages import LIMIT_VARIABLE, Entry, Package, installed_packages, normal_name
+from dosebench.registry.packages import LIMIT_VARIABLE, Package, RegisteredPlugin, installed_packages, normal_name
 from dosebench.sources.code import Code, CodeReader
 from dosebench.sources.digests import digest
 from dosebench.sources.fingerprints import importable
@@ -38,7 +38,7 @@ class Registry:
         """The answers of `ask`, which a store keeps from run to run."""
         self.looks_for_namesakes = True
         """Whether to search the source of unloaded packages for a name, in case several have it."""
-        self.codes: dict[Entry, Code] = {}
+        self.codes: dict[RegisteredPlugin, Code] = {}
         """The answers of `code_of`, for plugins that are not built in."""
 
         if isinstance(plugins, str | os.PathLike | type):
@@ -60,7 +60,7 @@ class Registry:
         self.packages.insert(-1, package)  # the session's package stays the last
         self.files[name] = path
 
-    def add_class(self, cls: type) -> Entry:
+    def add_class(self, cls: type) -> RegisteredPlugin:
         """Return the class's entry. A class that no package provides is added to the session's package."""
         checked = check_class(cls)
         for package in self.packages:
@@ -71,13 +71,13 @@ class Registry:
                 return entry
         return self.session.add([checked]).entries[-1]
 
-    def entries(self, kind: str | None = None) -> list[Entry]:
+    def entries(self, kind: str | None = None) -> list[RegisteredPlugin]:
         """Load every package, and list its entries: all of them, or those of one kind."""
         for package in self.packages:
             package.load()
         return [entry for entry in self._loaded() if kind in (None, entry.kind)]
 
-    def _loaded(self) -> list[Entry]:
+    def _loaded(self) -> list[RegisteredPlugin]:
         return [entry for package in self.packages for entry in package.entries]
 
     def _load_for(self, name: str, package: str = "") -> None:
@@ -92,13 +92,13 @@ class Registry:
             if has_namesakes or one in likely or normal_name(one.name) == normal_name(package):
                 one.load()
 
-    def label(self, entry: Entry) -> str:
+    def label(self, entry: RegisteredPlugin) -> str:
         """Return the shortest name that selects the entry."""
         self._load_for(entry.name)
         namesakes = [other for other in self._loaded() if (other.kind, other.name) == (entry.kind, entry.name)]
         return entry.name if len(namesakes) == 1 else entry.qualified
 
-    def find(self, kind: str | None, name: str) -> Entry:
+    def find(self, kind: str | None, name: str) -> RegisteredPlugin:
         """Find the one plugin of this kind and name. A `kind` of None stands for any.
 
         `name` is `vcnet` or, to choose between namesakes, `package:vcnet`.
@@ -106,7 +106,7 @@ class Registry:
         package, _, bare = name.lower().rpartition(":")
         self._load_for(bare, package)
 
-        def has_the_name(entry: Entry) -> bool:
+        def has_the_name(entry: RegisteredPlugin) -> bool:
             return entry.name == bare and normal_name(package) in ("", normal_name(entry.package))
 
         # The packages that are loaded already are searched first, and the others only if that finds nothing.
@@ -131,7 +131,7 @@ class Registry:
             hint += f" Not loaded: {', '.join(not_loaded)}; see `dosebench list plugins`."
         raise InputError(f"Unknown {kind or 'plugin'} '{name}'. {hint}")
 
-    def ask(self, entry: Entry, question: Callable[..., T], *arguments: Any) -> T:
+    def ask(self, entry: RegisteredPlugin, question: Callable[..., T], *arguments: Any) -> T:
         """Return `question(entry.cls, *arguments)`, which must give JSON values.
 
         What a built-in method has answered is remembered, so that a run with nothing to fit need not import torch.
@@ -154,7 +154,7 @@ class Registry:
         modules = frozenset(top for package in self.packages if package.name == GROUP for top in package.modules)
         return self.sources.code(modules, modules, {})
 
-    def code_of(self, entry: Entry) -> Code:
+    def code_of(self, entry: RegisteredPlugin) -> Code:
         """Return the digests of the code behind a plugin."""
         if entry.built_in:
             return self.built_ins
@@ -162,7 +162,7 @@ class Registry:
             self.codes[entry] = self._read_code(entry)
         return self.codes[entry]
 
-    def _read_code(self, entry: Entry) -> Code:
+    def _read_code(self, entry: RegisteredPlugin) -> Code:
         modules = next(package.modules for package in self.packages if package.name == entry.package)
         without_source: dict[str, Any] = {}
         if modules or importable(entry.cls):

@@ -11,7 +11,7 @@ from typing import Any
 from dosebench.errors import InputError, located
 from dosebench.names import Chain, Choice, label, parse
 from dosebench.registry.declarations import Declaration, configuration_of, declaration_of
-from dosebench.registry.packages import Entry
+from dosebench.registry.packages import RegisteredPlugin
 from dosebench.registry.parts import Labelled, Part
 from dosebench.registry.registry import Registry
 from dosebench.sources.digests import tree_digest
@@ -19,11 +19,11 @@ from dosebench.sources.digests import tree_digest
 MAX_VARIANTS = 10_000
 
 
-Names = str | type | Iterable[str | type] | None
+PluginNames = str | type | Iterable[str | type] | None
 """A comma list, a plugin class, or several of either."""
 
 
-def read_names(names: Names, registry: Registry, flag: str) -> list[Chain] | None:
+def read_names(names: PluginNames, registry: Registry, flag: str) -> list[Chain] | None:
     """Parse names and classes into chains, and add the classes to the registry. `flag` names the argument in errors."""
     if names is None:
         return None
@@ -51,10 +51,10 @@ class Resolver:
         self._parts: dict[str, Part] = {}
         self._tree_digest = cache(tree_digest)
 
-    def declaration(self, entry: Entry) -> Declaration:
+    def declaration(self, entry: RegisteredPlugin) -> Declaration:
         return self.registry.ask(entry, declaration_of)
 
-    def entries(self, kind: str, chain: Chain) -> list[Entry]:
+    def entries(self, kind: str, chain: Chain) -> list[RegisteredPlugin]:
         """Find the plugin of each choice in a chain.
 
         The first choice is of `kind`. Only a model may be followed, by distinct regularizers.
@@ -97,7 +97,7 @@ class Resolver:
             chains.append(tuple(choices))
         return chains
 
-    def one_method(self, written: Sequence[Chain]) -> tuple[Chain, list[Entry]]:
+    def one_method(self, written: Sequence[Chain]) -> tuple[Chain, list[RegisteredPlugin]]:
         """Return the chain and the entries of the one method that was written, and refuse any other number."""
         chains = [chain for one in written for chain in self.expand("model", one)]
         if len(chains) != 1:
@@ -117,14 +117,14 @@ class Resolver:
                 found.append(Labelled(text, self.part(entry, choice.options)))
         return found
 
-    def part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
+    def part(self, entry: RegisteredPlugin, given: Mapping[str, Any]) -> Part:
         """Check a plugin's options and return its `Part`, which is made once for each set of options."""
         key = repr((entry.kind, entry.qualified, sorted(given.items())))
         if key not in self._parts:
             self._parts[key] = self._new_part(entry, given)
         return self._parts[key]
 
-    def _new_part(self, entry: Entry, given: Mapping[str, Any]) -> Part:
+    def _new_part(self, entry: RegisteredPlugin, given: Mapping[str, Any]) -> Part:
         code = self.registry.code_of(entry)  # before any of the class's own code runs
         configuration = self.registry.ask(entry, configuration_of, dict(sorted(given.items())))
         members = self._members(configuration["uses"])

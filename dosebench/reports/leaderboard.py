@@ -13,9 +13,9 @@ from dosebench.reports.standing import standing_of_own
 from dosebench.reports.table import Cell, Line, Table, count
 from dosebench.reports.tuned import TunedColumn
 from dosebench.results.collection import Results
-from dosebench.results.decomposition import METRIC, PARTS, Split, decompose
+from dosebench.results.decomposition import METRIC, PARTS, ErrorParts, decompose
 from dosebench.results.leaderboard import Board, Row, leaderboards
-from dosebench.results.statistics import Sample
+from dosebench.results.statistics import MeanEstimate
 
 MAX_PROBLEMS = 20
 
@@ -132,15 +132,15 @@ def _fits_text(row: Row, replicates: int) -> str:
 def decomposition(results: Results) -> list[Table]:
     """Tabulate where each method's error comes from, on each data set that was run in all assignment modes."""
 
-    def level(sample: Sample) -> Cell:
+    def level(sample: MeanEstimate) -> Cell:
         return Cell(f"{sample.mean:.3f}", sample.mean)
 
-    def increase(sample: Sample) -> Cell:
+    def increase(sample: MeanEstimate) -> Cell:
         ends = sample.interval()
         half_width = f" ± {ends[1] - sample.mean:.3f}" if ends else ""
         return Cell(f"{sample.mean:+.3f}{half_width}", sample.mean)
 
-    def row(split: Split) -> Line:
+    def row(split: ErrorParts) -> Line:
         surface, *increases = split.parts
         return [split.method, level(surface), *map(increase, increases), level(split.total), str(split.total.n)]
 

@@ -17,7 +17,7 @@ from dosebench.results.leaderboard import Board, board_of, cells, in_order
 from dosebench.results.published import published_descriptions
 from dosebench.results.record import Picture, Record
 from dosebench.results.statistics import ALPHA, half_width
-from dosebench.results.truths import Trial
+from dosebench.results.truths import TrialTruth
 
 # What the page's opening says of our own metrics. Any other is explained by its summary.
 _MEANINGS = {
@@ -68,7 +68,7 @@ def page_data(results: Results, order: Order, command: Command) -> dict[str, Any
         "methods": [method_entry(method) for method in places],
         "datasets": [dataset_entry(dataset) for dataset in datasets],
         "tuningNotes": list(map(printable, tuned.notes)),
-        "noiseNote": Trial.note,
+        "noiseNote": TrialTruth.note,
         "halfWidths": [None, None, *map(half_width, range(2, most_replicates + 1))],  # by the number of replicates
         "command": {"words": command.words, "methods": len(command.methods), "datasets": len(command.datasets)},
     }

@@ -7,7 +7,7 @@ from dosebench.reports.table import Cell, figure
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import Board, Row
 from dosebench.results.marks import MARGIN
-from dosebench.results.statistics import Sample
+from dosebench.results.statistics import MeanEstimate
 
 ELSEWHERE = "~"
 ELSEWHERE_NOTE = f"{ELSEWHERE} marks a time that was published, or measured on another machine."
@@ -26,7 +26,7 @@ def score_column(rows: Sequence[Row | None], metric: str, spread: bool = True) -
         stands_apart = abs(mean) >= 1e6 or smallest < 1e-4 <= abs(mean)
         return figure(value, like=mean if stands_apart else smallest)
 
-    def written_sd(sample: Sample | None) -> str:
+    def written_sd(sample: MeanEstimate | None) -> str:
         if not spread or sample is None or sample.sd is None:
             return ""
         return written(sample.sd, sample.mean)

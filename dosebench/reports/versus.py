@@ -12,7 +12,7 @@ from dosebench.reports.scores import MEANINGS as OF_BOARDS
 from dosebench.reports.scores import board_notes, score_column
 from dosebench.reports.table import Cell, Line, Table, percent
 from dosebench.results.collection import Results
-from dosebench.results.versus import Contrast, contrasts
+from dosebench.results.versus import JudgedChange, contrasts
 
 ALL = "all"
 SIGNS = {"better": "*", "tied": "=", "unclear": "?", "worse": " "}
@@ -118,7 +118,7 @@ class Versus:
         return to_csv(["dataset", "method", "versus", *_FIGURES, "tuned", "tuning_budget"], rows)
 
 
-def _change_figures(contrast: Contrast | None) -> list[Any]:
+def _change_figures(contrast: JudgedChange | None) -> list[Any]:
     """List a change, the ends of its interval and its verdict.
 
     A change from a mean of 0 is infinite, which JSON cannot hold, so it becomes None.

@@ -17,7 +17,7 @@ from dosebench.outputs import write_atomically
 from dosebench.results.descriptions import Descriptions, describe_label
 from dosebench.results.published import as_published, published_name, published_text
 from dosebench.results.record import Direction, Record, Strict
-from dosebench.results.truths import Truth, truth_of
+from dosebench.results.truths import TruthKind, truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +131,7 @@ class Results:
         ideal = scalar(describe_label(self.descriptions, "metric", metric).get("ideal", ""))
         return None if isinstance(ideal, str) else ideal
 
-    def truth(self, dataset: str) -> Truth:
+    def truth(self, dataset: str) -> TruthKind:
         """The kind of truth that the data set's scores are measured against."""
         return truth_of(describe_label(self.descriptions, "dataset", dataset))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dosebench.names import label
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import cells, scores
-from dosebench.results.statistics import Sample, paired
+from dosebench.results.statistics import MeanEstimate, paired
 from dosebench.results.sweeps import without_each_option
 
 # The modes have different dose marginals, so only an error over uniform doses compares them.
@@ -16,19 +16,19 @@ PARTS = ("surface", "uneven doses", "confounding")
 
 
 @dataclass(frozen=True)
-class Split:
+class ErrorParts:
     """One method's error on one data set, in the three parts that `PARTS` names."""
 
     method: str
-    parts: tuple[Sample, Sample, Sample]
+    parts: tuple[MeanEstimate, MeanEstimate, MeanEstimate]
     """The errors of uniform, shuffled - uniform and confounded - shuffled, paired by replicate."""
-    total: Sample
+    total: MeanEstimate
 
 
-def decompose(results: Results) -> dict[str, list[Split]]:
+def decompose(results: Results) -> dict[str, list[ErrorParts]]:
     """Split each method's error on each data set that was run in all three modes, with the least total first."""
     grouped = cells(results)
-    found: dict[str, list[Split]] = {}
+    found: dict[str, list[ErrorParts]] = {}
     for family, labels in _families(grouped).items():
         if not set(MODES) <= labels.keys():
             continue
@@ -36,8 +36,8 @@ def decompose(results: Results) -> dict[str, list[Split]]:
             by_mode = [scores(grouped[labels[mode]].get(method, ()), METRIC) for mode in MODES]
             uniform, shuffled, confounded = paired(*by_mode)
             if uniform:
-                parts = (Sample.of(uniform), _increase(uniform, shuffled), _increase(shuffled, confounded))
-                found.setdefault(family, []).append(Split(method, parts, Sample.of(confounded)))
+                parts = (MeanEstimate.of(uniform), _increase(uniform, shuffled), _increase(shuffled, confounded))
+                found.setdefault(family, []).append(ErrorParts(method, parts, MeanEstimate.of(confounded)))
     return {family: sorted(splits, key=lambda split: split.total.mean) for family, splits in found.items()}
 
 
@@ -53,5 +53,5 @@ def _families(datasets: Iterable[str]) -> dict[str, dict[str, str]]:
     return families
 
 
-def _increase(before: list[float], after: list[float]) -> Sample:
-    return Sample.of([new - old for old, new in zip(before, after, strict=True)])
+def _increase(before: list[float], after: list[float]) -> MeanEstimate:
+    return MeanEstimate.of([new - old for old, new in zip(before, after, strict=True)])

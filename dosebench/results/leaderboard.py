@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dosebench.results.collection import Results, natural
-from dosebench.results.marks import MOST_RIVALS, Evidence, marks_of
+from dosebench.results.marks import MOST_RIVALS, PairedTests, marks_of
 from dosebench.results.record import Record
-from dosebench.results.statistics import Draw, Sample
-from dosebench.results.truths import GeneratedCurves, Truth
+from dosebench.results.statistics import Draw, MeanEstimate
+from dosebench.results.truths import GeneratedTruth, TruthKind
 
 Cells = dict[str, dict[str, list[Record]]]
 
@@ -40,7 +40,7 @@ class Row:
     elsewhere: bool = False
     """Whether it was timed on another machine than the results' own."""
     scores: dict[str, dict[Draw, float]] = field(default_factory=dict)
-    samples: dict[str, Sample] = field(default_factory=dict)
+    samples: dict[str, MeanEstimate] = field(default_factory=dict)
     judged: dict[str, list[float]] = field(default_factory=dict)
     """What ranks it, by metric, where it has every replicate: its scores, or their distances from an ideal value."""
     marks: dict[str, str] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Row:
 
     def level(self, metric: str) -> float:
         """The mean that ranks the row: that of its scores, or of their distances from an ideal value."""
-        return Sample.of(self.judged[metric]).mean
+        return MeanEstimate.of(self.judged[metric]).mean
 
     @property
     def tuning_seconds(self) -> float | None:
@@ -66,12 +66,12 @@ class Board:
     dataset: str
     replicates: int
     rows: list[Row]
-    truth: Truth = field(default_factory=GeneratedCurves)
+    truth: TruthKind = field(default_factory=GeneratedTruth)
     ranked_by: str | None = None
     """The first metric that some row has on every replicate."""
     cut_by: list[str] = field(default_factory=list)
     """The methods that were run on fewer replicates than others, to which all rows are cut."""
-    evidence: dict[str, Evidence] = field(default_factory=dict)
+    evidence: dict[str, PairedTests] = field(default_factory=dict)
     """The tests between the rows, by metric. The rows are in the order that `in_order` gives."""
 
     def ranked(self, metric: str) -> list[Row]:
@@ -122,7 +122,7 @@ def board_of(dataset: str, methods: Mapping[str, list[Record]], results: Results
 def _give_marks(board: Board, best_first: list[Row], metric: str, sign: int) -> None:
     """Test the rows against the best of them, keep the tests on the board, and mark those not clearly worse."""
     values = [row.judged[metric] for row in best_first]
-    evidence = Evidence.of(values, values[:MOST_RIVALS], sign)
+    evidence = PairedTests.of(values, values[:MOST_RIVALS], sign)
     if not board.truth.closeness_counts:
         evidence.close[:] = False
     board.evidence[metric] = evidence
@@ -160,7 +160,7 @@ def _row(method: str, fits: list[Record], replicates: int, results: Results) -> 
     row.elsewhere = bool(times and other_machines)
 
     row.scores = {metric: scores(fits, metric) for metric in results.metrics}
-    row.samples = {metric: Sample.of(list(values.values())) for metric, values in row.scores.items() if values}
+    row.samples = {metric: MeanEstimate.of(list(values.values())) for metric, values in row.scores.items() if values}
     for metric, sample in row.samples.items():
         if sample.n != replicates:
             continue

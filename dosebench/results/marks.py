@@ -20,7 +20,7 @@ _CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PairedTests:
     """The paired tests of some rows against some rivals. Each array is rows × rivals."""
 
     p: Floats
@@ -29,7 +29,7 @@ class Evidence:
     """Whether the 95% interval of the row's shortfall ends within the margin."""
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[float]], rivals: Sequence[Sequence[float]], sign: int) -> "Evidence":
+    def of(cls, rows: Sequence[Sequence[float]], rivals: Sequence[Sequence[float]], sign: int) -> "PairedTests":
         """Test each row against each rival, from their scores on the same replicates.
 
         `sign` is 1 if lower is better, and else -1.
@@ -72,7 +72,7 @@ def _test_pairs(rows: Floats, rivals: Floats, sign: int) -> tuple[Floats, Floats
     return p, close
 
 
-def marks_of(evidence: Evidence) -> list[str | None]:
+def marks_of(evidence: PairedTests) -> list[str | None]:
     """Mark each row as "best", "tied" or "unclear", or with None if it is clearly worse.
 
     The rows must be in order, the best first, and the rivals must be the first of those same rows.
@@ -110,7 +110,7 @@ class Test(NamedTuple):
 
 def paired_test(scores: Sequence[float], reference: Sequence[float], sign: int) -> Test:
     """Test a method against a reference in both directions, from their scores on the same replicates."""
-    both = Evidence.of([scores, reference], [scores, reference], sign)
+    both = PairedTests.of([scores, reference], [scores, reference], sign)
     return Test(both.p[0, 1], both.p[1, 0], bool(both.close.all()))
 
 

@@ -8,7 +8,7 @@ from itertools import combinations
 from statistics import fmean, geometric_mean
 
 from dosebench.results.leaderboard import Board, Row
-from dosebench.results.marks import Evidence, Test, judged
+from dosebench.results.marks import PairedTests, Test, judged
 from dosebench.results.statistics import MAX_EXPONENT, Change, mean_over_datasets
 
 # A shorter time counts as this long, since a geometric mean needs positive values.
@@ -209,7 +209,7 @@ class Overview:
                 continue
             rows.sort(key=lambda row: row.method)
             values = [row.judged[self.metric] for row in rows]
-            p = Evidence.of(values, values, self.sign).p.tolist()
+            p = PairedTests.of(values, values, self.sign).p.tolist()
             for i, j in combinations(range(len(rows)), 2):
                 tests.setdefault((rows[i].method, rows[j].method), []).append(Test(p[i][j], p[j][i]))
 

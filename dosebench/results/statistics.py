@@ -23,7 +23,7 @@ def half_width(n: int) -> float:
 
 
 @dataclass(frozen=True)
-class Sample:
+class MeanEstimate:
     """The number, mean and standard deviation of independent values, which for a paired test are differences."""
 
     n: int
@@ -31,7 +31,7 @@ class Sample:
     sd: float | None
 
     @classmethod
-    def of(cls, values: Sequence[float]) -> "Sample":
+    def of(cls, values: Sequence[float]) -> "MeanEstimate":
         """Summarise the values. If they are all equal, their mean is exactly that value."""
         n = len(values)
         mean = values[0] if min(values) == max(values) else math.fsum(value / n for value in values)
@@ -61,20 +61,20 @@ class Sample:
 
     def p_different(self) -> float:
         """Compute the two-sided p-value of a mean other than 0."""
-        return min(1.0, 2 * Sample(self.n, abs(self.mean), self.sd).p_greater())
+        return min(1.0, 2 * MeanEstimate(self.n, abs(self.mean), self.sd).p_greater())
 
 
-def mean_over_datasets(columns: Sequence[Column]) -> Sample:
+def mean_over_datasets(columns: Sequence[Column]) -> MeanEstimate:
     """Average the columns' means, with the replicate as the unit that varies.
 
     Variants of a data set share their random numbers, so their deviations on one draw are added before they are
     squared. Where all columns have the same draws, this is the sample of each draw's mean over the data sets.
     """
-    means = [Sample.of(list(column.values())).mean for column in columns]
+    means = [MeanEstimate.of(list(column.values())).mean for column in columns]
     mean = math.fsum(column_mean / len(means) for column_mean in means)
     fewest = min(map(len, columns))
     if fewest < 2:
-        return Sample(fewest, mean, None)
+        return MeanEstimate(fewest, mean, None)
 
     deviations = defaultdict[Draw, float](float)
     for column, column_mean in zip(columns, means, strict=True):
@@ -82,7 +82,7 @@ def mean_over_datasets(columns: Sequence[Column]) -> Sample:
         for draw, value in column.items():
             deviations[draw] += (value - column_mean) / scale / len(columns)
     standard_error = math.hypot(*deviations.values())
-    return Sample(fewest, mean, standard_error * math.sqrt(fewest))
+    return MeanEstimate(fewest, mean, standard_error * math.sqrt(fewest))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -103,7 +103,7 @@ class Change:
 
     value: float
     interval: tuple[float, float] | None
-    evidence: Sample
+    evidence: MeanEstimate
     """What a test looks at: log ratios where all values are positive, and else differences."""
 
     @classmethod
@@ -116,16 +116,16 @@ class Change:
         pairs = list(zip(reference, values, strict=True))
         if all(old > 0 and new > 0 for old, new in pairs):
             log_ratios = [math.log(new) - math.log(old) for old, new in pairs]
-            return cls._from(Sample.of(log_ratios), _from_log)
+            return cls._from(MeanEstimate.of(log_ratios), _from_log)
 
-        scale = abs(Sample.of(reference).mean)
+        scale = abs(MeanEstimate.of(reference).mean)
 
         def relative(value: float) -> float:
             if scale:
                 return value / scale
             return math.copysign(math.inf, value) if value else 0.0
 
-        return cls._from(Sample.of([new - old for old, new in pairs]), relative)
+        return cls._from(MeanEstimate.of([new - old for old, new in pairs]), relative)
 
     @classmethod
     def over_datasets(cls, pairs: Sequence[tuple[Column, Column]]) -> "Change | None":
@@ -144,7 +144,7 @@ class Change:
         return cls._from(mean_over_datasets(log_ratios), _from_log)
 
     @classmethod
-    def _from(cls, sample: Sample, relative: Callable[[float], float]) -> "Change":
+    def _from(cls, sample: MeanEstimate, relative: Callable[[float], float]) -> "Change":
         """Turn a sample's mean and interval into fractions of the reference, with `relative`."""
         ends = sample.interval()
         interval = ends and (relative(ends[0]), relative(ends[1]))

@@ -8,7 +8,7 @@ from dosebench.names import Chain, label, parse_label, spell
 from dosebench.results.collection import Results
 from dosebench.results.leaderboard import cells, scores
 from dosebench.results.record import Record
-from dosebench.results.statistics import Change, Sample, paired
+from dosebench.results.statistics import Change, MeanEstimate, paired
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Sweep:
                     ends = change.interval and (1 + change.interval[0], 1 + change.interval[1])
                     points.append(Point(value, 1 + change.value, ends))
             elif own:
-                sample = Sample.of(list(own.values()))
+                sample = MeanEstimate.of(list(own.values()))
                 points.append(Point(value, sample.mean, sample.interval()))
         return points
 

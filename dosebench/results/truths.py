@@ -5,7 +5,7 @@ from typing import ClassVar
 from dosebench.results.descriptions import TRIAL, Description
 
 
-class Truth:
+class TruthKind:
     """What a data set's scores are measured against. The defaults are those of curves that are known exactly."""
 
     closeness_counts: ClassVar[bool] = True
@@ -20,17 +20,17 @@ class Truth:
     """What to say under the leaderboard, if anything. It follows "On" and the names of the data sets."""
 
 
-class GeneratedCurves(Truth):
+class GeneratedTruth(TruthKind):
     """Curves that a formula or a simulation gives exactly."""
 
 
-class MeasuredCurves(Truth):
+class MeasuredTruth(TruthKind):
     """Curves that were measured for each unit, so that errors include the noise of the measurements."""
 
     has_offset = True
 
 
-class Trial(Truth):
+class TrialTruth(TruthKind):
     """The single outcomes of a trial's randomised rows, noise and all.
 
     The noise draws every ratio of errors towards 1, and so brings even a poor method within the margin of the best.
@@ -46,10 +46,10 @@ class Trial(Truth):
     )
 
 
-def truth_of(dataset: Description) -> Truth:
+def truth_of(dataset: Description) -> TruthKind:
     """Tell the kind of truth from a data set's description. One without a description counts as generated."""
     if dataset.get("design") == TRIAL:
-        return Trial()
+        return TrialTruth()
     if dataset.get("origin") == "measured":
-        return MeasuredCurves()
-    return GeneratedCurves()
+        return MeasuredTruth()
+    return GeneratedTruth()

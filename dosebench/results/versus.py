@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dosebench.results.leaderboard import Board
 from dosebench.results.marks import MARGIN, Test, judged, paired_test
 from dosebench.results.overview import Overview
-from dosebench.results.statistics import Change, Sample, paired
+from dosebench.results.statistics import Change, MeanEstimate, paired
 
 Place = tuple[str, str | None]
 """A method and a data set. None stands for all data sets."""
@@ -14,7 +14,7 @@ _Tests = dict[Place, tuple[Change, Test]]
 
 
 @dataclass(frozen=True)
-class Contrast:
+class JudgedChange:
     """A method's change from the reference, and the verdict on it."""
 
     change: Change
@@ -22,7 +22,7 @@ class Contrast:
     """Whether the method is "better" than the reference, "worse", "tied" or "unclear"."""
 
 
-def contrasts(boards: Sequence[Board], overview: Overview, reference: str) -> dict[Place, Contrast]:
+def contrasts(boards: Sequence[Board], overview: Overview, reference: str) -> dict[Place, JudgedChange]:
     """Set every method against the reference, on each data set and over all of them.
 
     The verdicts on single data sets are corrected together for their number, and so are those over all data sets.
@@ -65,15 +65,16 @@ def _tests_over_all(overview: Overview, reference: str) -> _Tests:
 def _test_of(change: Change, sign: int) -> Test:
     """Test a change in both directions. It is close if its whole interval is within the margin."""
     sample = change.evidence
-    loss = Sample(sample.n, sign * sample.mean, sample.sd)
-    gain = Sample(sample.n, -loss.mean, sample.sd)
+    loss = MeanEstimate(sample.n, sign * sample.mean, sample.sd)
+    gain = MeanEstimate(sample.n, -loss.mean, sample.sd)
     close = change.interval is not None and max(map(abs, change.interval)) <= MARGIN
     return Test(loss.p_greater(), gain.p_greater(), close)
 
 
-def _judged(tests: _Tests) -> dict[Place, Contrast]:
+def _judged(tests: _Tests) -> dict[Place, JudgedChange]:
     """Give each change its verdict, with Holm's correction for their number."""
     verdicts = judged([test for _, test in tests.values()])
     return {
-        place: Contrast(change, verdict) for (place, (change, _)), verdict in zip(tests.items(), verdicts, strict=True)
+        place: JudgedChange(change, verdict)
+        for (place, (change, _)), verdict in zip(tests.items(), verdicts, strict=True)
     }

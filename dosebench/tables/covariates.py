@@ -11,13 +11,13 @@ import pandas as pd
 from dosebench.api.component import Floats
 from dosebench.errors import InputError, first_few
 from dosebench.files import PathLike
-from dosebench.names import listed
+from dosebench.names import Names, listed
 from dosebench.tables.coders import CategoryCoder, Coder, DateCoder, NumberCoder, Use
 from dosebench.tables.dialect import MAX_CELLS, Dialect
 from dosebench.tables.kinds import kind_of
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
-from dosebench.tables.sheet import Names, tidy
+from dosebench.tables.sheet import tidy
 from dosebench.tables.spellings import spelling_warning
 
 log = logging.getLogger("dosebench")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dosebench.files import PathLike
-from dosebench.names import listed
+from dosebench.names import Names, listed
 from dosebench.tables import spellings
 from dosebench.tables.coders import labels
 from dosebench.tables.dialect import Dialect
@@ -17,7 +17,7 @@ from dosebench.tables.kinds import kind_of
 from dosebench.tables.missing import set_missing_by_column
 from dosebench.tables.numbers import Reader
 from dosebench.tables.reading import read_sheet
-from dosebench.tables.sheet import Names, tidy
+from dosebench.tables.sheet import tidy
 
 log = logging.getLogger("dosebench")
 

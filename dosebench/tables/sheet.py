@@ -12,14 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dosebench.errors import InputError, suggest
-from dosebench.names import listed
+from dosebench.names import Names, listed
 from dosebench.tables.dialect import Dialect
 
 MISSING = ("", "na", "n/a", "n.a.", "n.a", ".", "nan", "null", "#n/a", "#na", "<na>", "nat")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-
-Names = str | Iterable[str]
 
 
 def tidy(cell: Any) -> str:

@@ -7,7 +7,7 @@ from statistics import fmean, median
 from scipy.special import stdtr
 
 from dosebench.registry.parts import Method
-from dosebench.results.statistics import ALPHA, Sample
+from dosebench.results.statistics import ALPHA, MeanEstimate
 from dosebench.workers.jobs import Failure
 
 # The share of the full search's fits that a race may spend. With its runoffs, a search comes to about a third.
@@ -39,10 +39,10 @@ class Entrant:
         """The logs of its errors. Errors scale with a replicate's difficulty, so their ratios are compared."""
         return [math.log(max(error, 1e-12)) for error in self.errors]
 
-    def gap(self, other: "Entrant", start: int = 0) -> Sample:
+    def gap(self, other: "Entrant", start: int = 0) -> MeanEstimate:
         """Give how much its log error exceeds the other's, on the replicates from `start` on that both have."""
         gaps = [own - theirs for own, theirs in zip(self.logs, other.logs, strict=False)]
-        return Sample.of(gaps[start:])
+        return MeanEstimate.of(gaps[start:])
 
 
 def round_sizes(settings: int, replicates: int) -> list[int]:

@@ -16,7 +16,7 @@ from dosebench.names import label
 from dosebench.outputs import check_writable, write_atomically
 from dosebench.registry.parts import Method
 from dosebench.registry.registry import SESSION
-from dosebench.registry.resolver import Names
+from dosebench.registry.resolver import PluginNames
 from dosebench.sharing import portable, relative, with_texts
 from dosebench.tuning.search import Contest, Search
 from dosebench.version import SUITE_FORMAT
@@ -48,11 +48,11 @@ def tune(
     budget: int | None = None,
     finalists: int | None = None,
     suite: PathLike | None = None,
-    models: Names = None,
-    regs: Names = None,
-    datasets: Names = None,
-    metrics: Names = None,
-    add: Names = None,
+    models: PluginNames = None,
+    regs: PluginNames = None,
+    datasets: PluginNames = None,
+    metrics: PluginNames = None,
+    add: PluginNames = None,
     replicates: int | None = None,
     seed: int | None = None,
     plugins: Iterable[PathLike | type] = (),

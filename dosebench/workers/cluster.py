@@ -20,7 +20,7 @@ import cloudpickle
 from dosebench.errors import InputError, describe
 from dosebench.workers import on_dask
 from dosebench.workers.connections import Connection
-from dosebench.workers.jobs import Failure, Finished, Job, PackedJob, Setup
+from dosebench.workers.jobs import Failure, Finished, Job, PackedJob, WorkerSetup
 
 log = logging.getLogger("dosebench")
 
@@ -33,7 +33,7 @@ class ClusterPool:
     It uses Dask's own futures, because joblib's back end hangs on a task that Dask gives up.
     """
 
-    def __init__(self, connection: Connection, setup: Setup, device: str, timeout: float | None) -> None:
+    def __init__(self, connection: Connection, setup: WorkerSetup, device: str, timeout: float | None) -> None:
         self.connection = connection
         self.client = connection.client
         self.address = connection.address

@@ -30,7 +30,7 @@ Job = Callable[[Worker], Any]
 
 It may also have `cpu_only`, the `plugins` of third parties that it runs, and a `warm_up` that is never timed.
 """
-Setup = Callable[[], Any]
+WorkerSetup = Callable[[], Any]
 """A function that runs once in each worker process, before its first job."""
 Finished = Generator[tuple[int, Any], None, None]
 """Each job's position with its result or Failure, as they finish."""

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 
 from dosebench.global_state import borrowed, one_thread
-from dosebench.workers.jobs import Finished, Job, PackedJob, Setup, Worker, failure_of, is_cpu_only, warm_up
+from dosebench.workers.jobs import Finished, Job, PackedJob, Worker, WorkerSetup, failure_of, is_cpu_only, warm_up
 from dosebench.workers.slots import SlotPool
 
 
@@ -22,7 +22,7 @@ class LocalPool:
     """
 
     def __init__(
-        self, setup: Setup, devices: Sequence[str], timeout: float | None = None, per_gpu: int | None = None
+        self, setup: WorkerSetup, devices: Sequence[str], timeout: float | None = None, per_gpu: int | None = None
     ) -> None:
         """There is a worker for each entry of `devices`. At most `per_gpu` of a GPU's workers use it."""
         self._devices = devices

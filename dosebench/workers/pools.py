@@ -12,7 +12,7 @@ from dosebench.global_state import torch_settings
 from dosebench.names import device_kind
 from dosebench.workers import devices
 from dosebench.workers.joblib_config import joblib_config
-from dosebench.workers.jobs import Finished, Job, Pool, Setup, Worker, is_cpu_only
+from dosebench.workers.jobs import Finished, Job, Pool, Worker, WorkerSetup, is_cpu_only
 from dosebench.workers.local import InProcess, LocalPool
 from dosebench.workers.progress import progress_bar
 from dosebench.workers.settings import Execution
@@ -26,7 +26,7 @@ log = logging.getLogger("dosebench")
 class Workers:
     """Runs jobs where the settings say: in this process, in worker processes, or on a Dask cluster."""
 
-    def __init__(self, execution: Execution, state: Any, make_setup: Callable[[bool], Setup]) -> None:
+    def __init__(self, execution: Execution, state: Any, make_setup: Callable[[bool], WorkerSetup]) -> None:
         """Jobs in this process are handed `state`. For other processes, `make_setup` gives what rebuilds it there.
 
         `make_setup` is told whether those may be on other machines.

@@ -6,7 +6,7 @@ from typing import Any
 
 import cloudpickle
 
-from dosebench.workers.jobs import Failure, Job, PackedJob, Setup, has_failed
+from dosebench.workers.jobs import Failure, Job, PackedJob, WorkerSetup, has_failed
 from dosebench.workers.process import WorkerProcess, start_failure
 
 ENDED = Failure("the run has ended")
@@ -78,7 +78,7 @@ class Slot:
         return self.processes[plugins]
 
 
-def run_in_new_process(job: Job, setup: Setup = dict, timeout: float | None = None) -> Any:
+def run_in_new_process(job: Job, setup: WorkerSetup = dict, timeout: float | None = None) -> Any:
     """Run one job on the CPU in a process of its own, and return its result or a Failure."""
     with contextlib.closing(Slot(cloudpickle.dumps(setup), "cpu")) as slot:
         return slot.run(PackedJob.of(job), timeout)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import dosebench
 from dosebench.results.leaderboard import leaderboards
-from dosebench.results.marks import Evidence, marks_of, paired_test
+from dosebench.results.marks import PairedTests, marks_of, paired_test
 from support import results
 
 HARD = np.array([1.0, 5, 9, 3, 7])  # replicates differ far more than methods do
@@ -22,7 +22,7 @@ def marks(scores, **options):
 def called_worse(scores):
     """Count the methods that are called clearly worse, from scores that are methods × replicates."""
     ranked = scores[np.argsort(scores.mean(1))]
-    return marks_of(Evidence.of(ranked, ranked, 1)).count(None)
+    return marks_of(PairedTests.of(ranked, ranked, 1)).count(None)
 
 
 @given(st.integers(2, 30), st.integers(0, 999))

@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import multipletests
 
 import dosebench
 from dosebench.results.decomposition import decompose
-from dosebench.results.statistics import Change, Sample, holm
+from dosebench.results.statistics import Change, MeanEstimate, holm
 from dosebench.results.sweeps import find_sweeps
 from support import results
 
@@ -19,7 +19,7 @@ HARD = np.array([1.0, 5, 9, 3, 7])  # replicates differ far more than methods do
 @given(st.integers(2, 30), st.integers(0, 999))
 def test_paired_tests_agree_with_scipy(n, seed):
     before, after = np.random.default_rng(seed).lognormal(size=(2, n))
-    sample = Sample.of(list(after - before))
+    sample = MeanEstimate.of(list(after - before))
     reference = stats.ttest_rel(after, before)
     assert sample.p_different() == pytest.approx(reference.pvalue)
     assert sample.interval() == pytest.approx(tuple(reference.confidence_interval()))

@@ -18,7 +18,7 @@ from dosebench.errors import InputError
 from dosebench.files import PathLike
 from dosebench.registry.loading import NAME
 from dosebench.registry.parts import Method, Part
-from dosebench.registry.resolver import Names
+from dosebench.registry.resolver import PluginNames
 from dosebench.results.collection import Results
 from dosebench.tables.dialect import Dialect
 
@@ -30,7 +30,7 @@ def score(
     name: str,
     out: PathLike | None = None,
     seed: int = 0,
-    metrics: Names = None,
+    metrics: PluginNames = None,
     plugins: Iterable[PathLike | type] = (),
     decimal: str | None = None,
 ) -> Results:

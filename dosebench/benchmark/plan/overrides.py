@@ -8,7 +8,7 @@ from dosebench.benchmark.plan.suite import MAX_FITS, Suite, with_regs
 from dosebench.errors import MissingLibrary, whole_number
 from dosebench.names import Chain, label, option_keys
 from dosebench.registry.registry import Registry
-from dosebench.registry.resolver import Names, Resolver, read_names
+from dosebench.registry.resolver import PluginNames, Resolver, read_names
 
 log = logging.getLogger("dosebench")
 
@@ -17,11 +17,11 @@ def override(
     suite: Suite,
     registry: Registry,
     *,
-    models: Names = None,
-    regs: Names = None,
-    datasets: Names = None,
-    metrics: Names = None,
-    add: Names = None,
+    models: PluginNames = None,
+    regs: PluginNames = None,
+    datasets: PluginNames = None,
+    metrics: PluginNames = None,
+    add: PluginNames = None,
     replicates: int | None = None,
     seed: int | None = None,
 ) -> Suite:

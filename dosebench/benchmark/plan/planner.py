@@ -11,7 +11,7 @@ from dosebench.benchmark.plan.suite import MAX_FITS, Suite
 from dosebench.benchmark.plan.yamlfile import Node
 from dosebench.errors import InputError, located, suggest
 from dosebench.names import Chain, in_order, label
-from dosebench.registry.packages import Entry
+from dosebench.registry.packages import RegisteredPlugin
 from dosebench.registry.parts import Labelled, Method
 from dosebench.registry.resolver import MAX_VARIANTS, Resolver
 
@@ -100,7 +100,9 @@ def _distinct_methods(suite: Suite, resolver: Resolver) -> list[Chain]:
     return list(chains.values())
 
 
-def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Chain, entries: list[Entry]) -> Method:
+def _method(
+    suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Chain, entries: list[RegisteredPlugin]
+) -> Method:
     """Resolve a method's options for one data set. Those in its brackets win over the suite's."""
 
     def declared() -> list[tuple[str, Collection[str]]]:
@@ -124,7 +126,7 @@ def _method(suite: Suite, resolver: Resolver, dataset: ChosenDataset, chain: Cha
 
 
 def _options_by_part(
-    settings: list[tuple[str, Node]], resolver: Resolver, chain: Chain, entries: list[Entry]
+    settings: list[tuple[str, Node]], resolver: Resolver, chain: Chain, entries: list[RegisteredPlugin]
 ) -> list[dict[str, Any]]:
     """Share out a suite's options for a method among its parts."""
     by_part: list[dict[str, Any]] = [{} for _ in chain]
@@ -149,7 +151,7 @@ def _how_tuned(suite: Suite, dataset: str, method: str) -> dict[str, Any] | None
     return tuning
 
 
-def _owner(key: str, entries: list[Entry], resolver: Resolver) -> tuple[int, str]:
+def _owner(key: str, entries: list[RegisteredPlugin], resolver: Resolver) -> tuple[int, str]:
     """Find the part of a method that the key `option` or `part.option` is for. Give its index, and the option."""
     part, _, option = key.rpartition(".")
     options = [resolver.declaration(entry)["options"] for entry in entries]

@@ -20,7 +20,7 @@ def _read(path: Path, /, **settings: Any) -> tuple[list[str], Floats]:
     return list(frame.columns), frame.to_numpy()
 
 
-class Table(Dataset):
+class TableDataset(Dataset):
     """Your own covariates, with a simulated dose and a known response.
 
     Each replicate draws three indices a, b, c of up to eight covariates, and two smooth curves f and g.
