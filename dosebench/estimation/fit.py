@@ -72,9 +72,12 @@ def fit(study: Study, methods: Sequence[Method], units: Units, workers: Workers)
     if study.request.band and not with_bands:
         log.info("Units get no band past %s of them. Give --units a table of those that need one.", f"{BANDED_UNITS:,}")
 
+    # The jobs of a fold share these arrays, since all jobs are held in memory until they start.
+    rows = [FoldRows.of(cases, fold) for fold in range(FOLDS)]
+    banded = [units.x[(targets.band_fold == fold) & with_bands] for fold in range(FOLDS)]
+
     def job(fold: int, model: OutcomeModel) -> FoldJob:
-        banded = units.x[(targets.band_fold == fold) & with_bands]
-        return FoldJob(FoldRows.of(cases, fold), model, methods[model.method], grids, targets.x, banded)
+        return FoldJob(rows[fold], model, methods[model.method], grids, targets.x, banded[fold])
 
     on_workers = _WorkersMap(workers, cases, labels * FOLDS)
     mixture = cross_fit_outcomes(cases, job, models, map=on_workers)
