@@ -180,3 +180,11 @@ def test_a_list_cannot_have_a_file_outside_its_directory_removed():
     write("out/.dosebench-plots.json", json.dumps(digests))
     plots("m")()
     assert Path("precious.txt").exists()
+
+
+def test_a_report_does_not_replace_the_table_that_its_results_are_of():
+    write("trial.csv", "dose,y\n")
+    scored = results({"mine": [1, 2]}, options={"dataset": {"path": "trial.csv"}})
+    with pytest.raises(InputError, match="also an input"):
+        dosebench.report(scored, out="trial.csv")
+    assert Path("trial.csv").read_text() == "dose,y\n"

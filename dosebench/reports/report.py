@@ -113,7 +113,7 @@ def report(
         # Merging into one of the inputs loses no fit; replacing it with a view would.
         lossless = view.format == "json" and view.is_boards and len(merged.fits) == len(whole.fits)
         inputs = [source for source in results if not isinstance(source, Results) and not lossless]
-        refuse_newer(check_writable(out, inputs))
+        refuse_newer(check_writable(out, [*inputs, *_tables_behind(whole)]))
 
     every_method = [names.get(method, method) for method in whole.methods]
     if view.format == "html":
@@ -142,6 +142,12 @@ def report(
     if plots is not None:
         log.info("Saved %s in %s.", count(len(drawn), "plot"), plots)
     return text
+
+
+def _tables_behind(results: Results) -> set[str]:
+    """Give the paths of the users' tables that the data sets were read from."""
+    options = (fit.options.get("dataset") for fit in results.fits)
+    return {str(own["path"]) for own in options if isinstance(own, dict) and "path" in own}
 
 
 def _one_method(name: str, results: Results, names: dict[str, str]) -> str:

@@ -20,6 +20,9 @@ def score_column(rows: Sequence[Row | None], metric: str, spread: bool = True) -
     """Make a cell of each row's mean ± sd, so that their decimal points and ± line up when they are set flush right."""
     samples = [row.samples.get(metric) if row else None for row in rows]
     smallest = min((abs(sample.mean) for sample in samples if sample and sample.mean), default=0)
+    widest = max((sample.sd or 0 for sample in samples if sample), default=0)
+    if smallest >= 10 and 0 < 100 * widest < smallest:  # scores with an offset would all look alike
+        smallest = max(100 * widest, 1.0)
 
     def written(value: float, mean: float) -> str:
         """Write a value as the smallest mean is written, but let no row that has blown up widen the others."""

@@ -42,7 +42,8 @@ class TrialTruth(TruthKind):
     why_not_pooled = "A trial's scores are never averaged with others'"
     note = (
         "errors are those of a trial's randomised rows, and include the noise of the outcome. They rank methods as "
-        "MISE would, but their ratios are nearer to 1."
+        "MISE would, but their ratios are nearer to 1. All replicates share the table's noise, so marks speak of this "
+        "table alone."
     )
 
 

@@ -139,3 +139,9 @@ def test_a_label_is_a_plain_key_and_needs_latex():
     for options in ({"label": "a}b", "format": "latex"}, {"caption": "a"}):
         with pytest.raises(dosebench.InputError, match="--label"):
             dosebench.report(NASTY, **options)
+
+
+def test_scores_on_a_high_level_keep_the_decimals_that_tell_them_apart():
+    text = dosebench.report(results({"first": [109.8, 110.0], "second": [110.1, 110.7]}))
+    assert "109.9 ± 0.1" in text
+    assert "110.4 ± 0.4" in text
