@@ -15,7 +15,7 @@ CLASSES = {
         "kennedy": "kennedy:Kennedy",
         "dosefinding": "dosefinding:DoseFinding",
         "random": "random:Random",
-        "table": "table:Table",
+        "table": "table:TableDataset",
         "files": "files:Files",
         "measured": "measured:Measured",
         "il2": "il2:IL2",
