@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -300,7 +301,8 @@ def test_the_page_of_a_history_opens_with_the_verdict_and_marks_what_the_gate_fo
         dosebench.history("h", add=results(scores, data=[data]), label=SCRIPT, out="h.html")
     page = show("h.html", width)
     verdict = page.find_element("css selector", ".verdict")
-    assert verdict.text.startswith("The gate is red: a on d is 36.0% worse than its best in sqrt_mise, since run 3")
+    assert verdict.text.startswith("The gate is red: a on d is 36.0% worse than its best in sqrt_mise, after 3 steps")
+    assert re.findall(r"run (\d) \(", verdict.text) == ["3", "4", "5"]  # the loss, other data, and the loss again
     assert verdict.rect["y"] + verdict.rect["height"] < 500
     assert len(page.find_elements("css selector", "svg .regressed")) == 3
     assert len(page.find_elements("css selector", "svg .lost")) == 2
