@@ -13,14 +13,14 @@ MARGIN = 1e-12
 
 @dataclass(frozen=True)
 class Bounds:
-    """None, with the identity as its link."""
+    """The bounds of an outcome. This base class has none, and the identity as its link."""
 
     low: float = -np.inf
     high: float = np.inf
 
     @staticmethod
     def of(y: Floats) -> "Bounds":
-        """Shares that stay below a half are too far from 1 for that bound to matter."""
+        """Infer the bounds from the outcomes. Shares that stay below a half are too far from 1 for it to matter."""
         if y.min() < 0:
             return Bounds()
         if 0.5 < y.max() <= 1:
@@ -31,25 +31,30 @@ class Bounds:
         return mean
 
     def mean(self, linked: Floats) -> Floats:
+        """Invert the link."""
         return linked
 
     def variance(self, mean: Floats) -> Floats:
-        """How an outcome's variance goes with its mean, up to a factor. It is also the slope of `mean`."""
+        """Say how an outcome's variance goes with its mean, up to a factor. It is also the slope of `mean`."""
         return np.ones_like(mean)
 
     def variance_slope(self, mean: Floats) -> Floats:
+        """Give the derivative of `variance` in the mean."""
         return np.zeros_like(mean)
 
     def log_likelihood(self, y: Floats, mean: Floats) -> float:
-        """The quasi-likelihood of that variance (Wedderburn 1974)."""
+        """Give the quasi-likelihood of that variance (Wedderburn 1974)."""
         return float(-np.square(y - mean).sum() / 2)
 
     def softplus(self, values: Floats, softness: float) -> Floats:
-        """Any values as means: unchanged far from a bound, and nearing it exponentially within `softness` of it."""
+        """Turn any values into means.
+
+        They are unchanged far from a bound, and near it exponentially within `softness` of it.
+        """
         return values
 
     def moved(self, means: Floats, change: Floats) -> Floats:
-        """means + change, along a logistic curve that ends at the bound towards which they move."""
+        """Add a change to means, along a logistic curve that ends at the bound towards which they move."""
         room = np.where(change > 0, self.high - means, means - self.low)
         bounded = np.isfinite(room)
         room = np.where(bounded, np.maximum(room, 1e-300), 1.0)

@@ -28,7 +28,7 @@ Mask = NDArray[np.bool_]
 
 
 class Imputation(NamedTuple):
-    """Of outcomes that a model filled in. Each is rows × that model's parameters."""
+    """The uncertainty of outcomes that a model filled in. Each array is rows × that model's parameters."""
 
     gradient: Floats
     """How a row's outcome moves with the parameters."""
@@ -38,6 +38,8 @@ class Imputation(NamedTuple):
 
 @dataclass(frozen=True)
 class Cases:
+    """Rows with their weights and clusters, and the folds that are drawn from them."""
+
     rows: Observations
     """y is in its own units, and NaN where it is missing. Such rows still count in the population."""
     weight: Floats
@@ -48,6 +50,7 @@ class Cases:
 
     @classmethod
     def independent(cls, rows: Observations, seed: int) -> "Cases":
+        """Make cases of equal weight, each a cluster of its own."""
         return cls(rows, np.ones(len(rows)), np.arange(len(rows)), seed)
 
     @cached_property
@@ -55,7 +58,7 @@ class Cases:
         return ~np.isnan(self.rows.y)
 
     def unequal_weights(self, rows: Integers | Mask) -> Floats | None:
-        """These rows' weights with a mean of 1, or None if they are all the same."""
+        """Give these rows' weights with a mean of 1, or None if they are all the same."""
         weight = self.weight[rows]
         return weight / weight.mean() if np.ptp(weight) else None
 
@@ -65,6 +68,7 @@ class Cases:
 
     @property
     def scale(self) -> AdditiveScale:
+        """Choose the scale of the residuals: ratios if the outcome has a long tail, and otherwise differences."""
         return RatioScale(self.bounds) if self._has_long_tail else AdditiveScale(self.bounds)
 
     @cached_property
@@ -73,13 +77,17 @@ class Cases:
 
     @cached_property
     def design_effect(self) -> float:
-        """Where whole clusters got a dose, how many rows tell as much of it as one independent row (Kish 1965)."""
+        """Say how many rows tell as much of the dose as one independent row (Kish 1965).
+
+        It is 1 unless whole clusters got a dose.
+        """
         rows = self.rows.take(self.observed)
         _, cluster, sizes = np.unique(self.cluster[self.observed], return_inverse=True, return_counts=True)
         if sizes.max() == 1 or _intraclass_correlation(rows.dose, cluster) < GIVEN_BY_CLUSTER:
             return 1.0
         terms = np.column_stack([rows.x, polynomials(rows.dose, 3)])
-        return 1 + (sizes.mean() - 1) * _intraclass_correlation(LeastSquares(terms, rows.y).residuals, cluster)
+        residuals = LeastSquares(terms, rows.y).residuals
+        return 1 + (sizes.mean() - 1) * _intraclass_correlation(residuals, cluster)
 
     def by_cluster(self, rows: Integers) -> sparse.csr_array:
         """Give the matrix that sums these rows by cluster, raised for the degree of freedom that centring takes."""
@@ -87,7 +95,7 @@ class Cases:
         return np.sqrt(clusters / (clusters - 1)) * cluster_sums(self.cluster[rows], clusters)
 
     def through_imputation(self, rows: Integers, shares: "Floats | sparse.csr_array") -> Floats:
-        """Clusters × sums: influences, by way of the outcomes that were filled in, on `shares` @ these rows' y."""
+        """Give the influences on `shares` @ these rows' y by way of the filled-in outcomes, as clusters × sums."""
         if self.imputation is None:
             return np.zeros(shares.shape[0])
         on_parameters = self.by_cluster(np.arange(len(self.rows))) @ self.imputation.influence
@@ -95,7 +103,10 @@ class Cases:
 
     @cached_property
     def _place(self) -> Integers:
-        """Each row's cluster's place in a random order, in which every k-th is a fair sample of each treatment type."""
+        """Give each row its cluster's place in a random order.
+
+        Every k-th cluster in that order makes a fair sample of each treatment type.
+        """
         firsts = np.unique(self.cluster, return_index=True)[1]
         shuffled = np.random.default_rng(derive_seed(self.seed, "folds")).permutation(len(firsts))
         order = np.lexsort((shuffled, self.observed[firsts], self.rows.treatment[firsts]))
@@ -106,16 +117,18 @@ class Cases:
         return self._place % FOLDS
 
     def learning_rows(self, fold: int, usable: Mask) -> Integers:
-        """Usable rows outside the fold."""
+        """List the usable rows outside the fold, or a random sample of them if they are too many."""
         rows = np.flatnonzero(usable & (self.fold != fold))
         if len(rows) <= MAX_TRAINING_ROWS:
             return rows
-        return np.sort(
-            np.random.default_rng(derive_seed(self.seed, "rows", fold)).permutation(rows)[:MAX_TRAINING_ROWS]
-        )
+        rng = np.random.default_rng(derive_seed(self.seed, "rows", fold))
+        return np.sort(rng.permutation(rows)[:MAX_TRAINING_ROWS])
 
     def training_and_validation(self, fold: int) -> tuple[Integers, Integers]:
-        """They share no cluster. A model takes its rows for independent, so it gets only as many as they are worth."""
+        """Split the rows outside a fold into training and validation rows, which share no cluster.
+
+        A model takes its rows for independent, so it gets only as many as they are worth.
+        """
         rows = self.learning_rows(fold, self.observed)
         if self.design_effect > 1:
             rows = self._thinned(rows, np.random.default_rng(derive_seed(self.seed, "thinning", fold)))
@@ -124,14 +137,16 @@ class Cases:
         return rows[~validating], rows[validating]
 
     def _thinned(self, rows: Integers, rng: np.random.Generator) -> Integers:
-        """A random share of each cluster's rows, and at least one."""
+        """Keep a random share of each cluster's rows, and at least one."""
         rows = rows[np.lexsort((rng.permutation(len(rows)), self.cluster[rows]))]
         _, firsts, sizes = np.unique(self.cluster[rows], return_index=True, return_counts=True)
         kept = np.maximum(np.round(sizes / self.design_effect), 1)
-        return np.sort(rows[np.arange(len(rows)) - firsts.repeat(sizes) < kept.repeat(sizes)])
+        place_in_cluster = np.arange(len(rows)) - firsts.repeat(sizes)
+        return np.sort(rows[place_in_cluster < kept.repeat(sizes)])
 
 
 def _intraclass_correlation(values: Floats, cluster: Integers) -> float:
+    """Estimate the share of the values' variance that lies between clusters."""
     sizes = np.bincount(cluster)
     means = np.bincount(cluster, values) / sizes
     variance_within = np.square(values - means[cluster]).sum() / (len(values) - len(sizes))

@@ -21,16 +21,24 @@ class LinkRegression(Estimator):
     ) -> None:
         """`weights` are of the training rows and then the validation rows. Each counts as `worth` of a row."""
         super().__init__()
-        self.bounds, self.use_covariates, self.weights, self.worth = bounds, use_covariates, weights, worth
+        self.bounds = bounds
+        self.use_covariates = use_covariates
+        self.weights = weights
+        self.worth = worth
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        rows, bounds = train.joined(validation), self.bounds
-        terms = Terms(rows, most_predictive_columns(rows) if self.use_covariates else np.zeros(0, dtype=np.int64))
+        rows = train.joined(validation)
+        bounds = self.bounds
+        columns = most_predictive_columns(rows) if self.use_covariates else np.zeros(0, dtype=np.int64)
+        terms = Terms(rows, columns)
+
         # n rows cannot show a mean to be nearer to a bound than 1/n of the way there.
         typical = bounds.softplus(np.average(rows.y, weights=self.weights, keepdims=True), 1e-9)
-        self.limits = bounds.link(np.array([rows.y.min(), rows.y.max()]) * (1 - 1 / len(rows)) + typical / len(rows))
+        extremes = np.array([rows.y.min(), rows.y.max()])
+        self.limits = bounds.link(extremes * (1 - 1 / len(rows)) + typical / len(rows))
         if np.isinf(bounds.low):
             self.limits = np.array([-np.inf, np.inf])
+
         mean = (rows.y + typical) / 2
         for _ in range(STEPS if np.isfinite(bounds.low) else 1):
             variance = bounds.variance(mean)
@@ -54,9 +62,12 @@ class Reweighted(Estimator):
 
     def __init__(self, inner: Estimator, bounds: Bounds, weights: Floats) -> None:
         super().__init__()
-        self.inner, self.bounds = inner, bounds
+        self.inner = inner
+        self.bounds = bounds
         # Both are smoothed alike, so that they differ by the weights alone.
-        self.before, self.after = (LinkRegression(bounds, True, own, _worth(weights)) for own in (None, weights))
+        worth = _worth(weights)
+        self.before = LinkRegression(bounds, worth=worth)
+        self.after = LinkRegression(bounds, weights=weights, worth=worth)
 
     def fit(self, train: Observations, validation: Observations) -> None:
         for model in (self.before, self.after, self.inner):
@@ -70,20 +81,24 @@ class Reweighted(Estimator):
         return self._moved(lambda model: predict_observed(model, x, np.full(len(x), treatment), dose))
 
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
-        if (band := checked_band(self.inner, x, treatment, doses)) is None:
+        band = checked_band(self.inner, x, treatment, doses)
+        if band is None:
             return None
         low, high = self._moved(
             lambda model: np.array(band) if model is self.inner else model.predict(x, treatment, doses)
         )
         return low, high
 
-    def _moved(self, ask: Callable[[Estimator], Floats]) -> Floats:
-        link, limits = self.bounds.link, self.bounds.mean(self.before.limits)
-        return self.bounds.mean(link(ask(self.after)) - link(ask(self.before)) + link(ask(self.inner).clip(*limits)))
+    def _moved(self, predict: Callable[[Estimator], Floats]) -> Floats:
+        """Move the inner model's prediction by as much as the weights move the regression's."""
+        link = self.bounds.link
+        limits = self.bounds.mean(self.before.limits)
+        shift = link(predict(self.after)) - link(predict(self.before))
+        return self.bounds.mean(shift + link(predict(self.inner).clip(*limits)))
 
 
 def weighted(model: Estimator, bounds: Bounds, weights: Floats | None) -> Estimator:
-    """The unfitted model, for training and validation rows that have these weights."""
+    """Adapt an unfitted model to training and validation rows that have these weights."""
     if weights is None:
         return model
     if isinstance(model, LinkRegression):
@@ -92,5 +107,5 @@ def weighted(model: Estimator, bounds: Bounds, weights: Floats | None) -> Estima
 
 
 def _worth(weights: Floats) -> float:
-    """The effective share of the rows (Kish 1965)."""
+    """Give the effective share of the rows (Kish 1965)."""
     return float(weights.mean() ** 2 / np.mean(weights**2))

@@ -12,6 +12,7 @@ from dosebench.inference.bounds import Bounds
 
 # With fewer zeros than this, their chance is taken to be the same for all units.
 FEW_ZEROS = 0.02
+# An estimator is asked for the curves of at most this many rows at once.
 CHUNK = 20_000
 SOFTNESSES = np.geomspace(0.01, 0.5, 12)  # in standard deviations of the outcome
 
@@ -27,16 +28,15 @@ class Standardised(Estimator):
         self.inner = make()
 
     def fit(self, train: Observations, validation: Observations) -> None:
-        self.mean, self.sd = float(train.y.mean()), float(train.y.std()) or 1.0
+        self.mean = float(train.y.mean())
+        self.sd = float(train.y.std()) or 1.0
         self.inner.fit(*(replace(rows, y=(rows.y - self.mean) / self.sd) for rows in (train, validation)))
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
-        parts = [
-            checked_prediction(
-                "predict", self.inner.predict(rows.copy(), treatment, doses.copy()), (len(rows), len(doses))
-            )
-            for rows in np.split(x, range(CHUNK, len(x), CHUNK))
-        ]
+        parts = []
+        for chunk in np.split(x, range(CHUNK, len(x), CHUNK)):
+            predicted = self.inner.predict(chunk.copy(), treatment, doses.copy())
+            parts.append(checked_prediction("predict", predicted, (len(chunk), len(doses))))
         return np.vstack(parts) * self.sd + self.mean
 
     def predict_each(self, x: Floats, treatment: int, dose: Floats) -> Floats:
@@ -44,11 +44,14 @@ class Standardised(Estimator):
 
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
         band = checked_band(self.inner, x, treatment, doses)
-        return band and (band[0] * self.sd + self.mean, band[1] * self.sd + self.mean)
+        if band is None:
+            return None
+        low, high = band
+        return low * self.sd + self.mean, high * self.sd + self.mean
 
 
 class WithinBounds(Standardised):
-    """The same behind a softplus link, with the softness under which the rows are likeliest."""
+    """A standardised estimator behind a softplus link, with the softness under which the rows are likeliest."""
 
     def __init__(self, make: Make, bounds: Bounds) -> None:
         super().__init__(make)
@@ -56,10 +59,12 @@ class WithinBounds(Standardised):
 
     def fit(self, train: Observations, validation: Observations) -> None:
         super().fit(train, validation)
-        rows, bounds = train.joined(validation), self.bounds
+        rows = train.joined(validation)
+        bounds = self.bounds
         plain = predict_observed(self.inner, rows.x, rows.treatment, rows.dose) * self.sd + self.mean
-        likelihoods = [bounds.log_likelihood(rows.y, bounds.softplus(plain, one)) for one in self.sd * SOFTNESSES]
-        self.softness = float(self.sd * SOFTNESSES[np.argmax(likelihoods)])
+        softnesses = self.sd * SOFTNESSES
+        likelihoods = [bounds.log_likelihood(rows.y, bounds.softplus(plain, softness)) for softness in softnesses]
+        self.softness = float(softnesses[np.argmax(likelihoods)])
 
     def predict(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         return self.bounds.softplus(super().predict(x, treatment, doses), self.softness)
@@ -69,7 +74,10 @@ class WithinBounds(Standardised):
 
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
         band = super().predict_band(x, treatment, doses)
-        return band and (self.bounds.softplus(band[0], self.softness), self.bounds.softplus(band[1], self.softness))
+        if band is None:
+            return None
+        low, high = band
+        return self.bounds.softplus(low, self.softness), self.bounds.softplus(high, self.softness)
 
 
 class TwoPart(Estimator):
@@ -84,12 +92,19 @@ class TwoPart(Estimator):
             positive = rows.take(rows.y > 0)
             return replace(positive, y=np.log(positive.y))
 
-        logs, self.size = logarithms(train), Standardised(self.make)
-        checks = logarithms(validation if (validation.y > 0).any() else train)
-        self.size.fit(logs, checks)
-        self.bounds = logs.y.min() - 1, logs.y.max()
-        errors = [rows.y - predict_observed(self.size, rows.x, rows.treatment, rows.dose) for rows in (logs, checks)]
-        self.share, self.smearing = float(np.mean(train.y > 0)), float(np.exp(np.concatenate(errors)).mean())
+        log_train = logarithms(train)
+        log_validation = logarithms(validation if (validation.y > 0).any() else train)
+        self.size = Standardised(self.make)
+        self.size.fit(log_train, log_validation)
+        self.bounds = log_train.y.min() - 1, log_train.y.max()
+
+        errors = [
+            rows.y - predict_observed(self.size, rows.x, rows.treatment, rows.dose)
+            for rows in (log_train, log_validation)
+        ]
+        self.smearing = float(np.exp(np.concatenate(errors)).mean())
+
+        self.share = float(np.mean(train.y > 0))
         self.chance = Standardised(self.make) if self.share < 1 - FEW_ZEROS else None
         if self.chance:
             self.chance.fit(*(replace(rows, y=(rows.y > 0).astype(float)) for rows in (train, validation)))
@@ -101,15 +116,16 @@ class TwoPart(Estimator):
         return self._product(lambda part: part.predict_each(x, treatment, dose))
 
     def predict_band(self, x: Floats, treatment: int, doses: Floats) -> tuple[Floats, Floats] | None:
-        """Both parts are at their low ends, and then at their high ends."""
+        """Multiply the low ends of both parts' bands, and then their high ends."""
         bands: dict[Estimator, Floats] = {}
         for part in filter(None, (self.size, self.chance)):
-            if (band := part.predict_band(x, treatment, doses)) is None:
+            band = part.predict_band(x, treatment, doses)
+            if band is None:
                 return None
             bands[part] = np.array(band)
         low, high = self._product(bands.__getitem__)
         return low, high
 
-    def _product(self, ask: Callable[[Estimator], Floats]) -> Floats:
-        chance = np.clip(ask(self.chance), 0.01, 1) if self.chance else self.share
-        return chance * self.smearing * np.exp(np.clip(ask(self.size), *self.bounds))
+    def _product(self, predict: Callable[[Estimator], Floats]) -> Floats:
+        chance = np.clip(predict(self.chance), 0.01, 1) if self.chance else self.share
+        return chance * self.smearing * np.exp(np.clip(predict(self.size), *self.bounds))
