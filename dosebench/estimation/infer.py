@@ -10,7 +10,7 @@ from dosebench.api.component import Floats
 from dosebench.api.doses import nearest
 from dosebench.estimation.fit import Fitted
 from dosebench.estimation.study.study import Study
-from dosebench.inference.cases import Mask
+from dosebench.inference.cases import Cases, Mask
 from dosebench.inference.curve import Band, Correction, Curve, Estimates, HeldOut
 from dosebench.inference.testing import clearest_difference, p_alike, p_flat, shape_of
 
@@ -28,7 +28,7 @@ class DoseContrast(NamedTuple):
 
 
 class Slope(NamedTuple):
-    """Of the straight line that best fits the curve over the doses that were given, for one unit of dose."""
+    """The slope of the straight line that best fits the curve over the doses that were given, for one unit of dose."""
 
     slope: float
     low: float
@@ -54,7 +54,7 @@ class Arm:
     tested: DoseContrast | None
     """The difference that the test of no effect sees most clearly. All three are None where there is one dose."""
     p_flat: float
-    """Of the test of no effect or, if it is smaller, of the contrast. So a clear contrast is always an effect."""
+    """The smaller p-value of the test of no effect and of the contrast. So a clear contrast is always an effect."""
     largest_effect: float
     """The upper 95% limit of any difference within the middle 90% of doses."""
     weights: Floats
@@ -62,11 +62,14 @@ class Arm:
 
     @property
     def effective_rows(self) -> float:
+        """Say how many rows of equal weight would tell as much (Kish 1965)."""
         return float(self.weights.sum() ** 2 / (self.weights**2).sum())
 
 
 @dataclass
 class Inferred:
+    """The arms of a study, and how well its outcome model predicts."""
+
     overall: list[Arm]
     by_group: list[Arm]
     p_alike: list[float]
@@ -77,55 +80,68 @@ class Inferred:
 
     @property
     def arms(self) -> list[Arm]:
-        """Those that are reported."""
+        """List the arms that are reported, which are those of the groups if there are any."""
         return self.by_group or self.overall
 
 
 def infer(study: Study, fitted: Fitted) -> Inferred:
-    cases, types, seen = study.cases, range(len(study.names)), study.cases.observed
-    overall = [infer_arm(study, fitted, w, np.ones(len(cases.rows), bool)) for w in types]
-    by_group = [infer_arm(study, fitted, w, rows, group) for w in types for group, rows in study.groups.items()]
-    alike = [p_alike([arm.shape for arm in by_group if arm.treatment == w]) for w in types if by_group]
-    error, baseline_error = (
-        float(np.average((predictions.own - cases.rows.y)[seen] ** 2, weights=cases.weight[seen]) ** 0.5)
-        for predictions in (fitted.model, fitted.naive)
-    )
-    return Inferred(overall, by_group, alike, error, baseline_error)
+    """Estimate the curve of each treatment type, for everyone and within each group."""
+    cases = study.cases
+    types = range(len(study.names))
+    overall = [infer_arm(study, fitted, treatment, np.ones(len(cases.rows), bool)) for treatment in types]
+
+    by_group: list[Arm] = []
+    alike = []
+    if study.groups:
+        for treatment in types:
+            arms = [infer_arm(study, fitted, treatment, rows, group) for group, rows in study.groups.items()]
+            by_group += arms
+            alike.append(p_alike([arm.shape for arm in arms]))
+
+    return Inferred(overall, by_group, alike, _rmse(cases, fitted.model.own), _rmse(cases, fitted.naive.own))
+
+
+def _rmse(cases: Cases, predicted: Floats) -> float:
+    errors = (predicted - cases.rows.y)[cases.observed]
+    return float(np.average(errors**2, weights=cases.weight[cases.observed]) ** 0.5)
 
 
 def infer_arm(study: Study, fitted: Fitted, treatment: int, population: Mask, group: str | None = None) -> Arm:
-    doses, grid = study.grids[treatment], study.unit_grids[treatment]
+    """Estimate one treatment type's curve over a population, with its contrasts and its test."""
+    doses = study.grids[treatment]
+    grid = study.unit_grids[treatment]
+    banded = study.request.band
+
     model = HeldOut(fitted.model.own, grid, fitted.model.curves[treatment])
     correction = Correction(fitted.assignment, treatment, population, model)
-    curve, weights = correction.curve(grid, model.curves), correction.all_weights
-    band, shape = correction.band(grid, model.curves), shape_of(fitted.assignment, treatment, population, model)
-    if not study.request.band:
+    curve = correction.curve(grid, model.curves)
+    band = correction.band(grid, model.curves)
+    if not banded:
         band = Band(band.mean, *np.full((2, len(grid)), np.nan))
+    shape = shape_of(fitted.assignment, treatment, population, model)
+
     # Groups are compared over the same doses, which are those of the whole treatment type.
     given = (study.cases.rows.treatment == treatment) & study.cases.observed
-    lowest, highest = nearest(doses, np.quantile(study.doses[weights > 0], [0.05, 0.95])).tolist()
-    lower, upper = nearest(doses, np.quantile(study.doses[given], [0.25, 0.75])).tolist()
-    shares = np.bincount(nearest(doses, study.doses[given]), study.cases.weight[given], len(doses))
-    slope, tested = None, None
-    if np.count_nonzero(shares) > 1:
-        slope = _slope(doses, shares / shares.sum(), band.mean, curve, correction, study.request.band)
-    if len(shape.value):
-        of_type = study.doses[study.cases.rows.treatment == treatment]
-        dose, base_dose, value, half = clearest_difference(shape, of_type)
-        mean = np.average(band.mean, weights=shares, keepdims=True)
-        [scale] = study.cases.scale.unit(mean, least=0).tolist()  # the test may be of ratios
-        half = half if study.request.band else np.nan
-        tested = DoseContrast(dose, base_dose, scale * value, scale * (value - half), scale * (value + half), np.nan)
-    quartiles = (lower, upper) if lower < upper else (0, len(doses) - 1)
-    reference = next(iter(np.flatnonzero(doses == study.request.reference).tolist()), None)
-    base = quartiles[0] if reference is None else reference
+    quartiles = _quartiles(doses, study.doses[given])
+    mass = np.bincount(nearest(doses, study.doses[given]), study.cases.weight[given], len(doses))
+    slope = None
+    if np.count_nonzero(mass) > 1:
+        slope = _slope(doses, mass / mass.sum(), band.mean, curve, correction, banded)
+    tested = _tested_contrast(study, treatment, shape, band.mean, mass)
+
+    # The contrast is between a base and the quartile that is further from it.
+    references = np.flatnonzero(doses == study.request.reference).tolist()
+    base = references[0] if references else quartiles[0]
     other = max(quartiles, key=lambda place: abs(place - base))
     from_base = curve - curve[[base]]
     difference = band.mean - band.mean[base]
-    reach = from_base.half_width if study.request.band else np.nan
-    differences = Band(difference, difference - reach, difference + reach)
-    robustness = _robustness(float(difference[other]), from_base.leverage[other], correction)
-    contrast = DoseContrast(doses[other], doses[base], *(float(ends[other]) for ends in differences), robustness)  # type: ignore[call-arg]
+    half_width = from_base.half_width if banded else np.nan
+    differences = Band(difference, difference - half_width, difference + half_width)
+    value, low, high = (float(values[other]) for values in differences)
+    robustness = _robustness(value, from_base.leverage[other], correction)
+    contrast = DoseContrast(doses[other], doses[base], value, low, high, robustness)
+
+    middle = _middle_places(doses, study.doses[correction.all_weights > 0]) or list(quartiles)
     return Arm(
         treatment=treatment,
         group=group,
@@ -134,39 +150,71 @@ def infer_arm(study: Study, fitted: Fitted, treatment: int, population: Mask, gr
         band=band,
         uncorrected=correction.shares @ model.curves,
         naive=fitted.naive.curves[treatment],
-        difference=None if reference is None else differences,
+        difference=differences if references else None,
         contrast=contrast if len(doses) > 1 else None,
         slope=slope,
         tested=tested,
         p_flat=min(p_flat(shape), float(from_base.p_zero(difference)[other])),
-        largest_effect=_largest_effect(
-            curve[list(range(lowest, highest + 1)) if lowest < highest else list(quartiles)]
-        ),
-        weights=weights,
+        largest_effect=_largest_effect(curve[middle]),
+        weights=correction.all_weights,
         shape=shape,
     )
 
 
+def _quartiles(grid: Floats, given: Floats) -> tuple[int, int]:
+    """Find the places of the given doses' quartiles on the grid. If they coincide, take the grid's ends."""
+    lower, upper = nearest(grid, np.quantile(given, [0.25, 0.75])).tolist()
+    return (lower, upper) if lower < upper else (0, len(grid) - 1)
+
+
+def _middle_places(grid: Floats, given: Floats) -> list[int]:
+    """List the places on the grid that span the middle 90% of the given doses, or none if that is a single one."""
+    lowest, highest = nearest(grid, np.quantile(given, [0.05, 0.95])).tolist()
+    return list(range(lowest, highest + 1)) if lowest < highest else []
+
+
+def _tested_contrast(study: Study, treatment: int, shape: Estimates, mean: Floats, mass: Floats) -> DoseContrast | None:
+    """Give the difference that the test of no effect sees most clearly, in the outcome's units.
+
+    `mass` is the weight of the rows at each dose of the curve `mean`.
+    """
+    if not len(shape.value):
+        return None
+    doses = study.doses[study.cases.rows.treatment == treatment]
+    dose, base, value, half_width = clearest_difference(shape, doses)
+    if not study.request.band:
+        half_width = np.nan
+
+    level = np.average(mean, weights=mass, keepdims=True)
+    [unit] = study.cases.scale.unit(level, least=0).tolist()  # the test may be of ratios
+    return DoseContrast(dose, base, unit * value, unit * (value - half_width), unit * (value + half_width), np.nan)
+
+
 def _slope(doses: Floats, shares: Floats, mean: Floats, curve: Curve, correction: Correction, banded: bool) -> Slope:
-    """Σ p (a - ā) θ(a) / Σ p (a - ā)², where p is the share of the rows at each dose a."""
+    """Estimate Σ p (a - ā) θ(a) / Σ p (a - ā)², where p is the share of the rows at each dose a."""
     centred = doses - shares @ doses
     weights = shares * centred / (shares @ centred**2)
-    line, value = curve @ weights[:, None], float(weights @ mean)
-    reach = float(line.half_width[0]) if banded else np.nan
-    return Slope(value, value - reach, value + reach, _robustness(value, line.leverage[0], correction))
+    line = curve @ weights[:, None]
+    value = float(weights @ mean)
+    half_width = float(line.half_width[0]) if banded else np.nan
+    return Slope(value, value - half_width, value + half_width, _robustness(value, line.leverage[0], correction))
 
 
 def _robustness(contrast: float, leverage: Floats, correction: Correction) -> float:
-    """After Chernozhukov et al. (2022), with f = |contrast|/(σν), σ² = mean r² and ν² = n Σ L²."""
+    """Give the robustness value of a contrast, (√(f⁴ + 4f²) - f²)/2.
+
+    It follows Chernozhukov et al. (2022), with f = |contrast|/(σν), σ² = mean r² and ν² = n Σ L².
+    """
     spread = np.sqrt(np.mean(correction.residuals**2) * len(correction.rows) * (leverage**2).sum())
-    squared = (contrast / spread) ** 2 if spread else 0.0
-    return float((np.sqrt(squared**2 + 4 * squared) - squared) / 2)
+    f_squared = (contrast / spread) ** 2 if spread else 0.0
+    return float((np.sqrt(f_squared**2 + 4 * f_squared) - f_squared) / 2)
 
 
 def _largest_effect(curve: Curve) -> float:
+    """Give the largest upper 95% limit of a difference between two of the curve's doses."""
     covariance = curve.narrow.influence.T @ curve.narrow.influence
     variances = covariance.diagonal()
     errors = np.sqrt(np.maximum(variances + variances[:, None] - 2 * covariance, 0))
-    return float(
-        (curve.mean - curve.mean[:, None] + stdtrit(curve.narrow.degrees_of_freedom.min(), 0.975) * errors).max()
-    )
+    differences = curve.mean - curve.mean[:, None]
+    critical = stdtrit(curve.narrow.degrees_of_freedom.min(), 0.975)
+    return float((differences + critical * errors).max())

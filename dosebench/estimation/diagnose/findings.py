@@ -12,14 +12,16 @@ from dosebench.sharing import SharedOptions
 
 @dataclass
 class Findings:
+    """The curves of a study, with their diagnostics."""
+
     study: Study
     rows_compared: list[Means]
     shares: dict[str, float]
     inferred: Inferred
     overlaps: list[Overlap]
-    """Of each arm that is reported."""
+    """The overlap of each arm that is reported."""
     balances: list[list[Balance]]
-    """By treatment type."""
+    """The balance of the covariates, by treatment type."""
 
     @property
     def arms(self) -> list[tuple[Arm, Overlap]]:
@@ -27,6 +29,7 @@ class Findings:
 
 
 def diagnose(study: Study, rows_compared: list[Means], fitted: Fitted, inferred: Inferred) -> Findings:
+    """Measure overlap and balance, and gather them with the curves."""
     overlaps = [overlap_of(study, fitted, arm) for arm in inferred.arms]
     balances = [balance_of(study, arm) for arm in inferred.overall]
     shared = SharedOptions()

@@ -42,35 +42,56 @@ class FeasibleDoses:
     """The standard error of the mean outcome."""
 
     def take(self, units: Integers | Mask) -> "FeasibleDoses":
-        return FeasibleDoses(self.menus, [m[units] for m in self.merits], [a[units] for a in self.allowed], self.error)
+        merits = [merit[units] for merit in self.merits]
+        allowed = [mask[units] for mask in self.allowed]
+        return FeasibleDoses(self.menus, merits, allowed, self.error)
 
-    def pooled(self, shares: Floats, common: Sequence[Mask]) -> "FeasibleDoses":
-        """Of groups that each get one dose. `shares` is groups × units, and `common` marks the doses to prefer."""
-        reach = [shares @ allowed for allowed in self.allowed]
-        reach = [own * mask if (own * mask).any(1).all() else own for own, mask in zip(reach, common, strict=True)]
-        allowed = [(own >= SHARED_BY * own.max(1, keepdims=True)) & (own > 0) for own in reach]
-        return FeasibleDoses(self.menus, [shares @ merit for merit in self.merits], allowed, self.error)
+    def pooled(self, shares: Floats, preferred: Sequence[Mask]) -> "FeasibleDoses":
+        """Pool the units into groups that each get one dose.
+
+        `shares` is groups × units. Only a type's `preferred` doses count, unless that leaves some group with none.
+        """
+        allowed = []
+        for of_units, is_preferred in zip(self.allowed, preferred, strict=True):
+            coverage = shares @ of_units
+            if (coverage * is_preferred).any(1).all():
+                coverage = coverage * is_preferred
+            allowed.append((coverage >= SHARED_BY * coverage.max(1, keepdims=True)) & (coverage > 0))
+        merits = [shares @ merit for merit in self.merits]
+        return FeasibleDoses(self.menus, merits, allowed, self.error)
 
     def best(self, treatment: int) -> Integers:
+        """Find each unit's allowed dose of the highest merit, as an index into the menu."""
         return np.where(self.allowed[treatment], self.merits[treatment], -np.inf).argmax(1)
 
     def least_as_good(self, treatment: int) -> Integers:
-        merits, places, best = self.merits[treatment], self.menus[treatment].places, self.best(treatment)
+        """Find each unit's best dose or, where its curve has levelled off, the least dose that does about as well."""
+        merits = self.merits[treatment]
+        allowed = self.allowed[treatment]
+        places = self.menus[treatment].places
+        best = self.best(treatment)
         units = np.arange(len(best))
-        gain = merits[units, best] - merits[units, self.allowed[treatment].argmax(1)]
-        enough = merits[units, best] - np.maximum(SHARE_OF_GAIN * gain, STANDARD_ERRORS * self.error)
-        least = (self.allowed[treatment] & (merits >= enough[:, None])).argmax(1)
+
+        gain = merits[units, best] - merits[units, allowed.argmax(1)]
+        tolerance = np.maximum(SHARE_OF_GAIN * gain, STANDARD_ERRORS * self.error)
+        enough = merits[units, best] - tolerance
+        least = (allowed & (merits >= enough[:, None])).argmax(1)
         return np.where(places[best] - places[least] >= PLATEAU, least, best)
 
     def choose(self) -> Prescription:
-        return self.with_best_type(np.column_stack([self.least_as_good(w) for w in range(len(self.menus))]))
+        """Choose each unit's dose of each treatment type, and then its type."""
+        places = [self.least_as_good(treatment) for treatment in range(len(self.menus))]
+        return self.with_best_type(np.column_stack(places))
 
     def with_best_type(self, places: Integers) -> Prescription:
+        """Prescribe these doses, and to each unit the type whose dose does best."""
         return Prescription(places, self.merit_at(places).argmax(1))
 
     def merit_of(self, choice: Prescription) -> Floats:
+        """Give each unit's merit under the type and the dose that it is prescribed."""
         return self.merit_at(choice.places)[np.arange(len(choice.treatment)), choice.treatment]
 
     def merit_at(self, places: Integers) -> Floats:
-        """Units × types."""
-        return np.column_stack([merit[np.arange(len(merit)), places[:, w]] for w, merit in enumerate(self.merits)])
+        """Give each unit's merit at its dose of each type, as units × types."""
+        units = np.arange(len(self.merits[0]))
+        return np.column_stack([merit[units, places[:, treatment]] for treatment, merit in enumerate(self.merits)])

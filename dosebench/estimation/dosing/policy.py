@@ -23,109 +23,154 @@ COMPARISONS = (*((rule, OBSERVED) for rule in RULES), *((rule, "single") for rul
 
 
 class Advice(NamedTuple):
-    """For the units that were asked about. Each list is by treatment type."""
+    """The curves and the doses of the units that were asked about. Each list is by treatment type."""
 
     curves: list[Floats]
     choices: dict[str, Prescription]
     supported: list[Mask]
-    """Units × doses."""
+    """Units × doses: whether the table has enough like units near that dose."""
     out_of_reach: float
     """The share of them whom no allowed dose brings to a target."""
 
 
 @dataclass
 class Policy:
+    """The dosing rules, with what they are worth and what they advise."""
+
     rules: DosingRules
-    """Learnt from all rows."""
+    """The rules that were learnt from all rows."""
     values: dict[str, float]
-    """Of each rule and of the observed doses, in the outcome's units."""
+    """The value of each rule and of the observed doses, in the outcome's units."""
     gains: dict[tuple[str, str], Gain]
     advice: Advice
 
     @property
     def recommended(self) -> str:
-        """The most personal rule that clearly beats one dose for all."""
-        return next((rule for rule in RULES[:0:-1] if self.gains[rule, "single"].low > 0), "single")
+        """Name the most personal rule that clearly beats one dose for all."""
+        for rule in reversed(RULES[1:]):
+            if self.gains[rule, "single"].low > 0:
+                return rule
+        return "single"
 
 
 class Planner:
+    """Learns the dosing rules of an estimate, and values them on held-out rows."""
+
     def __init__(self, study: Study, fitted: Fitted, inferred: Inferred) -> None:
-        self.study, self.fitted, self.inferred, cases = study, fitted, inferred, study.cases
-        self.goal, self.models = study.request.goal, list(fitted.assignment.dose_models.values())
-        self.menus, self.common = [], []
-        for w, model in enumerate(self.models):
-            places, given = study.unit_grids[w], np.sort(cases.rows.dose[model.own & cases.observed])
-            self.menus.append(Menu.of(study.grids[w], places, study.scales[w].choices, given))
-            enough = (model.plausible(places).mean(0) >= MIN_SHARE) & (count_nearby(given, places) >= MIN_NEARBY)
-            self.common.append(enough)
-        self.allowed = [menu.allowed(model) for menu, model in zip(self.menus, self.models, strict=True)]
-        self.splits_to_try = possible_splits(study.adjustment.covariates.coders, cases.rows.x)
+        cases = study.cases
+        self.study = study
+        self.fitted = fitted
+        self.inferred = inferred
+        self.goal = study.request.goal
+        self.dose_models = list(fitted.assignment.dose_models.values())
+
+        self.menus: list[Menu] = []
+        self.common: list[Mask] = []
+        """By treatment type, the doses at which overlap is not thin."""
+        for treatment, model in enumerate(self.dose_models):
+            places = study.unit_grids[treatment]
+            given = np.sort(cases.rows.dose[model.own & cases.observed])
+            self.menus.append(Menu.of(study.grids[treatment], places, study.scales[treatment].choices, given))
+            widely_plausible = model.plausible(places).mean(0) >= MIN_SHARE
+            self.common.append(widely_plausible & (count_nearby(given, places) >= MIN_NEARBY))
+
+        self.allowed = self._allowed()
+        self.splits = possible_splits(study.adjustment.covariates.coders, cases.rows.x)
         weight = cases.weight[cases.observed]
         self.error = inferred.error * np.sqrt(cases.design_effect * (weight**2).sum()) / weight.sum()
+        """The standard error of the mean outcome."""
 
     def policy(self, units: Units) -> Policy:
-        study, cases, model, sample = self.study, self.study.cases, self.fitted.model, self.fitted.sample
-        by_type = enumerate(zip(*model.samples, strict=True))
-        curves = [self._corrected(np.mean(of_folds, axis=0), w) for w, of_folds in by_type]
-        rules = self._learn(curves, np.ones(len(sample), bool))
-        final = rules.apply(self._feasible(curves, [own[sample] for own in self.allowed]), cases.rows.x[sample])
+        """Learn the rules from all rows, value them, and apply them to these units."""
+        cases = self.study.cases
+        model = self.fitted.model
+        sample = self.fitted.sample
 
-        held_out = self._feasible(model.curves, self.allowed)
-        own = expected_merit(self.goal, model.own, study.doses, self.inferred.error)
-        scorer = Scorer(self.fitted.assignment, held_out, own, self.goal.merit(cases.rows.y, study.doses))
-        scores = {
-            rule: scorer.under(choice, final[rule], sample) for rule, choice in self._cross_fitted(held_out).items()
-        } | {OBSERVED: scorer.as_observed()}
-        values = {rule: self.goal.sign * scorer.mean(one.rows) for rule, one in scores.items()}
+        by_type = enumerate(zip(*model.samples, strict=True))
+        curves = [self._corrected(np.mean(of_folds, axis=0), treatment) for treatment, of_folds in by_type]
+        rules = self._learn(curves, np.ones(len(sample), bool))
+        of_sample = self._feasible_doses(curves, [mask[sample] for mask in self.allowed])
+        final = rules.apply(of_sample, cases.rows.x[sample])
+
+        held_out = self._feasible_doses(model.curves, self.allowed)
+        expected = expected_merit(self.goal, model.own, self.study.doses, self.inferred.error)
+        observed = self.goal.merit(cases.rows.y, self.study.doses)
+        scorer = Scorer(self.fitted.assignment, held_out, expected, observed)
+        choices = self._cross_fitted(held_out)
+        scores = {rule: scorer.under(choice, final[rule], sample) for rule, choice in choices.items()}
+        scores[OBSERVED] = scorer.as_observed()
+
+        values = {rule: self.goal.sign * scorer.mean(score.rows) for rule, score in scores.items()}
         gains = {(rule, other): gain_of(scores[rule], scores[other], cases) for rule, other in COMPARISONS}
         return Policy(rules, values, gains, self._advice(rules, units))
 
     def _cross_fitted(self, held_out: FeasibleDoses) -> dict[str, Prescription]:
-        """For each row, from rules and curves that were learnt without its fold."""
-        cases, parts = self.study.cases, []
+        """Prescribe for each row by rules and curves that were learnt without its fold."""
+        cases = self.study.cases
+        by_fold = []
         for fold, curves in enumerate(self.fitted.model.samples):
-            rules, own = self._learn(curves, cases.fold[self.fitted.sample] != fold), cases.fold == fold
-            parts.append(rules.apply(held_out.take(own), cases.rows.x[own]))
-        order = np.argsort(np.argsort(cases.fold, kind="stable"))
-        return {
-            rule: Prescription(*map(np.concatenate, zip(*(part[rule] for part in parts), strict=True))).take(order)
-            for rule in RULES
-        }
+            rules = self._learn(curves, cases.fold[self.fitted.sample] != fold)
+            in_fold = cases.fold == fold
+            by_fold.append(rules.apply(held_out.take(in_fold), cases.rows.x[in_fold]))
+
+        table_order = np.argsort(np.argsort(cases.fold, kind="stable"))
+        choices = {}
+        for rule in RULES:
+            places = np.concatenate([of_fold[rule].places for of_fold in by_fold])
+            treatment = np.concatenate([of_fold[rule].treatment for of_fold in by_fold])
+            choices[rule] = Prescription(places, treatment).take(table_order)
+        return choices
 
     def _learn(self, curves: Sequence[Floats], used: Mask) -> DosingRules:
-        """From the used ones of the sample's rows."""
-        cases, rows = self.study.cases, self.fitted.sample[used]
-        feasible = self._feasible([own[used] for own in curves], [own[rows] for own in self.allowed])
-        return DosingRules(feasible, cases.rows.x[rows], cases.weight[rows], self.common, self.splits_to_try)
+        """Learn the rules from those rows of the sample that `used` marks."""
+        cases = self.study.cases
+        rows = self.fitted.sample[used]
+        options = self._feasible_doses([of_type[used] for of_type in curves], [mask[rows] for mask in self.allowed])
+        return DosingRules(options, cases.rows.x[rows], cases.weight[rows], self.common, self.splits)
 
-    def _feasible(self, curves: Sequence[Floats], allowed: Sequence[Mask]) -> FeasibleDoses:
-        pairs = zip(curves, self.menus, strict=True)
-        merits = [expected_merit(self.goal, own, menu.doses, self.inferred.error) for own, menu in pairs]
+    def _allowed(self, x: Floats | None = None) -> list[Mask]:
+        """Mark the doses of each type that these units may get. By default they are the table's rows."""
+        return [menu.allowed(model, x) for menu, model in zip(self.menus, self.dose_models, strict=True)]
+
+    def _feasible_doses(self, curves: Sequence[Floats], allowed: Sequence[Mask]) -> FeasibleDoses:
+        merits = [
+            expected_merit(self.goal, of_type, menu.doses, self.inferred.error)
+            for of_type, menu in zip(curves, self.menus, strict=True)
+        ]
         return FeasibleDoses(self.menus, merits, allowed, self.error)
 
     def _advice(self, rules: DosingRules, units: Units) -> Advice:
-        is_own, curves = units is self.study.own, [self._curves(units, w) for w in range(len(self.menus))]
-        pairs = zip(self.menus, self.models, strict=True)
-        allowed = self.allowed if is_own else [menu.allowed(model, units.x) for menu, model in pairs]
-        known = in_range(units.x, self.study.cases.rows.x)[:, None]
-        supported = [own & common & known for own, common in zip(allowed, self.common, strict=True)]
-        out_of_reach = 0.0
-        if self.goal.target is not None:
-            gaps = np.where(np.hstack(allowed), np.hstack(curves) - self.goal.target, np.nan)
-            out_of_reach = float(np.mean(np.maximum(np.nanmin(gaps, 1), -np.nanmax(gaps, 1)) > 2 * self.error))
-        return Advice(curves, rules.apply(self._feasible(curves, allowed), units.x), supported, out_of_reach)
+        curves = [self._curves(units, treatment) for treatment in range(len(self.menus))]
+        allowed = self.allowed if units is self.study.own else self._allowed(units.x)
+        familiar = in_range(units.x, self.study.cases.rows.x)[:, None]
+        supported = [mask & common & familiar for mask, common in zip(allowed, self.common, strict=True)]
+        choices = rules.apply(self._feasible_doses(curves, allowed), units.x)
+        return Advice(curves, choices, supported, self._share_out_of_reach(curves, allowed))
+
+    def _share_out_of_reach(self, curves: Sequence[Floats], allowed: Sequence[Mask]) -> float:
+        """Find the share of units whose allowed doses all leave them clearly on one side of the target."""
+        if self.goal.target is None:
+            return 0.0
+        gaps = np.where(np.hstack(allowed), np.hstack(curves) - self.goal.target, np.nan)
+        missed_by = np.maximum(np.nanmin(gaps, 1), -np.nanmax(gaps, 1))
+        return float(np.mean(missed_by > 2 * self.error))
 
     def _corrected(self, curves: Floats, treatment: int) -> Floats:
-        """The outcome model's curves, moved as the population's was."""
+        """Move the outcome model's curves as the correction moved the population's."""
         overall = self.inferred.overall[treatment]
         return self.study.cases.scale.with_average(curves, overall.uncorrected, overall.band.mean)
 
     def _curves(self, units: Units, treatment: int) -> Floats:
-        """The table's own units average to the population's curve, and to that of their group."""
-        cases, curves = self.study.cases, np.array((self.fitted.model.units or self.fitted.model.curves)[treatment])
+        """Give the units' corrected curves. The table's own average to the population's curve, and to their group's."""
+        cases = self.study.cases
+        model = self.fitted.model
+        curves = np.array((model.units or model.curves)[treatment])
         if units is not self.study.own:
             return self._corrected(curves, treatment)
-        for arm in (arm for arm in (*self.inferred.overall, *self.inferred.by_group) if arm.treatment == treatment):
-            average = np.average(curves[arm.population], axis=0, weights=cases.weight[arm.population])
-            curves[arm.population] = cases.scale.with_average(curves[arm.population], average, arm.band.mean)
+
+        for arm in (*self.inferred.overall, *self.inferred.by_group):
+            if arm.treatment == treatment:
+                rows = arm.population
+                average = np.average(curves[rows], axis=0, weights=cases.weight[rows])
+                curves[rows] = cases.scale.with_average(curves[rows], average, arm.band.mean)
         return curves

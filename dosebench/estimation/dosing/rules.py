@@ -14,46 +14,61 @@ RULES = ("single", "segments", "individual")
 
 
 class DosingRules:
+    """One dose for all, a dose for each segment, and a dose for each unit."""
+
     def __init__(
-        self, feasible: FeasibleDoses, x: Floats, weight: Floats, common: Sequence[Mask], splits_to_try: Sequence[Split]
+        self, options: FeasibleDoses, x: Floats, weight: Floats, common: Sequence[Mask], splits: Sequence[Split]
     ) -> None:
-        """`common` marks, by treatment type, the doses at which overlap is not thin."""
+        """Learn the rules. `common` marks, by treatment type, the doses at which overlap is not thin."""
+        types = range(len(options.menus))
         shares = weight / weight.sum()
-        everyone = feasible.pooled(shares[None], common)
-        self.single, types = everyone.choose(), range(len(feasible.menus))
-        given_up = [everyone.merits[w][0, everyone.best(w)[0]] for w in types] - everyone.merit_at(self.single.places)
-        self._leeway = given_up + STANDARD_ERRORS * feasible.error
+        everyone = options.pooled(shares[None], common)
+        self.single = everyone.choose()
+
+        best_merits = [everyone.merits[treatment][0, everyone.best(treatment)[0]] for treatment in types]
+        given_up = best_merits - everyone.merit_at(self.single.places)
+        self._leeway = given_up + STANDARD_ERRORS * options.error
+
         # A dose that looks better for everyone, but that too few get, is no personal dose. With it, a rule would win
         # merely by going further for the units that happen to get such doses.
-        self._within = [everyone.merits[w][0] <= everyone.merits[w][0, everyone.best(w)] for w in types]
-        bounded = self._bounded(feasible)
+        self._eligible = [merits[0] <= best for merits, best in zip(everyone.merits, best_merits, strict=True)]
+        eligible = self._only_eligible(options)
 
-        def worth(groups: Floats) -> Floats:
-            pooled = bounded.pooled(groups, self._within)
-            return pooled.merit_at(np.column_stack([pooled.best(w) for w in types])).max(1)
+        def best_merit(groups: Floats) -> Floats:
+            pooled = eligible.pooled(groups, self._eligible)
+            best = np.column_stack([pooled.best(treatment) for treatment in types])
+            return pooled.merit_at(best).max(1)
 
-        self.segments = grow(splits_to_try, x, shares, worth)
+        self.segments = grow(splits, x, shares, best_merit)
         groups = np.array([shares * members(segment, x) for segment in self.segments])
         self.shares: Floats = groups.sum(1)
-        self.of_segments = self._personal(bounded.pooled(groups / self.shares[:, None], self._within))
+        self.of_segments = self._personal(eligible.pooled(groups / self.shares[:, None], self._eligible))
 
-    def apply(self, feasible: FeasibleDoses, x: Floats) -> dict[str, Prescription]:
-        """Each rule's choice for these units."""
+    def apply(self, options: FeasibleDoses, x: Floats) -> dict[str, Prescription]:
+        """Give what each rule prescribes for these units."""
         return {
             "single": self.single.take(np.zeros(len(x), dtype=np.int64)),
             "segments": self.of_segments.take(segment_of(self.segments, x)),
-            "individual": self._personal(self._bounded(feasible)),
+            "individual": self._personal(self._only_eligible(options)),
         }
 
-    def _bounded(self, feasible: FeasibleDoses) -> FeasibleDoses:
-        """A unit that only ever gets the excluded doses keeps them."""
-        pairs = zip(feasible.allowed, self._within, strict=True)
-        return replace(feasible, allowed=[np.where((a & w).any(1, keepdims=True), a & w, a) for a, w in pairs])
+    def _only_eligible(self, options: FeasibleDoses) -> FeasibleDoses:
+        """Allow only the doses that can be personal ones. A unit that only ever gets the others keeps them."""
+        narrowed = []
+        for allowed, eligible in zip(options.allowed, self._eligible, strict=True):
+            both = allowed & eligible
+            narrowed.append(np.where(both.any(1, keepdims=True), both, allowed))
+        return replace(options, allowed=narrowed)
 
-    def _personal(self, feasible: FeasibleDoses) -> Prescription:
-        """No unit gets more than the one dose for all where it loses no more by that than units at large do."""
-        own = feasible.choose().places
+    def _personal(self, options: FeasibleDoses) -> Prescription:
+        """Choose each unit's own dose.
+
+        No unit gets more than the one dose for all where it loses no more by that than units at large do.
+        """
+        own = options.choose().places
         single = np.broadcast_to(self.single.places, own.shape)
-        allowed = np.column_stack([mask[:, self.single.places[0, w]] for w, mask in enumerate(feasible.allowed)])
-        as_good = feasible.merit_at(single) >= feasible.merit_at(own) - self._leeway
-        return feasible.with_best_type(np.where(allowed & as_good & (single < own), single, own))
+        single_is_allowed = np.column_stack(
+            [mask[:, place] for mask, place in zip(options.allowed, self.single.places[0], strict=True)]
+        )
+        as_good = options.merit_at(single) >= options.merit_at(own) - self._leeway
+        return options.with_best_type(np.where(single_is_allowed & as_good & (single < own), single, own))

@@ -1,4 +1,4 @@
-"""Two to four segments of the units, by questions that a person can read: a small policy tree."""
+"""Two to four segments of the units, by conditions that a person can read: a small policy tree."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ WORTH_A_SEGMENT = 0.1
 
 @dataclass(frozen=True)
 class Split:
-    """Whether a column of the encoded covariates is below a cut."""
+    """A cut in one column of the encoded covariates, which parts the units below it from the rest."""
 
     column: int
     cut: float
@@ -30,13 +30,16 @@ class Split:
 
 
 Segment = tuple[tuple[Split, bool], ...]
-"""The questions on the way to it, each with whether its units are below the cut."""
+"""The splits on the way to a segment, each with whether its units are below the cut."""
 
 
 def possible_splits(coders: Sequence[Coder], x: Floats) -> list[Split]:
-    """Dates and the effects of groups say nothing that could be acted on for a new unit."""
+    """List the splits of numbers and of categories.
+
+    Dates and the effects of groups say nothing that could be acted on for a new unit.
+    """
     starts = np.cumsum([0, *(len(coder.columns) for coder in coders)]).tolist()
-    return [one for coder, start in zip(coders, starts, strict=False) for one in _splits_of(coder, start, x)]
+    return [split for coder, start in zip(coders, starts, strict=False) for split in _splits_of(coder, start, x)]
 
 
 def _splits_of(coder: Coder, start: int, x: Floats) -> Iterator[Split]:
@@ -47,60 +50,85 @@ def _splits_of(coder: Coder, start: int, x: Floats) -> Iterator[Split]:
         # The least value of each upper part, rounded to a tenth of the spread or so.
         upper = np.quantile(x[:, start], [*np.linspace(0.1, 0.9, 9), 1], method="higher")
         decimals = 1 - int(np.floor(np.log10(coder.scale)))
-        cuts = np.unique(coder.decode(upper).round(decimals))
-        for value, cut in zip(cuts.tolist(), coder.encode_values(cuts, "", [])[:, 0].tolist(), strict=True):
+        values = np.unique(coder.decode(upper).round(decimals))
+        cuts = coder.encode_values(values, "", [])[:, 0]
+        for value, cut in zip(values.tolist(), cuts.tolist(), strict=True):
             yield Split(start, cut - 1e-9, coder.name, value)
 
 
 def members(segment: Segment, x: Floats) -> Mask:
-    return np.all([np.ones(len(x), bool), *(split.is_below(x) == below for split, below in segment)], axis=0)
+    """Mark the units that are in the segment."""
+    inside = np.ones(len(x), bool)
+    for split, below in segment:
+        inside &= split.is_below(x) == below
+    return inside
 
 
 def segment_of(segments: Sequence[Segment], x: Floats) -> Integers:
+    """Give the index of each unit's segment."""
     return np.argmax([members(segment, x) for segment in segments], axis=0)
 
 
-def grow(splits_to_try: Sequence[Split], x: Floats, shares: Floats, worth: Callable[[Floats], Floats]) -> list[Segment]:
-    """Splits whichever segment gains most. `worth` gives the mean merit of groups, each under its own best dose."""
-    segments: list[Segment] = [()]
-    splits, gained = {one: _best_split(one, splits_to_try, x, shares, worth) for one in segments}, 0.0
+def grow(splits: Sequence[Split], x: Floats, shares: Floats, best_merit: Callable[[Floats], Floats]) -> list[Segment]:
+    """Grow the tree, at each step splitting whichever segment gains most.
+
+    `best_merit` gives the mean merit of groups, each under its own best dose.
+    """
+    everyone: Segment = ()
+    segments = [everyone]
+    best_splits = {everyone: _best_split(everyone, splits, x, shares, best_merit)}
+    gained = 0.0
     while len(segments) < MOST_SEGMENTS:
-        parent = max(segments, key=lambda segment: splits[segment][0])
-        gain, split = splits[parent]
-        if split is None or (len(segments) > 1 and gain <= WORTH_A_SEGMENT * gained + 1e-12):
+        parent = max(segments, key=lambda segment: best_splits[segment][0])
+        gain, split = best_splits[parent]
+        gains_too_little = len(segments) > 1 and gain <= WORTH_A_SEGMENT * gained + 1e-12
+        if split is None or gains_too_little:
             break
-        children, place = [(*parent, (split, below)) for below in (True, False)], segments.index(parent)
-        segments[place : place + 1], gained = children, gained + max(gain, 0)
-        splits |= {child: _best_split(child, splits_to_try, x, shares, worth) for child in children}
+
+        children = [(*parent, (split, below)) for below in (True, False)]
+        place = segments.index(parent)
+        segments[place : place + 1] = children
+        gained += max(gain, 0)
+        for child in children:
+            best_splits[child] = _best_split(child, splits, x, shares, best_merit)
     return segments
 
 
 def _best_split(
-    segment: Segment, splits_to_try: Sequence[Split], x: Floats, shares: Floats, worth: Callable[[Floats], Floats]
+    segment: Segment, splits: Sequence[Split], x: Floats, shares: Floats, best_merit: Callable[[Floats], Floats]
 ) -> tuple[float, Split | None]:
+    """Give the largest gain from splitting a segment, and that split. Both parts must be large enough."""
     whole = shares * members(segment, x)
-    lower = np.array([whole * split.is_below(x) for split in splits_to_try]).reshape(-1, len(x))
-    usable = np.flatnonzero(np.minimum(lower.sum(1), (whole - lower).sum(1)) >= LEAST_SHARE)
+    lower = np.array([whole * split.is_below(x) for split in splits]).reshape(-1, len(x))
+    smaller_share = np.minimum(lower.sum(1), (whole - lower).sum(1))
+    usable = np.flatnonzero(smaller_share >= LEAST_SHARE)
     if not len(usable):
         return -np.inf, None
 
     def total(groups: Floats) -> Floats:
-        return groups.sum(1) * worth(groups / groups.sum(1, keepdims=True))
+        return groups.sum(1) * best_merit(groups / groups.sum(1, keepdims=True))
 
     gains = total(lower[usable]) + total(whole - lower[usable]) - total(whole[None])
-    return float(gains.max()), splits_to_try[usable[gains.argmax()]]
+    return float(gains.max()), splits[usable[gains.argmax()]]
 
 
 def in_words(segment: Segment) -> str:
-    """As in "weight from 60 to under 80, and smoker is not yes"."""
-    phrases = []
-    for name in dict.fromkeys(split.name for split, _ in segment):
-        answers = [(split.value, below) for split, below in segment if split.name == name]
-        under, at_least = ([value for value, below in answers if below == side] for side in (True, False))
-        if isinstance(answers[0][0], str):
-            phrases.append(f"{name} is {at_least[0]}" if at_least else f"{name} is not {' or '.join(map(str, under))}")
-        elif under and at_least:
-            phrases.append(f"{name} from {max(at_least):.12g} to under {min(under):.12g}")
-        else:
-            phrases.append(f"{name} under {min(under):.12g}" if under else f"{name} {max(at_least):.12g} or more")
-    return ", and ".join(phrases) or "everyone"
+    """Describe a segment, as in "weight from 60 to under 80, and smoker is not yes"."""
+    names = dict.fromkeys(split.name for split, _ in segment)
+    return ", and ".join(_condition_on(name, segment) for name in names) or "everyone"
+
+
+def _condition_on(name: str, segment: Segment) -> str:
+    """Say what a segment requires of one covariate."""
+    under = [split.value for split, below in segment if split.name == name and below]
+    at_least = [split.value for split, below in segment if split.name == name and not below]
+    is_category = isinstance((under + at_least)[0], str)
+    if is_category and at_least:
+        return f"{name} is {at_least[0]}"
+    if is_category:
+        return f"{name} is not {' or '.join(map(str, under))}"
+    if under and at_least:
+        return f"{name} from {max(at_least):.12g} to under {min(under):.12g}"
+    if under:
+        return f"{name} under {min(under):.12g}"
+    return f"{name} {max(at_least):.12g} or more"

@@ -20,7 +20,7 @@ class Menu:
     """The doses of one treatment type that a rule chooses among."""
 
     doses: Floats
-    """In their own units, ascending."""
+    """The doses in their own units, ascending."""
     places: Floats
     """The same on the estimators' scale."""
     on_offer: Mask
@@ -28,19 +28,27 @@ class Menu:
 
     @classmethod
     def of(cls, doses: Floats, places: Floats, choices: Floats, given: Floats) -> "Menu":
-        """`given` are the rows' places, ascending. Where no dose has enough rows near it, the commonest have to do."""
+        """Offer those of the choices that have enough rows near them. Where none has, the commonest have to do.
+
+        `given` are the rows' places, ascending.
+        """
         nearby = count_nearby(given, places) * np.isin(doses, choices)
-        return cls(doses, places, nearby >= min(MIN_NEARBY, max(1, nearby.max() // 2)))
+        enough = min(MIN_NEARBY, max(1, nearby.max() // 2))
+        return cls(doses, places, nearby >= enough)
 
     def allowed(self, model: DoseModel, x: Floats | None = None) -> Mask:
-        """Units × doses, by default for the rows that the model learnt from. Each unit has at least its likeliest."""
+        """Mark the doses that each unit may get, as units × doses. Each has at least its likeliest.
+
+        By default the units are the rows that the model learnt from.
+        """
         chances = model.chances(self.places - WINDOW, self.places + WINDOW, x) * self.on_offer
         usual = count_nearby(model.doses, self.places) / len(model.own)
         least = np.maximum(LEAST_RATIO * usual, np.minimum(MIN_NEARBY / len(model.own), usual / 2))
-        return ((chances >= least) | (chances == chances.max(1, keepdims=True))) & self.on_offer
+        likeliest = chances == chances.max(1, keepdims=True)
+        return ((chances >= least) | likeliest) & self.on_offer
 
 
 def in_range(x: Floats, known: Floats) -> Mask:
-    """For each unit, whether all its covariates lie within those of the known ones."""
+    """Mark the units whose covariates all lie within the range of the known ones, or not far beyond it."""
     margin = BEYOND * np.ptp(known, axis=0)
     return ((x >= known.min(0) - margin) & (x <= known.max(0) + margin)).all(1)

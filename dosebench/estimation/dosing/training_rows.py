@@ -16,6 +16,8 @@ from dosebench.inference.cases import Cases
 
 @dataclass
 class TrainingRows:
+    """The rows of a fit, from which it is learnt which doses such units get."""
+
     rows: Observations
     weight: Floats
     seed: int
@@ -24,7 +26,7 @@ class TrainingRows:
 
     @cached_property
     def assignment(self) -> Assignment:
-        """The model of the dose. It waits until a dose is to be chosen, because it takes longer than many a fit."""
+        """Fit the model of the dose. That waits until a dose is to be chosen, as it takes longer than many a fit."""
         return Assignment(Cases(self.rows, self.weight, np.arange(len(self.rows)), self.seed))
 
 

@@ -34,52 +34,66 @@ class Adjustment:
     by: str | None = None
 
     def fit(self, reader: Reader, assigned: Floats) -> Self:
-        self.covariates = covariates = Covariates(
-            self.chosen, self.ignored, self.categorical, self.reserved, ROWS_FOR_AN_INDICATOR
-        ).fit(reader)
-        large = [name for name in large_categories(covariates) if name != self.by]
+        """Choose the covariates of this table, and learn how to encode them."""
+        covariates = Covariates(self.chosen, self.ignored, self.categorical, self.reserved, ROWS_FOR_AN_INDICATOR)
+        self.covariates = covariates.fit(reader)
+
+        large = [name for name in large_categories(self.covariates) if name != self.by]
         self.fixed_doses = [name for name in large if share_within(reader, name, assigned) < LEAST_WITHIN]
         """Categories within which the dose does not vary. They cannot be adjusted for."""
         for name in self.fixed_doses:
-            covariates.drop(name, "the dose does not vary within its categories")
-        for name in self.trends:
-            covariates.use(trend_coder(reader, name))
-        for name in self.groups:
-            if name not in self.ignored and len(reader.column(name).counts) <= MAX_CATEGORIES:
-                covariates.use(CategoryCoder(reader, name, ROWS_FOR_AN_INDICATOR))
-        groups = list(dict.fromkeys([*(name for name in large if name not in self.fixed_doses), *self.groups]))
-        for use in (covariates.uses[name] for name in groups):
-            use = Use(use.column, "groups") if use.role == "left out" else use
-            covariates.uses[use.column] = replace(use, detail=f"{use.detail}; as fixed effects".removeprefix("; "))
+            self.covariates.drop(name, "the dose does not vary within its categories")
+        self._use_trends_and_groups(reader)
+
+        varying = [name for name in large if name not in self.fixed_doses]
+        groups = list(dict.fromkeys([*varying, *self.groups]))
+        for name in groups:
+            self._note_fixed_effects(name)
         self.effects = GroupEffects(groups)
         if groups:
-            self.effects.fit(reader, covariates.transform(reader, []), assigned)
+            self.effects.fit(reader, self.covariates.transform(reader, []), assigned)
         return self
 
+    def _use_trends_and_groups(self, reader: Reader) -> None:
+        for name in self.trends:
+            self.covariates.use(trend_coder(reader, name))
+        for name in self.groups:
+            if name not in self.ignored and len(reader.column(name).counts) <= MAX_CATEGORIES:
+                self.covariates.use(CategoryCoder(reader, name, ROWS_FOR_AN_INDICATOR))
+
+    def _note_fixed_effects(self, name: str) -> None:
+        """Record among the uses of the columns that this one is adjusted for as fixed effects."""
+        use = self.covariates.uses[name]
+        if use.role == "left out":
+            use = Use(use.column, "groups")
+        detail = f"{use.detail}; as fixed effects".removeprefix("; ")
+        self.covariates.uses[use.column] = replace(use, detail=detail)
+
     def transform(self, reader: Reader, notes: list[str]) -> Floats:
-        """What was filled in or unseen is added to `notes`."""
+        """Encode a table as a matrix of at least one column. What was filled in or unseen is added to `notes`."""
         reader = self.completed(reader)
         x = self.effects.transform(reader, self.covariates.transform(reader, notes))
         return x if x.shape[1] else np.zeros((len(x), 1))
 
     def completed(self, reader: Reader) -> Reader:
+        """Give the table an empty column for each optional one that it lacks."""
         sheet = reader.sheet
         lacking = {name: np.full(len(sheet), np.nan) for name in self.optional if not sheet.lookup(name)}
         return Reader(replace(sheet, columns=sheet.columns | lacking)) if lacking else reader
 
     def absent(self, reader: Reader) -> dict[str, Mask]:
-        """Each covariate's missing cells."""
+        """Mark each covariate's missing cells."""
         reader = self.completed(reader)
         return {coder.name: reader.column(reader.sheet.find(coder.name)).codes < 0 for coder in self.covariates.coders}
 
     @property
     def names(self) -> list[str]:
-        """The table's columns that are adjusted for."""
+        """List the table's columns that are adjusted for."""
         return list(dict.fromkeys([*(coder.name for coder in self.covariates.coders), *self.effects.names]))
 
     @property
     def sources(self) -> list[str]:
-        """For each column of the matrix, the table's column that it comes from. The groups' come last."""
+        """Name the table's column that each column of the matrix comes from. The groups' come last."""
         own = [coder.name for coder in self.covariates.coders for _ in coder.columns]
         return own + [EXPECTED] * len(self.effects.columns)
 
@@ -89,5 +103,6 @@ class Adjustment:
 
 
 def trend_coder(reader: Reader, name: str) -> DateCoder | NumberCoder:
+    """Make a coder that reads a column as a date if it is one, and otherwise as a number."""
     is_date = kind_of(reader.column(name)) == "date"
     return DateCoder(reader, name) if is_date else NumberCoder(reader.numbers(name), name)

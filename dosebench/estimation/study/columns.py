@@ -17,7 +17,7 @@ _YES_NO = ({"yes": 1, "no": 0}, {"true": 1, "false": 0}, {"y": 1, "n": 0})
 
 
 def outcomes(reader: Reader, name: str) -> Floats:
-    """Words for yes and no, also as the labels of codes such as 1 and 2, become 1 and 0."""
+    """Read the outcomes. Words for yes and no, also as the labels of codes such as 1 and 2, become 1 and 0."""
     column = reader.column(name)
     if len(column.counts) < 10:
         keys, spellings = labels(column)
@@ -29,23 +29,28 @@ def outcomes(reader: Reader, name: str) -> Floats:
 
 
 def weights(reader: Reader, name: str, needed: Mask) -> Floats:
+    """Read the weights, which must be 0 or more in the rows that are needed."""
     values = reader.numbers(name)
-    if (wrong := needed & ~(values >= 0)).any():
+    wrong = needed & ~(values >= 0)
+    if wrong.any():
         place = reader.sheet.at(int(wrong.argmax()), name)
         raise InputError(f"{place}: a weight cannot be missing or negative. Give 0 to leave the row out.")
     return values
 
 
 def counts(reader: Reader, name: str, needed: Mask) -> Floats:
+    """Read how many units each row stands for, which must be a whole number in the rows that are needed."""
     values = reader.numbers(name)
-    if (wrong := needed & ~((values >= 0) & (values == values.round()))).any():
+    is_count = (values >= 0) & (values == values.round())
+    wrong = needed & ~is_count
+    if wrong.any():
         place = reader.sheet.at(int(wrong.argmax()), name)
         raise InputError(f"{place}: a count must be a whole number of 0 or more. Other numbers are --weights.")
     return values
 
 
 def levels(reader: Reader, name: str) -> tuple[list[str], Integers]:
-    """The names of a column's categories in order, and each row's number. Missing comes first, with no name."""
+    """Name a column's categories in order, and number each row's. Missing comes first, with no name."""
     keys, spellings = labels(reader.column(name))
     found, numbers = np.unique(keys, return_inverse=True)
     return [spellings.get(level, "") for level in found], numbers.astype(np.int64)
@@ -73,10 +78,12 @@ def treatments(reader: Reader, name: str | None, observed: Mask) -> tuple[list[s
 
 
 def clusters(reader: Reader, name: str, observed: Mask) -> Integers:
+    """Number each row's cluster. Every row needs one, and enough of them must have outcomes."""
     names, numbers = levels(reader, name)
     if not names[0]:
         raise InputError(f"{reader.sheet.at(int(numbers.argmin()), name)}: every row needs its cluster.")
-    if (count := len(np.unique(numbers[observed]))) < MIN_CLUSTERS:
+    count = len(np.unique(numbers[observed]))
+    if count < MIN_CLUSTERS:
         raise InputError(
             f"'{name}' has {count} clusters with outcomes, and {MIN_CLUSTERS} are needed for a band. "
             "Adjust for so few as a covariate instead."
@@ -85,12 +92,14 @@ def clusters(reader: Reader, name: str, observed: Mask) -> Integers:
 
 
 def groups(reader: Reader, name: str, types: Integers, observed: Mask) -> dict[str, Mask]:
+    """Mark the rows of each group of `--by`. Each needs enough outcomes of every treatment type."""
     names, numbers = levels(reader, name)
     found = {group: numbers == number for number, group in enumerate(names) if group}
     if not 1 < len(found) <= MAX_LEVELS:
         raise InputError(f"--by takes a column of 2 to {MAX_LEVELS} groups, and '{name}' has {len(found):,}.")
     for group, rows in found.items():
-        if (least := np.bincount(types[rows & observed], minlength=types.max() + 1).min()) < MIN_ROWS_PER_GROUP:
+        least = np.bincount(types[rows & observed], minlength=types.max() + 1).min()
+        if least < MIN_ROWS_PER_GROUP:
             each = " of one treatment" if types.max() else ""
             raise InputError(
                 f"The group '{group}' of '{name}' has {least} outcomes{each}, and {MIN_ROWS_PER_GROUP} are needed. "
@@ -102,6 +111,7 @@ def groups(reader: Reader, name: str, types: Integers, observed: Mask) -> dict[s
 
 
 def check_target(goal: Goal, y: Floats, name: str) -> None:
+    """Refuse a target that lies outside the outcomes, or that is for an outcome of two values."""
     if goal.target is None:
         return
     if not y.min() <= goal.target <= y.max():

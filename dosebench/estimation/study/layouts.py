@@ -17,31 +17,42 @@ _UNIT = re.compile(rf"({'|'.join(_PREFIXES)})(?:(g)(?:ram(?:me)?s?)?|(l)(?:it(?:
 
 
 def metric_unit(text: str) -> tuple[float, str] | None:
-    """Such as (0.001, "g/kg") for mg/kg."""
+    """Read a metric unit as a factor and a base unit, such as (0.001, "g/kg") for mg/kg."""
     match = _UNIT.fullmatch(key(text))
-    return (_PREFIXES[match[1]], "".join(filter(None, match.groups()[1:]))) if match else None
+    if not match:
+        return None
+    prefix, *base = match.groups()
+    return _PREFIXES[prefix], "".join(filter(None, base))
 
 
 def in_one_unit(reader: Reader, name: str, doses: Floats) -> tuple[Floats, str]:
-    """The doses in the most common of the units that a column gives, and that unit."""
+    """Convert the doses to the most common of the units that a column gives, and name that unit."""
     names, levels = columns.levels(reader, name)
     needed = ~np.isnan(doses) & (doses != 0)
-    usual, units = int(np.bincount(levels[needed], minlength=1).argmax()), list(map(metric_unit, names))
-    target, factors = units[usual], np.ones(len(names))
+    usual = int(np.bincount(levels[needed], minlength=1).argmax())
+    target = metric_unit(names[usual])
+
+    factors = np.ones(len(names))
     for level in np.unique(levels[needed]).tolist():
-        if not (unit := units[level]) or not target or unit[1] != target[1]:
+        unit = metric_unit(names[level])
+        if not unit or not target or unit[1] != target[1]:
+            place = reader.sheet.at(int((needed & (levels == level)).argmax()), name)
             raise InputError(
-                f"{reader.sheet.at(int((needed & (levels == level)).argmax()), name)}: '{names[level][:60]}' is not a "
-                f"metric unit that converts to '{names[usual][:60]}'. Write all doses in one unit."
+                f"{place}: '{names[level][:60]}' is not a metric unit that converts to '{names[usual][:60]}'. "
+                "Write all doses in one unit."
             )
         factors[level] = unit[0] / target[0]
+
     # Twelve digits, so that 0.6 g and 600 mg are the same dose.
-    return np.array([float(f"{dose:.12g}") for dose in doses * factors[levels]]), names[usual]
+    converted = [float(f"{dose:.12g}") for dose in doses * factors[levels]]
+    return np.array(converted), names[usual]
 
 
 def rows_before(reader: Reader, name: str, values: str) -> Mask:
+    """Mark the rows in which a column has one of these values. Commas part them, unless the whole is one value."""
     names, levels = columns.levels(reader, name)
-    known, asked = list(map(key, names)), [values] if key(values) in map(key, names) else values.split(",")
+    known = list(map(key, names))
+    asked = [values] if key(values) in known else values.split(",")
     for value in asked:
         if key(value) not in known:
             raise InputError(f"--before: '{name}' has no value '{value}'. {suggest(value, filter(None, names))}")
@@ -49,8 +60,11 @@ def rows_before(reader: Reader, name: str, values: str) -> Mask:
 
 
 def from_baseline(y: Floats, unit: np.ndarray, before: Mask) -> Floats:
-    """Each later outcome, as if its unit had started from the mean of all: a difference in differences."""
+    """Give each later outcome as if its unit had started from the mean of all: a difference in differences."""
     known = before & ~np.isnan(y)
-    sums, counts = (np.bincount(unit[known], values[known], unit.max() + 1) for values in (y, np.ones(len(y))))
+    units = unit.max() + 1
+    sums = np.bincount(unit[known], y[known], units)
+    counts = np.bincount(unit[known], minlength=units)
     baseline = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
-    return np.where(before, np.nan, y - baseline[unit] + sums.sum() / max(counts.sum(), 1))
+    mean_of_all = sums.sum() / max(counts.sum(), 1)
+    return np.where(before, np.nan, y - baseline[unit] + mean_of_all)

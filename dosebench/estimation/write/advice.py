@@ -18,11 +18,18 @@ FEW_OUT_OF_REACH = 0.1
 
 
 class AdviceWords:
+    """Puts a policy into words."""
+
     def __init__(self, words: Words, policy: Policy) -> None:
-        self.words, self.policy, self.roles, self.goal = words, policy, words.roles, words.study.request.goal
+        self.words = words
+        self.policy = policy
+        self.roles = words.roles
+        self.goal = words.study.request.goal
 
     def recommendation(self) -> list[str]:
-        rule, gains = self.policy.recommended, self.policy.gains
+        """Say which rule to follow, and what it gains over today's doses."""
+        rule = self.policy.recommended
+        gains = self.policy.gains
         if rule == "single":
             advice = (
                 "The data does not show that personal doses beat one dose for all. "
@@ -33,16 +40,18 @@ class AdviceWords:
             advice = (
                 f"Personal doses beat one dose for all, by {self._gain(gains[rule, 'single'])}. Give each unit {where}."
             )
+
         today = gains[rule, OBSERVED]
-        verb = (
-            "does better than"
-            if today.low > 0
-            else "does worse than"
-            if today.high < 0
-            else "is not clearly better than"
-        )
+        if today.low > 0:
+            verb = "does better than"
+        elif today.high < 0:
+            verb = "does worse than"
+        else:
+            verb = "is not clearly better than"
         lines = [f"{advice} That {verb} today's doses: its gain is {self._gain(today)}."]
-        if (share := self.policy.advice.out_of_reach) > FEW_OUT_OF_REACH:
+
+        share = self.policy.advice.out_of_reach
+        if share > FEW_OUT_OF_REACH:
             lines.append(
                 f"For {share:.0%} of the units, no dose that such units got brings {self.roles.outcome} to the target "
                 f"of {self.goal.target:g}. They can only come near it."
@@ -50,7 +59,9 @@ class AdviceWords:
         return lines
 
     def meaning_of_goal(self) -> str:
-        outcome, goal = self.roles.outcome, self.goal
+        """Say which outcomes were taken to be better."""
+        outcome = self.roles.outcome
+        goal = self.goal
         if goal.target is not None:
             return f"For best doses, {outcome} nearer to {goal.target:g} was taken as better."
         taken, other = ("higher", "lower") if goal.sign > 0 else ("lower", "higher")
@@ -64,29 +75,34 @@ class AdviceWords:
         )
 
     def tables(self) -> list[Table]:
-        """Segments that do not clearly gain may be noise, and are not spelt out."""
-        clear = self.policy.gains["segments", "single"].low > 0
-        return [self._values(), *([self._segments()] if clear else [])]
+        """Tabulate the rules' values, and the segments if they clearly gain. Otherwise those may be noise."""
+        tables = [self._values()]
+        if self.policy.gains["segments", "single"].low > 0:
+            tables.append(self._segments())
+        return tables
 
     def _values(self) -> Table:
-        def gain(rule: str, other: str) -> Cell:
-            if not (found := self.policy.gains.get((rule, other))):
-                return Cell("")
-            value, low, high = map(self.words.outcome, found)
-            return Cell(f"{value} ({low} to {high})", found.value, strong=found.low > 0)
+        rows: list[Line] = []
+        for rule, name in NAMES.items():
+            value = self.policy.values[rule]
+            gains = [self._gain_cell(rule, other) for other in (OBSERVED, "single")]
+            rows.append([name, Cell(self.words.outcome(value), value), *gains])
 
-        rows: list[Line] = [
-            [NAMES[rule], Cell(self.words.outcome(value), value), gain(rule, OBSERVED), gain(rule, "single")]
-            for rule in NAMES
-            for value in [self.policy.values[rule]]
-        ]
-        outcome, goal = self.roles.outcome, self.goal
-        measure = outcome if goal.target is None else f"distance of {outcome} from {goal.target:g}, noise included"
-        measure += f", {'less' if goal.sign > 0 else 'plus'} the cost of the dose" if goal.dose_cost else ""
+        measure = self.roles.outcome
+        if self.goal.target is not None:
+            measure = f"distance of {measure} from {self.goal.target:g}, noise included"
+        if self.goal.dose_cost:
+            measure += f", {'less' if self.goal.sign > 0 else 'plus'} the cost of the dose"
         note = f"The value is the mean {measure}. A gain above 0 is better, and has its 95% interval."
-        return Table(
-            "What each rule is worth", ["rule", "value", "gain over today", "over one dose"], rows, "lrrr", [note]
-        )
+        header = ["rule", "value", "gain over today", "over one dose"]
+        return Table("What each rule is worth", header, rows, "lrrr", [note])
+
+    def _gain_cell(self, rule: str, other: str) -> Cell:
+        gain = self.policy.gains.get((rule, other))
+        if gain is None:
+            return Cell("")
+        value, low, high = map(self.words.outcome, gain)
+        return Cell(f"{value} ({low} to {high})", gain.value, strong=gain.low > 0)
 
     def _segments(self) -> Table:
         rules = self.policy.rules
@@ -97,11 +113,12 @@ class AdviceWords:
         return Table("The segments", ["segment", "units", "give"], rows, "lr")
 
     def _dose(self, choice: Prescription, place: int) -> str:
-        arm = self.words.findings.inferred.overall[treatment := int(choice.treatment[place])]
+        """Say what one line of a prescription gives, as in "mg = 20 of aspirin"."""
+        treatment = int(choice.treatment[place])
+        arm = self.words.findings.inferred.overall[treatment]
         dose = self.words.dose(arm, arm.doses[choice.places[place, treatment]])
-        return f"{self.roles.dose} = {dose}" + (
-            f" of {self.words.study.names[treatment]}" if self.roles.treatment else ""
-        )
+        of_type = f" of {self.words.study.names[treatment]}" if self.roles.treatment else ""
+        return f"{self.roles.dose} = {dose}{of_type}"
 
     def _gain(self, gain: Gain) -> str:
         value, low, high = map(self.words.outcome, gain)

@@ -1,4 +1,4 @@
-"""report.html."""
+"""An estimate as HTML: report.html, and what a notebook shows."""
 
 from pathlib import Path
 
@@ -22,7 +22,11 @@ COMPARED_COVARIATES = 10
 
 
 def page(advice: AdviceWords, units: pd.DataFrame) -> str:
-    words, findings, study = advice.words, advice.words.findings, advice.words.study
+    """Render report.html."""
+    words = advice.words
+    findings = words.findings
+    study = words.study
+
     balanced = zip(findings.inferred.overall, findings.balances, strict=True)
     with style():
         curves = [
@@ -35,30 +39,33 @@ def page(advice: AdviceWords, units: pd.DataFrame) -> str:
             for arm, overlap in findings.arms
         ]
         balances = [balance_plot(words, arm, balance) for arm, balance in balanced if balance and arm.contrast]
+
+    uses: list[Line] = [[use.column, use.role, use.detail] for use in study.uses]
     return render_page(
         "estimate.html",
         study=study,
         words=words,
         advice=advice,
         source=file_name(study.source),
-        warnings=[*_shared(study.gaps.warnings, study), *words.poor_overlap()],
-        notes=_shared(study.notes, study),
+        warnings=[*_safe_to_share(study.gaps.warnings, study), *words.poor_overlap()],
+        notes=_safe_to_share(study.notes, study),
         assumption=ASSUMPTION,
         curves=curves,
         balances=balances,
         share=f"{MIN_SHARE:.0%}",
         nearby=MIN_NEARBY,
         supported=f"{units['supported'].mean():.0%}",
-        rows=_rows(findings),
-        columns=Table("", ["column", "used as", "detail"], [[use.column, use.role, use.detail] for use in study.uses]),
-        methods=_methods(findings),
+        rows=[_row_counts(study), *_compared_means(findings)],
+        columns=Table("", ["column", "used as", "detail"], uses),
+        methods=_methods_paragraph(findings),
     )
 
 
 def notebook_view(advice: AdviceWords) -> str:
-    """A fragment of HTML, without a style sheet or scripts."""
-    words, study = advice.words, advice.words.study
-    warnings = _shared(study.gaps.warnings, study)
+    """Render the findings as a fragment of HTML, without a style sheet or scripts."""
+    words = advice.words
+    study = words.study
+    warnings = _safe_to_share(study.gaps.warnings, study)
     cautions = [f"Warning: {warning}" for warning in (*warnings, *words.poor_overlap())]
     remarks = [
         *advice.recommendation(),
@@ -72,8 +79,8 @@ def notebook_view(advice: AdviceWords) -> str:
     return render_page("notebook.html", finding=words.finding(), remarks=remarks, plot=plot)
 
 
-def _shared(remarks: list[str], study: Study) -> list[str]:
-    """Without the cells that they quote, and without the directories of the tables."""
+def _safe_to_share(remarks: list[str], study: Study) -> list[str]:
+    """Strip remarks of the cells that they quote, and of the directories of the tables."""
     shown = list(map(discreet, remarks))
     for given in study.request.paths():
         for path in (str(Path(given).expanduser()), given):
@@ -81,25 +88,37 @@ def _shared(remarks: list[str], study: Study) -> list[str]:
     return shown
 
 
-def _rows(findings: Findings) -> list[Table]:
-    study, observed = findings.study, ~np.isnan(findings.study.y)
-    counts = {"in the table": len(study.kept), **{f"dropped: {cause}": n for cause, n in study.dropped.items()}}
-    counts |= {"kept, with an outcome": observed.sum(), "kept, without an outcome": (~observed).sum()}
+def _row_counts(study: Study) -> Table:
+    """Tabulate what became of the table's rows."""
+    observed = ~np.isnan(study.y)
+    counts = {
+        "in the table": len(study.kept),
+        **{f"dropped: {cause}": count for cause, count in study.dropped.items()},
+        "kept, with an outcome": observed.sum(),
+        "kept, without an outcome": (~observed).sum(),
+    }
     if study.gaps.set_aside.any():
         counts["with an outcome, but set aside for lack of a confounder"] = study.gaps.set_aside.sum()
-    tables = [Table("", ["rows", "number"], [[name, Cell(f"{n:,}", n)] for name, n in counts.items()], "lr")]
+    lines: list[Line] = [[name, Cell(f"{count:,}", count)] for name, count in counts.items()]
+    return Table("", ["rows", "number"], lines, "lr")
+
+
+def _compared_means(findings: Findings) -> list[Table]:
+    """Tabulate how the rows that were not used differ, if enough were not."""
     lines: list[Line] = [
-        [one.covariate, *(number(mean, one.sd) for mean in (one.used, one.without_outcome, one.dropped))]
-        for one in findings.rows_compared[:COMPARED_COVARIATES]
+        [means.covariate, *(number(mean, means.sd) for mean in (means.used, means.without_outcome, means.dropped))]
+        for means in findings.rows_compared[:COMPARED_COVARIATES]
     ]
+    if not lines:
+        return []
     header = ["covariate", "with an outcome", "without one", "dropped"]
-    if lines:
-        tables.append(Table("Means of the numeric covariates that differ most", header, lines, "lrrr"))
-    return tables
+    return [Table("Means of the numeric covariates that differ most", header, lines, "lrrr")]
 
 
-def _methods(findings: Findings) -> str:
-    study, roles = findings.study, findings.study.roles
+def _methods_paragraph(findings: Findings) -> str:
+    """Describe how the estimate was made, as a paper's section on methods would."""
+    study = findings.study
+    roles = study.roles
     mixture = ", ".join(f"{name} {share:.0%}" for name, share in findings.shares.items())
     sentences = [
         f"The mean of {roles.outcome} under each value of {roles.dose} was estimated with dosebench {__version__}, "
@@ -112,18 +131,29 @@ def _methods(findings: Findings) -> str:
         "Rules for choosing doses were learnt without each fold, and valued on it by a doubly robust score with a "
         "Gaussian kernel, after Kallus and Zhou (2018).",
     ]
-    extras = {
-        f"Folds and standard errors were clustered by {study.clustered_by}.": study.clustered_by,
-        f"All means and models were weighted by {roles.weights}.": roles.weights,
-        f"Each row stood for as many units as {roles.counts} says.": roles.counts,
-        "Each outcome was taken as the change from its unit's rows before the dose, plus the mean of all such "
-        "rows.": roles.before,
-        "Outcomes beyond a limit were replaced by their mean under a censored regression (Tobin 1958), whose "
-        "uncertainty is part of the intervals.": study.sides.any(),
-        "Outcomes were taken to be missing at random, and rows were weighted by the inverse of their fitted chance of "
-        "having one.": not study.cases.observed.all(),
-        "Rows that lack a confounder were treated as if they lacked the outcome, and the confounder was imputed by "
-        "predictive mean matching.": study.gaps.set_aside.any(),
-    }
-    sentences += [sentence for sentence, applies in extras.items() if applies]
+    if study.clustered_by:
+        sentences.append(f"Folds and standard errors were clustered by {study.clustered_by}.")
+    if roles.weights:
+        sentences.append(f"All means and models were weighted by {roles.weights}.")
+    if roles.counts:
+        sentences.append(f"Each row stood for as many units as {roles.counts} says.")
+    if roles.before:
+        sentences.append(
+            "Each outcome was taken as the change from its unit's rows before the dose, plus the mean of all such rows."
+        )
+    if study.sides.any():
+        sentences.append(
+            "Outcomes beyond a limit were replaced by their mean under a censored regression (Tobin 1958), whose "
+            "uncertainty is part of the intervals."
+        )
+    if not study.cases.observed.all():
+        sentences.append(
+            "Outcomes were taken to be missing at random, and rows were weighted by the inverse of their fitted chance "
+            "of having one."
+        )
+    if study.gaps.set_aside.any():
+        sentences.append(
+            "Rows that lack a confounder were treated as if they lacked the outcome, and the confounder was imputed by "
+            "predictive mean matching."
+        )
     return " ".join([*sentences, study.cases.scale.method_note]).strip()

@@ -1,4 +1,4 @@
-"""The curve over the observed doses, and balance."""
+"""The plots of an estimate: the curve over the observed doses, and the balance of the covariates."""
 
 import math
 from typing import Any
@@ -13,7 +13,8 @@ from dosebench.estimation.write.words import Words
 from dosebench.reports.figures import Plot, colour, legend, short, style
 
 SHOWN_COVARIATES = 20
-CURVE_SIZE, PHONE_SIZE = (8, 5.4), (3.4, 4.6)
+CURVE_SIZE = (8, 5.4)
+PHONE_SIZE = (3.4, 4.6)
 
 
 def curve_plot(words: Words, arm: Arm, overlap: Overlap, size: tuple[float, float] = CURVE_SIZE) -> Plot:
@@ -23,39 +24,47 @@ def curve_plot(words: Words, arm: Arm, overlap: Overlap, size: tuple[float, floa
 
 
 def curves_figure(words: Words) -> Figure:
-    """All the curves of an estimate, two abreast."""
-    arms, handles = words.findings.arms, dict[str, Any]()
-    across, down = min(2, len(arms)), math.ceil(len(arms) / 2)
+    """Draw all the curves of an estimate, two abreast."""
+    arms = words.findings.arms
+    across = min(2, len(arms))
+    down = math.ceil(len(arms) / 2)
+    handles: dict[str, Any] = {}
     with style():
         figure = NotebookFigure(figsize=(4 + 4 * across, CURVE_SIZE[1] * down), layout="constrained")
-        for panel, (arm, overlap) in zip(figure.subfigures(down, across, squeeze=False).flat, arms, strict=False):
+        panels = figure.subfigures(down, across, squeeze=False).flat
+        for panel, (arm, overlap) in zip(panels, arms, strict=False):
             handles |= _draw_curve(panel, words, arm, overlap)
         legend(figure, handles)
     return figure
 
 
 class NotebookFigure(Figure):
-    """A notebook shows it even if pyplot was never imported."""
+    """A figure that a notebook shows even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
         return Plot("curve", "", "", self).save("png")
 
 
 def _draw_curve(figure: Figure | SubFigure, words: Words, arm: Arm, overlap: Overlap) -> dict[str, Any]:
-    """Returns what the legend should list."""
+    """Draw an arm's curve above its overlap and its doses, and return what the legend should list."""
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[5, 1.2, 1.2])
-    marker, handles = "o" if len(arm.doses) < 15 else "", dict[str, Any]()
+    marker = "o" if len(arm.doses) < 15 else ""
+    handles: dict[str, Any] = {}
+
     [handles["adjusted"]] = top.plot(arm.doses, arm.band.mean, marker=marker, color=colour(0), linewidth=2)
     if words.study.request.band:
         handles["95% band"] = top.fill_between(arm.doses, *arm.band[1:], color=colour(0), alpha=0.2, linewidth=0)
     if arm.group is None:
         [handles["naive"]] = top.plot(arm.doses, arm.naive, marker=marker, linestyle="--", color=colour(1))
-    if part := overlap.part:
+    part = overlap.part
+    if part:
         [handles["units that overlap"]] = top.plot(part.doses, part.band.mean, marker=marker, color=colour(6))
+
     edges = np.concatenate([arm.doses[:1], (arm.doses[1:] + arm.doses[:-1]) / 2, arm.doses[-1:]])
     for index in np.flatnonzero(overlap.thin):
         for axis in (top, middle, bottom):
             handles["thin overlap"] = axis.axvspan(*edges[index : index + 2], color="#e8e8e8", linewidth=0, zorder=0)
+
     middle.plot(arm.doses, 100 * overlap.share, marker=marker, color=colour(2))
     bottom.hist(words.study.doses[arm.weights > 0], edges if len(arm.doses) > 1 else 1, color="#999999")
     top.set(ylabel=short(words.roles.outcome), title=short(words.of(arm).strip(), 70))
@@ -65,9 +74,12 @@ def _draw_curve(figure: Figure | SubFigure, words: Words, arm: Arm, overlap: Ove
 
 
 def balance_plot(words: Words, arm: Arm, balance: list[Balance]) -> Plot:
+    """Plot the least balanced covariates' correlations with the dose, before and after weighting."""
     shown = balance[:SHOWN_COVARIATES]
     figure = Figure(figsize=(7, 1.3 + 0.24 * len(shown)), layout="constrained")
-    axis, places = figure.subplots(), np.arange(len(shown))
+    axis = figure.subplots()
+
+    places = np.arange(len(shown))
     before, after = np.array([(one.before, one.after) for one in shown]).T
     axis.hlines(places, before, after, color="#cccccc", zorder=0)
     handles = {
@@ -78,6 +90,7 @@ def balance_plot(words: Words, arm: Arm, balance: list[Balance]) -> Plot:
     axis.set_yticks(places, [short(one.covariate, 30) for one in shown])
     axis.set(xlabel="absolute correlation with the dose", xlim=(0, None), ylim=(len(shown) - 0.4, -0.6))
     legend(figure, handles)
+
     above = sum(one.after > USUAL_LINE for one in balance)
     leaning = ", and for those the curve leans on the outcome model" if above else ""
     caption = (
