@@ -27,14 +27,18 @@ SMALL = "synthetic[n=100]"
 
 
 class Done(NamedTuple):
+    """The exit code and the output of a command."""
+
     code: int
     out: str
     err: str
 
     def refused(self, *words):
-        """Exit 2, with one line that has the words and nothing on standard output."""
+        """Assert exit code 2, one line of error that has the words, and nothing on standard output."""
         errors = [line for line in self.err.splitlines() if line.startswith("Error")]
-        assert (self.code, self.out, len(errors)) == (2, "", 1), self
+        assert self.code == 2, self
+        assert self.out == "", self
+        assert len(errors) == 1, self
         assert "Traceback" not in self.err
         for word in words:
             assert word in errors[0]
@@ -64,7 +68,7 @@ def write(path, text):
 
 
 def estimator_file(path, fit="pass", value="0.0", name="mine", top=""):
-    """A plugin file whose estimator runs the line `fit`, and predicts `value` everywhere."""
+    """Write a plugin file whose estimator runs the line `fit`, and predicts `value` everywhere."""
     return write(
         path,
         f"""
@@ -90,6 +94,7 @@ def estimator_file(path, fit="pass", value="0.0", name="mine", top=""):
 
 
 def wait_for(condition, seconds=120):
+    """Poll until the condition gives something true, and return that."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         if time.monotonic() > deadline:
@@ -105,6 +110,7 @@ def free_port():
 
 
 def drawn(name, replicate=0, **options):
+    """Draw one replicate of a dataset."""
     return draw(Registry().find("dataset", name).cls(**options), 0, replicate, "tests")
 
 
@@ -119,7 +125,7 @@ def score(metric, estimator, data, **options):
 
 
 def figures(fits):
-    """What must not depend on how or where fits ran."""
+    """Give the fits' metrics, which must not depend on how or where fits ran."""
     fits = [fit if isinstance(fit, dict) else fit.model_dump() for fit in getattr(fits, "fits", fits)]
     return {(fit["dataset"], fit["method"], fit["replicate"]): fit["metrics"] for fit in fits}
 
@@ -131,7 +137,7 @@ def git(*arguments, cwd="."):
 
 
 def results(columns, dataset="d", metric="sqrt_mise", better="lower", **fields):
-    """Results from each method's scores by replicate. None is a failed fit."""
+    """Make results from each method's scores by replicate. None is a failed fit."""
     common = {"dataset": dataset, "seconds": 1.0, **fields}
     fits = [
         Record(method=method, replicate=index, status="failed", error="it broke", **common)
@@ -177,23 +183,28 @@ class Zero(dosebench.Estimator):
 
 
 def u_correlation(first, second):
-    """The bias-corrected distance correlation of Székely and Rizzo (2014), written out."""
+    """Compute the bias-corrected distance correlation of Székely and Rizzo (2014) from its definition."""
 
     def centred(points):
-        n, distances = len(points), squareform(pdist(np.reshape(points, (len(points), -1))))
+        n = len(points)
+        distances = squareform(pdist(np.reshape(points, (len(points), -1))))
         margins = distances.sum(0) + distances.sum(1)[:, None]
         return (distances - margins / (n - 2) + distances.sum() / ((n - 1) * (n - 2))) * (1 - np.eye(n))
 
-    a, b = centred(first), centred(second)
+    a = centred(first)
+    b = centred(second)
     return (a * b).sum() / np.sqrt((a * a).sum() * (b * b).sum())
 
 
 def partial_distance_correlation(s, x, z):
-    sx, sz, xz = u_correlation(s, x), u_correlation(s, z), u_correlation(x, z)
+    sx = u_correlation(s, x)
+    sz = u_correlation(s, z)
+    xz = u_correlation(x, z)
     return (sx - sz * xz) / np.sqrt((1 - sz**2) * (1 - xz**2))
 
 
 def estimate(frame, **options):
+    """Estimate the effect of `dose` on `y`, by default with the linear model."""
     quick = {"method": "linear", "jobs": 1, "debug": True}
     return dosebench.estimate(frame, dose="dose", outcome="y", **quick | options)
 
@@ -210,12 +221,16 @@ def design(frame, **options):
 
 
 def holds(curve, truth, tolerance):
-    """The curve is near the true values at these doses, and its band holds them."""
-    doses, values = list(truth), np.array(list(truth.values()))
+    """Assert that the curve is near the true values at these doses, and that its band holds them."""
+    doses = list(truth)
+    values = np.array(list(truth.values()))
     mean, low, high = (np.interp(doses, curve.dose, curve[name]) for name in ("mean", "low", "high"))
     np.testing.assert_allclose(mean, values, atol=tolerance)
-    assert (low < values).all() and (values < high).all() and (high - low < 6 * tolerance).all()
+    assert (low < values).all()
+    assert (values < high).all()
+    assert (high - low < 6 * tolerance).all()
 
 
 def said(found):
+    """Give an estimate's summary as one line."""
     return " ".join(found.summary().split())

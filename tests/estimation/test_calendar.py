@@ -22,7 +22,8 @@ CAUSES = {
 
 def rides(cause):
     """Fares are high when demand is, and each unit of fare loses two rides."""
-    rng, demand = np.random.default_rng(4), np.array(cause - np.mean(cause))
+    rng = np.random.default_rng(4)
+    demand = np.array(cause - np.mean(cause))
     dose = 10 + demand + rng.normal(size=500)
     return pd.DataFrame({"at": WHEN, "dose": dose, "y": 60 - 2 * dose + 5 * demand + rng.normal(size=500)})
 

@@ -75,7 +75,8 @@ def test_more_columns_than_rows(rng):
 
 
 def test_weights_give_the_populations_curve_even_where_no_covariate_tells_the_strata_apart(rng):
-    rare, dose = np.arange(1000) % 2, rng.uniform(0, 10, 500).repeat(2)  # both strata get the same doses
+    rare = np.arange(1000) % 2
+    dose = rng.uniform(0, 10, 500).repeat(2)  # both strata get the same doses
     frame = pd.DataFrame({"age": rng.normal(size=1000), "pweight": np.where(rare, 10, 90), "dose": dose})
     frame["y"] = np.where(rare, -1, 1) * dose + rng.normal(size=1000)
     holds(estimate(frame, weights="pweight").curve, {2: 1.6, 9: 7.2}, 0.4)  # unweighted, it is 0
@@ -86,30 +87,35 @@ def test_ten_visits_a_person_give_no_narrower_band_than_one(rng):
         {"person": range(80), "age": rng.normal(size=80), "dose": rng.uniform(size=80), "y": rng.normal(size=80)}
     )
     visits = people.loc[people.index.repeat(10)].assign(y=lambda t: t.y + rng.normal(0, 0.2, 800))
-    clustered, once = estimate(visits, cluster="person"), estimate(people, ignore="person")
+    clustered = estimate(visits, cluster="person")
+    once = estimate(people, ignore="person")
     widths = [np.median(found.curve.high - found.curve.low) for found in (clustered, once)]
     assert widths[0] == pytest.approx(widths[1], rel=0.35)
     # Either width moves by a factor of two with the draw of the folds, so the floor is least squares on the people.
     line = sm.OLS(people.y, sm.add_constant(people[["dose", "age"]])).fit()
     average_person = pd.DataFrame({"const": 1, "dose": clustered.curve.dose, "age": people.age.mean()})
     assert widths[0] > 0.8 * np.median(np.ptp(line.get_prediction(average_person).conf_int(), axis=1))
-    assert "no clear effect" in said(clustered) and "800 rows in 80 clusters" in said(clustered)
+    assert "no clear effect" in said(clustered)
+    assert "800 rows in 80 clusters" in said(clustered)
 
 
 def test_rows_without_an_outcome_count_in_the_population(rng):
-    frailty, dose = rng.normal(size=900), rng.uniform(0, 10, 900)
+    frailty = rng.normal(size=900)
+    dose = rng.uniform(0, 10, 900)
     frailty -= frailty.mean()
     y = pd.Series((0.5 - frailty) * dose + rng.normal(size=900)).mask(
         rng.uniform(size=900) < 1 / (1 + np.exp(-1.5 * frailty))
     )
     found = estimate(pd.DataFrame({"frailty": frailty, "dose": dose, "y": y}), out="out")
     holds(found.curve, {8: 4}, 0.5)  # those who have an outcome would give 8
-    assert len(found.units) == 900 and "kept, without an outcome" in Path("out/report.html").read_text()
+    assert len(found.units) == 900
+    assert "kept, without an outcome" in Path("out/report.html").read_text()
 
 
 @pytest.mark.parametrize("slope", [-1, 1], ids=["opposite", "parallel"])
 def test_groups_and_differences_from_a_reference(rng, slope):
-    old, dose = np.arange(500) % 2, rng.uniform(0, 10, 500)
+    old = np.arange(500) % 2
+    dose = rng.uniform(0, 10, 500)
     frame = pd.DataFrame({"age": np.where(old, "old", "young"), "z": rng.normal(size=500), "dose": dose})
     found = estimate(
         frame.assign(y=5 * old + np.where(old, slope, 1) * dose + rng.normal(size=500)), by="age", reference=2.345
@@ -130,14 +136,17 @@ def test_costs_with_zeros_and_a_long_tail(rng):
     cost = (rng.uniform(size=1000) < 0.7) * np.exp(6 - 0.3 * dose + 0.7 * need + rng.normal(0, 1.2, 1000))
     found = estimate(pd.DataFrame({"need": need, "dose": dose, "y": cost}))
     first, last = np.interp([2, 8], found.curve.dose, found.curve["mean"])
-    assert first / last == pytest.approx(np.exp(1.8), rel=0.4) and found.curve.low.min() > 0
-    assert first == pytest.approx(0.7 * np.exp(5.4 + (0.7**2 + 1.2**2) / 2), rel=0.3) and "has an effect" in said(found)
+    assert first / last == pytest.approx(np.exp(1.8), rel=0.4)
+    assert found.curve.low.min() > 0
+    assert first == pytest.approx(0.7 * np.exp(5.4 + (0.7**2 + 1.2**2) / 2), rel=0.3)
+    assert "has an effect" in said(found)
 
 
 def test_counts_near_zero_keep_their_band_above_zero_and_open(rng):
     dose = rng.integers(6, size=300)
     found = estimate(pd.DataFrame({"z": rng.normal(size=300), "dose": dose, "y": rng.poisson(np.maximum(3 - dose, 0))}))
-    assert 0 < found.curve.low.min() < 0.02 and found.units.filter(like="at_").min().min() > 0
+    assert 0 < found.curve.low.min() < 0.02
+    assert found.units.filter(like="at_").min().min() > 0
     assert (found.curve.high - found.curve.low).min() > 0.02
     holds(found.curve, {0: 3, 2: 1}, 0.4)
 
@@ -146,13 +155,14 @@ def test_counts_near_zero_keep_their_band_above_zero_and_open(rng):
 def test_where_units_do_not_overlap_the_first_lines_say_so_and_offer_the_rest():
     table = dosebench.export("ihdp3").drop(columns=["mu", "split"])
     found = estimate(table, method="gp[steps=60]", out="out")
-    assert said(found).index("The units do not overlap") < said(found).index("Mean y by") and "overlap.csv" in said(
-        found
-    )
+    assert said(found).index("The units do not overlap") < said(found).index("Mean y by")
+    assert "overlap.csv" in said(found)
     part = pd.read_csv("out/overlap.csv")
-    assert 200 < part.units[0] < 747 and np.ptp(part.dose) < np.ptp(found.curve.dose)
+    assert 200 < part.units[0] < 747
+    assert np.ptp(part.dose) < np.ptp(found.curve.dose)
     fine = estimate(dosebench.export("kennedy").drop(columns=["mu", "split"]), out="out")
-    assert fine.overlap is None and "do not overlap" not in said(fine)
+    assert fine.overlap is None
+    assert "do not overlap" not in said(fine)
     assert not Path("out/overlap.csv").exists()
 
 

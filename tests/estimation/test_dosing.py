@@ -171,8 +171,10 @@ def test_a_goal_that_makes_no_sense_is_refused(goal, cause):
 def test_the_regressor_has_bands_and_a_dose_for_a_target(weights):
     frame = table(lambda units, dose: 4 * dose / units.weight, n=400, noise=0.1)
     model = dosebench.DoseResponse(method=GP).fit(frame.drop(columns="y"), frame.y, sample_weight=weights)
-    units, doses = frame[["age", "weight"]], np.array([20, 40, 60])
-    (low, high), truth = model.bands(units, doses), np.outer(4 / frame.weight, doses)
+    units = frame[["age", "weight"]]
+    doses = np.array([20, 40, 60])
+    (low, high) = model.bands(units, doses)
+    truth = np.outer(4 / frame.weight, doses)
     assert ((low < truth) & (truth < high)).mean() > 0.85
     assert (high - low).mean() < 0.5
     assert np.abs(model.best_dose(units, target=2.5) - 2.5 * frame.weight / 4).mean() < 2

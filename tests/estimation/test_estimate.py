@@ -48,12 +48,12 @@ def test_it_finds_diminishing_returns_in_skewed_whole_doses_with_many_zeros():
     frame = patients(effect, dose=lambda mg: np.maximum(mg - 20, 0).round())
     found = estimate(frame, method=None)
     curve = central(found.curve, frame)
-    assert (frame.mg == 0).mean() > 0.2 and (found.curve.dose % 1 == 0).all()
+    assert (frame.mg == 0).mean() > 0.2
+    assert (found.curve.dose % 1 == 0).all()
     assert list(found.curve.dose.iloc[[0, -1]]) == [0, frame.mg.max()]
     assert np.abs(curve["mean"] - 100 - effect(curve.dose)).max() < 1.5
-    assert (
-        (curve.low < curve["mean"]) & (curve["mean"] < curve.high)
-    ).all() and found.error < 0.6 * found.baseline_error
+    assert ((curve.low < curve["mean"]) & (curve["mean"] < curve.high)).all()
+    assert found.error < 0.6 * found.baseline_error
     assert re.search(rf"Too little overlap.* to {frame.mg.max():.0f}\.", " ".join(found.summary().split()))
 
 
@@ -61,21 +61,29 @@ def test_it_finds_a_flat_curve_where_the_dose_is_confounded_and_has_no_effect():
     frame = patients(lambda mg: 0)
     assert frame.mg.corr(frame.response, "spearman") < -0.5
     found = estimate(frame, band=False)
-    assert np.ptp(central(found.curve, frame)["mean"]) < 1 and found.curve.low.isna().all()
+    assert np.ptp(central(found.curve, frame)["mean"]) < 1
+    assert found.curve.low.isna().all()
     assert re.search(r"no clear effect.*still allows a difference of up to [0-2]\.", " ".join(found.summary().split()))
 
 
 def test_a_yes_no_outcome_stays_a_probability():
     frame = patients(lambda mg: 8 * np.log(mg / 33))
     found = estimate(frame.assign(response=np.where(frame.response > 100, "Yes", "no")))
-    values, curve = found.units.filter(like="at_").to_numpy(), central(found.curve, frame)["mean"]
-    assert values.min() >= 0 and values.max() <= 1 and found.curve.low.min() >= 0 and found.curve.high.max() <= 1
-    assert curve.iloc[0] < 0.2 and curve.iloc[-1] > 0.8
+    values = found.units.filter(like="at_").to_numpy()
+    curve = central(found.curve, frame)["mean"]
+    assert values.min() >= 0
+    assert values.max() <= 1
+    assert found.curve.low.min() >= 0
+    assert found.curve.high.max() <= 1
+    assert curve.iloc[0] < 0.2
+    assert curve.iloc[-1] > 0.8
 
 
 def test_treatments_best_doses_and_new_units():
     rng = np.random.default_rng(0)
-    ideal, u, drug = rng.uniform(0.25, 0.75, 900), rng.uniform(size=900), np.array(["A", "b", "placebo"] * 300)
+    ideal = rng.uniform(0.25, 0.75, 900)
+    u = rng.uniform(size=900)
+    drug = np.array(["A", "b", "placebo"] * 300)
     frame = pd.DataFrame({"ideal": ideal, "town": rng.choice(["x", "y"], 900), "drug": drug})
     frame["mg"] = np.select([drug == "A", drug == "b"], [10 * u, 1000 * u])
     frame["response"] = np.where(drug == "placebo", 5, 20 * (u - ideal) ** 2 + (drug == "A")) + rng.normal(0, 0.1, 900)
@@ -83,20 +91,28 @@ def test_treatments_best_doses_and_new_units():
     found = estimate(frame, treatment="drug", best="lowest", units=new)
     best = found.units.pivot(index="row", columns="treatment", values="best_dose")
     np.testing.assert_allclose(best.loc[["ann", "bo"], ["A", "b", "placebo"]], [[3, 300, 0], [7, 700, 0]], rtol=0.12)
-    assert set(found.units.best_treatment) == {"b"} and any("'mars'" in note for note in found.notes)
+    assert set(found.units.best_treatment) == {"b"}
+    assert any("'mars'" in note for note in found.notes)
 
 
 def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cli):
     frame = patients(np.log, 120).rename(columns={"id": "=name", "town": "[red]"}).replace({"P0": "=1+1"})
-    frame.loc[[3, 4], "mg"], frame.loc[5, "response"], frame.loc[6, "income"] = np.nan, np.nan, np.nan
+    frame.loc[[3, 4], "mg"] = np.nan
+    frame.loc[5, "response"] = np.nan
+    frame.loc[6, "income"] = np.nan
     frame.to_csv("p.csv", index=False)
     done = cli("estimate", "p.csv", *FLAGS, "--method", "vcnet[max_epochs=9]+hsic", "--jobs", 2)
-    assert done.code == 0 and "hidden confounding" in done.out and max(map(len, done.out.splitlines())) <= 80
-    assert "Dropped 2 of 120 rows: 2 without 'mg'" in done.err and "1 without 'response'" in done.err
+    assert done.code == 0
+    assert "hidden confounding" in done.out
+    assert max(map(len, done.out.splitlines())) <= 80
+    assert "Dropped 2 of 120 rows: 2 without 'mg'" in done.err
+    assert "1 without 'response'" in done.err
     assert "1 in 'income'" in done.err
-    curve, units = pd.read_csv("out/curve.csv"), pd.read_csv("out/units.csv")
+    curve = pd.read_csv("out/curve.csv")
+    units = pd.read_csv("out/units.csv")
     assert list(curve.columns) == ["treatment", "dose", "mean", "low", "high"]
-    assert list(units.row[:4]) == [2, 3, 4, 7] and list(units["'=name"][:4]) == ["'=1+1", "P1", "P2", "P5"]
+    assert list(units.row[:4]) == [2, 3, 4, 7]
+    assert list(units["'=name"][:4]) == ["'=1+1", "P1", "P2", "P5"]
     np.testing.assert_allclose(units.filter(like="at_").mean(), curve["mean"], atol=1e-4)
     same = estimate(frame, method="vcnet[max_epochs=9]+hsic")
     np.testing.assert_allclose(same.curve.iloc[:, 1:], curve.iloc[:, 1:], atol=1e-4)
@@ -140,16 +156,20 @@ def test_every_word_of_a_missing_list_counts_and_a_decimal_comma_is_no_list():
     frame = patients(np.log, 60)
     frame.loc[:3, "mg"] = [98, 99, 999, 0]
     found = estimate(frame, method="gps", missing=["98,99", "unknown,999", "-999,0"])
-    assert "Dropped 3 of 60 rows: 3 without 'mg'." in found.notes and found.curve.dose.min() == 0
+    assert "Dropped 3 of 60 rows: 3 without 'mg'." in found.notes
+    assert found.curve.dose.min() == 0
 
 
 def test_a_code_for_one_column_leaves_the_same_value_in_another():
     frame = patients(np.log, 60).assign(score=np.arange(60.0) % 7)
-    frame.loc[:2, "mg"], frame.loc[3:4, "score"] = 99, [98, 99]
+    frame.loc[:2, "mg"] = 99
+    frame.loc[3:4, "score"] = [98, 99]
     found = estimate(frame, method="gps", missing=["Score=98,99", "scroe=1"], units=frame.loc[:3])
-    assert found.curve.dose.max() >= 99 and not any(note.startswith("Dropped") for note in found.notes)
+    assert found.curve.dose.max() >= 99
+    assert not any(note.startswith("Dropped") for note in found.notes)
     imputed = [note for note in found.notes if note.startswith("Missing covariates imputed")]
-    assert "2 in 'score'" in imputed[0] and "1 in 'score'" in imputed[1]
+    assert "2 in 'score'" in imputed[0]
+    assert "1 in 'score'" in imputed[1]
     assert any("no column 'scroe'" in note for note in found.notes)
 
 
@@ -164,7 +184,9 @@ def test_other_units_take_the_spellings_that_were_unified():
 def test_a_method_that_fails_exits_with_1_and_writes_nothing(cli):
     patients(np.log, 60).to_csv("p.csv", index=False)
     done = cli("estimate", "p.csv", *FLAGS, "--plugin", estimator_file("m.py", "1 / 0"), "--method", "mine")
-    assert done.code == 1 and "ZeroDivisionError" in done.err and not list(Path("out").iterdir())
+    assert done.code == 1
+    assert "ZeroDivisionError" in done.err
+    assert not list(Path("out").iterdir())
 
 
 @given(st.integers(0, 999), st.floats(0.1, 3), st.sampled_from([-1e6, -1, 1e-6, 1]))
@@ -172,20 +194,22 @@ def test_the_dose_scale_is_monotone_and_invertible(seed, skew, unit):
     doses = unit * np.sort(np.random.default_rng(seed).lognormal(0, skew, 200))
     scale = DoseScale(doses)
     s = scale.to_unit(doses)
-    assert (np.sign(unit) * np.diff(s) > 0).all() and 0.24 < np.median(s) < 0.76
+    assert (np.sign(unit) * np.diff(s) > 0).all()
+    assert 0.24 < np.median(s) < 0.76
     np.testing.assert_allclose(scale.from_unit(s), doses, atol=1e-9 * np.ptp(doses))
-    assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max()) and len(scale.grid) > 45
+    assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max())
+    assert len(scale.grid) > 45
 
 
 def test_the_advice_and_the_finding_come_first_and_say_what_best_means(cli):
     patients(np.log, n=200).to_csv("t.csv", index=False)
     done = cli("estimate", "t.csv", *FLAGS, "--method", "linear", "--no-band", "--debug")
-    text, page = " ".join(done.out.split()), Path("out/report.html").read_text()
+    text = " ".join(done.out.split())
+    page = Path("out/report.html").read_text()
     assert text.index("The dose to give") < text.index("give --best lowest") < text.index("The dose has an effect")
     assert text.index("The dose has an effect") < text.index("Mean ")
-    assert (
-        page.index('<p class="finding">The dose has an effect') < page.index("The curve</h2>") and "--no-band" in page
-    )
+    assert page.index('<p class="finding">The dose has an effect') < page.index("The curve</h2>")
+    assert "--no-band" in page
     assert pd.read_csv("out/curve.csv")[["low", "high"]].isna().all(axis=None)
 
 

@@ -25,7 +25,8 @@ def clinic(chance_of_gap, categories=False):
 def test_where_the_dose_decides_who_lacks_it(categories):
     found = estimate(clinic(lambda dose: 0.6 * (dose > 32), categories), out="out")
     holds(found.curve, {20: 20, 30: 20, 40: 20}, 0.45)
-    assert "no clear effect" in said(found) and "Who lacks 'frailty' depends on the dose." in found.notes
+    assert "no clear effect" in said(found)
+    assert "Who lacks 'frailty' depends on the dose." in found.notes
     assert "set aside for lack of a confounder" in Path("out/report.html").read_text()
     assert found.units.filter(like="at_").notna().all(axis=None)
 

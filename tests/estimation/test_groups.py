@@ -18,7 +18,8 @@ def panel(seed, shops=150, weeks=30, open_for=4):
     rng = np.random.default_rng(seed)
     shop = np.arange(shops).repeat(open_for)
     week = rng.integers(weeks - open_for + 1, size=shops)[shop] + np.tile(range(open_for), shops)
-    level, season = rng.normal(size=shops)[shop], rng.normal(size=weeks)[week]
+    level = rng.normal(size=shops)[shop]
+    season = rng.normal(size=weeks)[week]
     staff = level + rng.normal(0, 0.7, len(shop))
     dose = 10 + staff + season + rng.normal(0, 0.8, len(shop))
     y = -dose + 3 * level + 2 * season + 0.5 * staff + rng.normal(0, 0.5, len(shop))
@@ -32,14 +33,16 @@ def fixed_effects_slope(table):
 @pytest.mark.parametrize("seed", range(3))
 def test_least_squares_with_the_expected_dose_has_exactly_the_slope_of_two_way_fixed_effects(seed):
     table = panel(seed)
-    reader, x = Reader(read_sheet(table, Dialect())), table[["staff"]].to_numpy()
+    reader = Reader(read_sheet(table, Dialect()))
+    x = table[["staff"]].to_numpy()
     expected = GroupEffects(["shop", "week"]).fit(reader, x, table[["dose"]].to_numpy()).transform(reader, x)[:, -1]
     ours = smf.ols("y ~ dose + expected", table.assign(expected=expected)).fit().params["dose"]
     assert ours == pytest.approx(fixed_effects_slope(table), abs=1e-6)
 
 
 def test_estimate_finds_that_slope_in_a_short_panel():
-    found = estimate(table := panel(0), cluster="shop", categorical="week")
+    table = panel(0)
+    found = estimate(table, cluster="shop", categorical="week")
     [slope] = found.slope.itertuples()
     assert slope.slope == pytest.approx(fixed_effects_slope(table), abs=0.15)
     assert slope.low < -1 < slope.high < -0.5

@@ -13,7 +13,8 @@ from support import design, estimate, holds
 @pytest.mark.parametrize("logarithms", [False, True])
 def test_without_covariates_it_is_scipys_fit_of_censored_data(logarithms):
     values = np.random.default_rng(0).normal(1, 0.7, 300)
-    sides, values = (values > 2) * 1.0 - (values < 0.5), values.clip(0.5, 2)
+    sides = (values > 2) * 1.0 - (values < 0.5)
+    values = values.clip(0.5, 2)
     mean, sd = stats.norm.fit(stats.CensoredData(values[sides == 0], left=values[sides < 0], right=values[sides > 0]))
     scale = np.exp if logarithms else np.positive
     tobit = Tobit(np.zeros((300, 0)), scale(values), sides, np.ones(300), logarithms)
@@ -25,7 +26,8 @@ def test_without_covariates_it_is_scipys_fit_of_censored_data(logarithms):
 
 
 def test_the_influences_give_the_standard_error_of_a_mean_that_was_mostly_filled_in():
-    means, errors = [], []
+    means = []
+    errors = []
     for values in np.random.default_rng(0).normal(size=(300, 200)):
         filled, imputation = fill_in(np.zeros((200, 0)), values.clip(-0.01), -1.0 * (values < -0.01), np.ones(200))
         influence = (filled - filled.mean()) / 200 + imputation.influence @ imputation.gradient.mean(0)

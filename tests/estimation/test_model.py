@@ -2,6 +2,7 @@
 
 import doctest
 import sys
+import textwrap
 import warnings
 
 import joblib
@@ -76,7 +77,8 @@ def test_a_row_of_nothing_but_gaps_keeps_its_place(model):
     X = pd.DataFrame({"age": [40, np.nan, 60], "region": ["north", None, "east"]})
     with pytest.warns(UserWarning, match="without a dose"):
         assert list(np.isnan(model.predict(X.assign(mg=[100, np.nan, 100])))) == [False, True, False]
-    assert np.isfinite(model.curves(X, 200)).all() and model.curves(X, 200).shape == (3, 1)
+    assert np.isfinite(model.curves(X, 200)).all()
+    assert model.curves(X, 200).shape == (3, 1)
 
 
 def test_the_dose_may_be_counted_and_an_array_needs_that():
@@ -94,7 +96,8 @@ def test_each_treatment_type_has_its_own_doses():
     X.loc[X.drug == "b", "mg"] *= 100
     y = X.x + np.where(X.drug == "a", X.mg, -X.mg / 100)
     fitted = DoseResponse("mg", "linear", treatment="drug").fit(X, y)
-    assert fitted.treatments_ == ["a", "b"] and fitted.score(X, y) > 0.999
+    assert fitted.treatments_ == ["a", "b"]
+    assert fitted.score(X, y) > 0.999
     np.testing.assert_allclose(fitted.curves(X[["x"]], [150], treatment="b")[:, 0], X.x - 1.5, atol=0.05)
     # The very ends of a range have too few rows near them to be recommended.
     np.testing.assert_allclose(fitted.best_dose(X), np.where(X.drug == "a", 1.95, 103), rtol=0.02)
@@ -123,7 +126,14 @@ def test_every_kind_of_method_predicts_the_same_in_a_new_process():
     short = ["vcnet[max_epochs=5]+tr", "scigan[rounds=2,steps=2]", "ensemble[folds=2]", "dr[members=linear]"]
     models = [DoseResponse("mg", method).fit(X, y) for method in (*short, dosebench.from_sklearn(Ridge()))]
     joblib.dump((models, X), "models.joblib")
-    script = "import joblib; ms, X = joblib.load('models.joblib'); joblib.dump([m.predict(X) for m in ms], 'p.joblib')"
+    script = textwrap.dedent(
+        """
+        import joblib
+
+        models, X = joblib.load("models.joblib")
+        joblib.dump([model.predict(X) for model in models], "p.joblib")
+        """
+    )
     done = execute(sys.executable, "-c", script)
     assert done.code == 0, done.err
     np.testing.assert_array_equal(joblib.load("p.joblib"), [model.predict(X) for model in models])
@@ -135,7 +145,9 @@ def test_the_seed_decides_a_fit_and_the_callers_random_numbers_go_on():
     X, y = patients(100)
     state = torch.get_rng_state()
     first, again, other = (DoseResponse("mg", "mlp[max_epochs=3]", seed=s).fit(X, y).predict(X) for s in (1, 1, 2))
-    assert (first == again).all() and (first != other).any() and torch.equal(state, torch.get_rng_state())
+    assert (first == again).all()
+    assert (first != other).any()
+    assert torch.equal(state, torch.get_rng_state())
 
 
 @pytest.mark.parametrize(
@@ -188,7 +200,8 @@ def test_scikit_learns_checks(estimator, check):
 
 def test_the_example_in_its_docstring_runs():
     outcome = doctest.testmod(sys.modules[DoseResponse.__module__])
-    assert outcome.attempted and not outcome.failed
+    assert outcome.attempted
+    assert not outcome.failed
 
 
 @pytest.mark.parametrize("method", ["gp[steps=2]", "linear", "gps", "boosting", "mean", "mlp[max_epochs=1]"])
@@ -212,7 +225,9 @@ def test_published_results_load_by_name():
 
 def test_results_show_the_best_method_first_and_names_as_text():
     page = results({"<b>worse": [3, 5], "better": [1, 2]})._repr_html_()
-    assert page.index("better</th>") < page.index("&lt;b&gt;worse") and "1.5" in page and "<b>" not in page
+    assert page.index("better</th>") < page.index("&lt;b&gt;worse")
+    assert "1.5" in page
+    assert "<b>" not in page
 
 
 def test_an_estimate_plots_and_shows_itself():
@@ -224,7 +239,9 @@ def test_an_estimate_plots_and_shows_itself():
     np.testing.assert_allclose(drawn, found.curve["mean"])
     assert figure._repr_png_().startswith(b"\x89PNG")
     page = found._repr_html_()
-    assert page.startswith("<p><b>The dose has an effect") and "<img" in page and "<i>" not in page
+    assert page.startswith("<p><b>The dose has an effect")
+    assert "<img" in page
+    assert "<i>" not in page
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,8 @@ def test_a_column_that_says_who_got_any_is_named_and_the_effect_stays_clear(rng)
 def test_a_contrast_that_excludes_0_is_never_called_no_clear_effect(rng):
     clear = []
     for slope in np.linspace(0.5, 1.5, 8):
-        x, dose = rng.normal(size=200), rng.uniform(size=200)
+        x = rng.normal(size=200)
+        dose = rng.uniform(size=200)
         text = said(estimate(pd.DataFrame({"x": x, "dose": dose, "y": x + slope * dose + rng.normal(size=200)})))
         clear.append(float(re.search(r"95% interval (\S+) to", text)[1]) > 0)
         assert not clear[-1] or "The dose has an effect" in text
@@ -47,19 +48,25 @@ def test_a_contrast_that_excludes_0_is_never_called_no_clear_effect(rng):
 
 
 def test_shares_stay_strictly_within_their_bounds_with_a_band_that_never_closes(rng):
-    vigour, dose = rng.normal(size=500), rng.uniform(0, 10, 500)
+    vigour = rng.normal(size=500)
+    dose = rng.uniform(0, 10, 500)
     found = estimate(
         pd.DataFrame({"vigour": vigour, "dose": dose, "y": rng.binomial(20, expit(9 - 2 * dose + vigour)) / 20})
     )
-    curve, units = found.curve, found.units.filter(regex="^at_|best_outcome")
-    assert curve.low.min() > 0 and curve.high.max() < 1 and (curve.high - curve.low).min() > 1e-3
-    assert units.min(axis=None) > 0 and units.max(axis=None) < 1
+    curve = found.curve
+    units = found.units.filter(regex="^at_|best_outcome")
+    assert curve.low.min() > 0
+    assert curve.high.max() < 1
+    assert (curve.high - curve.low).min() > 1e-3
+    assert units.min(axis=None) > 0
+    assert units.max(axis=None) < 1
     holds(curve, {4.5: 0.5}, 0.06)
 
 
 @pytest.mark.slow
 def test_a_rare_outcome_is_tested_nearly_as_sharply_as_by_logistic_regression(rng):
-    ours, theirs = [], []
+    ours = []
+    theirs = []
     for _ in range(6):
         risk = rng.normal(size=1500)
         dose = 0.5 * risk + rng.normal(size=1500)
@@ -74,8 +81,10 @@ def test_the_naive_curve_of_skewed_counts_follows_the_rows(rng):
     dose = size + rng.normal(size=800)
     y = rng.poisson(np.exp(1.5 + 1.4 * size - 0.2 * dose))
     found = estimate(pd.DataFrame({"traffic": np.exp(1.4 * size), "dose": dose, "y": y}))
-    naive, top = found._findings.inferred.overall[0].naive, y[np.argsort(dose)[-20:]]
-    assert np.quantile(top, 0.1) < naive[-1] < top.max() and "--ignore traffic" not in said(found)
+    naive = found._findings.inferred.overall[0].naive
+    top = y[np.argsort(dose)[-20:]]
+    assert np.quantile(top, 0.1) < naive[-1] < top.max()
+    assert "--ignore traffic" not in said(found)
 
 
 def test_a_name_with_a_comma_can_be_listed_beside_others(rng):

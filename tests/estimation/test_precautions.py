@@ -21,7 +21,8 @@ def width(found):
 def places(seed=0, rows=480):
     """The slope is 1, and 60 places confound it."""
     rng = np.random.default_rng(seed)
-    place, age = rng.integers(60, size=rows), rng.normal(size=rows)
+    place = rng.integers(60, size=rows)
+    age = rng.normal(size=rows)
     level = rng.normal(size=60)[place]
     dose = 10 + level + 0.5 * age + rng.normal(size=rows)
     y = dose - 3 * level + age + rng.normal(size=rows)
@@ -41,12 +42,14 @@ def test_groups_are_adjusted_for_however_they_are_written(name, spelling):
 
 def test_the_regressor_takes_codes_as_groups_too():
     table = places()
-    model = DoseResponse(method="linear").fit(X := table.drop(columns="y"), table.y)
+    X = table.drop(columns="y")
+    model = DoseResponse(method="linear").fit(X, table.y)
     assert np.diff(model.curves(X, [9, 11])).mean() == pytest.approx(2, abs=0.3)
 
 
 def test_a_running_number_is_a_trend_unless_the_user_has_chosen_the_covariates():
-    rng, day = np.random.default_rng(0), np.arange(400)
+    rng = np.random.default_rng(0)
+    day = np.arange(400)
     table = pd.DataFrame({"day": day, "rain": rng.normal(size=400), "dose": day / 100 + rng.normal(size=400)})
     table["y"] = day / 50 + rng.normal(size=400)
     found = estimate(table, units=table[["rain"]][:3])
@@ -75,8 +78,10 @@ def test_an_effect_that_comes_a_step_late_is_not_given_to_the_next_dose():
 
 
 def test_doses_that_whole_cells_share_get_the_interval_of_the_cells_means():
-    rng, cell = np.random.default_rng(0), np.arange(48).repeat(20)
-    dose, shock = rng.normal(10, 2, 48), rng.normal(size=48)
+    rng = np.random.default_rng(0)
+    cell = np.arange(48).repeat(20)
+    dose = rng.normal(10, 2, 48)
+    shock = rng.normal(size=48)
     table = pd.DataFrame({"size": rng.normal(size=960), "dose": dose[cell], "y": shock[cell] + rng.normal(size=960)})
     low, high = smf.ols("y ~ dose", table.groupby(cell).mean()).fit().conf_int().loc["dose"]
     assert 0.9 < width(slope(table)) / (high - low) < 1.5  # for independent rows it would be 0.3
@@ -106,7 +111,8 @@ REWRITES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_table_that_is_only_rewritten_gives_the_same_answer(seed):
-    first = slope(table := plain(seed))
+    table = plain(seed)
+    first = slope(table)
     for name, rewritten in REWRITES.items():
         found = slope(rewritten(table))
         assert found.slope == pytest.approx(first.slope, abs=width(first) / 4), name

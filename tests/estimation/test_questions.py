@@ -17,7 +17,8 @@ CLEAN = pd.DataFrame({"age": RNG.integers(18, 100, N), "weight": RNG.normal(75, 
 CLEAN["blood"] = RNG.choice(["A+", "A-", "<5", ">5", "1.5 mg", "15 mg"], N)
 CLEAN["dose"] = 30 + CLEAN.bmi + RNG.normal(0, 8, N)
 CLEAN["y"] = 40 + 0.3 * CLEAN.dose - 0.4 * CLEAN.bmi + RNG.normal(0, 2, N)
-DOSE, Y = CLEAN.dose, CLEAN.y
+DOSE = CLEAN.dose
+Y = CLEAN.y
 OVERSAMPLED = np.where(Y > 48, 10, 50) + ROW % 7
 
 
@@ -81,14 +82,18 @@ def test_two_spellings_of_an_arm(flag, twin):
     [question] = questions(table, **{flag: "drug"})
     assert f"'{twin}' the same as 'metformin'" in question
     joined, apart = (design(table, **{flag: "drug", answer: "drug"}) for answer in ("unify", "as_is"))
-    assert (len(joined.groups or joined.names), len(apart.groups or apart.names)) == (2, 3)
+    assert len(joined.groups or joined.names) == 2
+    assert len(apart.groups or apart.names) == 3
 
 
 def test_two_spellings_in_a_covariate_are_kept_apart_with_a_note():
     table = CLEAN.assign(site=np.array(["east", "east", "east.", "north"])[ROW % 4])
-    apart, joined = design(table), design(table, unify="site")
+    apart = design(table)
+    joined = design(table, unify="site")
     [note] = [note for note in apart.notes if "--unify" in note]
-    assert "'east.'" in note and "east" not in note.discreet and "--unify" not in str(joined.notes)
+    assert "'east.'" in note
+    assert "east" not in note.discreet
+    assert "--unify" not in str(joined.notes)
     assert {*apart.adjustment.columns} - {*joined.adjustment.columns} > {"site=east."}
 
 
@@ -107,7 +112,9 @@ def test_one_message_has_every_question_and_comes_before_any_file(cli):
 
 def test_rows_from_before_the_dose_are_asked_about_and_give_a_difference_in_differences():
     rng = np.random.default_rng(1)
-    level, city, after = rng.normal(size=200), np.arange(200).repeat(2), np.tile([0, 1], 200)
+    level = rng.normal(size=200)
+    city = np.arange(200).repeat(2)
+    after = np.tile([0, 1], 200)
     dose = (10 - 1.2 * level + rng.normal(0, 1.5, 200))[city]
     y = 50 + 5 * level[city] + after * (2 + dose) + rng.normal(size=400)
     table = pd.DataFrame({"city_id": city, "year": 2020 + after, "dose": dose, "y": y})
@@ -125,7 +132,8 @@ def test_a_table_of_tallies_is_known_by_its_rows_and_gives_what_its_people_do():
     tallies = people.value_counts().rename("kunden").reset_index()
     [question] = questions(tallies)
     assert "--counts kunden" in question
-    counted, listed = estimate(tallies, counts="kunden"), estimate(people)
+    counted = estimate(tallies, counts="kunden")
+    listed = estimate(people)
     np.testing.assert_allclose(
         counted.slope.iloc[0, 1:4].astype(float), listed.slope.iloc[0, 1:4].astype(float), atol=0.004
     )

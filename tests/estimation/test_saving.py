@@ -55,7 +55,8 @@ def fitted(method):
 
 @pytest.mark.parametrize("name", [name for name in PREDICTIONS if name not in WITH_BYTECODE])
 def test_saved_again_it_names_one_module_of_the_harness_and_predicts_the_same(name):
-    model, table = joblib.load(RELEASED / f"{name}.joblib"), pd.read_csv(RELEASED / "table.csv")
+    model = joblib.load(RELEASED / f"{name}.joblib")
+    table = pd.read_csv(RELEASED / "table.csv")
     saved = pickle.dumps(model)
     assert set(re.findall(rb"dosebench\.[a-z_.]+", saved)) == {b"dosebench.estimation.model"}
     np.testing.assert_array_equal(pickle.loads(saved).predict(table), model.predict(table))
@@ -70,7 +71,8 @@ def test_bart_is_saved_with_its_trees():
 
 
 def test_a_model_with_weights_and_groups_names_one_module_too():
-    rng, shop = np.random.default_rng(0), np.arange(200) % 20
+    rng = np.random.default_rng(0)
+    shop = np.arange(200) % 20
     X = pd.DataFrame({"shop": [f"S{one}" for one in shop], "dose": shop / 5 + rng.normal(size=200)})
     model = DoseResponse(method="gps").fit(X, X.dose + rng.normal(size=200), sample_weight=1 + shop)
     saved = pickle.dumps(model)

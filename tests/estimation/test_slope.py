@@ -22,7 +22,10 @@ def intervals(found):
 
 
 def test_the_slope_is_that_of_the_best_line_through_the_curve():
-    frame = table(curve := lambda dose: -0.01 * dose**2)
+    def curve(dose):
+        return -0.01 * dose**2
+
+    frame = table(curve)
     found = estimate(frame)
     [slope] = found.slope.itertuples()
     assert slope.low < np.polyfit(frame.dose, curve(frame.dose), 1)[0] < slope.high

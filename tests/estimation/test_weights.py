@@ -44,7 +44,8 @@ def test_so_does_the_regressor(survey):
 
 
 def test_the_slope_and_its_interval_are_those_of_weighted_least_squares():
-    rng, rare = np.random.default_rng(1), np.arange(900) % 2
+    rng = np.random.default_rng(1)
+    rare = np.arange(900) % 2
     table = pd.DataFrame({"age": rng.normal(size=900), "dose": rng.uniform(0, 10, 900), "w": np.where(rare, 1, 6)})
     table["y"] = table.age + (1 - 2 * rare) * (table.dose - 5) + rng.normal(0, 2, 900)
     theirs = smf.wls("y ~ dose + age", table, weights=table.w).fit(cov_type="HC1")
@@ -72,7 +73,8 @@ def test_a_bend_that_all_units_share_does_not_widen_the_band_of_an_uneven_spread
     table = pd.DataFrame({"chain": chain, "dose": dose, "y": 2 * np.sin(1.5 * dose) + rng.normal(0, 0.5, 1000)})
     curve = estimate(table).curve.query("1.2 < abs(dose) < 2")
     truth = 2 * np.sin(1.5 * curve.dose)
-    assert ((curve.low < truth) & (truth < curve.high)).all() and (curve.high - curve.low).mean() < 1.5
+    assert ((curve.low < truth) & (truth < curve.high)).all()
+    assert (curve.high - curve.low).mean() < 1.5
 
 
 def test_the_curve_is_of_the_mean_where_the_median_goes_the_other_way():

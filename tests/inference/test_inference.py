@@ -28,9 +28,11 @@ def cases_of(x, dose, y, cluster=None):
 
 
 def corrected(assignment, own=None, curves=None):
-    """By default on an outcome model that predicts 0."""
+    """Give the correction of an outcome model, and that model's curves. By default it predicts 0."""
     n = len(assignment.cases.rows)
-    model = HeldOut(np.zeros(n) if own is None else own, GRID, np.zeros((n, len(GRID))) if curves is None else curves)
+    own = np.zeros(n) if own is None else own
+    curves = np.zeros((n, len(GRID))) if curves is None else curves
+    model = HeldOut(own, GRID, curves)
     return Correction(assignment, 0, np.ones(n, bool), model), model.curves
 
 
@@ -42,7 +44,8 @@ def shape_under(assignment):
 @pytest.mark.parametrize("family", [sm.families.Binomial(), sm.families.Poisson()], ids=["logistic", "Poisson"])
 def test_the_link_regression_nears_statsmodels_where_the_link_is_linear(family):
     rng = np.random.default_rng(0)
-    x, dose = rng.normal(size=4000), rng.uniform(size=4000)
+    x = rng.normal(size=4000)
+    dose = rng.uniform(size=4000)
     mean = family.link.inverse(-1.5 + 0.7 * x + dose)
     y = rng.poisson(mean) if isinstance(family, sm.families.Poisson) else rng.binomial(1, mean)
     rows = cases_of(x, dose, y.astype(float)).rows
@@ -54,7 +57,8 @@ def test_the_link_regression_nears_statsmodels_where_the_link_is_linear(family):
 
 @given(st.floats(1e-6, 1 - 1e-6), st.floats(-100, 100))
 def test_no_move_passes_a_bound_and_a_small_one_is_made_in_full(mean, change):
-    bounds, mean = Bounds.of(np.array([0, 1.0])), np.array([mean])
+    bounds = Bounds.of(np.array([0, 1.0]))
+    mean = np.array([mean])
     assert 0 <= bounds.moved(mean, np.array([change]))[0] <= 1
     slight = 1e-3 * mean * (1 - mean) * np.sign(change)
     assert bounds.moved(mean, slight) == pytest.approx(mean + slight, rel=1e-6)
@@ -62,8 +66,11 @@ def test_no_move_passes_a_bound_and_a_small_one_is_made_in_full(mean, change):
 
 def test_the_smoother_is_weighted_local_least_squares():
     rng = np.random.default_rng(0)
-    dose, weights, values = rng.uniform(size=90), rng.uniform(0.5, 2, 90), rng.normal(size=90)  # a row to a bin
-    smoother, ranks = Smoother(dose, weights), (stats.rankdata(dose) - 0.5) / 90
+    dose = rng.uniform(size=90)  # a row to a bin
+    weights = rng.uniform(0.5, 2, 90)
+    values = rng.normal(size=90)
+    smoother = Smoother(dose, weights)
+    ranks = (stats.rankdata(dose) - 0.5) / 90
     for at in (0.1, 0.5):
         kernel = stats.norm.pdf(ranks, at, smoother.unit)
         expected = sm.WLS(values, sm.add_constant(ranks - at), weights * kernel).fit().params[0]
@@ -83,14 +90,17 @@ def test_with_a_mass_at_zero_the_weights_balance_it():
     rng = np.random.default_rng(0)
     x = rng.normal(size=4000)
     dose = np.clip(0.2 * (0.6 * x + rng.normal(size=4000)), 0, 1)
-    weights, none = Assignment(cases_of(x, dose, x)).weights(0, np.ones(4000, bool)), dose == 0
-    assert x[none].mean() < -0.35 and abs(np.average(x[none], weights=weights[none])) < 0.07
+    weights = Assignment(cases_of(x, dose, x)).weights(0, np.ones(4000, bool))
+    none = dose == 0
+    assert x[none].mean() < -0.35
+    assert abs(np.average(x[none], weights=weights[none])) < 0.07
 
 
 def test_the_shape_and_its_clustered_errors_agree_with_statsmodels():
     rng = np.random.default_rng(0)
     cluster = np.arange(100).repeat(6)
-    dose, y = rng.uniform(size=100)[cluster], rng.normal(size=100)[cluster] + rng.normal(size=600)
+    dose = rng.uniform(size=100)[cluster]
+    y = rng.normal(size=100)[cluster] + rng.normal(size=600)
     assignment = Assignment(cases_of(np.zeros(600), dose, y, cluster))
     assignment.dose_models[0].expected = expected = np.arange(600) % 2 * 1.0
     shape = shape_under(assignment)
@@ -106,14 +116,18 @@ def test_under_confounding_a_useless_outcome_model_still_gives_an_honest_band_an
     rng = np.random.default_rng(0)
     x = rng.normal(size=600)
     dose = stats.norm.cdf(0.4 * x + 0.84**0.5 * rng.normal(size=600))
-    assignment, held, rejected = Assignment(cases_of(x, dose, x)), [], []
+    assignment = Assignment(cases_of(x, dose, x))
+    held = []
+    rejected = []
     for _ in range(100):
         assignment.cases = cases_of(x, dose, x + rng.normal(size=600))
         correction, curves = corrected(assignment)
         curve = correction.curve(GRID, curves)
         held.append(np.abs(curve.mean - x.mean())[2:-2] < curve.half_width[2:-2])
         rejected.append(p_flat(shape_under(assignment)) < 0.05)
-    assert np.mean(held) > 0.92 and np.median(curve.half_width) < 0.4 and np.mean(rejected) <= 0.08
+    assert np.mean(held) > 0.92
+    assert np.median(curve.half_width) < 0.4
+    assert np.mean(rejected) <= 0.08
 
 
 def test_the_band_allows_for_wiggles_that_differ_between_the_folds_fits():
@@ -133,14 +147,16 @@ def test_the_robustness_value_is_cinelli_and_hazletts_for_two_groups():
     curves = np.tile(reference.params[0] + reference.params[1] * GRID, (2000, 1))
     correction, _ = corrected(Assignment(cases_of(np.zeros(2000), dose, y)), reference.fittedvalues, curves)
     curve = correction.curve(GRID, curves)
-    contrast, f = curve[[-1]] - curve[[0]], reference.tvalues[1] / np.sqrt(1998)
+    contrast = curve[[-1]] - curve[[0]]
+    f = reference.tvalues[1] / np.sqrt(1998)
     found = _robustness(float(contrast.mean[0]), contrast.leverage[0], correction)
     assert found == pytest.approx((np.sqrt(f**4 + 4 * f**2) - f**2) / 2, rel=0.02)
 
 
 def test_dr_mends_the_curve_of_a_model_that_ignores_the_covariates():
     data = drawn("random")
-    naive, mended = fitted("mean", data), fitted("dr[members=[mean]]", data)
+    naive = fitted("mean", data)
+    mended = fitted("dr[members=[mean]]", data)
     assert score("population_rmse", mended, data) < 0.5 * score("population_rmse", naive, data)
     assert score("coverage", mended, data) > 0.8
 
@@ -162,22 +178,28 @@ def test_a_model_without_individual_curves_is_scored_on_its_own_and_not_ranked_o
     results = dosebench.run(models=[Level, "gps"], datasets=SMALL, metrics=metrics, replicates=1, jobs=1, debug=True)
     gps, level = results.fits
     table = dosebench.export(SMALL)
-    x, generator = table.iloc[:, :6].to_numpy(), drawn("synthetic").generator
-    true = np.array(
-        [generator.response(x, 0, np.full(100, s)).mean() for s in table.dose.quantile((np.arange(128) + 0.5) / 128)]
-    )
+    x = table.iloc[:, :6].to_numpy()
+    generator = drawn("synthetic").generator
+    doses = table.dose.quantile((np.arange(128) + 0.5) / 128)
+    true = np.array([generator.response(x, 0, np.full(100, dose)).mean() for dose in doses])
     middle = true[6:-6]
     expected = {"sqrt_amse": np.sqrt(np.mean(true**2)), "population_rmse": np.sqrt(np.mean(middle**2))}
     assert level.metrics == pytest.approx(
         expected | {"coverage": np.mean(abs(middle - 0.125) <= 0.375), "band_width": 0.75}
     )
-    assert "only the population" in level.skipped_metrics["sqrt_mise"] and "no band" in gps.skipped_metrics["coverage"]
+    assert "only the population" in level.skipped_metrics["sqrt_mise"]
+    assert "no band" in gps.skipped_metrics["coverage"]
     assert ",level,," in dosebench.report(results, format="csv")
     with pytest.raises(dosebench.InputError, match="no individual curves"):
         dosebench.estimate(table, dose="dose", outcome="y", method=Level)
 
 
 def test_a_population_curve_of_the_wrong_shape_is_named():
-    wrong = type("Wrong", (Level,), {"name": "wrong", "estimate_population": lambda *_: PopulationCurve(np.zeros(1))})
-    [fit] = dosebench.run(models=wrong, datasets=SMALL, replicates=1, jobs=1, debug=True).fits
+    class Wrong(Level):
+        name = "wrong"
+
+        def estimate_population(self, treatment, doses):
+            return PopulationCurve(np.zeros(1))
+
+    [fit] = dosebench.run(models=Wrong, datasets=SMALL, replicates=1, jobs=1, debug=True).fits
     assert "estimate_population should give one value a dose" in fit.error
