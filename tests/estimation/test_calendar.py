@@ -21,7 +21,7 @@ CAUSES = {
 
 
 def rides(cause):
-    """Fares are high when demand is, and each unit of fare loses two rides."""
+    """Make a table in which fares are high when demand is, and each unit of fare loses two rides."""
     rng = np.random.default_rng(4)
     demand = np.array(cause - np.mean(cause))
     dose = 10 + demand + rng.normal(size=500)

@@ -17,7 +17,7 @@ def rng():
 
 
 def schools(rng, count=200, pupils=3):
-    """Good schools give more hours, and hours lower the score by 0.2 each."""
+    """Draw pupils of schools, where good schools give more hours, and hours lower the score by 0.2 each."""
     quality = rng.normal(size=count).repeat(pupils)
     dose = 20 + 5 * quality + rng.normal(0, 3, len(quality))
     y = 50 - 0.2 * dose + 3 * (quality - quality.mean()) + rng.normal(size=len(dose))
@@ -103,9 +103,9 @@ def test_rows_without_an_outcome_count_in_the_population(rng):
     frailty = rng.normal(size=900)
     dose = rng.uniform(0, 10, 900)
     frailty -= frailty.mean()
-    y = pd.Series((0.5 - frailty) * dose + rng.normal(size=900)).mask(
-        rng.uniform(size=900) < 1 / (1 + np.exp(-1.5 * frailty))
-    )
+    y = pd.Series((0.5 - frailty) * dose + rng.normal(size=900))
+    chance_of_gap = 1 / (1 + np.exp(-1.5 * frailty))
+    y = y.mask(rng.uniform(size=900) < chance_of_gap)
     found = estimate(pd.DataFrame({"frailty": frailty, "dose": dose, "y": y}), out="out")
     holds(found.curve, {8: 4}, 0.5)  # those who have an outcome would give 8
     assert len(found.units) == 900
@@ -117,9 +117,8 @@ def test_groups_and_differences_from_a_reference(rng, slope):
     old = np.arange(500) % 2
     dose = rng.uniform(0, 10, 500)
     frame = pd.DataFrame({"age": np.where(old, "old", "young"), "z": rng.normal(size=500), "dose": dose})
-    found = estimate(
-        frame.assign(y=5 * old + np.where(old, slope, 1) * dose + rng.normal(size=500)), by="age", reference=2.345
-    )
+    frame["y"] = 5 * old + np.where(old, slope, 1) * dose + rng.normal(size=500)
+    found = estimate(frame, by="age", reference=2.345)
     assert list(found.curve.columns[5:]) == ["group", "difference", "difference_low", "difference_high"]
     for group, level, own in (("old", 5, slope), ("young", 0, 1)):
         curve = found.curve[found.curve.group == group]

@@ -15,7 +15,7 @@ GP = "gp[steps=40]"
 
 
 def table(response, n=800, noise=0.3, seed=0):
-    """Doses run from 0 to 100, and the old tend to get more."""
+    """Make a table in which doses run from 0 to 100, and the old tend to get more."""
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame({"age": rng.uniform(20, 80, n).round(), "weight": rng.uniform(40, 100, n).round()})
     frame["dose"] = 100 * rng.beta(1 + frame.age / 80, 2 - frame.age / 80)
@@ -70,8 +70,11 @@ def test_policy_csv_has_every_comparison_and_is_replaced_by_the_next_run(persona
     written = pd.read_csv("out/policy.csv")
     assert list(written) == ["rule", "against", "value", "gain", "gain_low", "gain_high"]
     assert (written.rule + "/" + written.against).tolist() == [
-        *("single/observed", "segments/observed", "individual/observed"),
-        *("segments/single", "individual/single"),
+        "single/observed",
+        "segments/observed",
+        "individual/observed",
+        "segments/single",
+        "individual/single",
     ]
     assert "What each rule is worth" in Path("out/report.html").read_text()
 
@@ -173,7 +176,7 @@ def test_the_regressor_has_bands_and_a_dose_for_a_target(weights):
     model = dosebench.DoseResponse(method=GP).fit(frame.drop(columns="y"), frame.y, sample_weight=weights)
     units = frame[["age", "weight"]]
     doses = np.array([20, 40, 60])
-    (low, high) = model.bands(units, doses)
+    low, high = model.bands(units, doses)
     truth = np.outer(4 / frame.weight, doses)
     assert ((low < truth) & (truth < high)).mean() > 0.85
     assert (high - low).mean() < 0.5

@@ -1,3 +1,5 @@
+"""`estimate` from a table to its files, in Python and as a command."""
+
 import re
 from pathlib import Path
 
@@ -9,14 +11,14 @@ from hypothesis import strategies as st
 
 import dosebench
 from dosebench.estimation.study.doses import DoseScale
-from support import estimator_file
+from support import estimator_file, said
 
 FLAGS = ["--dose", "mg", "--outcome", "response", "--out", "out", "--jobs", 1]
 QUICK = 'dr[members=[linear,"gp[steps=40]"]]'
 
 
 def patients(effect, n=800, dose=lambda mg: mg):
-    """The sicker get more, and do worse. Columns differ in scale, and one has wild outliers."""
+    """Make a table in which the sicker get more and do worse. Columns differ in scale, and one has wild outliers."""
     rng = np.random.default_rng(0)
     sickness = rng.normal(size=n)
     mg = dose(np.exp(3.5 + 0.5 * sickness + 0.6 * rng.normal(size=n)))
@@ -31,12 +33,12 @@ def patients(effect, n=800, dose=lambda mg: mg):
 
 
 def estimate(frame, **options):
-    return dosebench.estimate(
-        frame, **{"dose": "mg", "outcome": "response", "method": QUICK, "jobs": 1, "debug": True} | options
-    )
+    defaults = {"dose": "mg", "outcome": "response", "method": QUICK, "jobs": 1, "debug": True}
+    return dosebench.estimate(frame, **defaults | options)
 
 
 def central(curve, frame):
+    """Keep the part of the curve over the middle 90% of the doses."""
     return curve[curve.dose.between(*frame.mg.quantile([0.05, 0.95]))]
 
 
@@ -54,7 +56,7 @@ def test_it_finds_diminishing_returns_in_skewed_whole_doses_with_many_zeros():
     assert np.abs(curve["mean"] - 100 - effect(curve.dose)).max() < 1.5
     assert ((curve.low < curve["mean"]) & (curve["mean"] < curve.high)).all()
     assert found.error < 0.6 * found.baseline_error
-    assert re.search(rf"Too little overlap.* to {frame.mg.max():.0f}\.", " ".join(found.summary().split()))
+    assert re.search(rf"Too little overlap.* to {frame.mg.max():.0f}\.", said(found))
 
 
 def test_it_finds_a_flat_curve_where_the_dose_is_confounded_and_has_no_effect():
@@ -63,7 +65,7 @@ def test_it_finds_a_flat_curve_where_the_dose_is_confounded_and_has_no_effect():
     found = estimate(frame, band=False)
     assert np.ptp(central(found.curve, frame)["mean"]) < 1
     assert found.curve.low.isna().all()
-    assert re.search(r"no clear effect.*still allows a difference of up to [0-2]\.", " ".join(found.summary().split()))
+    assert re.search(r"no clear effect.*still allows a difference of up to [0-2]\.", said(found))
 
 
 def test_a_yes_no_outcome_stays_a_probability():
@@ -148,7 +150,8 @@ def test_the_command_counts_aloud_traces_rows_and_gives_the_figures_of_python(cl
 def test_refusals(cli, change, flags, words):
     patients(np.log, 60).assign(**change).to_csv("curve.csv", index=False)
     before = Path("curve.csv").read_bytes()
-    cli("estimate", "curve.csv", *FLAGS[2 * ("--dose" in flags) :], *flags).refused(*words)
+    usual = FLAGS[2:] if "--dose" in flags else FLAGS
+    cli("estimate", "curve.csv", *usual, *flags).refused(*words)
     assert Path("curve.csv").read_bytes() == before
 
 
@@ -197,7 +200,8 @@ def test_the_dose_scale_is_monotone_and_invertible(seed, skew, unit):
     assert (np.sign(unit) * np.diff(s) > 0).all()
     assert 0.24 < np.median(s) < 0.76
     np.testing.assert_allclose(scale.from_unit(s), doses, atol=1e-9 * np.ptp(doses))
-    assert (scale.grid[0], scale.grid[-1]) == (doses.min(), doses.max())
+    assert scale.grid[0] == doses.min()
+    assert scale.grid[-1] == doses.max()
     assert len(scale.grid) > 45
 
 
@@ -214,9 +218,10 @@ def test_the_advice_and_the_finding_come_first_and_say_what_best_means(cli):
 
 
 def test_with_few_distinct_doses_the_best_is_among_them():
-    frame = patients(
-        lambda mg: -(((mg - 30) / 10) ** 2), dose=lambda mg: np.array([0, 5, 10, 50])[np.digitize(mg, [20, 35, 55])]
-    )
+    def one_of_four(mg):
+        return np.array([0, 5, 10, 50])[np.digitize(mg, [20, 35, 55])]
+
+    frame = patients(lambda mg: -(((mg - 30) / 10) ** 2), dose=one_of_four)
     found = estimate(frame, method="linear", reference=30)
     assert set(found.units.best_dose) <= {0, 5, 10, 50}
-    assert re.search(r"highest at mg = (0|5|10|50)\b", " ".join(found.summary().split()))
+    assert re.search(r"highest at mg = (0|5|10|50)\b", said(found))

@@ -11,7 +11,7 @@ from support import estimate, holds, said
 
 
 def clinic(chance_of_gap, categories=False):
-    """Frail patients get more and do worse. The dose does nothing, and the mean outcome is 20."""
+    """Make a table in which frail patients get more and do worse. The dose does nothing, and y averages 20."""
     rng = np.random.default_rng(2)
     frailty = rng.choice([-1.0, 1.0], 900) if categories else rng.normal(size=900)
     dose = 30 + 5 * frailty + rng.normal(0, 6, 900)

@@ -14,7 +14,10 @@ from support import estimate
 
 
 def panel(seed, shops=150, weeks=30, open_for=4):
-    """The slope is -1. Each shop is open for a few weeks, and its staff goes with its level as well as the dose."""
+    """Make a panel of shops in which the slope is -1.
+
+    Each shop is open for a few weeks, and its staff goes with its level as well as the dose.
+    """
     rng = np.random.default_rng(seed)
     shop = np.arange(shops).repeat(open_for)
     week = rng.integers(weeks - open_for + 1, size=shops)[shop] + np.tile(range(open_for), shops)

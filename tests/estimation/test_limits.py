@@ -37,7 +37,7 @@ def test_the_influences_give_the_standard_error_of_a_mean_that_was_mostly_filled
 
 
 def concentrations():
-    """The mean is exp(2.18 - 0.3 dose), and a third of the outcomes are below 1."""
+    """Make a table in which the mean is exp(2.18 - 0.3 dose), and a third of the outcomes are below 1."""
     rng = np.random.default_rng(0)
     dose = rng.uniform(1, 10, 700)
     return pd.DataFrame({"dose": dose, "y": np.exp(2 - 0.3 * dose + rng.normal(0, 0.6, 700)).round(3)})

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Some doses are outside")
 
 
 def truth(X, mg):
-    """It peaks at 250 mg in the north, and at 350 mg elsewhere."""
+    """Give the true response, which peaks at 250 mg in the north, and at 350 mg elsewhere."""
     peak = np.where(X["region"] == "north", 250, 350)
     return 8 + 0.05 * (X["age"].fillna(50).to_numpy() - 50) - ((mg - peak) / 200) ** 2
 
@@ -250,9 +250,8 @@ def test_an_estimate_plots_and_shows_itself():
 def test_columns_are_matched_by_name_in_any_order(spelt):
     X, y = patients()
     fitted = DoseResponse("mg", "linear").fit(spelt(X), y)
-    np.testing.assert_allclose(
-        fitted.predict(spelt(X.iloc[:, ::-1])), DoseResponse("mg", "linear").fit(X, y).predict(X)
-    )
+    expected = DoseResponse("mg", "linear").fit(X, y).predict(X)
+    np.testing.assert_allclose(fitted.predict(spelt(X.iloc[:, ::-1])), expected)
 
 
 def test_ones_and_zeros_stand_for_the_booleans_that_were_learnt():

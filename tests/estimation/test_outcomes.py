@@ -50,9 +50,8 @@ def test_a_contrast_that_excludes_0_is_never_called_no_clear_effect(rng):
 def test_shares_stay_strictly_within_their_bounds_with_a_band_that_never_closes(rng):
     vigour = rng.normal(size=500)
     dose = rng.uniform(0, 10, 500)
-    found = estimate(
-        pd.DataFrame({"vigour": vigour, "dose": dose, "y": rng.binomial(20, expit(9 - 2 * dose + vigour)) / 20})
-    )
+    share = rng.binomial(20, expit(9 - 2 * dose + vigour)) / 20
+    found = estimate(pd.DataFrame({"vigour": vigour, "dose": dose, "y": share}))
     curve = found.curve
     units = found.units.filter(regex="^at_|best_outcome")
     assert curve.low.min() > 0
@@ -71,7 +70,8 @@ def test_a_rare_outcome_is_tested_nearly_as_sharply_as_by_logistic_regression(rn
         risk = rng.normal(size=1500)
         dose = 0.5 * risk + rng.normal(size=1500)
         y = rng.binomial(1, expit(-3.8 + 0.6 * risk + 0.45 * dose))
-        ours.append(estimate(pd.DataFrame({"risk": risk, "dose": dose, "y": y}))._findings.inferred.overall[0].p_flat)
+        found = estimate(pd.DataFrame({"risk": risk, "dose": dose, "y": y}))
+        ours.append(found._findings.inferred.overall[0].p_flat)
         theirs.append(sm.Logit(y, sm.add_constant(np.column_stack([dose, risk]))).fit(disp=0).pvalues[1])
     assert stats.norm.isf(np.array(ours) / 2).mean() > 0.8 * stats.norm.isf(np.array(theirs) / 2).mean()
 

@@ -19,7 +19,7 @@ def width(found):
 
 
 def places(seed=0, rows=480):
-    """The slope is 1, and 60 places confound it."""
+    """Make a table in which the slope is 1, and 60 places confound it."""
     rng = np.random.default_rng(seed)
     place = rng.integers(60, size=rows)
     age = rng.normal(size=rows)

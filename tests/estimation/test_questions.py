@@ -23,6 +23,7 @@ OVERSAMPLED = np.where(Y > 48, 10, 50) + ROW % 7
 
 
 def questions(frame, **options):
+    """List the questions that a table raises, or else the one error that refuses it."""
     try:
         design(frame, **options)
     except dosebench.InputError as error:

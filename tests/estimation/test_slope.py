@@ -17,6 +17,7 @@ def table(effect, n=600, seed=0):
 
 
 def intervals(found):
+    """Read the intervals that the summary's finding states."""
     headline = said(found).partition("For best doses")[2].partition("Mean y by dose")[0]
     return [(float(low), float(high)) for low, high in re.findall(r"interval (\S+) to ([^)]+)\)", headline)]
 

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Rows of X", "ignore:Left out of 
 
 
 def lacking_confounder(seed, rows=800):
-    """The dose does nothing, and a third of the rows lack the confounder."""
+    """Make a table in which the dose does nothing, and a third of the rows lack the confounder."""
     rng = np.random.default_rng(seed)
     frailty = rng.normal(size=rows)
     return pd.DataFrame(
@@ -28,7 +28,7 @@ def lacking_confounder(seed, rows=800):
 
 
 def random_table(seed):
-    """It also has an identifier, a category, codes of groups that may confound, and rows without a dose."""
+    """Add to that table an identifier, a category, codes of groups that may confound, and rows without a dose."""
     rng = np.random.default_rng(seed)
     table = lacking_confounder(seed, rows=400)
     group = rng.integers(30, size=len(table))

@@ -13,7 +13,7 @@ from support import estimate, holds, said
 
 @pytest.fixture(scope="module")
 def survey():
-    """Cases are sampled 14 times as often as others."""
+    """Draw a survey in which cases are sampled 14 times as often as others."""
     rng = np.random.default_rng(0)
     age = rng.normal(size=30_000)
     dose = 5 + 0.8 * age + rng.normal(0, 2, len(age))
@@ -58,9 +58,8 @@ def test_a_dose_that_most_units_never_get_is_thin_and_its_band_allows_for_their_
     rng = np.random.default_rng(0)
     chain = rng.random(1200) < 0.8
     dose = 10 + rng.normal(size=1200) * np.where(chain, 0.3, 2)
-    found = estimate(
-        pd.DataFrame({"chain": chain, "dose": dose, "y": -5 * chain * (dose - 10) + rng.normal(0, 3, 1200)})
-    )
+    y = -5 * chain * (dose - 10) + rng.normal(0, 3, 1200)
+    found = estimate(pd.DataFrame({"chain": chain, "dose": dose, "y": y}))
     place = int(np.abs(found.curve.dose - 7.5).argmin())
     assert found.curve.low[place] < -5 * chain.mean() * (found.curve.dose[place] - 10) < found.curve.high[place]
     assert found._findings.overlaps[0].thin[place]

@@ -9,7 +9,7 @@ from dosebench.inference.least_squares import LeastSquares, clustered_errors, un
 
 @pytest.fixture(params=range(4))
 def problem(request):
-    """Terms, outcomes, weights and clusters of random sizes. Odd seeds have unequal weights."""
+    """Draw terms, outcomes, weights and clusters of random sizes. Odd seeds have unequal weights."""
     rng = np.random.default_rng(request.param)
     rows = int(rng.integers(60, 300))
     cluster = rng.integers(20, size=rows)
