@@ -123,7 +123,7 @@ def infer_arm(study: Study, fitted: Fitted, treatment: int, population: Mask, gr
     # Groups are compared over the same doses, which are those of the whole treatment type.
     given = (study.cases.rows.treatment == treatment) & study.cases.observed
     quartiles = _quartiles(doses, study.doses[given])
-    mass = np.bincount(nearest(doses, study.doses[given]), study.cases.weight[given], len(doses))
+    mass = np.bincount(nearest(doses, study.doses[given]), study.cases.weight[given], len(doses)).astype(float)
     slope = None
     if np.count_nonzero(mass) > 1:
         slope = _slope(doses, mass / mass.sum(), band.mean, curve, correction, banded)

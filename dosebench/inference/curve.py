@@ -198,7 +198,7 @@ class Correction:
     def _dispersion_of(self, y: Floats, expected: Floats) -> float:
         """Estimate the factor from the variance function of the bounds to the variance of these outcomes."""
         weight = self.cases.weight[self.rows]
-        return weight @ np.square(y - expected) / (weight @ self.cases.bounds.variance(expected))
+        return float(weight @ np.square(y - expected) / (weight @ self.cases.bounds.variance(expected)))
 
     def _choose_band_bandwidth(self) -> float:
         """Choose the narrow smoother's bandwidth, which is wider the nearer the corrected curve is to a line."""
