@@ -93,6 +93,7 @@ def home(tmp_path, monkeypatch):
     return home
 
 
+@pytest.mark.slow
 def test_no_file_that_gets_shared_holds_a_marker(cli, home, tmp_path):
     def done(*arguments, code=0):
         result = cli(*arguments)

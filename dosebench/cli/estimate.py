@@ -24,7 +24,7 @@ def _parameter(option: EstimateOption) -> inspect.Parameter:
     elif option.type is bool:
         kind = bool
         default = False
-    elif option.type in (str, int, int | None, float | None):
+    elif option.type in (str, int, float, int | None, float | None):
         kind = option.type
     flag = typer.Option(
         option.spelling,
@@ -65,7 +65,7 @@ def command(
       dosebench estimate patients.csv --dose mg --outcome response --out result
     """
     coloured = colour()
-    given["band"] = not given["band"]  # its flag is --no-band
+    given |= {option.name: not given[option.name] for option in options() if option.is_negated}
     with working():
         from dosebench.estimation.estimating import estimate
 

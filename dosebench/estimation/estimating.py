@@ -279,4 +279,4 @@ def _units(study: Study, reader: Reader) -> Units:
         return units
     if request.counts is not None:
         return study.other_units(Reader(reader.sheet.take(study.kept)))
-    return study.own
+    return study.table_units

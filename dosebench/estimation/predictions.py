@@ -25,7 +25,7 @@ class PredictionTargets:
 
     def __init__(self, study: Study, units: Units) -> None:
         cases = study.cases
-        are_own = units is study.own
+        are_own = units is study.table_units
         rng = np.random.default_rng(derive_seed(cases.seed, "sample"))
         self.sample = np.sort(rng.permutation(len(cases.rows))[:SAMPLE_ROWS])
         """The table's rows that rules are learnt from."""

@@ -157,8 +157,12 @@ class EstimateOption(NamedTuple):
         return self.type in (Names, Names | None)
 
     @property
+    def is_negated(self) -> bool:
+        return self.default is True
+
+    @property
     def spelling(self) -> str:
-        prefix = "--no-" if self.type is bool else "--"
+        prefix = "--no-" if self.is_negated else "--"
         return prefix + self.name.replace("_", "-")
 
     def words(self, value: Any) -> list[str]:

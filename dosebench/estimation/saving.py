@@ -2,7 +2,10 @@
 
 Format 3 is one pickle. The model's own parts are plain data in it, except for the coders of its columns. Its fitted
 estimator holds classes of ours, which the pickle knows by the names in `_PLACES` and not by their modules. So such a
-class may move if its line there follows. A change to its attributes needs a new format, and a step in `from_saved`.
+class may move if its line there follows. Plugins' classes, the built-in ones too, are known by their modules.
+
+To change a saved class's attributes, raise `FORMAT`, and have the unpickler of the earlier formats load a subclass that
+converts them, as `_OldMixture` does. For the plain data, add a step to `from_saved`.
 
 Format 2 also named the classes of the model's own parts. Format 1 has no number, and named modules.
 """

@@ -176,19 +176,19 @@ class Assignment:
         rows = cases.rows
         self.cases = cases
         self.dose_models = {treatment: DoseModel(cases, treatment) for treatment in np.unique(rows.treatment).tolist()}
-        self.response = np.ones(len(rows))
+        self.outcome_probability = np.ones(len(rows))
         """Each row's chance of having an outcome."""
         if not cases.observed.all():
             known = np.column_stack([rows.x, rows.dose, np.eye(rows.treatments)[rows.treatment]])
             regression = CrossRegression(cases, known, cases.observed.astype(float), np.ones(len(rows), bool))
-            self.response = np.clip(regression.held_out, LEAST_CHANCE, 1)
+            self.outcome_probability = np.clip(regression.held_out, LEAST_CHANCE, 1)
 
     def weights(self, treatment: int, population: Mask) -> Floats:
         """Give each row's weight in the curve of that type over that population. Rows that do not count have 0."""
         cases = self.cases
         model = self.dose_models[treatment]
         weights = np.zeros(len(cases.rows))
-        weights[model.own] = model.balancing_weights(cases.rows.dose, population) / self.response[model.own]
+        weights[model.own] = model.balancing_weights(cases.rows.dose, population) / self.outcome_probability[model.own]
         counted = model.own & population & cases.observed
         largest = cap(int(counted.sum())) * np.median(weights[counted])
         return np.where(counted, np.minimum(weights, largest) * cases.weight, 0)

@@ -34,7 +34,7 @@ class Mixture(Generic[Model]):
     models: list[list[Model]]
     """For each learner, its model of each fold. One that was dropped has only those of the first folds."""
     predictions: Floats
-    """The mixture's prediction for each row, from the models that never saw it."""
+    """The mixture's prediction for each row, from the models that never saw it. It is NaN where the fold is -1."""
     fold: Integers
     """Each row's fold."""
 
@@ -47,7 +47,7 @@ class Mixture(Generic[Model]):
         return np.mean(self.by_fold(predict), axis=0)
 
     def held_out(self, predict: Callable[[Model, np.ndarray], Floats]) -> Floats:
-        """A prediction for each row from the fold that held it out. `predict` gets a model and those rows' mask."""
+        """A prediction for each held-out row, from its fold. `predict` gets a model and that fold's mask."""
         parts = [self._mixed(fold, predict, self.fold == fold) for fold in range(self.fold.max() + 1)]
         return in_row_order(parts, self.fold[self.fold >= 0])
 

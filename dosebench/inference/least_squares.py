@@ -1,4 +1,4 @@
-"""Least squares with clustered errors, and polynomials in the dose's rank. `estimate` has no other."""
+"""Least squares with clustered errors, and polynomials in the dose's rank."""
 
 from functools import cached_property
 from typing import NamedTuple

@@ -50,7 +50,7 @@ class AdditiveScale:
         return means
 
     def residuals(self, y: Floats, expected: Floats, weights: Floats, dose: Floats) -> tuple[Floats, Floats]:
-        """Give the residuals, and what they hide of each row's influence on the curve's level."""
+        """Give the residuals, and each row's influence on the curve's level that is lost if their tail is drawn in."""
         return y - expected, np.zeros(len(y))
 
     def left_to_explain(self, y: Floats, expected: Floats, weights: Floats, dose: Floats) -> Floats:
@@ -91,7 +91,7 @@ class RatioScale(AdditiveScale):
         return np.log(np.maximum(means, least))
 
     def residuals(self, y: Floats, expected: Floats, weights: Floats, dose: Floats) -> tuple[Floats, Floats]:
-        """Give the ratios less 1, with their tail drawn in, and what that hides of each row's influence.
+        """Give the ratios less 1, with their tail drawn in, and the influence that each row loses by that.
 
         A few huge outcomes would otherwise decide the curve's shape. The power is near a logarithm for few rows and
         nears 1 for many. It is scaled so that a change of level shows at its true size, and the mean ratio is kept.

@@ -31,7 +31,7 @@ def shape_of(assignment: Assignment, treatment: int, population: Mask, model: He
     dose = cases.rows.dose[counted]
     degree = min(DEGREES, counted.sum() // ROWS_PER_TERM, len(np.unique(dose)) - 1)
 
-    weights = (cases.weight / assignment.response)[counted]
+    weights = (cases.weight / assignment.outcome_probability)[counted]
     y = cases.rows.y[counted]
     expected = model.at_average_dose(dose_model.doses)[counted]
     unexplained = cases.scale.left_to_explain(y, expected, weights, dose)

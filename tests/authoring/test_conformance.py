@@ -52,6 +52,7 @@ def failures(cls, **given):
     return {finding.check: finding.seen for finding in findings if finding.status != "ok"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", BUILT_INS, ids=lambda entry: entry.name)
 def test_every_built_in_conforms_and_skips_nothing(entry):
     np.savetxt("t.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",", header="a,b,c", comments="")
@@ -259,6 +260,7 @@ def test_a_class_that_cannot_travel_is_caught():
         dosebench.check_plugin(locked)
 
 
+@pytest.mark.slow
 def test_the_command_reports_what_fails_only_in_a_worker_and_a_declared_skip(cli):
     path = estimator_file("m.py", "sys.modules['pytest']", top="import sys")
     with path.open("a") as file:

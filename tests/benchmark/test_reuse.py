@@ -17,6 +17,8 @@ import pytest
 import dosebench
 from support import COMMAND, ROOT, SMALL, estimator_file, execute, figures, wait_for, write
 
+pytestmark = pytest.mark.slow
+
 RUN = ["run", "--datasets", SMALL, "--replicates", 2, "--jobs", 1, "--format", "json"]
 MINE = [*RUN, "--plugin", "m.py", "--models", "mine"]
 

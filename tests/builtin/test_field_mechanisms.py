@@ -18,6 +18,7 @@ SHORT = {"giks": "giks[epochs=2]"}
 DOSES = np.linspace(0, 1, 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS)
 @pytest.mark.parametrize("regularizer", REGULARIZERS)
 def test_every_regularizer_runs_on_every_network_with_several_types_and_on_meta(network, regularizer):

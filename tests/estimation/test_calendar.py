@@ -33,7 +33,7 @@ def test_it_is_adjusted_for_whether_it_is_named_or_not(cause):
     frame = rides(np.asarray(CAUSES[cause]))
     holds(estimate(frame, covariates="at").curve, {9: 42, 11: 38}, 0.35)
     assert design(frame).precautions[0] == "'at' is adjusted for as a trend, because it confounds."
-    np.testing.assert_array_equal(design(frame).own.x, design(frame, covariates="at").own.x)
+    np.testing.assert_array_equal(design(frame).table_units.x, design(frame, covariates="at").table_units.x)
 
 
 def test_a_date_that_tells_nothing_or_was_ignored_stays_out():

@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import foldnorm
 
 import dosebench
+from dosebench.estimation.dosing.segments import Split, in_words
 from dosebench.estimation.dosing.value import expected_merit
 from support import estimate, said
 
@@ -190,3 +191,8 @@ def test_the_regressor_keeps_to_doses_that_similar_rows_got():
     assert 0 < np.mean(model.best_dose(frame[["age", "weight"]]) - frame.age) < 20
     with pytest.raises(ValueError, match="gives no band"):
         model.bands(frame[["age", "weight"]], [50])
+
+
+def test_a_segment_may_split_a_code_as_a_number_and_as_a_category():
+    segment = ((Split(0, 0.5, "site", 4.0), True), (Split(3, 0.5, "site", "2"), True))
+    assert in_words(segment) == "site under 4, and site is not 2"

@@ -117,3 +117,16 @@ def test_a_table_that_is_only_rewritten_gives_the_same_answer(seed):
         found = slope(rewritten(table))
         assert found.slope == pytest.approx(first.slope, abs=width(first) / 4), name
         assert width(found) == pytest.approx(width(first), rel=0.3), name
+
+
+def test_a_panels_unit_that_is_to_be_ignored_is_not_adjusted_for():
+    rng = np.random.default_rng(0)
+    dose = rng.normal(size=(40, 21))
+    for period in range(1, 21):
+        dose[:, period] += 0.7 * dose[:, period - 1]
+    y = 2 * dose[:, :-1] + rng.normal(size=(40, 20))
+    shop, week = np.divmod(np.arange(800), 20)
+    table = pd.DataFrame({"shop_id": 1000 + shop, "week": week, "dose": dose[:, 1:].ravel(), "y": y.ravel()})
+    table["shop_id"] = table.shop_id.map("S{}".format)
+    assert "dose 1 step earlier" in design(table).adjustment.names
+    assert "shop_id" not in design(table, ignore="shop_id").adjustment.names

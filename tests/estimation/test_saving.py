@@ -38,12 +38,15 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", ANSWERS.index.unique("model"))
-def test_a_model_of_format_2_answers_as_it_did_also_when_it_is_saved_again(name):
-    model = joblib.load(SECOND / f"{name}.joblib")
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", sorted(DATA.glob("models-[23]/*.joblib")), ids=lambda path: str(path.relative_to(DATA))
+)
+def test_a_model_of_a_later_format_answers_as_it_did_also_when_it_is_saved_again(path):
+    model = joblib.load(path)
     saved_again = pickle.loads(pickle.dumps(model))
     table = pd.read_csv(SECOND / "table.csv")[: len(ANSWERS.columns)]
-    for call, answers in ANSWERS.loc[name].iterrows():
+    for call, answers in ANSWERS.loc[path.stem].iterrows():
         np.testing.assert_allclose(CALLS[call](model, table), answers, rtol=1e-5)
         np.testing.assert_allclose(CALLS[call](saved_again, table), answers, rtol=1e-5)
 

@@ -57,7 +57,7 @@ def test_both_get_the_same_matrix_and_set_the_same_rows_aside(seed):
     for part in ("x", "treatment", "dose", "y"):
         np.testing.assert_array_equal(getattr(found.cases.rows, part), getattr(expected.cases.rows, part))
     np.testing.assert_allclose(found.weight, expected.weight)
-    np.testing.assert_allclose(encoder.x(encoder.read(table[expected.kept])), expected.own.x)
+    np.testing.assert_allclose(encoder.x(encoder.read(table[expected.kept])), expected.table_units.x)
 
 
 def test_where_rows_lack_a_confounder_both_find_that_the_dose_does_nothing():

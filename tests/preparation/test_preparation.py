@@ -205,6 +205,7 @@ def test_which_models_are_prepared_by_default():
     assert prepared == {"curvenet", "ensemble", "dr", "kernel-dr", "dml"}
 
 
+@pytest.mark.slow
 def test_a_plugin_gets_prepared_rows_by_the_option_and_never_sees_the_option(cli):
     source = """
         import numpy as np
@@ -245,6 +246,7 @@ def test_a_plugins_own_option_of_that_name_is_refused():
         dosebench.make_estimator(Own)
 
 
+@pytest.mark.slow
 def test_a_suite_may_set_it_and_a_grid_may_search_it(cli):
     suite = f"""
         datasets: ['{SMALL}']

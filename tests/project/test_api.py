@@ -12,6 +12,7 @@ PUBLIC = [name for name in dosebench.__all__ if getattr(getattr(dosebench, name)
 FUNCTIONS = [name for name in PUBLIC if inspect.isfunction(getattr(dosebench, name))]
 
 
+@pytest.mark.slow
 @pytest.mark.as_script
 @pytest.mark.parametrize("name", PUBLIC)
 def test_each_has_an_example_that_runs(name):

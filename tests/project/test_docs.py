@@ -11,6 +11,7 @@ from support import ROOT, execute, write
 README = ROOT / "README.md"
 
 
+@pytest.mark.slow
 def test_generated_pages_and_the_readmes_tables_are_what_the_results_give(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks" / "pages")
     import write as pages

@@ -15,6 +15,8 @@ import dosebench
 from support import SMALL, figures, wait_for
 from workers.plugin_code import estimator_from_blocks
 
+pytestmark = pytest.mark.slow
+
 # A fit notes its process and that one's parent, and ends only when k processes have done so.
 NOTE = """
     open(f"at {os.getpid()} {os.getppid()}", "w")

@@ -10,6 +10,8 @@ import dosebench
 from dosebench.gate.setup import HISTORY
 from support import SMALL, estimator_file, git
 
+pytestmark = pytest.mark.slow
+
 RUN = ["run", "--plugin", "m.py", "--models", "mine,mean", "--datasets", SMALL, "--replicates", 2, "--jobs", 1]
 
 

@@ -14,6 +14,8 @@ from dosebench import Skip
 from dosebench.workers.jobs import Failure
 from dosebench.workers.local import LocalPool
 
+pytestmark = pytest.mark.slow
+
 
 def free_block(room):
     """Lock one of the `room` blocks of memory, and return its descriptor, or None if all are taken."""

@@ -43,12 +43,17 @@ class Overlap:
 
     @property
     def thin(self) -> Mask:
-        return (self.share < MIN_SHARE) | (self.nearby < MIN_NEARBY)
+        return is_thin(self.share, self.nearby)
 
     def thin_ranges(self, doses: Floats) -> list[tuple[float, float]]:
         """List the first and the last dose of each stretch of thin overlap."""
         edges = np.flatnonzero(np.diff(np.concatenate([[0], self.thin, [0]])))
         return [(doses[start], doses[stop - 1]) for start, stop in edges.reshape(-1, 2)]
+
+
+def is_thin(share: Floats, nearby: np.ndarray) -> Mask:
+    """Mark the doses that are plausible for too small a share of the units, or that too few rows are near."""
+    return (share < MIN_SHARE) | (nearby < MIN_NEARBY)
 
 
 def count_nearby(doses: Floats, grid: Floats) -> np.ndarray:

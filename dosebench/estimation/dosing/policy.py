@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dosebench.api.component import Floats
-from dosebench.estimation.diagnose.overlap import MIN_NEARBY, MIN_SHARE, count_nearby
+from dosebench.estimation.diagnose.overlap import count_nearby, is_thin
 from dosebench.estimation.dosing.choice import FeasibleDoses, Prescription
 from dosebench.estimation.dosing.rules import RULES, DosingRules
 from dosebench.estimation.dosing.segments import possible_splits
@@ -17,6 +17,7 @@ from dosebench.estimation.fit import Fitted
 from dosebench.estimation.infer import Inferred
 from dosebench.estimation.study.study import Study, Units
 from dosebench.inference.cases import Mask
+from dosebench.inference.crossfit import in_row_order
 
 OBSERVED = "observed"
 COMPARISONS = (*((rule, OBSERVED) for rule in RULES), *((rule, "single") for rule in RULES[1:]))
@@ -71,8 +72,7 @@ class Planner:
             places = study.unit_grids[treatment]
             given = np.sort(cases.rows.dose[model.own & cases.observed])
             self.menus.append(Menu.of(study.grids[treatment], places, study.scales[treatment].choices, given))
-            widely_plausible = model.plausible(places).mean(0) >= MIN_SHARE
-            self.common.append(widely_plausible & (count_nearby(given, places) >= MIN_NEARBY))
+            self.common.append(~is_thin(model.plausible(places).mean(0), count_nearby(given, places)))
 
         self.allowed = self._allowed()
         self.splits = possible_splits(study.adjustment.covariates.coders, cases.rows.x)
@@ -113,12 +113,11 @@ class Planner:
             in_fold = cases.fold == fold
             by_fold.append(rules.apply(held_out.take(in_fold), cases.rows.x[in_fold]))
 
-        table_order = np.argsort(np.argsort(cases.fold, kind="stable"))
         choices = {}
         for rule in RULES:
-            places = np.concatenate([of_fold[rule].places for of_fold in by_fold])
-            treatment = np.concatenate([of_fold[rule].treatment for of_fold in by_fold])
-            choices[rule] = Prescription(places, treatment).take(table_order)
+            places = in_row_order([of_fold[rule].places for of_fold in by_fold], cases.fold)
+            treatment = in_row_order([of_fold[rule].treatment for of_fold in by_fold], cases.fold)
+            choices[rule] = Prescription(places, treatment)
         return choices
 
     def _learn(self, curves: Sequence[Floats], used: Mask) -> DosingRules:
@@ -141,7 +140,7 @@ class Planner:
 
     def _advice(self, rules: DosingRules, units: Units) -> Advice:
         curves = [self._curves(units, treatment) for treatment in range(len(self.menus))]
-        allowed = self.allowed if units is self.study.own else self._allowed(units.x)
+        allowed = self.allowed if units is self.study.table_units else self._allowed(units.x)
         familiar = in_range(units.x, self.study.cases.rows.x)[:, None]
         supported = [mask & common & familiar for mask, common in zip(allowed, self.common, strict=True)]
         choices = rules.apply(self._feasible_doses(curves, allowed), units.x)
@@ -165,7 +164,7 @@ class Planner:
         cases = self.study.cases
         model = self.fitted.model
         curves = np.array((model.units or model.curves)[treatment])
-        if units is not self.study.own:
+        if units is not self.study.table_units:
             return self._corrected(curves, treatment)
 
         for arm in (*self.inferred.overall, *self.inferred.by_group):

@@ -63,7 +63,7 @@ class DosingRules:
     def _personal(self, options: FeasibleDoses) -> Prescription:
         """Choose each unit's own dose.
 
-        No unit gets more than the one dose for all where it loses no more by that than units at large do.
+        A unit gets the one dose for all instead, if that is lower and costs it no more than it costs units at large.
         """
         own = options.choose().places
         single = np.broadcast_to(self.single.places, own.shape)

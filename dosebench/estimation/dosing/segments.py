@@ -25,6 +25,10 @@ class Split:
     value: float | str
     """The cut in the table's own units, or the category that a unit at or above it has."""
 
+    @property
+    def is_category(self) -> bool:
+        return isinstance(self.value, str)
+
     def is_below(self, x: Floats) -> Mask:
         return x[:, self.column] < self.cut
 
@@ -114,15 +118,16 @@ def _best_split(
 
 def in_words(segment: Segment) -> str:
     """Describe a segment, as in "weight from 60 to under 80, and smoker is not yes"."""
-    names = dict.fromkeys(split.name for split, _ in segment)
-    return ", and ".join(_condition_on(name, segment) for name in names) or "everyone"
+    # A column of codes may be split both as a number and by its categories.
+    covariates = dict.fromkeys((split.name, split.is_category) for split, _ in segment)
+    return ", and ".join(_condition_on(*covariate, segment) for covariate in covariates) or "everyone"
 
 
-def _condition_on(name: str, segment: Segment) -> str:
+def _condition_on(name: str, is_category: bool, segment: Segment) -> str:
     """Say what a segment requires of one covariate."""
-    under = [split.value for split, below in segment if split.name == name and below]
-    at_least = [split.value for split, below in segment if split.name == name and not below]
-    is_category = isinstance((under + at_least)[0], str)
+    own = [(split.value, below) for split, below in segment if (split.name, split.is_category) == (name, is_category)]
+    under = [value for value, below in own if below]
+    at_least = [value for value, below in own if not below]
     if is_category and at_least:
         return f"{name} is {at_least[0]}"
     if is_category:

@@ -97,7 +97,7 @@ class Scorer:
 
     def _residuals(self) -> Floats:
         """Give each row's residual over its chance of having an outcome, and 0 where it has none."""
-        return np.nan_to_num(self.observed - self.expected) / self.assignment.response
+        return np.nan_to_num(self.observed - self.expected) / self.assignment.outcome_probability
 
     def _weights(self, treatment: int, chosen: np.ndarray) -> Floats:
         """Give K(s - d) / E[K(S - d) | x] for each row of this type, and 0 for the others."""

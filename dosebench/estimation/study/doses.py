@@ -16,6 +16,7 @@ class DoseScale:
     """A scale that is linear over the observed range, or logarithmic from one end where most doses crowd at it.
 
     Getting nothing may differ from getting a little. So the more rows have the dose 0, the wider a gap follows it.
+    Its attributes are in saved models, so a change to them needs a migration in `saving.py`.
     """
 
     def __init__(self, doses: Floats) -> None:

@@ -114,9 +114,11 @@ class DraftStudy:
     def gaps(self) -> Gaps:
         rows = self.rows
         observations = Observations(self.encoded.x, rows.types, rows.scaled, self.encoded.y, len(rows.names))
-        return Gaps(observations, self.adjustment.sources, self.adjustment.absent(self.reader), self._would_do)
+        return Gaps(
+            observations, self.adjustment.sources, self.adjustment.absent(self.reader), self._enough_rows_remain
+        )
 
-    def _would_do(self, left: Mask) -> bool:
+    def _enough_rows_remain(self, left: Mask) -> bool:
         """Say whether these rows meet the limits that the table had to, and keep a share of every part of the doses."""
         rows = self.rows
         clusters = len(np.unique(self.cluster[left]))

@@ -46,7 +46,10 @@ def share_within(reader: Reader, name: str, assigned: Floats) -> float:
 
 
 class GroupEffects:
-    """Appends the expected dose, and the expected share of each further treatment type, to encoded covariates."""
+    """Appends the expected dose, and the expected share of each further treatment type, to encoded covariates.
+
+    Its attributes are in saved models, so a change to them needs a migration in `saving.py`.
+    """
 
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names = list(names)

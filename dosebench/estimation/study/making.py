@@ -33,7 +33,7 @@ CLUSTERS_WITHIN = 0.05
 
 @dataclass(frozen=True)
 class Purpose:
-    """All in which the study of `DoseResponse` differs from that of `estimate`, whose values are the defaults."""
+    """The settings of `make_study` that `DoseResponse` overrides. The defaults are those of `estimate`."""
 
     checks: Sequence[DesignCheck] = ALL_CHECKS
     covariates: Sequence[str] | None = None
@@ -46,48 +46,50 @@ def make_study(table: Reader, request: Request, purpose: Purpose | None = None) 
     """Find the usable rows, check their design, and encode them. Raises an InputError with every open question."""
     purpose = purpose or Purpose()
     rows, reader = usable_rows(table, request, purpose.needs_curve)
-    spent = _spent_columns(rows, table, reader)
-    draft = _first_draft(rows, reader, spent, purpose.covariates)
+    design_columns = _design_columns(rows, table, reader)
+    draft = _first_draft(rows, reader, design_columns, purpose.covariates)
     for check in purpose.checks:
         for doubt in check(draft):
             draft = doubt.settle(draft)
     ask(draft.questions)
-    _record_uses(draft.adjustment, rows.roles, spent)
+    _record_uses(draft.adjustment, rows.roles, design_columns)
     return _finished(draft)
 
 
-def _spent_columns(rows: Rows, table: Reader, reader: Reader) -> dict[str, str]:
+def _design_columns(rows: Rows, table: Reader, reader: Reader) -> dict[str, str]:
     """Find the columns that describe the rows and not the units, each with its use."""
     roles = rows.roles
     names = [name for name in reader.sheet.columns if name not in roles.core]
-    spent = {roles.weights: "weights", roles.counts: "counts", roles.dose_unit: "unit of dose"}
+    design_columns = {roles.weights: "weights", roles.counts: "counts", roles.dose_unit: "unit of dose"}
     if roles.weights:
-        spent |= dict.fromkeys(replicate_weights(reader, reader.numbers(roles.weights)), "replicate weights")
+        design_columns |= dict.fromkeys(replicate_weights(reader, reader.numbers(roles.weights)), "replicate weights")
     if roles.counts:  # once its row is repeated, an identifier would look like a group
         for column in map(table.column, names):
             if kind_of(column) == "identifier" and not repeats(column):
-                spent[column.name] = "identifier"
+                design_columns[column.name] = "identifier"
     if rows.sides.any():
         beyond = rows.sides != 0
         within = ~np.isnan(rows.y) & ~beyond
         past = beyond & (table.numbers(roles.outcome)[rows.places] != rows.y)
         flagged = past if past.any() else beyond  # a row right on the limit may have no flag
-        spent |= dict.fromkeys(flags_of(reader, names, flagged, within), "flag of a limit")
+        design_columns |= dict.fromkeys(flags_of(reader, names, flagged, within), "flag of a limit")
     wanted = (*(roles.covariates or ()), roles.by, roles.cluster)
-    return {name: use for name, use in spent.items() if name and name not in wanted}
+    return {name: use for name, use in design_columns.items() if name and name not in wanted}
 
 
-def _first_draft(rows: Rows, reader: Reader, spent: dict[str, str], covariates: Sequence[str] | None) -> DraftStudy:
-    names = [name for name in reader.sheet.columns if name not in (*rows.roles.core, *spent)]
+def _first_draft(
+    rows: Rows, reader: Reader, design_columns: dict[str, str], covariates: Sequence[str] | None
+) -> DraftStudy:
+    names = [name for name in reader.sheet.columns if name not in (*rows.roles.core, *design_columns)]
     readable = [name for name in names if not reader.column(name).refusal]
-    adjustment = _requested_adjustment(rows, reader, spent, covariates)
+    adjustment = _requested_adjustment(rows, reader, design_columns, covariates)
     x = adjustment.transform(reader, [])
     specification = Specification.of(rows.doses, rows.types, rows.y, rows.weight, x, adjustment.sources)
     return DraftStudy(rows, reader, readable, adjustment, replace(specification, cluster=rows.cluster))
 
 
 def _requested_adjustment(
-    rows: Rows, reader: Reader, spent: dict[str, str], covariates: Sequence[str] | None
+    rows: Rows, reader: Reader, design_columns: dict[str, str], covariates: Sequence[str] | None
 ) -> Adjustment:
     roles = rows.roles
     named = roles.covariates
@@ -96,7 +98,7 @@ def _requested_adjustment(
     possible_groups = [name for name in cluster if named is None and name not in roles.ignore]
     adjustment = Adjustment(
         chosen=covariates if named is None else [*named, *by],
-        ignored=[name for name in (*roles.ignore, *spent, *cluster) if name != roles.by],
+        ignored=[name for name in (*roles.ignore, *design_columns, *cluster) if name != roles.by],
         categorical=[*roles.categorical, *by],
         reserved=roles.core,
         groups=[name for name in possible_groups if share_within(reader, name, rows.assigned) > CLUSTERS_WITHIN],
@@ -110,10 +112,10 @@ def _requested_adjustment(
     return adjustment
 
 
-def _record_uses(adjustment: Adjustment, roles: Roles, spent: dict[str, str]) -> None:
+def _record_uses(adjustment: Adjustment, roles: Roles, design_columns: dict[str, str]) -> None:
     """Say what became of the columns that are no covariates, for the report."""
     covariates = adjustment.covariates
-    covariates.uses |= {name: Use(name, use) for name, use in spent.items()}
+    covariates.uses |= {name: Use(name, use) for name, use in design_columns.items()}
     if roles.cluster and roles.cluster in adjustment.ignored:
         detail = "as fixed effects" if roles.cluster in adjustment.groups else ""
         covariates.uses[roles.cluster] = Use(roles.cluster, "cluster", detail)
@@ -139,7 +141,7 @@ def _finished(draft: DraftStudy) -> Study:
         adjustment=adjustment,
         gaps=draft.gaps,
         cases=cases,
-        own=units_of(reader, own_x, adjustment),
+        table_units=units_of(reader, own_x, adjustment),
         grids=_grids(rows, notes),
         notes=notes,
         precautions=list(draft.precautions),

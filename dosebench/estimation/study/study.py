@@ -37,7 +37,7 @@ class Study(Rows):
     gaps: Gaps
     cases: Cases
     """The rows as models get them. Outcomes that are set aside are missing here."""
-    own: Units
+    table_units: Units
     """The table's own rows, as units to predict for."""
     grids: list[Floats]
     """For each treatment type, the doses to report at."""

@@ -17,7 +17,7 @@ from dosebench.estimation.study.checks.order import (
     TimeOrder,
     is_whole,
     levels_of,
-    only_sorts,
+    looks_sorted_by_dose_or_outcome,
     repeats,
     time_orders,
 )
@@ -73,7 +73,7 @@ def confounding_past(draft: DraftStudy) -> Iterator[Precaution]:
         specification = draft.specification
         units = [order.unit] if order.unit and order.unit not in draft.fixed_effects else []
         if units:
-            if share_within(draft.reader, units[0], draft.rows.assigned) < LEAST_WITHIN:
+            if units[0] not in adjustable or share_within(draft.reader, units[0], draft.rows.assigned) < LEAST_WITHIN:
                 continue
             specification = _with_groups(draft, units[0])
         earlier, specification = _earlier_confounders(order, specification, draft)
@@ -172,7 +172,9 @@ def _with_trend(reader: Reader, name: str, specification: Specification) -> Iter
     """Add a straight trend with the calendar's cycles, and then ever more winding ones."""
     with suppress(InputError):  # the column is text
         columns = trend_coder(reader, name).encode(reader, name, [])
-        if kind_of(reader.column(name)) != "date" and only_sorts(columns[:, 0], specification, 0.04):
+        if kind_of(reader.column(name)) != "date" and looks_sorted_by_dose_or_outcome(
+            columns[:, 0], specification, 0.04
+        ):
             return
         angle = np.pi * (standard_ranks(columns[:, :1]) / np.sqrt(12) + 0.5)
         for waves in TREND_WAVES:

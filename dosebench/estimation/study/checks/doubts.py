@@ -54,9 +54,9 @@ class Precaution:
     """What to tell the user."""
 
     def settle(self, draft: DraftStudy) -> DraftStudy:
-        """Take it."""
+        """Take it. The check has already found that it matters."""
         sentences = (self.sentence,) if self.sentence else ()
-        return replace(self.safe, precautions=draft.precautions + sentences)
+        return replace(self.safe, questions=draft.questions, precautions=draft.precautions + sentences)
 
 
 Doubt = Question | Precaution

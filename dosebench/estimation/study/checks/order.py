@@ -60,7 +60,7 @@ def tell_rows_apart(*columns: np.ndarray) -> bool:
     return bool(levels_of(*columns).max() + 1 >= 0.95 * len(columns[0]))
 
 
-def only_sorts(order: Floats, specification: Specification, share: float) -> bool:
+def looks_sorted_by_dose_or_outcome(order: Floats, specification: Specification, share: float) -> bool:
     """Say whether a running number may come from sorting by the dose or the outcome, which then seldom steps back.
 
     Seldom is less than `share` of the steps back that a random order would have.
@@ -85,7 +85,7 @@ def time_orders(draft: DraftStudy) -> Iterator[TimeOrder]:
     for time in times:
         if not tell_rows_apart(time.moments):
             yield from islice(_panels(time, units[:MOST_TRIED]), 1)
-        elif time.is_date or not only_sorts(time.moments, draft.specification, 0.7):
+        elif time.is_date or not looks_sorted_by_dose_or_outcome(time.moments, draft.specification, 0.7):
             yield TimeOrder(time.name, None, time.moments, _previous(np.zeros(len(time.moments)), time.moments))
 
 
