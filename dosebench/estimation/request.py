@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 from dosebench.errors import InputError, whole_number
 from dosebench.files import PathLike
-from dosebench.names import Names
+from dosebench.names import Names, listed
 from dosebench.sharing import SharedOptions, file_name
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ class Request:
         for option in options():
             names = getattr(self, option.name)
             if option.takes_names and names is not None:
-                setattr(self, option.name, (names,) if isinstance(names, str) else tuple(names))
+                setattr(self, option.name, tuple(listed(names)))
 
     def paths(self) -> list[str]:
         """List the tables that are files, as they were given."""

@@ -132,7 +132,7 @@ def cross_fit(
     return Mixture(weights, models, predictions[:, running] @ weights[running], fold)
 
 
-def in_row_order(parts: Sequence[np.ndarray], fold: Integers, axis: int = 0) -> np.ndarray:
-    """Join arrays that each have the rows of one fold, in the rows' own order."""
-    place_in_parts = np.argsort(np.argsort(fold, kind="stable"))
+def in_row_order(parts: Sequence[np.ndarray], group: Integers, axis: int = 0) -> np.ndarray:
+    """Join arrays that each have the rows of one group, such as a fold, in the rows' own order."""
+    place_in_parts = np.argsort(np.argsort(group, kind="stable"))
     return np.concatenate(parts, axis).take(place_in_parts, axis)

@@ -4,15 +4,11 @@ import numpy as np
 
 from dosebench.authoring.conformance import truths
 from dosebench.authoring.conformance.kit import Subject, check, close, require
-from dosebench.benchmark.data.drawing import draw
-from dosebench.benchmark.data.replicate import Replicate, response
+from dosebench.authoring.conformance.probe import drawn
+from dosebench.benchmark.data.replicate import response
 
 # How often the outcomes are drawn, to compare their mean with μ.
 DRAWS = 50
-
-
-def _drawn(subject: Subject, replicate: int = 0, **overrides: str) -> Replicate:
-    return draw(subject.make(**overrides), 0, replicate, "conformance")
 
 
 @check(
@@ -22,7 +18,7 @@ def _drawn(subject: Subject, replicate: int = 0, **overrides: str) -> Replicate:
     " --debug shows where an error came from.",
 )
 def shapes(subject: Subject) -> None:
-    _drawn(subject)
+    drawn(subject)
 
 
 @check(
@@ -31,7 +27,7 @@ def shapes(subject: Subject) -> None:
     "`prepare`: with assignment=uniform, `assign` is never called.",
 )
 def finite(subject: Subject) -> None:
-    data = _drawn(subject, assignment="uniform")
+    data = drawn(subject, assignment="uniform")
     for treatment in range(data.rows.treatments):
         for dose in (0.0, 0.5, 1.0):
             response(data.generator, data.rows.x, treatment, np.full(len(data.rows), dose))
@@ -39,9 +35,9 @@ def finite(subject: Subject) -> None:
 
 @check("determinism", "Draw only from the `rng` that each method is given, and do not seed one of your own.")
 def deterministic(subject: Subject) -> None:
-    first = _drawn(subject)
-    again = _drawn(subject)
-    other = _drawn(subject, replicate=1)
+    first = drawn(subject)
+    again = drawn(subject)
+    other = drawn(subject, replicate=1)
     require(first.fingerprint == again.fingerprint, "Two draws of one replicate differ.")
     same = np.array_equal(first.rows.dose, other.rows.dose) and np.array_equal(first.mu, other.mu)
     require(not same, "Different replicates have the same doses and responses.")
@@ -49,7 +45,7 @@ def deterministic(subject: Subject) -> None:
 
 @check("inputs left unchanged", "Copy an array before changing it: write `dose = dose - 0.5`, not `dose -= 0.5`.")
 def unchanged(subject: Subject) -> None:
-    data = _drawn(subject)
+    data = drawn(subject)
     given = data.dose_range.from_unit(data.rows.dose)
     x = data.rows.x.copy()
     dose = given.copy()
@@ -63,7 +59,7 @@ def unchanged(subject: Subject) -> None:
     "take means or scales over units, once in `prepare`.",
 )
 def agrees(subject: Subject) -> None:
-    data = _drawn(subject)
+    data = drawn(subject)
     for treatment in np.unique(data.rows.treatment).tolist():
         treated = np.flatnonzero(data.rows.treatment == treatment)
         subsets = {"again": treated, "for some of the units": treated[:0:-3], "for one unit": treated[:1]}
@@ -75,7 +71,7 @@ def agrees(subject: Subject) -> None:
 
 @check("several treatment types", "Set `treatments` to the number of types that `assign` gives, counted from 0.")
 def treatments(subject: Subject) -> None:
-    rows = _drawn(subject).rows
+    rows = drawn(subject).rows
     absent = sorted(set(range(rows.treatments)) - set(rows.treatment.tolist()))
     require(not absent, f"It declares {rows.treatments} treatment types, and no unit gets {absent}.")
 
@@ -85,7 +81,7 @@ def treatments(subject: Subject) -> None:
     "`response` must be the expectation of what `draw_outcomes` gives: for 0 and 1 the probability, not its logit.",
 )
 def unbiased(subject: Subject) -> None:
-    data = _drawn(subject)
+    data = drawn(subject)
     rng = np.random.default_rng(0)
     rows = data.rows
     dose = data.dose_range.from_unit(rows.dose)
@@ -104,14 +100,14 @@ def unbiased(subject: Subject) -> None:
 @check("every replicate loads", "`load` returns the same `FixedRows` each time, for each number below `replicates()`.")
 def loads(subject: Subject) -> None:
     for replicate in range(subject.make().replicates()):
-        first = _drawn(subject, replicate).fingerprint
-        again = _drawn(subject, replicate).fingerprint
+        first = drawn(subject, replicate).fingerprint
+        again = drawn(subject, replicate).fingerprint
         require(first == again, f"Two loads of replicate {replicate} differ.")
 
 
 @check("the table loads", "`load` returns the same table each time. --debug shows where an error came from.")
 def loads_table(subject: Subject) -> None:
-    require(_drawn(subject).fingerprint == _drawn(subject).fingerprint, "Two loads of the table differ.")
+    require(drawn(subject).fingerprint == drawn(subject).fingerprint, "Two loads of the table differ.")
 
 
 _TRUTH_CHECKS = (truths.noise_is_apart_from_dose, truths.dose_matters)

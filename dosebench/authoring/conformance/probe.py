@@ -1,9 +1,10 @@
-"""Small data for the checks to run on."""
+"""Data for the checks to run on."""
 
 import numpy as np
 
 from dosebench.api.component import Floats, Integers
 from dosebench.api.dataset import Dataset
+from dosebench.authoring.conformance.kit import Subject
 from dosebench.benchmark.data.drawing import draw
 from dosebench.benchmark.data.replicate import Replicate
 
@@ -30,3 +31,8 @@ def probe(treatments: int = 1) -> Replicate:
     generator = Probe(noise=0.2)
     generator.treatments = treatments
     return draw(generator, 0, 0, "conformance")
+
+
+def drawn(subject: Subject, replicate: int = 0, **overrides: str) -> Replicate:
+    """Draw a replicate of the data set that is being checked."""
+    return draw(subject.make(**overrides), 0, replicate, "conformance")

@@ -8,8 +8,7 @@ from sklearn.preprocessing import scale
 
 from dosebench.api.component import Floats
 from dosebench.authoring.conformance.kit import CheckWarning, Subject, check, require
-from dosebench.benchmark.data.drawing import draw
-from dosebench.benchmark.data.replicate import Replicate
+from dosebench.authoring.conformance.probe import drawn
 from dosebench.benchmark.fit.curves import Truth
 from dosebench.errors import Skip
 
@@ -17,10 +16,6 @@ from dosebench.errors import Skip
 CLEAR = 4.5
 PENALTIES = np.logspace(-3, 4, 8)
 MOST_ROWS = 5000
-
-
-def _drawn(subject: Subject, **overrides: float) -> Replicate:
-    return draw(subject.make(**overrides), 0, 0, "conformance")
 
 
 def _left_by_covariates(x: Floats, values: Floats) -> Floats:
@@ -44,7 +39,7 @@ def _t_of_link(first: Floats, second: Floats) -> float:
     "loses to one that learns the bias.",
 )
 def noise_is_apart_from_dose(subject: Subject) -> None:
-    data = _drawn(subject)
+    data = drawn(subject)
     t = _t_of_link(rankdata(data.rows.dose), data.rows.y - data.mu)
     require(t < CLEAR, f"The outcomes' noise goes with the dose, by {t:.1f} standard errors.")
 
@@ -100,7 +95,7 @@ def is_randomised(subject: Subject) -> None:
 )
 def truth_is_not_beaten(subject: Subject) -> None:
     """Fail if a ridge regression predicts the test rows' outcomes better than their true curves do."""
-    data = _drawn(subject)
+    data = drawn(subject)
     train = data.part("train")
     test = data.part("test")
     seen = ~np.isnan(test.y)
@@ -120,7 +115,7 @@ def truth_is_not_beaten(subject: Subject) -> None:
 @check("training and test rows are alike", "")
 def rows_are_alike(subject: Subject) -> None:
     """Warn if a covariate has another distribution in the test rows, which a benchmark may intend."""
-    data = _drawn(subject)
+    data = drawn(subject)
     train = data.part("train")
     test = data.part("test")
     p_values = ks_2samp(train.x, test.x, method="asymp").pvalue
@@ -130,7 +125,7 @@ def rows_are_alike(subject: Subject) -> None:
 
 @check("the dose matters", "")
 def dose_matters(subject: Subject) -> None:
-    truth = Truth(_drawn(subject))
+    truth = Truth(drawn(subject))
     types = range(truth.scored_types)
     curves = np.vstack([truth.curves(w, truth.uniform_doses) for w in types])
     if (np.nanmax(curves, axis=1) == np.nanmin(curves, axis=1)).all():

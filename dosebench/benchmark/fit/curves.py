@@ -12,6 +12,7 @@ from dosebench.benchmark.data.replicate import TEST, Replicate
 from dosebench.benchmark.data.truth import MIDPOINTS, frozen, mean_curve
 from dosebench.benchmark.fit.stopwatch import Stopwatch
 from dosebench.errors import Skip
+from dosebench.inference.crossfit import in_row_order
 
 CACHE_BYTES = 2**28
 _ONLY_POPULATION = "the model gives only the population's curve"
@@ -116,9 +117,7 @@ class FitCurves:
         """
         types = self._truth.known.types_to_predict(treatment, self._truth.treatment)
         parts = [ask(self.x[types == w], w, doses) for w in np.unique(types).tolist()]
-        sorted_by_type = np.concatenate(parts, axis=-2)
-        places = np.argsort(np.argsort(types, kind="stable"))
-        return sorted_by_type[..., places, :]
+        return in_row_order(parts, types, axis=-2)
 
     def _checked_band(self, x: Floats, treatment: int, doses: Floats) -> Floats:
         with self._stopwatch.running():
