@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import threading
 from pathlib import Path
 
@@ -152,8 +153,16 @@ def test_runs_that_fill_a_cluster_as_its_tasks_do_not_wait_for_each_other(client
     assert [fit.status for one in found for fit in one.fits] == ["ok"] * 4
 
 
+@pytest.fixture
+def interruptible():
+    """Let SIGINT raise KeyboardInterrupt, which it does not in a job that a shell has started in the background."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 @pytest.mark.system
-def test_after_an_interrupt_the_callers_cluster_is_free(client):
+def test_after_an_interrupt_the_callers_cluster_is_free(client, interruptible):
     def interrupt():
         wait_for(lambda: len(list(Path().glob("at *"))) == 2)
         _thread.interrupt_main()
